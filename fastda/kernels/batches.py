@@ -1,0 +1,144 @@
+"""Normal and gamma variates by the batch, either pseudo-random or quasi-random.
+
+Each function fills the first ``size`` entries of its outputs, ``size`` being a multiple
+of the lanes.
+"""
+
+import math
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Singles
+from .compile import helper, inline
+from .lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    bitmask,
+    cast,
+    load,
+    maximum,
+    minimum,
+    polynomial,
+    reverse_bits,
+    store,
+    where,
+)
+from .maths import log, to_normal, to_uniform
+from .streams import Stream, close_lanes, next_lanes, open_lanes, uniform
+from .variates import accepts, cube_root_gamma
+
+_LOWEST_ROOT = -1.0 + 2.0**-20
+_ACCEPTANCE_SERIES = (-3 / 4, 3 / 5, -3 / 6, 3 / 7, -3 / 8)  # r(y) / y^4 near 0
+
+
+@helper
+def random_normals(stream: Stream, size: int, out: Singles) -> None:
+    """Fill ``out`` with independent standard normal variates."""
+    state = open_lanes(stream)
+    for i in range(0, size, LANES):
+        bits, state = next_lanes(state)
+        store(out, i, to_normal(bits))
+    close_lanes(stream, state)
+
+
+@helper
+def sobol_normals(points: NDArray[np.uint32], salt: int, size: int, out: Singles) -> None:
+    """Fill ``out`` with normal variates from one bit-reversed coordinate of a net.
+
+    Each step of the hash lets a bit change only the bits above it, so after reversal
+    it is a nested scramble. Adding the random ``salt`` makes every point uniform.
+    """
+    for i in range(0, size, LANES):
+        x = load(points, i)
+        x ^= x * 0x3D20ADEA
+        x = (x + salt) * ((salt >> 32) | 1)
+        x ^= x * 0x05526C56
+        x ^= x * 0x53A22864
+        store(out, i, to_normal(reverse_bits(x)))
+
+
+@inline
+def _log1p(y: Lanes) -> Lanes:
+    rounded = 1.0 + y
+    return log(rounded) + (y - (rounded - 1.0))
+
+
+@inline
+def _offset(shape: float) -> float:
+    return shape + (2.0 / 3.0 if shape < 1.0 else -1.0 / 3.0)
+
+
+@helper
+def _finish(
+    stream: Stream, shape: float, size: int, y: Singles, value: Floats, log_value: Floats
+) -> None:
+    """Turn accepted candidates into gamma variates and their logarithms."""
+    d = _offset(shape)
+    log_d = math.log(d)
+    for i in range(0, size, LANES):
+        root = 1.0 + cast(load(y, i), np.float64)
+        store(value, i, d * root * root * root)
+        store(log_value, i, log_d + 3.0 * cast(_log1p(load(y, i)), np.float64))
+    if shape < 1.0:
+        for i in range(size):
+            log_value[i] += math.log(uniform(stream)) / shape
+            value[i] = math.exp(log_value[i])
+
+
+@helper
+def gammas(
+    stream: Stream, shape: float, size: int, z: Singles, value: Floats, log_value: Floats
+) -> None:
+    """Turn the normal variates ``z``, which are overwritten, into gamma variates."""
+    d = _offset(shape)
+    spread = 1.0 / math.sqrt(9.0 * d)
+    state = open_lanes(stream)
+    for i in range(0, size, LANES):
+        bits, state = next_lanes(state)
+        y, u = load(z, i) * spread, to_uniform(bits)
+        store(z, i, y)
+        log_value[i] = bitmask(u + u * minimum(y, 0.0) <= 0.75 * d * (y * y) * (y * y))
+        store(value, i, cast(u, np.float64))
+    close_lanes(stream, state)
+    for i in range(0, size, LANES):
+        doubtful = np.int64(log_value[i])
+        while doubtful:
+            lane = i + trailing_zeros(doubtful)
+            doubtful &= doubtful - 1
+            if not accepts(d, np.float64(z[lane]), value[lane]):
+                z[lane] = max(cube_root_gamma(stream, d), _LOWEST_ROOT)
+    _finish(stream, shape, size, z, value, log_value)
+
+
+@helper
+def weighted_gammas(
+    stream: Stream,
+    shape: float,
+    size: int,
+    z: Singles,
+    value: Floats,
+    log_value: Floats,
+    log_weight: Singles,
+) -> None:
+    """Like `gammas`, but keep every candidate and add its log importance weight.
+
+    Rejection would undo the even spread of quasi-random points. The weight is the
+    acceptance probability over its mean, which is known, so averages stay unbiased.
+    """
+    d = _offset(shape)
+    spread = 1.0 / math.sqrt(9.0 * d)
+    log_mean = -1.0 / (36.0 * d)
+    if d < 1e4:
+        log_mean = math.lgamma(d + 1 / 3) + d - (d - 1 / 6) * math.log(d) - 0.5 * math.log(math.tau)
+    for i in range(0, size, LANES):
+        y = maximum(load(z, i) * spread, _LOWEST_ROOT)
+        far = 3.0 * _log1p(y) - y * (3.0 - y * (1.5 - y))
+        near = (y * y) * (y * y) * polynomial(y, _ACCEPTANCE_SERIES)
+        store(z, i, y)
+        store(
+            log_weight, i, load(log_weight, i) + d * where(absolute(y) < 0.1, near, far) - log_mean
+        )
+    _finish(stream, shape, size, z, value, log_value)

@@ -1,0 +1,48 @@
+"""How a model and its data are laid out for the kernels."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from .compile import reads
+
+
+class Prior(NamedTuple):
+    """A mixture's prior.
+
+    A component's *total* is its number of observations followed by their summed
+    statistics. Its *coefficients* are laid out alike: the log density of an
+    observation with statistics T is ``coefficients[0] + coefficients[1:] @ T``.
+    """
+
+    values: Floats  # Whatever the family's functions want to be told.
+    n_gammas: int  # The standard variates that one component's draw takes.
+    n_normals: int
+    concentration: float  # Infinite for equal weights.
+
+
+class Observations(NamedTuple):
+    """The statistics of the data, with large groups of equal observations set apart."""
+
+    single: Floats  # (statistic, observation), padded to a whole number of lanes
+    n_single: int
+    tied: Floats  # (group, statistic)
+    ties: Floats  # The size of each group.
+
+
+_VECTOR, _MATRIX = reads(types.float64, 1), reads(types.float64, 2)
+
+PRIOR = types.NamedTuple((_VECTOR, types.int64, types.int64, types.float64), Prior)
+OBSERVATIONS = types.NamedTuple((_MATRIX, types.int64, _MATRIX, _VECTOR), Observations)
+
+
+@register_jitable
+def aligned_zeros(rows: int, columns: int, dtype: Any) -> NDArray[Any]:
+    """Return a matrix that starts on a cache line, so that no load straddles two."""
+    flat = np.zeros(rows * columns + 16, dtype)
+    start = (64 - np.int64(flat.ctypes.data) % 64) % 64 // flat.itemsize
+    return flat[start : start + rows * columns].reshape(rows, columns)

@@ -1,0 +1,64 @@
+"""Elementary functions on float32 lanes, as minimax polynomials.
+
+Numba's own ``exp`` and ``log`` are scalar library calls, which no loop can vectorise.
+"""
+
+import numpy as np
+
+from .compile import inline
+from .lanes import Lanes, bitmask, cast, polynomial, sqrt, view, where
+
+_LOG2_E = 1.4426950408889634
+_LOG_2 = 0.6931471805599453
+_ROUNDER = 1.5 * 2**23  # Adding it rounds a float32 to an integer, left in the low bits.
+_ROOT_HALF_BITS = 0x3F3504F3
+
+# fmt: off
+# e^f on [-log(2) / 2, log(2) / 2].
+_EXP = (1.0, 0.999999708, 0.499991496, 0.166676362, 0.0418979294, 0.00829031453)
+# log(1 + f) / f on [sqrt(1/2) - 1, sqrt(2) - 1].
+_LOG1P = (1.0, -0.500002878, 0.333350911, -0.249733854, 0.198939959, -0.1720156,
+          0.162789893, -0.103479888)
+# z / (1 - v), where P(|Z| > z) = v and w = -log(v (2 - v)): in w - 3 up to w = 6, and
+# in sqrt(w) - 3.5 from there to w = 22.
+_CENTRE = (2.29603561, 0.34171873, -0.00811687838, -0.00118519707, 0.00027713409,
+           -1.69058753e-05, -2.78265038e-06, 4.76244098e-07)
+_TAIL = (4.71708822, 1.42463074, 0.00465913228, -0.002879665, 0.00143484637,
+         -0.00105107322, 0.000785687162, -0.000258103317)
+# fmt: on
+
+
+@inline
+def exp(x: Lanes, cutoff: float) -> Lanes:
+    """Return e^x for x < 88, and exactly 0 where x is not above ``cutoff`` (> -87)."""
+    rounded = x * _LOG2_E + _ROUNDER
+    fraction = x - (rounded - _ROUNDER) * _LOG_2
+    bits = view(polynomial(fraction, _EXP), np.int32) + (view(rounded, np.int32) << 23)
+    return where(x > cutoff, view(bits, np.float32), 0.0)
+
+
+@inline
+def log(x: Lanes) -> Lanes:
+    """Return log x for positive, normal x."""
+    bits = view(x, np.int32)
+    exponent = (bits - _ROOT_HALF_BITS) >> 23
+    fraction = view(bits - (exponent << 23), np.float32) - 1.0
+    return cast(exponent, np.float32) * _LOG_2 + fraction * polynomial(fraction, _LOG1P)
+
+
+@inline
+def to_uniform(bits: Lanes) -> Lanes:
+    """Map random bits to the 2^23 midpoints of a grid on (0, 1): never 0, never 1."""
+    return view((bits >> 9) | 0x3F800000, np.float32) - (1.0 - 2.0**-24)
+
+
+@inline
+def to_normal(bits: Lanes) -> Lanes:
+    """Map random bits to a standard normal variate, by inversion, out to 6.3 sd."""
+    tail = cast(view(bits & 0x7FFFFFFF, np.int32), np.float32) * 2.0**-31 + 2.0**-32
+    w = 0.0 - log(tail * (2.0 - tail))
+    ratio = polynomial(w - 3.0, _CENTRE)
+    if bitmask(w > 6.0):
+        ratio = where(w > 6.0, polynomial(sqrt(w) - 3.5, _TAIL), ratio)
+    size = ratio - tail * ratio
+    return view(view(size, np.uint32) ^ (bits & 0x80000000), np.float32)

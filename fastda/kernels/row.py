@@ -1,0 +1,268 @@
+"""Rows of the conjugate chain's transition matrix, by Monte Carlo.
+
+A row is the mean, over draws of the parameters given an allocation, of the Kronecker
+product of the m observations' probability vectors. The observations are split in three,
+each part's product is expanded for a block of draws, and `product` sums over the
+block: float32 within a block, float64 across blocks.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Indices, Singles
+from .batches import gammas, random_normals, sobol_normals, weighted_gammas
+from .compile import DRAW, GAMMA_SHAPES, Compiled, helper, inline, kernel, reads, writes
+from .lanes import LANES, absolute, cast, lane_numbers, load, maximum, store, where
+from .layout import PRIOR, Prior, aligned_zeros
+from .maths import exp
+from .product import TILE, tile_adder, transposer
+from .streams import STREAM, Stream, next_word, seed
+
+BLOCK = 256
+_PITCH = BLOCK + 16  # Rows a power of two apart would compete for the same cache sets.
+
+# Each factor starts at _SCALE and never falls below _FLOOR, so no product is subnormal
+# (which is slow). Probabilities down to about 1e-21 keep their relative accuracy.
+_SCALE, _FLOOR = 2.0**38, 2.0**-42
+_CUTOFF = -86.0
+
+_transpose, _add_tile = transposer(_PITCH), tile_adder(_PITCH)
+
+
+class _Work(NamedTuple):
+    shapes: Floats
+    z: Singles
+    log_weight: Singles
+    gamma: Floats
+    log_gamma: Floats
+    normal: Floats
+    coefficients: Floats  # (component, coefficient, draw)
+    logits: Floats
+    probability: Singles  # (observation * k + component, draw)
+    first: Singles
+    second: Singles
+    third: Singles
+    transposed: Singles
+    tiles: Floats  # (first, tile of second, tile of third, second, third)
+
+
+@helper
+def _draw_block(
+    gamma_shapes: Compiled,
+    draw: Compiled,
+    prior: Prior,
+    totals: Floats,
+    net: NDArray[np.uint32],
+    salts: Indices,
+    start: int,
+    size: int,
+    stream: Stream,
+    work: _Work,
+) -> None:
+    """Draw every component's coefficients, with its unnormalised log weight added in."""
+    n_gammas = prior.n_gammas + math.isfinite(prior.concentration)
+    coordinate = 0
+    for i in range(0, size, LANES):
+        store(work.log_weight, i, 0.0)
+    for j in range(len(totals)):
+        gamma_shapes(prior.values, totals[j], work.shapes[:-1])
+        work.shapes[-1] = prior.concentration + totals[j, 0]
+        for v in range(prior.n_normals + n_gammas):
+            quasi = coordinate < len(net)
+            if quasi:
+                sobol_normals(net[coordinate, start:], salts[coordinate], size, work.z)
+            else:
+                random_normals(stream, size, work.z)
+            coordinate += 1
+            g = v - prior.n_normals
+            if g < 0:
+                for i in range(0, size, LANES):
+                    store(work.normal, (v, i), cast(load(work.z, i), np.float64))
+            elif quasi:
+                value, log_value = work.gamma[g], work.log_gamma[g]
+                weighted_gammas(
+                    stream, work.shapes[g], size, work.z, value, log_value, work.log_weight
+                )
+            else:
+                gammas(stream, work.shapes[g], size, work.z, work.gamma[g], work.log_gamma[g])
+        out = work.coefficients[j]
+        draw(prior.values, totals[j], work.gamma[:-1], work.log_gamma[:-1], work.normal, out)
+        for i in range(0, size, LANES):
+            store(out, (0, i), load(out, (0, i)) + load(work.log_gamma, (prior.n_gammas, i)))
+
+
+@inline
+def _logit(coefficients: Floats, statistics: Floats, i: int) -> Any:
+    logit = load(coefficients, (0, i))
+    for s in range(len(statistics)):
+        logit += statistics[s] * load(coefficients, (s + 1, i))
+    return logit
+
+
+@helper
+def _two_way_probabilities(statistics: Floats, size: int, work: _Work) -> None:
+    """Fill the probabilities for k = 2, where one logit and one exponential suffice."""
+    first, second, out = work.coefficients[0], work.coefficients[1], work.probability
+    for s in range(len(first)):
+        for i in range(0, size, LANES):
+            store(first, (s, i), load(first, (s, i)) - load(second, (s, i)))
+    for o in range(len(statistics)):
+        for i in range(0, size, LANES):
+            store(out, (2 * o, i), cast(_logit(first, statistics[o], i), np.float32))
+        for i in range(0, size, LANES):
+            logit = load(out, (2 * o, i))
+            odds = exp(0.0 - absolute(logit), _CUTOFF)
+            larger = 1.0 / (1.0 + odds)
+            store(out, (2 * o, i), where(logit > 0.0, larger, odds * larger))
+            store(out, (2 * o + 1, i), where(logit > 0.0, odds * larger, larger))
+
+
+@helper
+def _probabilities(statistics: Floats, size: int, work: _Work) -> None:
+    """Fill each observation's probability of each component, for each draw."""
+    k, out = len(work.coefficients), work.probability
+    for o in range(len(statistics)):
+        for i in range(0, size, LANES):
+            top = cast(-math.inf, np.float64)
+            for j in range(k):
+                logit = _logit(work.coefficients[j], statistics[o], i)
+                store(work.logits, (j, 0), logit)
+                top = maximum(logit, top)
+            norm = cast(0.0, np.float32)
+            for j in range(k):
+                odds = exp(cast(load(work.logits, (j, 0)) - top, np.float32), _CUTOFF)
+                store(out, (o * k + j, i), odds)
+                norm += odds
+            norm = 1.0 / norm
+            for j in range(k):
+                store(out, (o * k + j, i), load(out, (o * k + j, i)) * norm)
+
+
+@helper
+def _expand(probability: Singles, k: int, size: int, out: Singles) -> None:
+    """Multiply ``out[0]`` by the Kronecker product of these observations' vectors."""
+    rows = 1
+    for first in range(0, len(probability), k):
+        for row in range(rows - 1, -1, -1):
+            for j in range(k - 1, -1, -1):
+                for i in range(0, size, LANES):
+                    product = load(out, (row, i)) * load(probability, (first + j, i))
+                    store(out, (row * k + j, i), product + _FLOOR)
+        rows *= k
+
+
+@helper
+def _add_block(
+    statistics: Floats, cuts: tuple[int, int], draws: int, size: int, work: _Work
+) -> None:
+    """Add the Kronecker products of a block's first ``draws`` draws to the tiles."""
+    k = len(work.coefficients)
+    if k == 2:
+        _two_way_probabilities(statistics, size, work)
+    else:
+        _probabilities(statistics, size, work)
+    for i in range(0, size, LANES):
+        weight = _SCALE * exp(load(work.log_weight, i), _CUTOFF)
+        store(work.first, (0, i), where(lane_numbers() < draws - i, weight, 0.0))
+        store(work.second, (0, i), _SCALE)
+        store(work.third, (0, i), _SCALE)
+    _expand(work.probability[: cuts[0] * k], k, size, work.first)
+    _expand(work.probability[cuts[0] * k : cuts[1] * k], k, size, work.second)
+    _expand(work.probability[cuts[1] * k :], k, size, work.third)
+    for c in range(work.tiles.shape[2]):
+        for i in range(0, size, TILE):
+            _transpose(work.third[c * TILE, i:], work.transposed[i])
+        for b in range(work.tiles.shape[1]):
+            for a in range(len(work.tiles)):
+                _add_tile(
+                    work.first[a],
+                    work.second[b * TILE],
+                    work.transposed,
+                    draws,
+                    work.tiles[a, b, c],
+                )
+
+
+@helper
+def _take_row(tiles: Floats, draws: int, out: Singles) -> None:
+    """Copy the tiles' mean to a row, viewed with an axis for each factor, and clear them."""
+    scale = 1.0 / (draws * _SCALE**3)
+    for a in range(out.shape[0]):
+        for b in range(out.shape[1]):
+            for c in range(0, out.shape[2], TILE):
+                source, target = tiles[a, b // TILE, c // TILE, b % TILE], out[a, b, c:]
+                for i in range(min(TILE, len(target))):
+                    target[i] = scale * source[i]
+                    source[i] = 0.0
+
+
+@kernel(
+    GAMMA_SHAPES,
+    DRAW,
+    PRIOR,
+    reads(types.float64, 2),
+    reads(types.float64, 3),
+    reads(types.int64, 1),
+    reads(types.uint32, 2),
+    types.int64,
+    types.int64,
+    writes(types.float32, 2),
+)
+def estimate_rows(
+    gamma_shapes: Compiled,
+    draw: Compiled,
+    prior: Prior,
+    statistics: Floats,
+    totals: Floats,
+    draws: Indices,
+    net: NDArray[np.uint32],
+    key: int,
+    first_stream: int,
+    out: Singles,
+) -> None:
+    """Estimate in ``out[r]``, from ``draws[r]`` draws, the row of ``totals[r]``.
+
+    ``statistics`` is (observation, statistic). The leading variates of each draw come
+    from the Sobol ``net`` (coordinate, point), scrambled afresh for each row; give a
+    net of no coordinates for independent draws.
+    """
+    m, (_, k, s) = len(statistics), totals.shape
+    part = 1
+    while k**part < TILE and part < m:
+        part += 1
+    cuts = max(m - 2 * part, 0), m - part
+    shape = k ** cuts[0], k ** (cuts[1] - cuts[0]), k**part
+    tiles = shape[0], -(-shape[1] // TILE), -(-shape[2] // TILE), TILE, TILE
+    work = _Work(
+        np.zeros(prior.n_gammas + 1),
+        aligned_zeros(1, BLOCK, np.float32)[0],
+        aligned_zeros(1, BLOCK, np.float32)[0],
+        aligned_zeros(prior.n_gammas + 1, BLOCK, np.float64),
+        aligned_zeros(prior.n_gammas + 1, BLOCK, np.float64),
+        aligned_zeros(prior.n_normals, BLOCK, np.float64),
+        aligned_zeros(k * s, BLOCK, np.float64).reshape(k, s, BLOCK),
+        aligned_zeros(k, LANES, np.float64),
+        aligned_zeros(m * k, _PITCH, np.float32),
+        aligned_zeros(tiles[0], _PITCH, np.float32),
+        aligned_zeros(tiles[1] * TILE, _PITCH, np.float32),
+        aligned_zeros(tiles[2] * TILE, _PITCH, np.float32),
+        aligned_zeros(BLOCK, TILE, np.float32),
+        aligned_zeros(tiles[0] * tiles[1] * tiles[2], TILE * TILE, np.float64).reshape(tiles),
+    )
+    streams, salts = np.empty(1, STREAM), np.zeros(len(net), np.int64)
+    for r in range(len(out)):
+        seed(streams[0], key, first_stream + r)
+        for coordinate in range(len(net)):
+            salts[coordinate] = next_word(streams[0])
+        for start in range(0, draws[r], BLOCK):
+            count = min(BLOCK, draws[r] - start)
+            size = -(-count // LANES) * LANES
+            _draw_block(
+                gamma_shapes, draw, prior, totals[r], net, salts, start, size, streams[0], work
+            )
+            _add_block(statistics, cuts, count, size, work)
+        _take_row(work.tiles, draws[r], out[r].reshape(shape))
