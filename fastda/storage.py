@@ -1,0 +1,187 @@
+"""Results as .npz files that NumPy alone can open, without pickle.
+
+A file holds ``format_version``, ``package_version``, ``contents`` (JSON) and one entry
+for each array. The JSON mirrors the result's fields and points at the arrays by name.
+"""
+
+import dataclasses
+import json
+import os
+import secrets
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._version import __version__
+
+FORMAT_VERSION = 1
+
+PathLike = str | os.PathLike[str]
+
+_RECORDS: dict[str, type] = {}
+_LONGEST_INLINE = 1000
+
+
+class Record:
+    """A dataclass that can stand in a file, under its class's name."""
+
+    def __init_subclass__(cls) -> None:
+        _RECORDS[_record_name(cls)] = cls
+
+
+def _record_name(cls: type) -> str:
+    ours = cls.__module__.partition(".")[0] == __package__
+    return cls.__name__ if ours else f"user.{cls.__name__}"
+
+
+def encode(value: Any, name: str, arrays: dict[str, NDArray[Any]]) -> Any:
+    """Return a value as JSON data, moving its arrays into ``arrays``."""
+
+    def members(items: Any) -> dict[str, Any]:
+        return {key: encode(item, f"{name}/{key}".lstrip("/"), arrays) for key, item in items}
+
+    match value:
+        case Record():
+            names = (field.name for field in dataclasses.fields(value))  # type: ignore[arg-type]
+            fields = members((key, getattr(value, key)) for key in names)
+            return {"record": _record_name(type(value)), "fields": fields}
+        case dict():
+            return {"fields": members(value.items())}
+        case np.ndarray():
+            arrays[name] = value
+            return {"array": name}
+        case (int() | float(), *_) if len(value) > _LONGEST_INLINE:
+            arrays[name] = np.array(value)
+            return {"tuple": name}
+        case tuple() | list():
+            return list(members(enumerate(value)).values())
+        case np.generic():
+            return value.item()
+    return value
+
+
+def _decode(node: Any, arrays: Any) -> Any:
+    match node:
+        case {"record": name, "fields": fields}:
+            if name not in _RECORDS:
+                raise LookupError(
+                    f"import the module that defines {name.removeprefix('user.')} first"
+                )
+            record: Any = object.__new__(_RECORDS[name])
+            vars(record).update(_decode({"fields": fields}, arrays))
+            return record
+        case {"fields": fields}:
+            return {key: _decode(item, arrays) for key, item in fields.items()}
+        case {"array": name}:
+            return arrays[name]
+        case {"tuple": name}:
+            return tuple(arrays[name].tolist())
+        case list():
+            return tuple(_decode(item, arrays) for item in node)
+    return node
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Make an operating system error name the file that was asked for."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from error
+
+
+@contextmanager
+def _draft(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    if path.exists() and not path.is_file():
+        raise OSError(f"cannot write {path}: it is a folder or a device, not a file")
+    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
+    with _naming(path):
+        try:
+            with draft.open("xb") as file:
+                yield draft, file
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def check_writable(path: PathLike) -> None:
+    """Raise now the error that writing to ``path`` would raise later."""
+    with _draft(Path(os.path.realpath(path))):
+        pass
+
+
+def write(path: PathLike, value: Any) -> None:
+    """Store a value atomically: whatever happens, ``path`` is the old file or the new."""
+    arrays: dict[str, Any] = {}
+    contents = json.dumps(encode(value, "", arrays))
+    arrays |= {
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "contents": contents,
+    }
+    target = Path(os.path.realpath(path))
+    with _draft(target) as (draft, file):
+        np.savez(file, allow_pickle=False, **arrays)
+        file.flush()
+        os.fsync(file.fileno())
+        file.close()
+        draft.replace(target)
+
+
+def read(path: PathLike) -> Any:
+    """Return what `write` stored."""
+    with open(path, "rb") as file:
+        if file.read(2) != b"PK":
+            raise ValueError(f"{path} is not a fastda file: it is not a .npz archive")
+        file.seek(0)
+        try:
+            return _read_archive(path, np.load(file))
+        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, json.JSONDecodeError) as error:
+            raise ValueError(
+                f"{path} is truncated or damaged ({error}): restore it or run again"
+            ) from error
+        except LookupError as error:
+            raise ValueError(f"cannot load {path}: {error}") from error
+
+
+def _read_archive(path: PathLike, archive: Any) -> Any:
+    if not {"format_version", "package_version", "contents"} <= set(archive):
+        raise ValueError(f"{path} is not a fastda file: another program wrote this archive")
+    if (version := int(archive["format_version"])) > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format {version}, from fastda {archive['package_version']}, and this "
+            f"is fastda {__version__}, which reads up to format {FORMAT_VERSION}: upgrade fastda"
+        )
+    return _decode(json.loads(str(archive["contents"])), archive)
+
+
+class Saveable(Record):
+    """A result that prints as a table, and that `load` can read back."""
+
+    def save(self, path: PathLike) -> None:
+        """Write this result to one .npz file, atomically, under exactly this name."""
+        write(path, self)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def load(path: PathLike) -> Any:
+    """Read a result that was stored with its ``save`` method.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, is not a fastda result, or is from a newer release.
+    """
+    result = read(path)
+    if not isinstance(result, Saveable):
+        raise ValueError(
+            f"{path} is part of a checkpoint, not a result: run its job again to finish it"
+        )
+    return result
