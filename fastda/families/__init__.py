@@ -1,0 +1,1 @@
+"""Component families, one a file, each written against the contract in `base`."""

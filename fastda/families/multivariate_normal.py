@@ -1,0 +1,223 @@
+"""Multivariate normal components with a normal-inverse-Wishart prior."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from ..checks import proper
+from ..kernels.compile import inline
+from .base import Axes, Family, Parameters
+from .location import centre_and_variance
+
+_LEAST_GAMMA = 1e-37
+_LEAST_PIVOT = 1e-15  # Relative to the diagonal: smaller pivots are rounding error.
+
+
+def _vector(name: str, value: Any) -> tuple[float, ...]:
+    vector = np.atleast_1d(np.asarray(value, dtype=float))
+    if vector.ndim != 1 or not np.isfinite(vector).all():
+        raise ValueError(f"{name} must be a finite number or vector, not {value!r}")
+    return tuple(vector.tolist())
+
+
+def _positive_definite(name: str, value: Any) -> Any:
+    matrix = np.asarray(value, dtype=float)
+    if matrix.ndim == 0:
+        return proper(name, float(matrix))
+    matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
+    if (
+        matrix.shape == matrix.shape[:1] * 2
+        and np.isfinite(matrix).all()
+        and (np.diag(matrix) > 0).all()
+    ):
+        sd = np.sqrt(np.diag(matrix))
+        unit = matrix / np.outer(sd, sd)
+        if np.allclose(unit, unit.T) and np.linalg.eigvalsh(unit)[0] > 1e-14:
+            return tuple(map(tuple, matrix.tolist()))
+    raise ValueError(f"{name} must be a symmetric, positive definite matrix, not {value!r}")
+
+
+@inline
+def _posterior(prior: Floats, total: Floats, mean: Floats, factor: Floats) -> float:
+    """Fill the posterior's mean and its scale's Cholesky factor; return log det of that."""
+    d, n, kappa = len(mean), total[0], prior[1]
+    share, each = n / (kappa + n), 1.0 / max(n, 1.0)
+    for a in range(d):
+        mean[a] = total[1 + a] * each - prior[3 + a]
+    pair, log_det = d, 0.0
+    for a in range(d):
+        for b in range(a + 1):
+            scatter = total[1 + pair] - total[1 + a] * total[1 + b] * each
+            entry = remainder = prior[3 + pair] + scatter + kappa * share * mean[a] * mean[b]
+            for c in range(b):
+                remainder -= factor[a, c] * factor[b, c]
+            if b < a:
+                factor[a, b] = remainder / factor[b, b]
+            else:
+                factor[a, a] = math.sqrt(max(remainder, _LEAST_PIVOT * max(entry, prior[3 + pair])))
+            pair += 1
+        log_det += math.log(factor[a, a])
+    for a in range(d):
+        mean[a] = prior[3 + a] + share * mean[a]
+    return log_det
+
+
+@dataclass(frozen=True)
+class MultivariateNormal(Family):
+    """Normal components in d columns, whose draws are named ``mean`` and ``covariance``.
+
+    The prior is covariance ~ IW(df, scale), with mean | covariance ~ N(mean, covariance / kappa).
+
+    Parameters
+    ----------
+    mean : float or array_like, optional
+        Left out, the columns' means.
+    kappa, df : float, optional
+        Left out, 0.01 and d + 3. The prior is proper for df > d - 1.
+    scale : float or array_like, optional
+        A matrix, its diagonal, or a multiple of the identity. Left out, it is diagonal,
+        with twice each column's variance over k^2. With one column that is `Normal`'s prior.
+    """
+
+    mean: Any = None
+    kappa: float | None = None
+    df: float | None = None
+    scale: Any = None
+    _origin: Any = field(default=0.0, init=False, repr=False, compare=False)
+
+    multivariate = True
+
+    def __post_init__(self) -> None:
+        self._check_fields(mean=_vector, kappa=proper, df=proper, scale=_positive_definite)
+
+    def _in_dimension(self, d: int) -> Self:
+        """Return this filled family with a whole vector and matrix, checked against d."""
+        scale = self.scale * np.eye(d) if np.ndim(self.scale) == 0 else self.scale
+        if len(self.mean) not in (1, d) or len(scale) != d:
+            raise ValueError(
+                f"data have {d} columns, but the prior's mean has "
+                f"{len(self.mean)} and its scale {len(scale)}"
+            )
+        if self.df is None or self.df <= d - 1:
+            raise ValueError(
+                f"df must be over {d - 1} for {d} columns, not {self.df}: "
+                "the prior would be improper"
+            )
+        return type(self)(np.broadcast_to(self.mean, d), self.kappa, self.df, scale)._filled(
+            _origin=self._origin
+        )
+
+    def for_data(self, data: Floats, k: int) -> Self:
+        centre, variance = zip(*map(centre_and_variance, data.T), strict=True)
+        scale, d = np.diag(variance) * 2 / k**2, data.shape[1]
+        return self._filled(
+            mean=centre, kappa=0.01, df=d + 3.0, scale=scale, _origin=centre
+        )._in_dimension(d)
+
+    def statistics(self, data: Floats) -> Floats:
+        d = data.shape[1]
+        out = np.empty((d * (d + 3) // 2, len(data)))
+        out[:d] = (data - self._origin).T
+        for row, a, b in zip(out[d:], *np.tril_indices(d), strict=True):
+            np.multiply(out[a], out[b], out=row)
+        return out.T
+
+    def log_base(self, data: Floats) -> Floats:
+        return np.full(len(data), -0.5 * data.shape[1] * math.log(math.tau))
+
+    def prior(self) -> tuple[list[Any], int, int]:
+        d = max(len(self.mean), len(np.atleast_1d(self.scale)))
+        whole = self._in_dimension(d)
+        mean, scale = (
+            np.subtract(whole.mean, self._origin),
+            np.array(whole.scale)[np.tril_indices(d)],
+        )
+        return [d, self.kappa, self.df, *mean, *scale], d, len(scale)
+
+    @staticmethod
+    def gamma_shapes(prior: Floats, total: Floats, out: Floats) -> None:
+        for a in range(len(out)):
+            out[a] = 0.5 * (prior[2] + total[0] - a)
+
+    @staticmethod
+    def draw(
+        prior: Floats, total: Floats, gamma: Floats, log_gamma: Floats, normal: Floats, out: Floats
+    ) -> None:
+        """Draw the precision as B B', where L' B is Bartlett's triangle and L L' the scale."""
+        d = len(gamma)
+        scratch = np.empty((2 * d + 2, d))
+        factor, root, mean, score = scratch[:d], scratch[d : 2 * d], scratch[-2], scratch[-1]
+        log_det = _posterior(prior, total, mean, factor)
+        spread = 1.0 / math.sqrt(prior[1] + total[0])
+        for i in range(out.shape[1]):
+            constant = 0.5 * d * math.log(2.0) - log_det
+            for b in range(d):
+                score[b] = spread * normal[b, i]
+                for a in range(d - 1, -1, -1):
+                    entry = normal[d + a * (a - 1) // 2 + b, i] if a > b else 0.0
+                    if a == b:
+                        entry = math.sqrt(2.0 * max(gamma[a, i], _LEAST_GAMMA))
+                    for c in range(a + 1, d):
+                        entry -= factor[c, a] * root[c, b]
+                    root[a, b] = entry / factor[a, a]
+                    score[b] += root[a, b] * mean[a]
+                constant += 0.5 * (log_gamma[b, i] - score[b] ** 2)
+            out[0, i] = constant
+            for a in range(d):
+                linear = 0.0
+                for c in range(d):
+                    linear += root[a, c] * score[c]
+                out[1 + a, i] = linear
+                for b in range(a + 1):
+                    precision = 0.0
+                    for c in range(d):
+                        precision += root[a, c] * root[b, c]
+                    out[1 + d + a * (a + 1) // 2 + b, i] = (
+                        -0.5 * precision if a == b else -precision
+                    )
+
+    @staticmethod
+    def log_normalizer(prior: Floats, total: Floats) -> float:
+        d, df = int(prior[0]), prior[2] + total[0]
+        scratch = np.empty((d + 1, d))
+        log_det = _posterior(prior, total, scratch[d], scratch[:d])
+        result = df * (0.5 * d * math.log(2.0) - log_det) - 0.5 * d * math.log(prior[1] + total[0])
+        for a in range(d):
+            result += math.lgamma(0.5 * (df - a))
+        return result
+
+    def parameters(self, coefficients: Floats) -> Parameters:
+        d = (math.isqrt(8 * coefficients.shape[-1] + 1) - 3) // 2
+        by_entry = np.moveaxis(coefficients, -1, 0)
+        matrix = np.empty((d, d, *by_entry.shape[1:]))
+        for entry, i, j in zip(by_entry[1 + d :], *np.tril_indices(d), strict=True):
+            matrix[i, j] = matrix[j, i] = entry * (-2.0 if i == j else -1.0)
+        # The sweep operator inverts all the small matrices at once, which LAPACK cannot.
+        floors = [_LEAST_PIVOT * matrix[a, a] for a in range(d)]
+        for a in range(d):
+            inverse = 1.0 / np.maximum(matrix[a, a], floors[a])
+            half = matrix[a] * np.sqrt(inverse)
+            column = matrix[a] * inverse
+            matrix -= half[:, None] * half[None]
+            matrix[a] = matrix[:, a] = column
+            matrix[a, a] = -inverse
+        mean = self._origin - np.einsum("ab...,b...->...a", matrix, by_entry[1 : 1 + d])
+        return {
+            "mean": mean,
+            "covariance": np.negative(np.moveaxis(matrix, (0, 1), (-2, -1)), order="C"),
+        }
+
+    def simulate(self, parameters: Parameters, rng: np.random.Generator) -> Floats:
+        noise = rng.standard_normal(parameters["mean"].shape)
+        factor = np.linalg.cholesky(parameters["covariance"] * (1 + 1e-12 * np.eye(noise.shape[1])))
+        return parameters["mean"] + np.einsum("iab,ib->ia", factor, noise)
+
+    def axes(self, columns: Sequence[str]) -> Axes:
+        return {
+            "mean": {"column": columns},
+            "covariance": {"column": columns, "other_column": columns},
+        }

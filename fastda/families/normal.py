@@ -1,0 +1,98 @@
+"""Normal components with a normal-inverse-gamma prior."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from ..checks import finite, proper
+from ..kernels.compile import inline
+from .base import Family, Parameters
+from .location import centre_and_variance
+
+# An empty component under a vague prior draws variances that no float can hold.
+_LEAST_GAMMA = 1e-37
+
+
+@inline
+def _posterior(prior: Floats, total: Floats) -> tuple[float, float, float]:
+    """Return the posterior's mean, kappa and scale."""
+    n, mean, kappa, scale = total[0], prior[0], prior[1], prior[3]
+    average = total[1] / max(n, 1.0)
+    scatter = max(total[2] - total[1] * average, 0.0)
+    share = n / (kappa + n)
+    scale += 0.5 * (scatter + kappa * share * (average - mean) ** 2)
+    return (1.0 - share) * mean + share * average, kappa + n, scale
+
+
+@dataclass(frozen=True)
+class Normal(Family):
+    """Normal components, whose draws are named ``mean`` and ``variance``.
+
+    The prior is variance ~ IG(shape, scale), with mean | variance ~ N(mean, variance / kappa).
+
+    Parameters
+    ----------
+    mean, kappa, shape, scale : float, optional
+        Left out, they are the data's mean, 0.01, 2 and the data's variance over k^2,
+        with far outliers clipped first. Results then follow a shift or rescaling.
+    """
+
+    mean: float | None = None
+    kappa: float | None = None
+    shape: float | None = None
+    scale: float | None = None
+    _origin: float = field(default=0.0, init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        self._check_fields(mean=finite, kappa=proper, shape=proper, scale=proper)
+
+    def for_data(self, data: Floats, k: int) -> Self:
+        centre, variance = centre_and_variance(data)
+        return self._filled(
+            mean=centre, kappa=0.01, shape=2.0, scale=variance / k**2, _origin=centre
+        )
+
+    def statistics(self, data: Floats) -> Floats:
+        centred = data - self._origin  # Otherwise sums of squares would cancel.
+        return np.stack([centred, centred**2]).T
+
+    def log_base(self, data: Floats) -> Floats:
+        return np.full(len(data), -0.5 * math.log(math.tau))
+
+    def prior(self: Any) -> tuple[list[float], int, int]:
+        return [self.mean - self._origin, self.kappa, self.shape, self.scale], 1, 1
+
+    @staticmethod
+    def gamma_shapes(prior: Floats, total: Floats, out: Floats) -> None:
+        out[0] = prior[2] + 0.5 * total[0]
+
+    @staticmethod
+    def draw(
+        prior: Floats, total: Floats, gamma: Floats, log_gamma: Floats, normal: Floats, out: Floats
+    ) -> None:
+        mean, kappa, scale = _posterior(prior, total)
+        unit, spread, log_scale = 1.0 / math.sqrt(scale), 1.0 / math.sqrt(kappa), math.log(scale)
+        for i in range(out.shape[1]):
+            root = unit * np.sqrt(
+                np.float32(min(max(gamma[0, i], _LEAST_GAMMA), 1.0 / _LEAST_GAMMA))
+            )  # 1 / sd
+            score = mean * root + spread * normal[0, i]  # mean / sd
+            out[0, i] = 0.5 * (log_gamma[0, i] - log_scale - score * score)
+            out[1, i] = score * root
+            out[2, i] = -0.5 * root * root
+
+    @staticmethod
+    def log_normalizer(prior: Floats, total: Floats) -> float:
+        _, kappa, scale = _posterior(prior, total)
+        shape = prior[2] + 0.5 * total[0]
+        return math.lgamma(shape) - shape * math.log(scale) - 0.5 * math.log(kappa)
+
+    def parameters(self, coefficients: Floats) -> Parameters:
+        variance = -0.5 / coefficients[..., 2]
+        return {"mean": self._origin + coefficients[..., 1] * variance, "variance": variance}
+
+    def simulate(self, parameters: Parameters, rng: np.random.Generator) -> Floats:
+        return rng.normal(parameters["mean"], np.sqrt(parameters["variance"]))

@@ -1,0 +1,153 @@
+"""The finite mixture model."""
+
+import dataclasses
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Floats
+from .checks import as_table, proper, whole
+from .families.base import Family, Parameters
+from .kernels.compile import DRAW, GAMMA_SHAPES, Compiled, compiled, read_only
+from .kernels.layout import Prior
+from .runner import Seed, generator
+from .storage import Record
+
+MAX_COMPONENTS = 1000
+
+
+@dataclass(frozen=True)
+class Mixture(Record):
+    """A mixture of k components from one family, each with the same prior.
+
+    Parameters
+    ----------
+    family : Family
+        The components' family and prior, such as ``fastda.Normal()``.
+    k : int
+        The number of components, from 1 to 1,000.
+    concentration : float
+        The parameter of the symmetric Dirichlet prior on the weights.
+    equal_weights : bool
+        Fix every weight at 1 / k instead.
+    """
+
+    family: Family
+    k: int
+    _: KW_ONLY
+    concentration: float = 1.0
+    equal_weights: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.family, Family):
+            raise TypeError(
+                f"family must be an instance such as fastda.Normal(), not {self.family!r}"
+            )
+        if not isinstance(self.equal_weights, bool | np.bool_):
+            raise TypeError(f"equal_weights must be True or False, not {self.equal_weights!r}")
+        vars(self).update(
+            k=whole("k", self.k), concentration=proper("concentration", self.concentration)
+        )
+        if self.k > MAX_COMPONENTS:
+            raise ValueError(f"k must be at most {MAX_COMPONENTS:,}, not {self.k:,}")
+
+    def simulate(
+        self, m: int, *, parameters: dict[str, Any] | None = None, rng: Seed = None
+    ) -> NDArray[Any]:
+        """Draw a data set of ``m`` observations.
+
+        Parameters
+        ----------
+        m : int
+            The number of observations.
+        parameters : dict, optional
+            Arrays with a first axis of length k, named as in ``Posterior.draws``; the
+            weights are equal unless given. Left out, they are drawn from the prior,
+            which must then be given in full.
+        rng : optional
+            A seed or generator, as `numpy.random.default_rng` reads it.
+        """
+        m, rng = whole("m", m), generator(rng)
+        values = self._draw_from_prior(rng) if parameters is None else parameters
+        values = {name: np.asarray(value, dtype=float) for name, value in values.items()}
+        for name, value in values.items():
+            if value.shape[:1] != (self.k,):
+                raise ValueError(
+                    f"parameters[{name!r}] must have length k = {self.k}, not shape {value.shape}"
+                )
+        labels = rng.choice(self.k, m, p=values.pop("weight", None))
+        try:
+            return self.family.simulate(
+                {name: value[labels] for name, value in values.items()}, rng
+            )
+        except KeyError as error:
+            raise ValueError(
+                f"parameters lacks {error}, which {type(self.family).__name__} needs"
+            ) from None
+
+    def _draw_from_prior(self, rng: np.random.Generator) -> Parameters:
+        if missing := [name for name, value in vars(self.family).items() if value is None]:
+            raise ValueError(
+                f"to simulate, give parameters, or a prior with its {', '.join(missing)}"
+            )
+        prior, (gamma_shapes, draw) = kernel_prior(self), family_functions(self.family)
+        weight = (
+            np.full(self.k, 1 / self.k)
+            if self.equal_weights
+            else rng.dirichlet([self.concentration] * self.k)
+        )
+        # No family has more coefficients than variates, but for the constant term.
+        empty, shapes = np.zeros(prior.n_gammas + prior.n_normals + 1), np.zeros(prior.n_gammas)
+        gamma_shapes(prior.values, empty, shapes)
+        size = len(shapes), self.k
+        log_gamma = (
+            np.log(rng.gamma(shapes[:, None] + 1, size=size))
+            - rng.exponential(size=size) / shapes[:, None]
+        )
+        out = np.zeros((len(empty), self.k))
+        draw(
+            prior.values,
+            empty,
+            np.exp(log_gamma),
+            log_gamma,
+            rng.standard_normal((prior.n_normals, self.k)),
+            out,
+        )
+        return {"weight": weight, **self.family.parameters(out.T)}
+
+
+def checked_data(family: Family, data: Any) -> Floats:
+    """Return the data as the family takes them, or raise an error that says what is wrong."""
+    table = as_table(data)
+    if table.shape[1] == 1:
+        return family.check(table if family.multivariate else table[:, 0])
+    if not (family.multivariate or family._takes_exposure):
+        raise ValueError(
+            f"{type(family).__name__} takes one column, but data have shape {table.shape}: "
+            "pick a column, or use MultivariateNormal or LatentClass"
+        )
+    return family.check(table)
+
+
+def filled(model: Mixture, data: Floats) -> Mixture:
+    """Return the model with every prior value that was left out set from the data."""
+    return dataclasses.replace(model, family=model.family.for_data(data, model.k))
+
+
+def kernel_prior(model: Mixture) -> Prior:
+    """Return a filled model's prior as the kernels take it."""
+    values, n_gammas, n_normals = model.family.prior()
+    concentration = math.inf if model.equal_weights else model.concentration
+    return Prior(
+        read_only(np.array(values, dtype=float)), int(n_gammas), int(n_normals), concentration
+    )
+
+
+def family_functions(family: Family) -> tuple[Compiled, Compiled]:
+    """Return the family's compiled ``gamma_shapes`` and ``draw``."""
+    return compiled(family.gamma_shapes, GAMMA_SHAPES.signature), compiled(
+        family.draw, DRAW.signature
+    )
