@@ -1,0 +1,1 @@
+"""Running the samplers, and making sense of their draws."""
