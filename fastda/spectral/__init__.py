@@ -1,0 +1,1 @@
+"""Transition matrices of the MDA and FS chains, and their eigenvalues."""

@@ -1,0 +1,60 @@
+"""The smallest eigenvalues of a symmetric operator, by block Lanczos.
+
+A block finds repeated eigenvalues, which SciPy's single-vector ``eigsh`` can miss, and it
+shares each pass over a large matrix among its vectors.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Floats
+
+_MOST_STEPS = 80
+_DENSE_UP_TO = 64
+
+
+def _new_directions(block: Floats, basis: Floats) -> Floats:
+    """Return orthonormal rows for what ``block`` adds to the span of ``basis``."""
+    for least in (1e-26, 1e-4):
+        block = block - (block @ basis.T) @ basis
+        lengths = np.einsum("ij,ij->i", block, block)
+        block = block[lengths > least] / np.sqrt(lengths[lengths > least, None])
+        sizes, axes = np.linalg.eigh(block @ block.T)
+        block = (axes[:, sizes > 1e-12] / np.sqrt(sizes[sizes > 1e-12])).T @ block
+    return block
+
+
+def smallest_eigenpairs(
+    apply: Callable[[Floats], Floats], null: Floats, n: int, guess: Floats | None = None
+) -> tuple[Floats, Floats, Floats]:
+    """Return the smallest eigenvalues, eigenvectors and residual norms, leaving out ``null``.
+
+    Vectors are rows. The first ``n`` are converged, each relative to the root of its
+    eigenvalue, so that even a tiny Rayleigh quotient is accurate. Two more follow
+    them, if the space is that large.
+    """
+    size = len(null)
+    block = np.random.default_rng(0).standard_normal((n + 2, size))
+    if size <= max(_DENSE_UP_TO, 4 * n):
+        block = np.eye(size)
+    elif guess is not None:
+        block = guess + 0.01 * block / np.sqrt(size)
+    basis, images = null[None], np.empty((0, size))
+    for step in range(_MOST_STEPS):
+        block = _new_directions(block, basis)
+        stalled = not len(block)
+        if not stalled:
+            basis, block = np.vstack([basis, block]), apply(block)
+            images = np.vstack([images, block])
+        if stalled or step % 2:
+            values, mixing = np.linalg.eigh(basis[1:] @ images.T)
+            values, mixing = values[: n + 2], mixing[:, : n + 2].T
+            vectors = mixing @ basis[1:]
+            residuals = np.linalg.norm(mixing @ images - values[:, None] * vectors, axis=1)
+            if (
+                stalled
+                or (residuals <= 1e-12 + 2e-4 * np.sqrt(np.maximum(values - 1e-15, 0)))[:n].all()
+            ):
+                break
+    return values, vectors, residuals

@@ -1,0 +1,107 @@
+"""The k^m allocations, grouped into orbits: those that differ only in their labels."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Indices
+
+
+def count_states(m: int, k: int) -> float:
+    """Return k^m, or infinity if no float can hold it."""
+    return float(k**m) if m * math.log(k) < 300 else math.inf
+
+
+def count_orbits(m: int, k: int) -> float:
+    """Return the number of partitions of m observations into at most k parts."""
+    if k == 1 or m > 300:
+        return 1.0 if k == 1 else math.inf
+    by_parts = [1.0] + [0.0] * min(k, m)
+    for _ in range(m):
+        by_parts = [0.0] + [j * by_parts[j] + by_parts[j - 1] for j in range(1, len(by_parts))]
+    return sum(by_parts)
+
+
+class Orbits:
+    """The allocations of m observations to k components, and how relabelling moves them.
+
+    Attributes
+    ----------
+    states : ndarray
+        Every allocation, in the order of `itertools.product`.
+    first : ndarray
+        The number of each orbit's first state, whose row stands for the whole orbit.
+    orbit, size : ndarray
+        The orbit of each state, and the size of each orbit.
+    """
+
+    def __init__(self, m: int, k: int) -> None:
+        self.k = k
+        self._places = k ** np.arange(m - 1, -1, -1)
+        self.states = np.arange(k**m)[:, None] // self._places % k
+        self._ranks = self._rank_labels(fixed=0)
+        self.first, self.orbit, self.size = np.unique(
+            self._renumbered(self._ranks), return_inverse=True, return_counts=True
+        )
+
+    def _rank_labels(self, fixed: int) -> Indices:
+        """Rank each state's labels by first appearance, those below ``fixed`` staying put."""
+        n, m = self.states.shape
+        appearance = np.full((n, self.k), m)
+        for i in reversed(range(m if self.k > 1 else 0)):
+            appearance[np.arange(n), self.states[:, i]] = i
+        appearance[:, :fixed] = -1
+        return appearance.argsort(axis=1, kind="stable").argsort(axis=1)
+
+    def _renumbered(self, labels: Indices) -> Indices:
+        return np.take_along_axis(labels, self.states, axis=1) @ self._places
+
+    @cached_property
+    def relabellings(self) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
+        """Enough relabellings to reach every state from the first of its orbit.
+
+        ``image[p, y]`` is where relabelling p sends state y, and ``used[p, o]`` marks one
+        relabelling for each state of orbit o.
+        """
+        permutations = self._ranks.argsort(axis=1)
+        keys = permutations.view(f"V{permutations[0].nbytes}").ravel()
+        _, examples, which = np.unique(keys, return_index=True, return_inverse=True)
+        image = np.empty((len(examples), len(self.states)), np.int32)
+        for row, permutation in zip(image, permutations[examples], strict=True):
+            row[:] = permutation[self.states] @ self._places
+        used = np.zeros((len(examples), len(self.first)), bool)
+        used[which, self.orbit] = True
+        return image, used
+
+    def symmetrise(self, rows: NDArray[Any], orbit: Indices) -> None:
+        """Average rows, in place, over the relabellings of their empty components."""
+        occupied = self.states[self.first[orbit]].max(axis=1) + 1
+        for fixed in np.unique(occupied[occupied < self.k - 1]):
+            _, alike, counts = np.unique(
+                self._renumbered(self._rank_labels(fixed)), return_inverse=True, return_counts=True
+            )
+            for r in np.flatnonzero(occupied == fixed):
+                rows[r] = (np.bincount(alike, rows[r]) / counts)[alike]
+
+    def lump(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """Sum each row over the states of each orbit."""
+        image, used = self.relabellings
+        lumped = np.zeros((len(rows), len(self.first)), rows.dtype)
+        step = max(2**18 // len(self.states), 1)
+        for start in range(0, len(rows), step):
+            for targets, mask in zip(image[:, self.first], used, strict=True):
+                lumped[start : start + step] += (
+                    rows[start : start + step].take(targets, axis=1) * mask
+                )
+        return lumped
+
+    def expand(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """Return the whole matrix K, given its first rows and K(sy, sy') = K(y, y')."""
+        matrix = np.empty((len(self.states),) * 2, rows.dtype)
+        for image, used in zip(*self.relabellings, strict=True):
+            for o in np.flatnonzero(used):
+                matrix[image[self.first[o]], image] = rows[o]
+        return matrix

@@ -1,0 +1,130 @@
+"""Monte Carlo estimates of one row for each orbit, with a sample of their noise.
+
+A row is the mean of independent batches. The differences between batches give *noise
+rows*, scaled so that the squares of any linear function of a row's noise rows add up to
+an unbiased estimate of that function's variance on the row itself.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Indices, Singles
+from ..kernels.flows import fold_batches
+from ..kernels.row import BLOCK, estimate_rows
+from ..model import Mixture, family_functions, kernel_prior
+from ..problem import Problem
+from ..runner import TASK_SECONDS, Job, Task
+from ..storage import Record
+from .orbits import Orbits
+
+LARGEST_NET = 2**16
+_NET_COORDINATES = 32
+
+
+class Plan(NamedTuple):
+    """For each orbit, its draws, the batches that they come in, and its noise rows."""
+
+    draws: Indices
+    batches: Indices
+    slots: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Rows(Record):
+    """Estimated rows from ``draws`` draws each, and noise rows with the orbit of each."""
+
+    mean: Singles
+    draws: Indices
+    noise: Singles
+    owner: Indices
+
+
+def draw_seconds(problem: Problem) -> float:
+    """Return a rough guess at the time of one draw."""
+    k, m, s = problem.model.k, problem.m, problem.width
+    return 1e-9 * (0.035 * k**m + k * (3 * s + 0.2 * m * s) + 0.5 * k * s**1.5 * (s > 3))
+
+
+@lru_cache(maxsize=4)
+def _sobol_net(coordinates: int, points: int) -> NDArray[np.uint32]:
+    """Return the first Sobol points as (coordinate, point), with their bits reversed."""
+    if not coordinates:
+        return np.zeros((0, 0), np.uint32)
+    from scipy.stats import qmc
+
+    net = qmc.Sobol(coordinates, scramble=False).random(points).T * LARGEST_NET
+    bits = np.unpackbits(net.astype(">u2", order="C").view(np.uint8))
+    return np.packbits(bits, bitorder="little").view("<u2").reshape(net.shape).astype(np.uint32)
+
+
+def _estimate_batches(
+    model: Mixture,
+    statistics: Floats,
+    totals: Floats,
+    sizes: Indices,
+    quasi: bool,
+    key: int,
+    first: int,
+) -> Singles:
+    prior = kernel_prior(model)
+    coordinates = min(model.k * (prior.n_gammas + prior.n_normals + 1), _NET_COORDINATES)
+    net = _sobol_net(coordinates, max(int(sizes.max()), 16 * BLOCK)) if quasi else _sobol_net(0, 0)
+    out = np.empty((len(sizes), model.k ** len(statistics)), np.float32)
+    estimate_rows(
+        *family_functions(model.family), prior, statistics, totals, sizes, net, key, first, out
+    )
+    return out
+
+
+def estimate(
+    job: Job, problem: Problem, orbits: Orbits, plan: Plan, *, quasi: bool, key: int
+) -> Rows:
+    """Estimate the rows. Quasi-random batches must hold a power of two of draws."""
+    orbit = np.repeat(np.arange(len(plan.draws)), plan.batches)
+    rank = np.arange(len(orbit)) - (np.cumsum(plan.batches) - plan.batches)[orbit]
+    draws, batches = plan.draws[orbit], plan.batches[orbit]
+    seen = draws // batches * rank + np.minimum(rank, draws % batches)
+    sizes = draws // batches + (rank < draws % batches)
+    slot = (np.cumsum(plan.slots) - plan.slots)[orbit] + (rank - 1) % plan.slots[orbit]
+    share = sizes / (seen + sizes)
+    contrast = np.sqrt(seen * share / draws / (batches - 1))
+
+    n_states = len(orbits.states)
+    seconds = sizes * draw_seconds(problem) + 2e-9 * n_states
+    per_task = min(TASK_SECONDS / 2, max(seconds.sum() / 64, 0.01))
+    starts = np.flatnonzero(np.diff((np.cumsum(seconds) - seconds) // per_task, prepend=-1))
+    parts = [slice(a, b) for a, b in zip(starts, [*starts[1:], None], strict=True)]
+    totals, statistics = (
+        problem.totals(orbits.states[orbits.first]),
+        np.ascontiguousarray(problem.statistics),
+    )
+    tasks = [
+        Task(
+            (problem.model, statistics, totals[orbit[p]], sizes[p], quasi, key, p.start),
+            seconds[p].sum(),
+        )
+        for p in parts
+    ]
+
+    owner = np.repeat(np.arange(len(plan.draws)), plan.slots)
+    mean, noise = (
+        np.zeros((len(plan.draws), n_states), np.float32),
+        np.zeros((len(owner), n_states), np.float32),
+    )
+    job.progress.expect(seconds.sum())
+    for result, p in zip(job.map(_estimate_batches, tasks), parts, strict=True):
+        fold_batches(result, orbit[p], slot[p], share[p], contrast[p], mean, noise)
+    orbits.symmetrise(mean, np.arange(len(mean)))
+    orbits.symmetrise(noise, owner)
+    return Rows(mean, plan.draws, noise, owner)
+
+
+def log_stationary(problem: Problem, orbits: Orbits) -> Floats:
+    """Return the exact log stationary probability of one state of each orbit."""
+    log_joint = problem.log_joint(problem.totals(orbits.states[orbits.first]))
+    log_joint -= log_joint.max()
+    return log_joint - np.log(orbits.size @ np.exp(log_joint))

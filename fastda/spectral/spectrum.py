@@ -1,0 +1,132 @@
+"""How fast the two samplers converge on a data set, by whichever method suits it."""
+
+from typing import Any
+
+import numpy as np
+
+from ..bernoulli import exact_chains
+from ..checks import one_of, positive, warn, whole
+from ..families.two_point_bernoulli import TwoPointBernoulli
+from ..model import Mixture
+from ..problem import Problem
+from ..runner import Seed, one_blas_thread, start_job
+from ..storage import PathLike
+from . import adaptive, runs
+from .results import Spectra, Spectrum
+
+_MOST_EIGENVALUES = 200
+_SMALLEST_FLOAT = 5e-324
+
+
+def _has_closed_form(model: Mixture) -> bool:
+    return model.k == 1 or (
+        type(model.family) is TwoPointBernoulli and model.k == 2 and model.equal_weights
+    )
+
+
+def _exact_spectra(problem: Problem, n: int) -> tuple[Spectrum, Spectrum]:
+    def known(values: list[float], gap: float) -> Spectrum:
+        padded = np.array([*values, *[0.0] * n][:n])
+        return Spectrum(
+            padded, np.zeros(n), max(gap, _SMALLEST_FLOAT), 0.0, not gap, None if gap else 1.0
+        )
+
+    if not isinstance(family := problem.model.family, TwoPointBernoulli) or problem.model.k == 1:
+        return known([], 1.0), known([], 1.0)  # With one component every draw is independent.
+    chains = exact_chains(family.rho, problem.data)
+    first, second, _ = chains.eigenvalues.tolist()
+    return known([first, second], chains.gap), known([second], 1 - second)
+
+
+def _choose(problem: Problem, method: str) -> str:
+    if one_of("method", method, ("auto", "exact", "matrix", "chain")) == "auto":
+        return (
+            "exact"
+            if _has_closed_form(problem.model)
+            else "matrix"
+            if adaptive.is_quick(problem)
+            else "chain"
+        )
+    if method == "exact" and not _has_closed_form(problem.model):
+        raise ValueError(
+            'method="exact" needs Mixture(TwoPointBernoulli(rho), k=2, equal_weights=True), '
+            'or k=1: use method="auto"'
+        )
+    if method == "matrix":
+        adaptive.check_size(problem)
+    return method
+
+
+def spectrum(
+    model: Mixture,
+    data: Any,
+    *,
+    n_eigenvalues: int = 3,
+    tol: float = 1e-3,
+    method: str = "auto",
+    max_draws: int | None = None,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+) -> Spectra:
+    """Estimate the leading eigenvalues of the MDA and FS samplers on these data.
+
+    Parameters
+    ----------
+    model : Mixture
+        The model. Prior values that are left out are set from the data.
+    data : array_like
+        One value or row for each observation.
+    n_eigenvalues : int
+        How many to return for each chain.
+    tol : float
+        The standard error wanted on each chain's leading eigenvalue. The "matrix" method
+        also takes each gap to 2%, however small it is.
+    method : {"auto", "exact", "matrix", "chain"}
+        "exact" is for the paper's Bernoulli mixture, and for k = 1. "matrix" estimates
+        the whole transition matrix, so it needs few observations. "chain" takes any
+        data, but gives lower bounds, blind to states that its runs never visit. "auto"
+        takes the first that is quick.
+    max_draws : int, optional
+        The budget of parameter draws, one to a sweep for "chain". Left out, it is a few
+        minutes' work. If it runs out before ``tol`` is reached, a warning says so.
+    rng, n_jobs, progress, checkpoint : optional
+        As for `sample`.
+    """
+    n, tol = whole("n_eigenvalues", n_eigenvalues), positive("tol", tol)
+    if n > _MOST_EIGENVALUES:
+        raise ValueError(f"n_eigenvalues must be at most {_MOST_EIGENVALUES}, not {n}")
+    problem = Problem.of(model, data)
+    method = _choose(problem, method)
+    budget = None if max_draws is None else whole("max_draws", max_draws, least=runs.LEAST_BUDGET)
+    settings = {"n_eigenvalues": n, "tol": tol, "method": method, "max_draws": budget}
+    if method == "exact":
+        return Spectra(
+            problem.model, problem.data, settings, None, *_exact_spectra(problem, n), method
+        )
+
+    estimator = adaptive.matrix_spectra if method == "matrix" else runs.chain_spectra
+    with (
+        start_job(
+            "spectrum", problem.identity(**settings), rng, n_jobs, progress, checkpoint
+        ) as job,
+        one_blas_thread,
+    ):
+        mda, fs, spent, reached = estimator(job, problem, n, tol, budget)
+    warnings = []
+    if not reached:
+        errors = " and ".join(
+            f"{s.gap_stderr:.2g} ({name})"
+            for name, s in (("MDA", mda), ("FS", fs))
+            if not s.gap_is_bound
+        )
+        warnings.append(
+            f"the budget ran out after {spent:,} draws, before tol={tol:g} was reached on both "
+            "eigenvalues and gaps. The standard errors reached are "
+            f"{errors}: raise max_draws or tol"
+        )
+        warn(warnings[0])
+    return Spectra(
+        problem.model, problem.data, settings, job.seed, mda, fs, method, tuple(warnings)
+    )
