@@ -1,0 +1,6 @@
+"""The paper's general theory: DA and sandwich chains for a model of your own."""
+
+from .finite import FiniteDA, FiniteSpectrum
+from .simulate import run
+
+__all__ = ["FiniteDA", "FiniteSpectrum", "run"]
