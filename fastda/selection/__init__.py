@@ -1,0 +1,1 @@
+"""The evidence of a mixture, and the choice of k."""
