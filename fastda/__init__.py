@@ -1,0 +1,53 @@
+"""Bayesian finite mixtures: fast Gibbs samplers, and how fast they converge.
+
+The public interface is what ``__all__`` lists here, in `fastda.sandwich` and in
+`fastda.bernoulli`. Every other module is internal.
+"""
+
+from . import bernoulli, sandwich
+from ._version import __version__
+from .checks import ReliabilityWarning
+from .families.base import Family
+from .families.binomial import Binomial
+from .families.latent_class import LatentClass
+from .families.multivariate_normal import MultivariateNormal
+from .families.normal import Normal
+from .families.poisson import Poisson
+from .families.two_point_bernoulli import TwoPointBernoulli
+from .model import Mixture
+from .sampling.posterior import Posterior
+from .sampling.sample import sample
+from .sampling.summary import Summary
+from .selection.evidence import Comparison, Evidence, compare_k, evidence
+from .spectral.matrices import TransitionMatrices, transition_matrix
+from .spectral.results import Spectra, Spectrum
+from .spectral.spectrum import spectrum
+from .storage import load
+
+__all__ = [
+    "Binomial",
+    "Comparison",
+    "Evidence",
+    "Family",
+    "LatentClass",
+    "Mixture",
+    "MultivariateNormal",
+    "Normal",
+    "Poisson",
+    "Posterior",
+    "ReliabilityWarning",
+    "Spectra",
+    "Spectrum",
+    "Summary",
+    "TransitionMatrices",
+    "TwoPointBernoulli",
+    "__version__",
+    "bernoulli",
+    "compare_k",
+    "evidence",
+    "load",
+    "sample",
+    "sandwich",
+    "spectrum",
+    "transition_matrix",
+]

@@ -1,0 +1,1 @@
+"""The ``fastda`` command."""

@@ -1,0 +1,256 @@
+"""The command line's flags and help."""
+
+import argparse
+import re
+from typing import Any
+
+from .._version import __version__
+
+FAMILIES = (
+    "normal",
+    "multivariate-normal",
+    "poisson",
+    "binomial",
+    "latent-class",
+    "two-point-bernoulli",
+)
+
+_EXAMPLES = {
+    "paper": ["fastda paper --out results"],
+    "sample": [
+        "fastda sample galaxies.csv -k 3 --seed 1 --out fit.npz --plot fit.png",
+        "fastda sample trial.xlsx -k 2 --family binomial --column deaths --trials total",
+    ],
+    "spectrum": ["fastda spectrum galaxies.csv -k 3 --prior kappa=0.1 --json"],
+    "matrix": ["fastda matrix ten.csv -k 2 --checkpoint work --out matrices.npz"],
+    "evidence": ["fastda evidence galaxies.csv -k 1-8 --plot evidence.png"],
+    "show": ["fastda show fit.npz"],
+}
+_EXIT_CODES = """exit codes:
+  0    done, perhaps with warnings
+  1    failed while running, as on a full disk or a lost cluster
+  2    refused before any work: bad flags, data, output path or checkpoint
+  130  stopped by Ctrl-C, or 143 by SIGTERM; a checkpoint is saved first"""
+
+
+def _range_of_k(text: str) -> list[int]:
+    spans = [
+        re.fullmatch(r"([0-9]{1,6})(?:(?:-|:|\.\.)([0-9]{1,6}))?", part) for part in text.split(",")
+    ]
+    values = [k for span in spans if span for k in range(int(span[1]), int(span[2] or span[1]) + 1)]
+    if not (all(spans) and values):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number, a range such as 1-6, or a list such as 2,3,5"
+        )
+    return values
+
+
+def _delimiter(text: str) -> str:
+    character = {
+        "tab": "\t",
+        "\\t": "\t",
+        "space": " ",
+        "whitespace": " ",
+        "comma": ",",
+        "semicolon": ";",
+    }.get(text, text)
+    if len(character) != 1 or character in '"\r\n':
+        raise argparse.ArgumentTypeError(f"{text!r} is not one character, 'tab' or 'space'")
+    return character
+
+
+def _count(text: str) -> int:
+    try:
+        value = int(text) if text.isdigit() else float(text)  # So that 2e5 is a count too.
+        if value >= 0 and value == int(value):
+            return int(value)
+    except (ValueError, OverflowError):
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", help="a CSV, TSV, whitespace, .npy or .xlsx table; - for standard input"
+    )
+    add = parser.add_argument_group("reading the file").add_argument
+    add(
+        "--column",
+        action="append",
+        default=[],
+        help="a name, a position from 1, or a range such as 2-5; repeat it for several",
+    )
+    add(
+        "--delimiter",
+        type=_delimiter,
+        help="a character, 'tab' or 'space' (default: found from the file)",
+    )
+    add(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark, . or , (default: found from the file)",
+    )
+    add(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether the first line holds the columns' names",
+    )
+    add("--encoding", help="the text encoding (default: found from the file)")
+    add("--sheet", help="the name of the workbook's sheet")
+    add("--skip", type=_count, default=0, metavar="N", help="ignore the first N lines")
+    add("--skip-footer", type=_count, default=0, metavar="N", help="ignore the last N lines")
+    add(
+        "--drop-incomplete",
+        action="store_true",
+        help="leave out rows where a value is missing or not a number",
+    )
+
+
+def _add_model(parser: argparse.ArgumentParser, several_k: bool) -> None:
+    add = parser.add_argument_group("the model").add_argument
+    kind, text = (
+        (_range_of_k, "a number, a range such as 1-6, or a list")
+        if several_k
+        else (int, "the number of components")
+    )
+    add("-k", type=kind, required=True, help=text)
+    add(
+        "--family",
+        choices=FAMILIES,
+        default="normal",
+        metavar="NAME",
+        help=f"{', '.join(FAMILIES)} (default: normal)",
+    )
+    add(
+        "--prior",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="one of the family's arguments: a number or a JSON list",
+    )
+    add(
+        "--trials",
+        metavar="N_OR_COLUMN",
+        help="the binomial's trials: one number, or a column's name",
+    )
+    add(
+        "--concentration",
+        type=float,
+        default=1.0,
+        metavar="X",
+        help="of the weights' Dirichlet prior (default: 1)",
+    )
+    add("--equal-weights", action="store_true", help="fix every weight at 1/k")
+
+
+def _add_running(parser: argparse.ArgumentParser, checkpoint: bool) -> None:
+    add = parser.add_argument_group("running").add_argument
+    add(
+        "--seed", type=_count, metavar="N", help="(default: a new one, which is printed and stored)"
+    )
+    add(
+        "--jobs",
+        type=int,
+        metavar="N",
+        help="the cores to use (default: all that this process may)",
+    )
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--quiet", action="store_true", help="report no progress")
+    if checkpoint:
+        add(
+            "--checkpoint",
+            metavar="DIR",
+            help="record the work here, so that the same command resumes it",
+        )
+
+
+def _add_output(parser: argparse.ArgumentParser, saves: bool) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print JSON in place of a table")
+    add("--plot", metavar="FILE", help="write a figure, as .png, .pdf or .svg")
+    if saves:
+        add("--out", metavar="FILE", help="store the result, for 'fastda show' or fastda.load")
+
+
+_COUNT: dict[str, Any] = {"type": _count, "metavar": "N"}
+_DRAWS_PER_ROW = {"draws_per_row": _COUNT | {"help": "(default: 200000)"}}
+
+#: For each command that reads data, its purpose and the keywords that it passes on.
+COMMANDS: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
+    "sample": (
+        "draw from the posterior, and print relabelled estimates",
+        {
+            "algorithm": {
+                "choices": ["fs", "mda"],
+                "help": "with or without label switching (default: fs)",
+            },
+            "draws": _COUNT | {"help": "kept from each chain (default: 5000)"},
+            "warmup": _COUNT | {"help": "sweeps before the first draw (default: 1000)"},
+            "chains": _COUNT | {"help": "(default: 4)"},
+            "thin": _COUNT | {"help": "sweeps to each draw (default: 1)"},
+        },
+    ),
+    "spectrum": (
+        "estimate how fast MDA and FS converge",
+        {
+            "n_eigenvalues": _COUNT | {"help": "(default: 3)"},
+            "tol": {"type": float, "help": "the standard error wanted (default: 0.001)"},
+            "method": {"choices": ["auto", "exact", "matrix", "chain"], "help": "(default: auto)"},
+            "max_draws": _COUNT | {"help": "the budget (default: a few minutes' work)"},
+        },
+    ),
+    "matrix": ("estimate both transition matrices, as the paper does", _DRAWS_PER_ROW),
+    "evidence": (
+        "compute the marginal likelihood, for one k or several",
+        {"tol": {"type": float, "help": "the standard error wanted (default: 0.03)"}},
+    ),
+}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of ``fastda`` and its commands."""
+
+    def style(examples: list[str]) -> dict[str, Any]:
+        epilog = "\n  ".join(["examples:", *examples]) + f"\n\n{_EXIT_CODES}"
+        return {
+            "epilog": epilog,
+            "formatter_class": argparse.RawDescriptionHelpFormatter,
+            "allow_abbrev": False,
+        }
+
+    description = "Bayesian finite mixtures: fast Gibbs samplers, and how fast they converge."
+    parser = argparse.ArgumentParser(
+        "fastda", description=description, **style([own[0] for own in _EXAMPLES.values()])
+    )
+    parser.add_argument("--version", action="version", version=f"fastda {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(
+        name: str, purpose: str, keywords: dict[str, dict[str, Any]]
+    ) -> argparse.ArgumentParser:
+        own = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            **style(_EXAMPLES[name]),
+        )
+        for keyword, options in keywords.items():
+            own.add_argument(f"--{keyword.replace('_', '-')}", **options)
+        return own
+
+    paper = command("paper", "recompute the paper's tables and figures", _DRAWS_PER_ROW)
+    paper.add_argument(
+        "--out", default="paper", metavar="DIR", help="where to write them (default: paper)"
+    )
+    _add_running(paper, checkpoint=False)
+    for name, (purpose, keywords) in COMMANDS.items():
+        own = command(name, purpose, keywords)
+        _add_model(own, several_k=name == "evidence")
+        _add_input(own)
+        _add_running(own, checkpoint=name != "evidence")
+        _add_output(own, saves=True)
+    show = command("show", "print or plot a stored result", {})
+    show.add_argument("file", help="a file written by --out, or by a result's save method")
+    _add_output(show, saves=False)
+    return parser

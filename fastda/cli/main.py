@@ -1,0 +1,235 @@
+"""Running a command, and turning whatever goes wrong into a message and an exit code."""
+
+import dataclasses
+import json
+import os
+import secrets
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+import fastda
+
+from .. import paper, storage
+from ..checks import RowError
+from ..runner import exit_on_sigterm
+from . import report
+from .arguments import COMMANDS, build_parser
+from .reader.options import Reading
+from .reader.table import Table, read_table
+
+
+def _say(message: object) -> None:
+    print(f"fastda: {message}", file=sys.stderr)
+
+
+@contextmanager
+def _before_work() -> Iterator[None]:
+    """Treat a path that cannot be used as bad input."""
+    try:
+        yield
+    except OSError as error:
+        raise ValueError(_reason(error)) from error
+
+
+def _reason(error: OSError) -> str:
+    return f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
+
+
+def _check_outputs(args: Namespace) -> None:
+    paths = [path for path in (getattr(args, "out", None), args.plot) if path is not None]
+    if len({os.path.realpath(path) for path in (args.file, *paths)}) <= len(paths):
+        raise ValueError("--out and --plot must differ from the input and from each other")
+    if args.plot is not None and Path(args.plot).suffix.lower() not in (
+        ".png",
+        ".pdf",
+        ".svg",
+        ".eps",
+        ".jpg",
+        ".tif",
+    ):
+        raise ValueError(
+            f"--plot must name a .png, .pdf, .svg, .eps, .jpg or .tif file, not {args.plot!r}"
+        )
+    with _before_work():
+        for path in paths:
+            storage.check_writable(path)
+
+
+def _family(args: Namespace) -> fastda.Family:
+    kind = getattr(fastda, args.family.title().replace("-", ""))
+    fields = {field.name: field for field in dataclasses.fields(kind) if field.init}
+    values: dict[str, Any] = {}
+    for setting in args.prior:
+        name, _, text = setting.partition("=")
+        if name not in fields:
+            raise ValueError(
+                f"--prior {setting}: the {args.family} family's names are {', '.join(fields)}"
+            )
+        try:
+            values[name] = (
+                json.loads(text)
+                if "[" in text
+                else np.array(text.split(","), float).squeeze().tolist()
+            )
+        except ValueError:
+            raise ValueError(
+                f"--prior {setting}: give {name}=VALUE, with a number or a JSON list"
+            ) from None
+    if args.trials is not None and "trials" not in fields:
+        raise ValueError("--trials is for --family binomial")
+    if args.trials is not None and args.trials.isdigit():
+        values["trials"] = int(args.trials)
+    for name, field in fields.items():
+        if field.default is dataclasses.MISSING and name not in values:
+            raise ValueError(f"the {args.family} family needs --prior {name}=VALUE")
+    return kind(**values)
+
+
+def _read(args: Namespace, family: fastda.Family) -> Table:
+    columns = tuple(args.column)
+    if args.trials is not None and not args.trials.isdigit():
+        if len(columns) != 1:
+            raise ValueError("with a column for --trials, give one --column for the successes")
+        columns += (args.trials,)
+    several = family.multivariate or (isinstance(family, fastda.Binomial) and family.trials is None)
+    flags = {
+        f.name: getattr(args, f.name) for f in dataclasses.fields(Reading) if hasattr(args, f.name)
+    }
+    reading = Reading(columns=columns, several=several, **flags)
+    table = read_table(args.file, reading)
+    names = ", ".join(table.columns[:10]) + ", ..." * (len(table.columns) > 10)
+    _say(
+        "; ".join(
+            [
+                f"read {len(table.values):,} rows of "
+                f"column{'s' * (len(table.columns) > 1)} {names}",
+                *reading.notes,
+            ]
+        )
+    )
+    return table
+
+
+@contextmanager
+def _workers(args: Namespace) -> Iterator[dict[str, Any]]:
+    """Join the Dask cluster, if there is one, and yield the keywords that say how to run."""
+    options = {"n_jobs": args.jobs, "progress": not args.quiet}
+    if args.scheduler is None:
+        yield options
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ValueError(
+            "--scheduler needs fastda's dask extra: pip install distributed"
+        ) from error
+    with Client(args.scheduler) as client, joblib.parallel_config(backend="dask"):
+        if not client.nthreads():
+            _say(f"waiting for a worker to join {args.scheduler}")
+            client.wait_for_workers(1)
+        yield options
+
+
+def _compute(args: Namespace) -> Any:
+    family, several_k = _family(args), args.command == "evidence"
+    k = max(args.k) if several_k else args.k
+    model = fastda.Mixture(
+        family, k, concentration=args.concentration, equal_weights=args.equal_weights
+    )
+    keywords = {
+        name: getattr(args, name, None) for name in (*COMMANDS[args.command][1], "checkpoint")
+    }
+    keywords = {name: value for name, value in keywords.items() if value is not None}
+    function: Any = (
+        fastda.transition_matrix if args.command == "matrix" else getattr(fastda, args.command)
+    )
+    if several_k and len(args.k) > 1:
+        function, keywords["k"] = fastda.compare_k, args.k
+    if "checkpoint" in keywords:
+        with _before_work():
+            Path(args.checkpoint).mkdir(parents=True, exist_ok=True)
+            storage.check_writable(Path(args.checkpoint) / "job.npz")
+    table = _read(args, family)
+    try:
+        with _workers(args) as options:
+            return function(model, table, rng=args.seed, **keywords, **options)
+    except RowError as error:
+        raise ValueError(f"line {table.lines[error.row]} of {args.file} {error.fault}") from error
+
+
+def _analyse(args: Namespace) -> None:
+    _check_outputs(args)
+    if args.command == "show":
+        with _before_work():
+            result = fastda.load(args.file)
+    else:
+        result = _compute(args)
+    try:
+        if getattr(args, "out", None) is not None:
+            result.save(args.out)
+    finally:  # The table is still worth having if the disk is full.
+        shown = report.digest(result)
+        print(report.as_json(result, shown) if args.json else shown, flush=True)
+    for warning in getattr(shown, "warnings", ()) if args.json else ():
+        _say(f"warning: {warning}")
+    if args.plot is not None:
+        if not hasattr(result, "plot"):
+            raise ValueError(f"a {type(result).__name__} has no plot")
+        np.ravel(result.plot())[0].figure.savefig(args.plot, dpi=150)
+
+
+def _paper(args: Namespace) -> None:
+    folder, seed = Path(args.out), secrets.randbits(32) if args.seed is None else args.seed
+    with _before_work():
+        folder.mkdir(parents=True, exist_ok=True)
+        storage.check_writable(folder / "normal.csv")
+    print(paper.bernoulli_tables(), end="\n\n", flush=True)
+    with _workers(args) as options:
+        options["progress"] = False if args.quiet else None  # Twenty short jobs would flood a log.
+        cases = paper.normal_cases(
+            200_000 if args.draws_per_row is None else args.draws_per_row, seed, **options
+        )
+    print(paper.normal_table(cases, seed), flush=True)
+    paper.write_csv(cases, folder / "normal.csv")
+    paper.write_figures(cases, folder)
+    _say(f"wrote normal.csv and the figures to {folder}")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit code."""
+    args = build_parser().parse_args(argv)
+    os.environ["MPLBACKEND"] = "agg"
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")  # A column's name may not fit the locale.
+    try:
+        with (
+            warnings.catch_warnings(action="ignore", category=fastda.ReliabilityWarning),
+            exit_on_sigterm(),
+        ):
+            (_paper if args.command == "paper" else _analyse)(args)
+    except (ValueError, TypeError) as error:
+        _say(f"error: {error}")
+        return 2
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (OSError, MemoryError) as error:
+        _say(f"error: {_reason(error) if isinstance(error, OSError) else 'out of memory'}")
+        return 1
+    except (KeyboardInterrupt, SystemExit) as stop:
+        resumes = (
+            f": the same command resumes from {args.checkpoint}"
+            if getattr(args, "checkpoint", None)
+            else ""
+        )
+        _say(f"stopped{resumes}")
+        return 130 if isinstance(stop, KeyboardInterrupt) else 143
+    return 0

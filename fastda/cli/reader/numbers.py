@@ -1,0 +1,54 @@
+"""Numbers as they are written with a decimal point, or with a decimal comma."""
+
+import re
+from collections.abc import Iterable
+
+_SPACES = " \u00a0\u202f\u2009'\u2019"
+_TRUTH = {"true": 1.0, "false": 0.0}
+_MISSING = re.compile(
+    r"|[-.?\u2013\u2014]+|na|n/a|n\.a\.|<na>|nan|null|none|missing|[+-]?inf(inity)?|#[a-z/0]+[!?]?",
+    re.IGNORECASE,
+)
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    bare_point = r"\." if decimal == "." else ""  # "3." is a number, but "3," is a list.
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping}{_SPACES}][0-9]{{3}})+)"
+    return re.compile(
+        rf"[-+\u2212]?(?:{whole}(?:[{decimal}][0-9]+|{bare_point})?|[{decimal}][0-9]+)(?:[eE][-+\u2212]?[0-9]+)?"
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {
+    decimal: str.maketrans(f"{decimal}\u2212", ".-", grouping + _SPACES)
+    for decimal, grouping in (".,", ",.")
+}
+
+
+def parse(cell: str, decimal: str) -> float | None:
+    """Return a stripped cell's value, or None if it is not a number with this decimal mark."""
+    if _PATTERNS[decimal].fullmatch(cell):
+        return float(cell.translate(_TO_PLAIN[decimal]))
+    return _TRUTH.get(cell.lower())
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell is a number under either decimal mark."""
+    return parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Say whether a cell is empty, or one of the usual marks for a missing value."""
+    return bool(_MISSING.fullmatch(cell))
+
+
+def proven_decimal(cells: Iterable[str]) -> str | None:
+    """Return the mark of the first cell that can be read in only one way."""
+    for cell in cells:
+        if (
+            not cell.isdigit()
+            and len(marks := [m for m in ".," if parse(cell, m) is not None]) == 1
+        ):
+            return marks[0]
+    return None

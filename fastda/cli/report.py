@@ -1,0 +1,70 @@
+"""A result as the command line prints it: a table, or JSON."""
+
+import dataclasses
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from .._version import __version__
+from ..families.base import Family
+from ..sampling.posterior import Posterior
+from ..sampling.summary import Summary
+from ..selection.evidence import Comparison
+from ..spectral.matrices import TransitionMatrices
+from ..spectral.results import Spectra, Spectrum
+
+_DERIVED = {
+    Spectrum: ("relaxation_time",),
+    Spectra: ("lower_bound",),
+    Comparison: ("k", "log_evidence", "stderr", "posterior", "seed", "warnings"),
+}
+
+
+def digest(result: Any) -> Any:
+    """Return the part of a result that a person wants to read."""
+    if isinstance(result, Posterior):
+        return result.summary()
+    return result.spectrum() if isinstance(result, TransitionMatrices) else result
+
+
+def _plain(value: Any) -> Any:
+    """Return JSON data, with null for what is not finite, and without the observations."""
+    if dataclasses.is_dataclass(value):
+        names = [
+            f.name
+            for f in dataclasses.fields(value)
+            if f.name != "data" and not f.name.startswith("_")
+        ]
+        names += [name for kind, own in _DERIVED.items() if isinstance(value, kind) for name in own]
+        named: dict[str, Any] = {"name": type(value).__name__} if isinstance(value, Family) else {}
+        return named | {name: _plain(getattr(value, name)) for name in names}
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_json(result: Any, shown: Any) -> str:
+    """Return a result's origin, and the digest that is shown of it, as JSON."""
+    fields: dict[str, Any] = {"kind": type(result).__name__, "version": __version__}
+    fields |= {
+        name: getattr(result, name)
+        for name in ("model", "settings", "seed")
+        if hasattr(result, name)
+    }
+    if hasattr(result, "data"):
+        fields["observations"] = len(result.data)
+    if isinstance(shown, Summary):
+        own = {
+            "summary": {name: shown[name] for name in shown.names},
+            "level": shown.level,
+            "warnings": shown.warnings,
+        }
+    else:
+        own = _plain(shown)
+    return json.dumps(_plain(fields | own), indent=2, allow_nan=False)

@@ -1,0 +1,1 @@
+"""Figures. These modules import Matplotlib, so they are imported only when one is drawn."""

@@ -1,0 +1,43 @@
+"""What the figures share: series that differ in shape as well as colour, so grey print works."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+
+COLOURS = ("#b2182b", "#2166ac", "#1b7837", "#e08214", "#762a83", "#35978f", "#8c510a", "#de77ae")
+_MARKERS = "os^DvP"
+_LINES = ("-", "--", "-.", ":")
+
+
+def series(i: int) -> dict[str, Any]:
+    """Return the look of the i-th series of a plot."""
+    colour = COLOURS[i % len(COLOURS)]
+    return {
+        "color": colour,
+        "linestyle": _LINES[i % len(_LINES)],
+        "marker": _MARKERS[i % len(_MARKERS)],
+        "markerfacecolor": "white" if i % 2 else colour,
+        "markersize": 5,
+    }
+
+
+def legend_above(ax: Any) -> None:
+    """Put the legend over the axes, where it can hide nothing."""
+    ax.legend(
+        frameon=False,
+        ncols=4,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        columnspacing=1.0,
+        fontsize="small",
+    )
+
+
+def new_axes(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.0, 4.0), **shared: Any
+) -> Any:
+    """Return the axes of a new figure."""
+    figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", **shared)
+    for ax in figure.axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return axes
