@@ -86,7 +86,7 @@ def _rows(draws: dict[str, Floats], axes: Axes) -> dict[str, Floats]:
         labels = list(axes.get(name, {}).values()) or [range(size) for size in values.shape[3:]]
         symmetric = len(labels) == 2 and labels[0] is labels[1]
         for j, *index in itertools.product(*map(range, values.shape[2:])):
-            own = values[:, :, j][(..., *index)]
+            own = np.moveaxis(values, (0, 1), (-2, -1))[(j, *index)]
             if not (symmetric and index[0] > index[1]) and (not index or own[0, 0] or own.any()):
                 place = ", ".join(
                     [str(j), *(str(axis[i]) for axis, i in zip(labels, index, strict=True))]

@@ -1,0 +1,1 @@
+"""fastda beside other samplers, on one core: ``python -m benchmarks.peers``."""
