@@ -31,7 +31,9 @@ def plain_matrix(z, draws, rng):
             for j in range(2):
                 scale = 0.5 * (1 + s2[j] - s1[j] ** 2 / (n[j] + 1))
                 precision[j] = rng.standard_gamma(2 + n[j] / 2) / scale
-                mean[j] = s1[j] / (n[j] + 1) + rng.standard_normal() / math.sqrt((n[j] + 1) * precision[j])
+                mean[j] = s1[j] / (n[j] + 1) + rng.standard_normal() / math.sqrt(
+                    (n[j] + 1) * precision[j]
+                )
                 constant[j] = math.log(rng.standard_gamma(n[j] + 1) * math.sqrt(precision[j]))
             product[0], size = 1.0, 1
             for i in range(m - 1, -1, -1):
@@ -68,7 +70,9 @@ def _normal_step(model, z):
     def step(labels, n, rng):
         s1, s2 = np.bincount(labels, z, k), np.bincount(labels, squares, k)
         kappa = prior.kappa + n
-        variance = (prior.scale + 0.5 * (s2 - s1**2 / kappa)) / rng.standard_gamma(prior.shape + n / 2)
+        variance = (prior.scale + 0.5 * (s2 - s1**2 / kappa)) / rng.standard_gamma(
+            prior.shape + n / 2
+        )
         mean = rng.normal(s1 / kappa, np.sqrt(variance / kappa))
         logits = z - mean[:, None]
         logits *= logits
@@ -96,7 +100,9 @@ def _multivariate_step(model, z):
         shift = np.linalg.solve(root.mT, rng.standard_normal((k, d, 1)))[..., 0]
         mean, precision = centre + shift / np.sqrt(kappa)[:, None], root @ root.mT
         linear = np.matvec(precision, mean)
-        constant = np.log(root[:, each, each] / math.sqrt(2 * math.pi)).sum(axis=1) - 0.5 * np.vecdot(linear, mean)
+        constant = np.log(root[:, each, each] / math.sqrt(2 * math.pi)).sum(
+            axis=1
+        ) - 0.5 * np.vecdot(linear, mean)
         return np.hstack([linear, precision[:, a, b] * halves]) @ statistics, constant, mean[:, 0]
 
     return step
@@ -117,9 +123,16 @@ def numpy_gibbs(model, z, sweeps):
 
     Returns each sweep's log-likelihood (less a constant, for counts) and smallest mean.
     """
-    steps = {fastda.Normal: _normal_step, fastda.MultivariateNormal: _multivariate_step, fastda.Poisson: _poisson_step}
+    steps = {
+        fastda.Normal: _normal_step,
+        fastda.MultivariateNormal: _multivariate_step,
+        fastda.Poisson: _poisson_step,
+    }
     step, k, rng = steps[type(model.family)](model, z), model.k, np.random.default_rng(0)
-    labels, out = z.reshape(len(z), -1)[:, 0].argsort().argsort() * k // len(z), np.empty((2, sweeps))
+    labels, out = (
+        z.reshape(len(z), -1)[:, 0].argsort().argsort() * k // len(z),
+        np.empty((2, sweeps)),
+    )
     for sweep in range(sweeps):
         n = np.bincount(labels, minlength=k)
         odds, constant, means = step(labels, n, rng)

@@ -14,12 +14,19 @@ JOB_FLOPS = 2048 * 512 * 200_000
 
 
 def _matrix(n_jobs):
-    return seconds(lambda: fastda.transition_matrix(PAPER, PAPER_DATA, rng=0, n_jobs=n_jobs, progress=False).mda)
+    return seconds(
+        lambda: (
+            fastda.transition_matrix(PAPER, PAPER_DATA, rng=0, n_jobs=n_jobs, progress=False).mda
+        )
+    )
 
 
 def _spectrum(tol):
     options = {"tol": tol, "n_jobs": 1, "progress": False}
-    return sum(seconds(fastda.spectrum, PAPER, PAPER_DATA, rng=seed, **options) for seed in range(5)) / 5
+    return (
+        sum(seconds(fastda.spectrum, PAPER, PAPER_DATA, rng=seed, **options) for seed in range(5))
+        / 5
+    )
 
 
 def measure(rounds=5):

@@ -21,9 +21,13 @@ def main(data, k, draws, out):
             sd = jnp.sqrt(numpyro.sample("variance", dist.InverseGamma(2.0, 0.5)))
             mean = numpyro.sample("mean", dist.Normal(0.0, sd))
         logits = jnp.log(weight)[:, None] + dist.Normal(mean[:, None], sd[:, None]).log_prob(z)
-        numpyro.factor("data", numpyro.deterministic("total", jax.nn.logsumexp(logits, axis=0).sum()))
+        numpyro.factor(
+            "data", numpyro.deterministic("total", jax.nn.logsumexp(logits, axis=0).sum())
+        )
 
-    start = numpyro.infer.init_to_value(values={"mean": jnp.linspace(-1, 1, k), "variance": jnp.full(k, 0.2)})
+    start = numpyro.infer.init_to_value(
+        values={"mean": jnp.linspace(-1, 1, k), "variance": jnp.full(k, 0.2)}
+    )
     kernel = numpyro.infer.NUTS(model, init_strategy=start)
     mcmc = numpyro.infer.MCMC(kernel, num_warmup=500, num_samples=int(draws), progress_bar=False)
     mcmc.warmup(jax.random.key(0))

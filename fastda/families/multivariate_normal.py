@@ -66,6 +66,47 @@ def _posterior(prior: Floats, total: Floats, mean: Floats, factor: Floats) -> fl
     return log_det
 
 
+@inline
+def _draw(
+    prior: Floats,
+    total: Floats,
+    gamma: Floats,
+    log_gamma: Floats,
+    normal: Floats,
+    scratch: Floats,
+    out: Floats,
+) -> None:
+    """Draw the precision as B B', where L' B is Bartlett's triangle and L L' the scale."""
+    d = len(gamma)
+    factor, root, mean, score = scratch[:d], scratch[d : 2 * d], scratch[-2], scratch[-1]
+    log_det = _posterior(prior, total, mean, factor)
+    spread = 1.0 / math.sqrt(prior[1] + total[0])
+    for i in range(out.shape[1]):
+        constant = 0.5 * d * math.log(2.0) - log_det
+        for b in range(d):
+            score[b] = spread * normal[b, i]
+            for a in range(d - 1, -1, -1):
+                entry = normal[d + a * (a - 1) // 2 + b, i] if a > b else 0.0
+                if a == b:
+                    entry = math.sqrt(2.0 * max(gamma[a, i], _LEAST_GAMMA))
+                for c in range(a + 1, d):
+                    entry -= factor[c, a] * root[c, b]
+                root[a, b] = entry / factor[a, a]
+                score[b] += root[a, b] * mean[a]
+            constant += 0.5 * (log_gamma[b, i] - score[b] ** 2)
+        out[0, i] = constant
+        for a in range(d):
+            linear = 0.0
+            for c in range(d):
+                linear += root[a, c] * score[c]
+            out[1 + a, i] = linear
+            for b in range(a + 1):
+                precision = 0.0
+                for c in range(d):
+                    precision += root[a, c] * root[b, c]
+                out[1 + d + a * (a + 1) // 2 + b, i] = -0.5 * precision if a == b else -precision
+
+
 @dataclass(frozen=True)
 class MultivariateNormal(Family):
     """Normal components in d columns, whose draws are named ``mean`` and ``covariance``.
@@ -147,38 +188,9 @@ class MultivariateNormal(Family):
     def draw(
         prior: Floats, total: Floats, gamma: Floats, log_gamma: Floats, normal: Floats, out: Floats
     ) -> None:
-        """Draw the precision as B B', where L' B is Bartlett's triangle and L L' the scale."""
-        d = len(gamma)
-        scratch = np.empty((2 * d + 2, d))
-        factor, root, mean, score = scratch[:d], scratch[d : 2 * d], scratch[-2], scratch[-1]
-        log_det = _posterior(prior, total, mean, factor)
-        spread = 1.0 / math.sqrt(prior[1] + total[0])
-        for i in range(out.shape[1]):
-            constant = 0.5 * d * math.log(2.0) - log_det
-            for b in range(d):
-                score[b] = spread * normal[b, i]
-                for a in range(d - 1, -1, -1):
-                    entry = normal[d + a * (a - 1) // 2 + b, i] if a > b else 0.0
-                    if a == b:
-                        entry = math.sqrt(2.0 * max(gamma[a, i], _LEAST_GAMMA))
-                    for c in range(a + 1, d):
-                        entry -= factor[c, a] * root[c, b]
-                    root[a, b] = entry / factor[a, a]
-                    score[b] += root[a, b] * mean[a]
-                constant += 0.5 * (log_gamma[b, i] - score[b] ** 2)
-            out[0, i] = constant
-            for a in range(d):
-                linear = 0.0
-                for c in range(d):
-                    linear += root[a, c] * score[c]
-                out[1 + a, i] = linear
-                for b in range(a + 1):
-                    precision = 0.0
-                    for c in range(d):
-                        precision += root[a, c] * root[b, c]
-                    out[1 + d + a * (a + 1) // 2 + b, i] = (
-                        -0.5 * precision if a == b else -precision
-                    )
+        _draw(
+            prior, total, gamma, log_gamma, normal, np.empty((2 * len(gamma) + 2, len(gamma))), out
+        )
 
     @staticmethod
     def log_normalizer(prior: Floats, total: Floats) -> float:

@@ -11,7 +11,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Singles
-from .compile import helper, inline
+from .compile import helper, inline, out_of_line
 from .lanes import (
     LANES,
     Lanes,
@@ -28,20 +28,10 @@ from .lanes import (
 )
 from .maths import log, to_normal, to_uniform
 from .streams import Stream, close_lanes, next_lanes, open_lanes, uniform
-from .variates import accepts, cube_root_gamma
+from .variates import accepts, cube_root_gamma, offset
 
 _LOWEST_ROOT = -1.0 + 2.0**-20
 _ACCEPTANCE_SERIES = (-3 / 4, 3 / 5, -3 / 6, 3 / 7, -3 / 8)  # r(y) / y^4 near 0
-
-
-@helper
-def random_normals(stream: Stream, size: int, out: Singles) -> None:
-    """Fill ``out`` with independent standard normal variates."""
-    state = open_lanes(stream)
-    for i in range(0, size, LANES):
-        bits, state = next_lanes(state)
-        store(out, i, to_normal(bits))
-    close_lanes(stream, state)
 
 
 @helper
@@ -67,50 +57,62 @@ def _log1p(y: Lanes) -> Lanes:
 
 
 @inline
-def _offset(shape: float) -> float:
-    return shape + (2.0 / 3.0 if shape < 1.0 else -1.0 / 3.0)
+def _store_gammas(
+    d: float, log_d: float, y: Lanes, value: Floats, log_value: Floats, i: int
+) -> None:
+    root = 1.0 + cast(y, np.float64)
+    store(value, i, d * root * root * root)
+    store(log_value, i, log_d + 3.0 * cast(_log1p(y), np.float64))
 
 
 @helper
-def _finish(
-    stream: Stream, shape: float, size: int, y: Singles, value: Floats, log_value: Floats
-) -> None:
-    """Turn accepted candidates into gamma variates and their logarithms."""
-    d = _offset(shape)
-    log_d = math.log(d)
-    for i in range(0, size, LANES):
-        root = 1.0 + cast(load(y, i), np.float64)
-        store(value, i, d * root * root * root)
-        store(log_value, i, log_d + 3.0 * cast(_log1p(load(y, i)), np.float64))
-    if shape < 1.0:
-        for i in range(size):
-            log_value[i] += math.log(uniform(stream)) / shape
-            value[i] = math.exp(log_value[i])
+def _lower_shape(stream: Stream, shape: float, size: int, value: Floats, log_value: Floats) -> None:
+    """Turn gamma variates of ``shape + 1`` into ones of ``shape``."""
+    for i in range(size):
+        log_value[i] += math.log(uniform(stream)) / shape
+        value[i] = math.exp(log_value[i])
+
+
+@helper
+def _settle(stream: Stream, d: float, doubtful: int, y: Singles, u: Singles) -> None:
+    """Give the exact test to the lanes that the quick one left in doubt, and redraw."""
+    out_of_line()
+    while doubtful:
+        lane = trailing_zeros(doubtful)
+        doubtful &= doubtful - 1
+        if not accepts(d, np.float64(y[lane]), np.float64(u[lane])):
+            y[lane] = max(cube_root_gamma(stream, d), _LOWEST_ROOT)
 
 
 @helper
 def gammas(
-    stream: Stream, shape: float, size: int, z: Singles, value: Floats, log_value: Floats
+    stream: Stream,
+    shape: float,
+    size: int,
+    z: Singles,
+    u: Singles,
+    value: Floats,
+    log_value: Floats,
 ) -> None:
-    """Turn the normal variates ``z``, which are overwritten, into gamma variates."""
-    d = _offset(shape)
-    spread = 1.0 / math.sqrt(9.0 * d)
+    """Turn the normal variates ``z`` into gamma variates, using ``z`` and ``u`` as scratch."""
+    d = offset(shape)
+    spread, log_d = 1.0 / math.sqrt(9.0 * d), math.log(d)
     state = open_lanes(stream)
     for i in range(0, size, LANES):
         bits, state = next_lanes(state)
-        y, u = load(z, i) * spread, to_uniform(bits)
+        y, test = load(z, i) * spread, to_uniform(bits)
         store(z, i, y)
-        log_value[i] = bitmask(u + u * minimum(y, 0.0) <= 0.75 * d * (y * y) * (y * y))
-        store(value, i, cast(u, np.float64))
+        store(u, i, test)
+        # The lanes in doubt wait in the output, which is not yet needed.
+        value[i] = bitmask(test + test * minimum(y, 0.0) <= 0.75 * d * (y * y) * (y * y))
     close_lanes(stream, state)
     for i in range(0, size, LANES):
-        doubtful = np.int64(log_value[i])
-        while doubtful:
-            lane = i + trailing_zeros(doubtful)
-            doubtful &= doubtful - 1
-            if not accepts(d, np.float64(z[lane]), value[lane]):
-                z[lane] = max(cube_root_gamma(stream, d), _LOWEST_ROOT)
-    _finish(stream, shape, size, z, value, log_value)
+        if value[i]:
+            _settle(stream, d, np.int64(value[i]), z[i:], u[i:])
+    for i in range(0, size, LANES):
+        _store_gammas(d, log_d, load(z, i), value, log_value, i)
+    if shape < 1.0:
+        _lower_shape(stream, shape, size, value, log_value)
 
 
 @helper
@@ -128,17 +130,18 @@ def weighted_gammas(
     Rejection would undo the even spread of quasi-random points. The weight is the
     acceptance probability over its mean, which is known, so averages stay unbiased.
     """
-    d = _offset(shape)
-    spread = 1.0 / math.sqrt(9.0 * d)
+    d = offset(shape)
+    spread, log_d = 1.0 / math.sqrt(9.0 * d), math.log(d)
     log_mean = -1.0 / (36.0 * d)
     if d < 1e4:
-        log_mean = math.lgamma(d + 1 / 3) + d - (d - 1 / 6) * math.log(d) - 0.5 * math.log(math.tau)
+        log_mean = math.lgamma(d + 1 / 3) + d - (d - 1 / 6) * log_d - 0.5 * math.log(math.tau)
     for i in range(0, size, LANES):
         y = maximum(load(z, i) * spread, _LOWEST_ROOT)
         far = 3.0 * _log1p(y) - y * (3.0 - y * (1.5 - y))
         near = (y * y) * (y * y) * polynomial(y, _ACCEPTANCE_SERIES)
-        store(z, i, y)
+        _store_gammas(d, log_d, y, value, log_value, i)
         store(
             log_weight, i, load(log_weight, i) + d * where(absolute(y) < 0.1, near, far) - log_mean
         )
-    _finish(stream, shape, size, z, value, log_value)
+    if shape < 1.0:
+        _lower_shape(stream, shape, size, value, log_value)

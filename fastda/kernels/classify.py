@@ -1,11 +1,13 @@
 """Each observation's probability of each component, under stored draws."""
 
+import numpy as np
 from numba import types
 
 from ..arrays import Floats, Singles
 from .compile import kernel, reads, writes
 from .lanes import LANES, load, store
-from .sweep import BLOCK, block_odds, new_work
+from .layout import aligned_zeros
+from .odds import BLOCK, fill_odds
 
 
 @kernel(reads(types.float64, 2), reads(types.float64, 3), writes(types.float32, 3))
@@ -15,19 +17,16 @@ def classify(single: Floats, coefficients: Floats, out: Singles) -> None:
     ``single`` is laid out as in `Observations`, and the log weights are already in the
     coefficients' constant terms.
     """
-    _, k, s = coefficients.shape
-    work = new_work(0, 0, k, s)
+    k = coefficients.shape[1]
+    odds = aligned_zeros(k, BLOCK, np.float32)
     for d in range(len(coefficients)):
-        for j in range(k):
-            for c in range(s):
-                work.coefficients[j, c] = coefficients[d, j, c]
         for start in range(0, single.shape[1], BLOCK):
             size = min(BLOCK, single.shape[1] - start)
-            block_odds(single, start, size, work)
+            fill_odds(coefficients[d], single, start, size, odds)
             for i in range(0, size, LANES):
-                norm = load(work.odds, (0, i))
+                norm = load(odds, (0, i))
                 for j in range(1, k):
-                    norm += load(work.odds, (j, i))
+                    norm += load(odds, (j, i))
                 norm = 1.0 / norm
                 for j in range(k):
-                    store(out, (d, j, start + i), load(work.odds, (j, i)) * norm)
+                    store(out, (d, j, start + i), load(odds, (j, i)) * norm)

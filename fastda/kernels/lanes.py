@@ -138,6 +138,10 @@ _operator((maximum,), _extremum(">"))
 _operator((minimum,), _extremum("<"))
 
 
+type_callable(operator.neg)(lambda context: lambda value: _common(value))
+lower_builtin(operator.neg, LanesType)(lambda _, builder, __, values: builder.fneg(values[0]))
+
+
 def address(context: Any, builder: Any, kind: Any, array: Any, indices: Any) -> Any:
     """Emit code for the address of an array element, without wrapping negative indices."""
     view = context.make_array(kind)(context, builder, array)
@@ -172,6 +176,24 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(vector, _lanes_address(context, builder, signature, values), align=4)
 
     return types.void(array, index, value), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start fetching what `load` would read. An address past the array is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        start = builder.bitcast(
+            _lanes_address(context, builder, signature, values), cgutils.voidptr_t
+        )
+        prototype = ir.FunctionType(ir.VoidType(), [start.type, *[cgutils.int32_t] * 3])
+        fetch = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        for line in range(0, LANES * array.dtype.bitwidth // 8, 64):
+            builder.call(
+                fetch, [cgutils.gep(builder, start, line), *map(cgutils.int32_t, (0, 2, 1))]
+            )
+
+    return types.void(array, index), emit
 
 
 @intrinsic
@@ -227,6 +249,19 @@ def bitmask(typing: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(mask), emit
+
+
+@intrinsic
+def unpack(typing: Any, bits: Any) -> Any:
+    """Undo `bitmask`."""
+    kind = LanesType(types.boolean)
+    return kind(types.uint32), lambda _, builder, __, v: builder.bitcast(v[0], kind.vector)
+
+
+@intrinsic
+def count_bits(typing: Any, bits: Any) -> Any:
+    """Count the lanes that a `bitmask` holds."""
+    return types.int64(types.int64), lambda _, builder, __, v: builder.ctpop(v[0])
 
 
 @intrinsic

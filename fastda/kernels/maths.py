@@ -6,7 +6,7 @@ Numba's own ``exp`` and ``log`` are scalar library calls, which no loop can vect
 import numpy as np
 
 from .compile import inline
-from .lanes import Lanes, bitmask, cast, polynomial, sqrt, view, where
+from .lanes import Lanes, absolute, bitmask, cast, polynomial, sqrt, view, where
 
 _LOG2_E = 1.4426950408889634
 _LOG_2 = 0.6931471805599453
@@ -25,16 +25,19 @@ _CENTRE = (2.29603561, 0.34171873, -0.00811687838, -0.00118519707, 0.00027713409
            -1.69058753e-05, -2.78265038e-06, 4.76244098e-07)
 _TAIL = (4.71708822, 1.42463074, 0.00465913228, -0.002879665, 0.00143484637,
          -0.00105107322, 0.000785687162, -0.000258103317)
+# sqrt(2) sin(pi t) / t and sqrt(2) cos(pi t), in t^2, for |t| up to 1/2.
+_SINE = (4.44288291, -7.30824512, 3.60634319, -0.846042129, 0.109686951)
+_COSINE = (1.4142135, -6.97885099, 5.73946117, -1.88356299, 0.310698192)
 # fmt: on
 
 
 @inline
-def exp(x: Lanes, cutoff: float) -> Lanes:
-    """Return e^x for x < 88, and exactly 0 where x is not above ``cutoff`` (> -87)."""
+def exp(x: Lanes) -> Lanes:
+    """Return e^x for x from -87 to 88."""
     rounded = x * _LOG2_E + _ROUNDER
     fraction = x - (rounded - _ROUNDER) * _LOG_2
     bits = view(polynomial(fraction, _EXP), np.int32) + (view(rounded, np.int32) << 23)
-    return where(x > cutoff, view(bits, np.float32), 0.0)
+    return view(bits, np.float32)
 
 
 @inline
@@ -53,10 +56,20 @@ def to_uniform(bits: Lanes) -> Lanes:
 
 
 @inline
+def to_normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
+    """Map two sets of random bits to two of normal variates, by Box and Muller's method."""
+    tail = cast(view(first >> 1, np.int32), np.float32) * 2.0**-31 + 2.0**-32
+    radius = sqrt(absolute(log(tail)))
+    t = cast(view(second, np.int32), np.float32) * 2.0**-32
+    signed = view(view(radius, np.uint32) ^ (first << 31), np.float32)
+    return signed * polynomial(t * t, _COSINE), signed * t * polynomial(t * t, _SINE)
+
+
+@inline
 def to_normal(bits: Lanes) -> Lanes:
     """Map random bits to a standard normal variate, by inversion, out to 6.3 sd."""
     tail = cast(view(bits & 0x7FFFFFFF, np.int32), np.float32) * 2.0**-31 + 2.0**-32
-    w = 0.0 - log(tail * (2.0 - tail))
+    w = -log(tail * (2.0 - tail))
     ratio = polynomial(w - 3.0, _CENTRE)
     if bitmask(w > 6.0):
         ratio = where(w > 6.0, polynomial(sqrt(w) - 3.5, _TAIL), ratio)

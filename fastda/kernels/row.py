@@ -7,20 +7,20 @@ block: float32 within a block, float64 across blocks.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices, Singles
-from .batches import gammas, random_normals, sobol_normals, weighted_gammas
+from .batches import gammas, sobol_normals, weighted_gammas
 from .compile import DRAW, GAMMA_SHAPES, Compiled, helper, inline, kernel, reads, writes
-from .lanes import LANES, absolute, cast, lane_numbers, load, maximum, store, where
+from .lanes import LANES, Lanes, cast, lane_numbers, load, maximum, minimum, store, where
 from .layout import PRIOR, Prior, aligned_zeros
 from .maths import exp
 from .product import TILE, tile_adder, transposer
-from .streams import STREAM, Stream, next_word, seed
+from .streams import STREAM, Stream, next_word, normals, seed
 
 BLOCK = 256
 _PITCH = BLOCK + 16  # Rows a power of two apart would compete for the same cache sets.
@@ -28,7 +28,7 @@ _PITCH = BLOCK + 16  # Rows a power of two apart would compete for the same cach
 # Each factor starts at _SCALE and never falls below _FLOOR, so no product is subnormal
 # (which is slow). Probabilities down to about 1e-21 keep their relative accuracy.
 _SCALE, _FLOOR = 2.0**38, 2.0**-42
-_CUTOFF = -86.0
+_WIDEST_LOGIT = 60.0
 
 _transpose, _add_tile = transposer(_PITCH), tile_adder(_PITCH)
 
@@ -36,6 +36,7 @@ _transpose, _add_tile = transposer(_PITCH), tile_adder(_PITCH)
 class _Work(NamedTuple):
     shapes: Floats
     z: Singles
+    u: Singles
     log_weight: Singles
     gamma: Floats
     log_gamma: Floats
@@ -76,7 +77,7 @@ def _draw_block(
             if quasi:
                 sobol_normals(net[coordinate, start:], salts[coordinate], size, work.z)
             else:
-                random_normals(stream, size, work.z)
+                normals(stream, size, work.z)
             coordinate += 1
             g = v - prior.n_normals
             if g < 0:
@@ -88,7 +89,9 @@ def _draw_block(
                     stream, work.shapes[g], size, work.z, value, log_value, work.log_weight
                 )
             else:
-                gammas(stream, work.shapes[g], size, work.z, work.gamma[g], work.log_gamma[g])
+                gammas(
+                    stream, work.shapes[g], size, work.z, work.u, work.gamma[g], work.log_gamma[g]
+                )
         out = work.coefficients[j]
         draw(prior.values, totals[j], work.gamma[:-1], work.log_gamma[:-1], work.normal, out)
         for i in range(0, size, LANES):
@@ -96,7 +99,7 @@ def _draw_block(
 
 
 @inline
-def _logit(coefficients: Floats, statistics: Floats, i: int) -> Any:
+def _logit(coefficients: Floats, statistics: Floats, i: int) -> Lanes:
     logit = load(coefficients, (0, i))
     for s in range(len(statistics)):
         logit += statistics[s] * load(coefficients, (s + 1, i))
@@ -112,13 +115,11 @@ def _two_way_probabilities(statistics: Floats, size: int, work: _Work) -> None:
             store(first, (s, i), load(first, (s, i)) - load(second, (s, i)))
     for o in range(len(statistics)):
         for i in range(0, size, LANES):
-            store(out, (2 * o, i), cast(_logit(first, statistics[o], i), np.float32))
-        for i in range(0, size, LANES):
-            logit = load(out, (2 * o, i))
-            odds = exp(0.0 - absolute(logit), _CUTOFF)
-            larger = 1.0 / (1.0 + odds)
-            store(out, (2 * o, i), where(logit > 0.0, larger, odds * larger))
-            store(out, (2 * o + 1, i), where(logit > 0.0, odds * larger, larger))
+            logit = cast(_logit(first, statistics[o], i), np.float32)
+            odds = exp(minimum(maximum(logit, -_WIDEST_LOGIT), _WIDEST_LOGIT))
+            probability = 1.0 / (1.0 + odds)
+            store(out, (2 * o, i), odds * probability)
+            store(out, (2 * o + 1, i), probability)
 
 
 @helper
@@ -134,7 +135,9 @@ def _probabilities(statistics: Floats, size: int, work: _Work) -> None:
                 top = maximum(logit, top)
             norm = cast(0.0, np.float32)
             for j in range(k):
-                odds = exp(cast(load(work.logits, (j, 0)) - top, np.float32), _CUTOFF)
+                odds = exp(
+                    maximum(cast(load(work.logits, (j, 0)) - top, np.float32), -_WIDEST_LOGIT)
+                )
                 store(out, (o * k + j, i), odds)
                 norm += odds
             norm = 1.0 / norm
@@ -155,6 +158,35 @@ def _expand(probability: Singles, k: int, size: int, out: Singles) -> None:
         rows *= k
 
 
+@inline
+def _outer(a: Lanes, b: Lanes, c: Lanes, d: Lanes, floor: float) -> tuple[Lanes, ...]:
+    return a * c + floor, a * d + floor, b * c + floor, b * d + floor
+
+
+@helper
+def _fill_factor(p: Singles, k: int, size: int, out: Singles) -> None:
+    """Fill ``out`` with the scaled Kronecker product of these observations' vectors."""
+    if k != 2 or len(p) != 8:
+        for i in range(0, size, LANES):
+            store(out, (0, i), _SCALE)
+        _expand(p, k, size, out)
+        return
+    for i in range(0, size, LANES):  # The usual case, whose partial products fit in registers.
+        high = _outer(
+            _SCALE * load(p, (0, i)),
+            _SCALE * load(p, (1, i)),
+            load(p, (2, i)),
+            load(p, (3, i)),
+            _FLOOR,
+        )
+        low = _outer(
+            load(p, (4, i)), load(p, (5, i)), load(p, (6, i)), load(p, (7, i)), _FLOOR / _SCALE
+        )
+        for a in range(4):
+            for b in range(4):
+                store(out, (4 * a + b, i), high[a] * low[b] + _FLOOR)
+
+
 @helper
 def _add_block(
     statistics: Floats, cuts: tuple[int, int], draws: int, size: int, work: _Work
@@ -166,13 +198,11 @@ def _add_block(
     else:
         _probabilities(statistics, size, work)
     for i in range(0, size, LANES):
-        weight = _SCALE * exp(load(work.log_weight, i), _CUTOFF)
+        weight = _SCALE * exp(maximum(load(work.log_weight, i), -_WIDEST_LOGIT))
         store(work.first, (0, i), where(lane_numbers() < draws - i, weight, 0.0))
-        store(work.second, (0, i), _SCALE)
-        store(work.third, (0, i), _SCALE)
     _expand(work.probability[: cuts[0] * k], k, size, work.first)
-    _expand(work.probability[cuts[0] * k : cuts[1] * k], k, size, work.second)
-    _expand(work.probability[cuts[1] * k :], k, size, work.third)
+    _fill_factor(work.probability[cuts[0] * k : cuts[1] * k], k, size, work.second)
+    _fill_factor(work.probability[cuts[1] * k :], k, size, work.third)
     for c in range(work.tiles.shape[2]):
         for i in range(0, size, TILE):
             _transpose(work.third[c * TILE, i:], work.transposed[i])
@@ -239,6 +269,7 @@ def estimate_rows(
     tiles = shape[0], -(-shape[1] // TILE), -(-shape[2] // TILE), TILE, TILE
     work = _Work(
         np.zeros(prior.n_gammas + 1),
+        aligned_zeros(1, BLOCK, np.float32)[0],
         aligned_zeros(1, BLOCK, np.float32)[0],
         aligned_zeros(1, BLOCK, np.float32)[0],
         aligned_zeros(prior.n_gammas + 1, BLOCK, np.float64),

@@ -12,9 +12,10 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
+from ..arrays import Singles
 from .compile import helper, inline, kernel, out_of_line, writes
 from .lanes import LANES, Lanes, load, store
-from .maths import to_normal
+from .maths import to_normal_pair
 
 _POOL = 2 * LANES
 
@@ -97,14 +98,23 @@ def uniform(stream: Stream) -> float:
     return (np.int64(next_word(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
+@inline
+def normals(stream: Stream, size: int, out: Singles) -> None:
+    """Fill ``out`` with standard normal variates, up to the first multiple of 64 from ``size``."""
+    state = open_lanes(stream)
+    for i in range(0, size, 2 * LANES):
+        first, state = next_lanes(state)
+        second, state = next_lanes(state)
+        first, second = to_normal_pair(first, second)
+        store(out, i, first)
+        store(out, i + LANES, second)
+    close_lanes(stream, state)
+
+
 @helper
 def _refill(stream: Stream) -> None:
     out_of_line()
-    state = open_lanes(stream)
-    for i in range(0, _POOL, LANES):
-        bits, state = next_lanes(state)
-        store(stream.normals, i, to_normal(bits))
-    close_lanes(stream, state)
+    normals(stream, _POOL, stream.normals)
     stream.unused = _POOL
 
 

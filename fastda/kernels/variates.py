@@ -12,6 +12,12 @@ from .streams import Stream, normal, uniform
 
 
 @inline
+def offset(shape: float) -> float:
+    """Return d. A shape under 1 is raised by 1, and the variate is lowered afterwards."""
+    return shape + (2.0 / 3.0 if shape < 1.0 else -1.0 / 3.0)
+
+
+@inline
 def accepts(d: float, y: float, u: float) -> bool:
     """Say whether the uniform variate ``u`` accepts the gamma candidate at ``y``."""
     # r(y) >= -3 y^4 / (4 (1 + min(y, 0))), which settles nearly every case.
@@ -33,7 +39,7 @@ def cube_root_gamma(stream: Stream, d: float) -> float:
 @helper
 def gamma(stream: Stream, shape: float) -> tuple[float, float]:
     """Return a gamma variate and its logarithm, which stays finite for any shape."""
-    d = shape + (2.0 / 3.0 if shape < 1.0 else -1.0 / 3.0)
+    d = offset(shape)
     root = 1.0 + cube_root_gamma(stream, d)
     value = d * root * root * root
     if shape >= 1.0:
