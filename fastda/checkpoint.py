@@ -73,7 +73,7 @@ class Checkpoint:
             if changed := [name for name in ours if ours[name] != theirs.get(name)]:
                 raise ValueError(
                     f"checkpoint {self.folder} was made for a job that differs in its "
-                    f"{', '.join(changed)}: repeat that job exactly, or use another folder"
+                    f"{changed[0]}: repeat that job exactly, or use another folder"
                 )
         elif any(self.folder.glob("stage-*.npz")):
             raise ValueError(f"checkpoint {self.folder} has lost its job.npz: use another folder")

@@ -45,7 +45,7 @@ def memory_limit() -> int:
 
 def in_units(size: float) -> str:
     """Write a number of bytes for a person to read."""
-    for unit, scale in (("MB", 1e6), ("GB", 1e9), ("TB", 1e12)):
+    for unit, scale in (("MB", 1e6), ("GB", 1e9), ("TB", 1e12), ("PB", 1e15)):
         if size < 1000 * scale:
             return f"{size / scale:.3g} {unit}"
     return f"{size:.1e} bytes" if size < 1e300 else "over 1e300 bytes"

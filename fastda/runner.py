@@ -12,13 +12,11 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
 from joblib.parallel import get_active_backend
-from threadpoolctl import ThreadpoolController
 
 from .checkpoint import Checkpoint
 from .checks import whole
@@ -39,28 +37,6 @@ class Task(NamedTuple):
 
     arguments: tuple[Any, ...]
     seconds: float
-
-
-class _OneBlasThread:
-    """A context that holds BLAS to one thread for as long as any thread is inside it."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._controller = threading.Lock(), 0, cache(ThreadpoolController)
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limits = self._controller().limit(limits=1, user_api="blas")
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limits.restore_original_limits()
-
-
-one_blas_thread = _OneBlasThread()
 
 
 def generator(rng: Seed) -> np.random.Generator:

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 from numpy.typing import NDArray
 
 from ._version import __version__
@@ -136,11 +137,11 @@ def write(path: PathLike, value: Any) -> None:
 def read(path: PathLike) -> Any:
     """Return what `write` stored."""
     with open(path, "rb") as file:
-        if file.read(2) != b"PK":
+        if not b"PK\x03\x04".startswith(file.read(4)):
             raise ValueError(f"{path} is not a fastda file: it is not a .npz archive")
         file.seek(0)
         try:
-            return _read_archive(path, np.load(file))
+            return _read_archive(path, NpzFile(file))
         except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, json.JSONDecodeError) as error:
             raise ValueError(
                 f"{path} is truncated or damaged ({error}): restore it or run again"

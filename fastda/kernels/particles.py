@@ -59,8 +59,8 @@ def _weigh_children(
 
 @helper
 def _threshold(weights: Floats, room: int) -> float:
-    """Return the c at which min(weight / c, 1) adds up to ``room``; 0 if all children fit."""
-    level = math.inf
+    """Return a low c at which min(weight / c, 1) sums to at most ``room``; 0 if all fit."""
+    level = safe = math.inf
     while True:
         heavy, alive, light = 0, 0, 0.0
         for w in weights:
@@ -69,10 +69,11 @@ def _threshold(weights: Floats, room: int) -> float:
             light += w if w < level else 0.0
         if alive <= room:
             return 0.0
-        lower = light / max(room - heavy, 1)
-        if lower > 0.98 * level:
-            return level
-        level = lower
+        if heavy >= room:  # The rest were so light that rounding hid them.
+            return level if heavy == room and light < 0.5 * level else safe
+        safe, level = level, light / (room - heavy)
+        if level > 0.98 * safe:
+            return safe
 
 
 @helper
@@ -81,12 +82,12 @@ def _select(weights: Floats, room: int, stream: Stream, chosen: Indices, out: Fl
     level, n = _threshold(weights, room - 1), 0
     position, stratum, target = 0.0, 0, uniform(stream)
     for c in range(len(weights)):
-        if weights[c] > 0.0 and weights[c] >= level:
+        if weights[c] > 0.0 and weights[c] >= level and n < room:
             chosen[n], out[n] = c, weights[c]
             n += 1
         elif weights[c] > 0.0:
             position += weights[c] / level
-            while target < position:
+            while target < position and n < room:
                 chosen[n], out[n] = c, level
                 n += 1
                 stratum += 1

@@ -38,7 +38,8 @@ class _Work(NamedTuple):
 
 
 @register_jitable
-def _new_work(n_gammas: int, n_normals: int, k: int, s: int) -> _Work:
+def new_work(n_gammas: int, n_normals: int, k: int, s: int) -> _Work:
+    """Allocate the scratch space for k components with s coefficients each."""
     return _Work(
         np.zeros(n_gammas),
         np.zeros((n_gammas, 1)),
@@ -63,7 +64,7 @@ def _switch_labels(stream: Stream, totals: Floats) -> None:
 
 
 @inline
-def _draw_parameters(
+def draw_parameters(
     gamma_shapes: Compiled,
     draw: Compiled,
     prior: Prior,
@@ -221,13 +222,13 @@ def run_chain(
     four arrays; ``visited``, for the totals, may be empty.
     """
     k, s = totals.shape
-    work, stream = _new_work(prior.n_gammas, prior.n_normals, k, s), streams[0]
+    work, stream = new_work(prior.n_gammas, prior.n_normals, k, s), streams[0]
     m = data.n_single + data.ties.sum()
     kept = 0
     for sweep in range(sweeps):
         if switch:
             _switch_labels(stream, totals)
-        _draw_parameters(gamma_shapes, draw, prior, totals, stream, work)
+        draw_parameters(gamma_shapes, draw, prior, totals, stream, work)
         unnormalised = _allocate(data, stream, work, totals)
         if sweep == first_kept + kept * thin:
             norm = work.weight.sum()
@@ -252,8 +253,8 @@ def sweep_particles(
     sweeps: int,
 ) -> None:
     """Advance each set of ``totals`` by ``sweeps`` MDA sweeps."""
-    work = _new_work(prior.n_gammas, prior.n_normals, totals.shape[1], totals.shape[2])
+    work = new_work(prior.n_gammas, prior.n_normals, totals.shape[1], totals.shape[2])
     for p in range(len(totals)):
         for _ in range(sweeps):
-            _draw_parameters(gamma_shapes, draw, prior, totals[p], streams[0], work)
+            draw_parameters(gamma_shapes, draw, prior, totals[p], streams[0], work)
             _allocate(data, streams[0], work, totals[p])

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..blas import one_blas_thread
 from ..kernels.layout import Observations
 from ..kernels.streams import new_stream
 from ..kernels.sweep import run_chain
 from ..model import Mixture, family_functions, kernel_prior
 from ..observations import for_kernel, lay_out
 from ..problem import Problem
-from ..runner import TASK_SECONDS, Job, Task, one_blas_thread
+from ..runner import TASK_SECONDS, Job, Task
 
 _MOST_RECORDED = 2**21  # Numbers in one segment's record.
 
@@ -58,7 +59,7 @@ def run_segment(
     )
     if observe is None:
         return totals, stream, record
-    with one_blas_thread:
+    with one_blas_thread():
         return totals, stream, observe(visited)
 
 

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..blas import one_blas_thread
 from ..checks import finite, one_of, warn, whole
 from ..memory import require_memory
 from ..model import checked_data
 from ..problem import Result
-from ..runner import Seed, generator, one_blas_thread
+from ..runner import Seed, generator
 from ..tables import table
 from . import likelihood, relabel
 from .summary import Summary, summarise
@@ -104,7 +105,7 @@ class Posterior(Result):
                 self.model.family.statistics(self.data),
                 int(self.log_likelihood.argmax()),
             )
-            with one_blas_thread:
+            with one_blas_thread():
                 orders, ambiguity = relabel.by_classification(
                     self._weighted(), pivot, statistics, method
                 )

@@ -12,6 +12,7 @@ from .flows import Solution, solve_both
 from .orbits import Orbits, count_orbits, count_states
 from .results import Estimate, Spectrum
 from .rows import LARGEST_NET, Plan, draw_seconds, estimate, log_stationary
+from .small_gaps import refined
 
 MAX_ENTRIES = 6e8  # Orbits times states: k = 2 to m = 15, k = 3 to m = 10, k = 4 to m = 8.
 _MAX_RELABELLED = 2**26
@@ -96,8 +97,10 @@ def matrix_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int |
     budget = budget or max(int(_DEFAULT_SECONDS / draw_seconds(problem)), 8 * pilot)
 
     def run_round(plan: Plan, previous: tuple[Solution, ...], key: int) -> tuple[Solution, ...]:
-        return solve_both(
-            estimate(job, problem, orbits, plan, quasi=True, key=key), log_pi, orbits, n, previous
+        rows = estimate(job, problem, orbits, plan, quasi=True, key=key)
+        found = solve_both(rows, log_pi, orbits, n, previous)
+        return tuple(
+            refined(job, problem, orbits, log_pi, own, plan.draws.sum(), key) for own in found
         )
 
     solutions: tuple[Solution, ...] = ()

@@ -190,6 +190,7 @@ class Flows:
         order = np.argsort(gaps, kind="stable")
         bound = floor if gaps.min() < floor else None
         spectrum = spectrum_of_gaps(gaps[order], stderr[order], n, bound=bound)
+        vectors[: len(order)] = vectors[order]
         return Solution(spectrum, vectors, energy[:, order], error[:, order])
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,18 +10,22 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..blas import one_blas_thread
 from ..checks import one_of, positive, whole
 from ..memory import require_memory
 from ..model import Mixture
 from ..problem import Problem, Result
-from ..runner import TASK_SECONDS, Seed, one_blas_thread, start_job
+from ..runner import TASK_SECONDS, Seed, start_job
 from ..storage import PathLike
 from .distance import Modes, checked_steps
 from .flows import Flows, solve_both
 from .orbits import Orbits, count_states
 from .results import Spectra
 from .rows import Plan, Rows, draw_seconds, estimate, log_stationary
+from .small_gaps import SMALL, refined
 
+_MOST_DRAWS_BEHIND_A_SMALL_GAP = 2**21
+_FEW_ESCAPES = 50
 _ALGORITHMS = ("mda", "fs")
 
 
@@ -74,10 +79,22 @@ class TransitionMatrices(Result):
 
         The two estimates of each flow, one from either end, are pooled first. The
         eigenvalues are therefore real, and closer to the truth than those of `mda` itself.
+        A gap too small for the rows to measure honestly, under 3e-4 or under
+        50 / ``draws_per_row``, is estimated again from a few further draws.
         """
         n = whole("n_eigenvalues", n_eigenvalues)
-        with one_blas_thread:
-            mda, fs = solve_both(self._spare_rows(), self._log_stationary, self._orbits, n)
+        problem, orbits, log_pi = Problem(self.model, self.data), self._orbits, self._log_stationary
+        draws = min(self._rows.draws.sum(), _MOST_DRAWS_BEHIND_A_SMALL_GAP)
+        below = max(SMALL, _FEW_ESCAPES / self.settings["draws_per_row"])
+        # Seeding from the rows makes this a function of the matrices, whatever their seed was.
+        with (
+            start_job("spectrum", {}, zlib.crc32(self._rows.mean[-1]), 1, False) as job,
+            one_blas_thread(),
+        ):
+            found = solve_both(self._spare_rows(), log_pi, orbits, n)
+            mda, fs = (
+                refined(job, problem, orbits, log_pi, own, draws, job.key, below) for own in found
+            )
         settings = {**self.settings, "n_eigenvalues": n}
         return Spectra(
             self.model, self.data, settings, self.seed, mda.spectrum, fs.spectrum, "matrix"

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..bernoulli import exact_chains
+from ..blas import one_blas_thread
 from ..checks import one_of, positive, warn, whole
 from ..families.two_point_bernoulli import TwoPointBernoulli
 from ..model import Mixture
 from ..problem import Problem
-from ..runner import Seed, one_blas_thread, start_job
+from ..runner import Seed, start_job
 from ..storage import PathLike
 from . import adaptive, runs
 from .results import Spectra, Spectrum
@@ -111,7 +112,7 @@ def spectrum(
         start_job(
             "spectrum", problem.identity(**settings), rng, n_jobs, progress, checkpoint
         ) as job,
-        one_blas_thread,
+        one_blas_thread(),
     ):
         mda, fs, spent, reached = estimator(job, problem, n, tol, budget)
     warnings = []

@@ -1,0 +1,66 @@
+"""Sweeps, and the analysis that follows them."""
+
+from threadpoolctl import threadpool_limits
+
+import fastda
+
+from .baselines import numpy_gibbs, seconds
+from .cases import SWEEP_CASES, real, simulated
+
+
+def run(model, data, sweeps):
+    return fastda.sample(model, data, draws=sweeps, warmup=0, chains=1, rng=0, n_jobs=1)
+
+
+class Sweeps:
+    params = list(SWEEP_CASES)
+    param_names = ["case"]
+
+    def setup(self, case):
+        self.model, self.data = SWEEP_CASES[case]()
+        self.sweeps = 50_000 if "Poisson" in case else int(3e8 / (self.data.size + 500))
+        run(self.model, self.data, 1)
+
+    def track_time_of_a_sweep(self, case):
+        return 1e6 * seconds(run, self.model, self.data, self.sweeps) / self.sweeps
+
+    def track_speedup_over_numpy(self, case):
+        sweeps = int(2e7 / (self.data.size + 2000))
+        with threadpool_limits(1):
+            theirs = seconds(numpy_gibbs, self.model, self.data, sweeps) / sweeps
+        return 1e6 * theirs / self.track_time_of_a_sweep(case)
+
+    track_time_of_a_sweep.unit = "microseconds"
+    track_speedup_over_numpy.unit = "ratio"
+
+
+class ManyObservations:
+    params = [10**6, 3 * 10**6, 10**7]
+    param_names = ["m"]
+    number = 1
+
+    def setup(self, m):
+        self.model, self.data = simulated(m, 3)
+        run(self.model, self.data[:10], 1)
+
+    def time_100_sweeps(self, m):
+        run(self.model, self.data, 100)
+
+    def peakmem_100_sweeps(self, m):
+        run(self.model, self.data, 100)
+
+
+class Galaxy:
+    number = 1
+
+    def setup(self):
+        self.model, self.data = real("MASS", "galaxies", "dat", 6)
+        self.posterior = fastda.sample(self.model, self.data, draws=10_000, rng=0)
+        run(self.model, self.data, 10).relabel()
+        fastda.evidence(self.model, self.data, tol=1, rng=0)
+
+    def time_relabel_40000_draws(self):
+        self.posterior.relabel()
+
+    def time_evidence_for_k_to_8(self):
+        fastda.compare_k(self.model, self.data, k=range(1, 9), rng=0)

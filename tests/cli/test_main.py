@@ -1,0 +1,152 @@
+import csv
+import io
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import fastda
+from fastda.cli.main import main
+
+from ..naive import DATA_1, PAPER
+from ..reference import NORMAL
+
+PRIOR = "--prior mean=0 --prior kappa=1 --prior shape=2 --prior scale=0.5"
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("z.csv", DATA_1[:6], header="z", comments="")
+    (tmp_path / "counts.csv").write_text("dead,total\n1,10\n\n2,12\n11,10\n")
+
+    def command(line):
+        return main(line.split()), *capsys.readouterr()
+
+    return command
+
+
+def test_paper_matches_all_twenty_cases(command, tmp_path):
+    code, out, _ = command("paper --out results --seed 0")
+    assert code == 0 and out.count("0.99395 0.19795") == 2
+    with open("results/normal.csv") as file:
+        rows = list(csv.DictReader(file))
+    names = [f"{chain}_{rank}" for chain in ("mda", "fs") for rank in (1, 2, 3)]
+    assert [(int(row["data_set"]), int(row["m"])) for row in rows] == list(NORMAL)
+    values, errors = (
+        np.array([[float(row[n + end]) for n in names] for row in rows]) for end in ("", "_se")
+    )
+    assert (np.abs(values - list(NORMAL.values())) <= 4 * errors).all() and errors.max() < 2e-3
+    assert (
+        len(list(tmp_path.glob("results/*.png"))) == len(list(tmp_path.glob("results/*.pdf"))) == 5
+    )
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "sample -k 2 --draws 2e3",
+        "spectrum -k 2",
+        "matrix -k 2 --draws-per-row 100",
+        "evidence -k 2",
+        "evidence -k 1-3",
+    ],
+)
+def test_a_stored_result_shows_as_it_was_printed_and_its_seed_repeats_it(command, tmp_path, line):
+    code, printed, _ = command(f"{line} z.csv --out result.npz --plot result.png")
+    assert code == 0 and (tmp_path / "result.png").stat().st_size > 5000
+    assert command("show result.npz")[:2] == (0, printed)
+    seed = json.loads(command("show result.npz --json")[1])["seed"]
+    assert f"seed {seed}" in printed
+    assert command(f"{line} z.csv --seed {seed} --jobs 1")[1] == printed
+
+
+def test_json_from_standard_input_is_the_librarys_result(command, monkeypatch):
+    monkeypatch.setattr(
+        sys, "stdin", io.TextIOWrapper(io.BytesIO("\n".join(map(str, DATA_1)).encode()))
+    )
+    code, out, err = command(f"spectrum - -k 2 {PRIOR} --seed 3 --json")
+    found = json.loads(out)
+    assert code == 0 and "read 10 rows" in err and "spectrum: 100%" in err
+    assert (
+        found["fs"]["eigenvalues"] == fastda.spectrum(PAPER, DATA_1, rng=3).fs.eigenvalues.tolist()
+    )
+    assert found["model"]["family"] == {
+        "name": "Normal",
+        "mean": 0,
+        "kappa": 1,
+        "shape": 2,
+        "scale": 0.5,
+    }
+
+
+@pytest.mark.parametrize(
+    ("flags", "row"),
+    [
+        ("--family binomial --column dead --trials total --skip-footer 1", "probability[0]"),
+        ("--family binomial --column dead --trials 20", "probability[0]"),
+        ("--family poisson --column 2", "rate[0]"),
+        ("--family latent-class", "probability[0, total, 12]"),
+        (
+            "--family multivariate-normal --prior mean=0,0 --prior scale=[[2,1],[1,2]]",
+            "mean[0, total]",
+        ),
+    ],
+)
+def test_each_family_is_reached(command, flags, row):
+    code, out, _ = command(f"sample counts.csv -k 1 {flags} --json")
+    assert code == 0 and json.loads(out)["summary"][row]["mean"] > 0
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("sample none.csv -k 2", "none.csv: No such file"),
+        ("sample z.csv -k 0", "k must be at least 1"),
+        ("sample z.csv -k 2 --prior sigma=1", "mean, kappa, shape, scale"),
+        ("sample z.csv -k 2 --prior kappa=x", "kappa=VALUE"),
+        ("sample z.csv -k 2 --family two-point-bernoulli", "--prior rho="),
+        ("sample z.csv -k 2 --family poisson", "line 2 of z.csv has 0.2519"),
+        ("sample counts.csv -k 2 --family binomial", "line 5 of counts.csv has more successes"),
+        ("sample z.csv -k 2 --thin 1e12 --out missing/fit.npz", "cannot write"),
+        ("sample z.csv -k 2 --thin 1e12 --out .", "folder"),
+        ("sample z.csv -k 2 --thin 1e12 --out z.csv", "must differ"),
+        ("sample z.csv -k 2 --thin 1e12 --plot fit.doc", "--plot"),
+        ("sample z.csv -k 2 --checkpoint z.csv", "z.csv"),
+        ("matrix z.csv -k 100", "memory"),
+        ("show z.csv", "not a fastda file"),
+    ],
+)
+def test_bad_input_exits_with_2_and_a_reason(command, line, message):
+    code, out, err = command(line)
+    assert (code, out) == (2, "") and message in err
+
+
+def test_a_full_disk_exits_with_1_and_still_prints_the_result(command, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    code, out, err = command("evidence z.csv -k 2 --out result.npz")
+    assert code == 1 and "log evidence" in out and "No space left" in err
+
+
+def test_python_dash_m_and_light_imports():
+    script = (
+        "import runpy, sys, atexit; atexit.register(lambda: print(*sys.modules)); "
+        "runpy.run_module('fastda', run_name='__main__')"
+    )
+    out = subprocess.check_output([sys.executable, "-c", script, "--version"], text=True)
+    assert out.startswith(f"fastda {fastda.__version__}")
+    assert not {"matplotlib", "arviz", "arviz_stats", "scipy.stats", "pandas"} & set(out.split())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
+def test_a_job_past_a_memory_cap_is_refused(tmp_path):
+    np.savetxt(tmp_path / "z.csv", np.arange(14))
+    line = f"ulimit -v 3000000; {sys.executable} -m fastda matrix {tmp_path}/z.csv -k 2"
+    done = subprocess.run(["sh", "-c", line], capture_output=True, text=True)
+    assert done.returncode == 2 and "GB of memory" in done.stderr

@@ -1,0 +1,190 @@
+"""Every family passes the same tests, against its twin in tests/naive.py."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy import special
+
+import fastda
+from fastda import observations
+from fastda.problem import Problem
+from fastda.runner import start_job
+from fastda.sampling.chains import Chains
+from fastda.selection.smc import log_evidences
+
+from .. import naive
+
+CASES = {
+    "normal": (fastda.Normal(0.5, 0.7, 3.0, 1.5), [0.3, 0.3, -0.8, 2.1, 1.6]),
+    "multivariate normal": (
+        fastda.MultivariateNormal([0.5, 0, -1], 0.7, 7.0, [[3, 1, 0], [1, 4, -1], [0, -1, 5]]),
+        [[0.3, 1, -1], [0.3, 1, -1], [-0.8, 0, 0.2], [2.1, -1, -2], [1.6, 0.4, 0]],
+    ),
+    "poisson": (fastda.Poisson(0.8, 0.4), [0, 0, 1, 4, 6]),
+    "binomial": (fastda.Binomial([4, 4, 9, 1, 6], 0.7, 1.5), [1, 1, 7, 0, 2]),
+    "latent class": (
+        fastda.LatentClass(0.8, categories=[[0, 1], [0, 1, 2], [0, 1]]),
+        [[0, 2, 1], [0, 2, 1], [1, 0, 1], [1, 1, 0], [0, 0, 0]],
+    ),
+    "two-point bernoulli": (fastda.TwoPointBernoulli(0.2), [1, 1, 0, 1, 0]),
+}
+WEIGHTS = {2: {"concentration": 0.6}, 3: {"equal_weights": True}, 4: {"concentration": 2.0}}
+
+pytestmark = pytest.mark.parametrize("name", CASES)
+
+
+def case(name, k):
+    family, data = CASES[name]
+    problem = Problem.of(fastda.Mixture(family, k, **WEIGHTS[k]), data)
+    return problem.model, problem.data
+
+
+@pytest.mark.parametrize("k", [2, 3, 4])
+def test_rows_and_stationary_law_match_the_twin(name, k):
+    model, z = case(name, k)
+    found, rng, n = (
+        fastda.transition_matrix(model, z, draws_per_row=20_011, rng=0),
+        np.random.default_rng(0),
+        6000,
+    )
+    np.testing.assert_array_equal(found.states, naive.states(5, k))
+    np.testing.assert_allclose(
+        found.stationary, special.softmax(naive.log_joint(model, z)), rtol=1e-9
+    )
+    for state in (0, k**5 - 1, *rng.integers(k**5, size=2)):
+        mean, sd = naive.row(model, z, found.states[state], n, rng)
+        # A rare entry's spread is underestimated, so its error has the floor of a count of 1.
+        assert (
+            np.abs(found.mda[state] - mean) < 5.5 * sd * np.sqrt(1 / n + 1 / 20_011) + 1 / n
+        ).all()
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_quasi_random_rows_give_the_same_spectrum(name, k):
+    model, z = case(name, k)
+    plain = fastda.transition_matrix(model, z, rng=0).spectrum(2)
+    quasi = fastda.spectrum(model, z, method="matrix", n_eigenvalues=2, rng=0)
+    for a, b in ((plain.mda, quasi.mda), (plain.fs, quasi.fs)):
+        assert (np.abs(a.eigenvalues - b.eigenvalues) <= 4 * np.hypot(a.stderr, b.stderr)).all()
+
+
+def visits(problem, switch, sweeps):
+    start = problem.totals(np.zeros((1, problem.m), int))[0]
+    with start_job("test", {}, 0, 1, False) as job:
+        records = Chains(job, problem, [start], switch=switch).advance(
+            sweeps, range(100, sweeps), np.copy
+        )
+        return np.concatenate([record for _, record in records])
+
+
+def classes(problem, totals):
+    """Number the distinct totals of all allocations, and find these among them."""
+    every = problem.totals(naive.states(problem.m, problem.model.k))
+    direction = np.random.default_rng(0).normal(size=every[0].size)
+    keys, of_state = np.unique(
+        (every.reshape(len(every), -1) @ direction).round(7), return_inverse=True
+    )
+    return of_state, np.searchsorted(keys, totals.reshape(len(totals), -1) @ direction - 1e-6)
+
+
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize(("k", "switch"), [(2, False), (3, True)])
+def test_sampler_matches_enumeration_and_the_matrix(name, k, switch, tied, monkeypatch):
+    if tied:
+        group_rows = observations.group_rows
+        monkeypatch.setattr(observations, "group_rows", lambda rows, least: group_rows(rows, 2))
+    problem = Problem(*case(name, k))
+    assert bool(len(observations.lay_out(problem.statistics).ties)) == tied
+    of_state, seen = classes(problem, visits(problem, switch, 200_100))
+    n = of_state.max() + 1
+    law = special.softmax(naive.log_joint(problem.model, problem.data))
+    shares, error = naive.batch_mean(
+        np.array([np.bincount(p, minlength=n) / len(p) for p in np.split(seen, 40)])
+    )
+    assert (np.abs(shares - np.bincount(of_state, law)) < 5.5 * error + 2e-5).all()
+
+    matrices = fastda.transition_matrix(problem.model, problem.data, draws_per_row=100_000, rng=1)
+    members = np.eye(n)[of_state]
+    flow = members.T @ (law[:, None] * (matrices.fs if switch else matrices.mda)) @ members
+    counted = np.bincount(seen[:-1] * n + seen[1:], minlength=n * n).reshape(n, n)
+    expected = flow / flow.sum(axis=1, keepdims=True) * counted.sum(axis=1, keepdims=True)
+    assert (np.abs(counted - expected) < 6 * np.sqrt(expected) + 5).all()
+
+
+@pytest.mark.parametrize("algorithm", ["mda", "fs"])
+def test_geweke(name, algorithm):
+    """Drawing data from the parameters, and parameters by a sweep, keeps to the prior."""
+    (model, z), rng = case(name, 2), np.random.default_rng(0)
+    prior = naive.draw_given(model, z[:0], np.zeros(0, int), 40_000, rng)
+    current, chain = {key: values[0] for key, values in prior.items()}, []
+    for _ in range(1200):
+        labels = rng.choice(2, 5, p=current["weight"])
+        data = model.family.simulate({key: values[labels] for key, values in current.items()}, rng)
+        post = fastda.sample(
+            model, data, algorithm=algorithm, init=labels, chains=1, warmup=1, draws=1, rng=rng
+        )
+        chain.append(current := {key: values[0, 0] for key, values in post.draws.items()})
+    for key, values in prior.items():
+        for level in np.quantile(values[:, 0], [0.2, 0.8], axis=0):
+            share, error = naive.batch_mean(
+                np.array([own[key][0] <= level + 1e-12 for own in chain]), 30
+            )
+            assert (
+                np.abs(share - (values[:, 0] <= level + 1e-12).mean(axis=0))
+                <= 4.5 * np.hypot(error, 0.002)
+            ).all()
+
+
+def test_likelihood_density_and_membership_match_the_twin(name):
+    model, z = case(name, 4)
+    post = fastda.sample(model, z, chains=1, draws=300, rng=0).relabel()
+    logits = naive.logits(model, z, {key: values[0] for key, values in post.draws.items()})
+    pointwise = special.logsumexp(logits, axis=1)
+    np.testing.assert_allclose(post.log_likelihood[0], pointwise.sum(axis=1), atol=2e-5)
+    np.testing.assert_allclose(post.density(z).mean, np.exp(pointwise).mean(axis=0), rtol=1e-6)
+    np.testing.assert_allclose(
+        post.membership(), special.softmax(logits, axis=1).mean(axis=0).T, atol=3e-6
+    )
+
+
+@pytest.mark.parametrize("k", [2, 3, 4])
+def test_evidence_matches_enumeration(name, k):
+    model, z = case(name, k)
+    exact = special.logsumexp(naive.log_joint(model, z))
+    found = fastda.evidence(model, z)
+    assert (found.method, found.stderr) == ("exact", 0)
+    assert found.log_evidence == pytest.approx(exact, abs=1e-9)
+    with start_job("test", {}, 0, 1, False) as job:  # So few particles that they are resampled.
+        ratios = np.exp(log_evidences(job, Problem(model, z), 6, range(300)) - exact)
+    assert abs(ratios.mean() - 1) < 4 * ratios.std() / np.sqrt(300) + 1e-9
+
+
+def test_simulating_from_the_prior_gives_the_prior_predictive(name):
+    model, z = case(name, 2)
+    rng = np.random.default_rng(0)
+    ours = np.array([model.simulate(5, rng=rng)[0] for _ in range(1500)])
+    twin = naive.posterior(model.family, z[:0])
+    theirs = np.array([model.family.simulate(twin.draw(5, rng), rng)[0] for _ in range(1500)])
+    for level in np.quantile(theirs, [0.2, 0.7], axis=0):
+        assert (
+            np.abs((ours <= level).mean(axis=0) - (theirs <= level).mean(axis=0))
+            < 4.5 * np.sqrt(0.5 / 1500)
+        ).all()
+
+
+def test_chain_method_agrees_with_the_matrix(name):
+    model, z = case(name, 2)
+    matrix, chain = (
+        fastda.spectrum(model, z, method=method, tol=0.005, max_draws=10**6, rng=0)
+        for method in ("matrix", "chain")
+    )
+    assert chain.mda.gap == pytest.approx(matrix.mda.gap, abs=0.025)
+    assert chain.fs.gap == pytest.approx(matrix.fs.gap, abs=0.025)
+
+
+def test_a_family_is_immutable(name):
+    family = CASES[name][0]
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        setattr(family, dataclasses.fields(family)[0].name, 1)
+    assert hash(fastda.Mixture(family, 2)) == hash(fastda.Mixture(dataclasses.replace(family), 2))

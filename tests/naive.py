@@ -1,0 +1,196 @@
+"""Slow, obvious twins of the families and the row, written with SciPy's distributions."""
+
+import itertools
+
+import numpy as np
+from scipy import special, stats
+
+import fastda
+
+
+class Normal:
+    def __init__(self, prior, z):
+        n, average = len(z), np.mean(z) if len(z) else 0.0
+        self.kappa = prior.kappa + n
+        self.mean = (prior.kappa * prior.mean + n * average) / self.kappa
+        scatter = (
+            np.sum((z - average) ** 2) + prior.kappa * n / self.kappa * (average - prior.mean) ** 2
+        )
+        self.shape, self.scale = prior.shape + n / 2, prior.scale + scatter / 2
+
+    def draw(self, n, rng):
+        variance = self.scale / rng.gamma(self.shape, size=n)
+        return {"mean": rng.normal(self.mean, np.sqrt(variance / self.kappa)), "variance": variance}
+
+    def log_pdf(self, mean, variance):
+        given = stats.norm.logpdf(mean, self.mean, np.sqrt(variance / self.kappa))
+        return given + stats.invgamma.logpdf(variance, self.shape, scale=self.scale)
+
+    def log_likelihood(self, z, mean, variance):
+        return stats.norm.logpdf(z, mean[:, None], np.sqrt(variance[:, None]))
+
+
+class MultivariateNormal:
+    def __init__(self, prior, z):
+        n, average = len(z), z.sum(axis=0) / max(len(z), 1)
+        self.kappa, self.df, shift = prior.kappa + n, prior.df + n, average - prior.mean
+        self.mean = prior.mean + n / self.kappa * shift
+        self.scale = prior.scale + (z - average).T @ (z - average)
+        self.scale += prior.kappa * n / self.kappa * np.outer(shift, shift)
+
+    def draw(self, n, rng):
+        d = len(self.mean)
+        covariance = stats.invwishart.rvs(self.df, self.scale, n, rng).reshape(n, d, d)
+        noise = np.matvec(np.linalg.cholesky(covariance / self.kappa), rng.normal(size=(n, d)))
+        return {"mean": self.mean + noise, "covariance": covariance}
+
+    def log_pdf(self, mean, covariance):
+        given = stats.multivariate_normal.logpdf(mean[0], self.mean, covariance[0] / self.kappa)
+        return given + stats.invwishart.logpdf(covariance[0], self.df, self.scale)
+
+    def log_likelihood(self, z, mean, covariance):
+        residual = z - mean[:, None]
+        squares = np.einsum("nia,nab,nib->ni", residual, np.linalg.inv(covariance), residual)
+        return -0.5 * (squares + np.linalg.slogdet(2 * np.pi * covariance)[1][:, None])
+
+
+class Poisson:
+    def __init__(self, prior, z):
+        self.shape, self.scale = prior.shape + z.sum(), 1 / (prior.rate + len(z))
+
+    def draw(self, n, rng):
+        return {"rate": rng.gamma(self.shape, self.scale, n)}
+
+    def log_pdf(self, rate):
+        return stats.gamma.logpdf(rate, self.shape, scale=self.scale)
+
+    def log_likelihood(self, z, rate):
+        return stats.poisson.logpmf(z, rate[:, None])
+
+
+class Binomial:
+    def __init__(self, prior, z):
+        self.a, self.b = prior.a + z[:, 0].sum(), prior.b + (z[:, 1] - z[:, 0]).sum()
+
+    def draw(self, n, rng):
+        return {"probability": rng.beta(self.a, self.b, n)}
+
+    def log_pdf(self, probability):
+        return stats.beta.logpdf(probability, self.a, self.b)
+
+    def log_likelihood(self, z, probability):
+        return stats.binom.logpmf(z[:, 0], z[:, 1], probability[:, None])
+
+
+class LatentClass:
+    """For codes that count from 0 in every column."""
+
+    def __init__(self, prior, z):
+        columns = zip(z.T.astype(int), prior.categories, strict=True)
+        self.alphas = [
+            prior.concentration + np.bincount(c, minlength=len(codes)) for c, codes in columns
+        ]
+
+    def draw(self, n, rng):
+        probability = np.zeros((n, len(self.alphas), max(map(len, self.alphas))))
+        for c, alpha in enumerate(self.alphas):
+            probability[:, c, : len(alpha)] = rng.dirichlet(alpha, n)
+        return {"probability": probability}
+
+    def log_pdf(self, probability):
+        return sum(
+            stats.dirichlet.logpdf(p[: len(a)], a)
+            for p, a in zip(probability[0], self.alphas, strict=True)
+        )
+
+    def log_likelihood(self, z, probability):
+        return np.log(probability[:, np.arange(z.shape[1]), z.astype(int)]).sum(axis=2)
+
+
+class TwoPointBernoulli:
+    def __init__(self, prior, z):
+        self.values = np.array([prior.rho, 1 - prior.rho])
+        self.chances = special.softmax(self.log_likelihood(z, self.values).sum(axis=1))
+
+    def draw(self, n, rng):
+        return {"probability": rng.choice(self.values, n, p=self.chances)}
+
+    def log_pdf(self, probability):
+        return np.log(self.chances[int(probability[0] > 0.5)])
+
+    def log_likelihood(self, z, probability):
+        return stats.bernoulli.logpmf(z, probability[:, None])
+
+
+def posterior(family, z):
+    return globals()[type(family).__name__](family, z)
+
+
+def log_marginal(family, z):
+    """Likelihood times prior over posterior, at any one value of the parameters."""
+    before, after = posterior(family, z[:0]), posterior(family, z)
+    at = after.draw(1, np.random.default_rng(0))
+    return float(
+        np.sum(after.log_likelihood(z, **at).sum() + before.log_pdf(**at) - after.log_pdf(**at))
+    )
+
+
+def states(m, k):
+    return np.array(list(itertools.product(range(k), repeat=m)))
+
+
+def log_joint(model, z):
+    """Log p(allocation, data) for every allocation."""
+    k, alpha, m = model.k, model.concentration, len(z)
+    marginals = {tuple(s): log_marginal(model.family, z[s == 1]) for s in states(m, 2)}
+    out = []
+    for y in states(m, k):
+        sizes = np.bincount(y, minlength=k)
+        dirichlet = np.log(special.poch(alpha, sizes)).sum() - np.log(special.poch(k * alpha, m))
+        prior = -m * np.log(k) if model.equal_weights else dirichlet
+        out.append(prior + sum(marginals[tuple((y == j).astype(int))] for j in range(k)))
+    return np.array(out)
+
+
+def draw_given(model, z, y, n, rng):
+    """Draws (draw, component, ...) of the weights and parameters, given an allocation."""
+    components = [posterior(model.family, z[y == j]).draw(n, rng) for j in range(model.k)]
+    weight = rng.dirichlet(model.concentration + np.bincount(y, minlength=model.k), n)
+    draws = {name: np.stack([own[name] for own in components], axis=1) for name in components[0]}
+    return {"weight": np.full_like(weight, 1 / model.k) if model.equal_weights else weight, **draws}
+
+
+def logits(model, z, draws):
+    """log(weight x density), as (draw, component, observation)."""
+    twin = posterior(model.family, z[:0])
+    each = [
+        {name: v[:, j] for name, v in draws.items() if name != "weight"} for j in range(model.k)
+    ]
+    with np.errstate(divide="ignore"):
+        return (
+            np.stack([twin.log_likelihood(z, **own) for own in each], axis=1)
+            + np.log(draws["weight"])[..., None]
+        )
+
+
+def row(model, z, y, n, rng):
+    """One row of the MDA matrix, and the standard deviation of one draw's part in it."""
+    probability = special.softmax(logits(model, z, draw_given(model, z, y, n, rng)), axis=1)
+    products = probability[:, states(len(z), model.k), np.arange(len(z))].prod(axis=2)
+    return products.mean(axis=0), products.std(axis=0)
+
+
+def batch_mean(values, batches=40):
+    """The mean of a correlated series along its first axis, and the standard error."""
+    means = np.array([part.mean(axis=0) for part in np.array_split(values, batches)])
+    return means.mean(axis=0), means.std(axis=0, ddof=1) / np.sqrt(batches)
+
+
+PAPER_PRIOR = fastda.Normal(mean=0, kappa=1, shape=2, scale=0.5)
+PAPER = fastda.Mixture(PAPER_PRIOR, 2)
+DATA_1 = np.array([0.2519, 2.529, -0.2930, 2.799, 3.397, 0.5596, 2.810, 2.541, 2.487, -0.1937])
+DATA_2 = np.array([0.6699, 3.408, 0.1093, 3.289, -0.1407, 3.525, 2.454, 0.2716, -0.7443, 3.570])
+
+
+def two_groups(shift):
+    return np.concatenate([np.linspace(-0.3, 0.3, 5), np.linspace(-0.3, 0.3, 5) + shift])

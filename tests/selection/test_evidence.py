@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+import fastda
+from fastda.selection import evidence as module
+from fastda.selection.order import balanced_order
+
+from ..naive import DATA_1, PAPER
+
+
+def test_exact_values_for_the_papers_data():
+    found = fastda.compare_k(PAPER, DATA_1, k=[1, 2, 3])
+    np.testing.assert_allclose(found.log_evidence, [-21.942582, -20.743206, -20.761574], atol=1e-6)
+    np.testing.assert_allclose(found.posterior, [0.1320, 0.4380, 0.4300], atol=1e-4)
+
+
+def test_published_galaxy_values(galaxy):
+    """The prior and values of Hairault, Robert and Rousseau (2022)."""
+    expected = {
+        1: -246.180,
+        2: -231.497,
+        3: -227.067,
+        4: -226.439,
+        5: -226.267,
+        6: -226.325,
+        8: -226.798,
+    }
+    model = fastda.Mixture(fastda.Normal(20.828171, 0.103557, 1.28, 7.4066), 2)
+    found = fastda.compare_k(model, galaxy, k=expected, rng=0)
+    assert found.stderr.max() <= 0.03
+    assert (
+        np.abs(found.log_evidence - list(expected.values())) < 4 * np.hypot(found.stderr, 0.01)
+    ).all()
+
+
+def test_one_k_is_the_same_alone_or_in_a_comparison(galaxy):
+    model = fastda.Mixture(fastda.Normal(), 2)
+    alone = fastda.evidence(model, galaxy, tol=0.2, rng=0, n_jobs=1)
+    together = fastda.compare_k(model, galaxy, tol=0.2, rng=0, n_jobs=2).evidences[1]
+    assert (alone.log_evidence, alone.model) == (together.log_evidence, together.model)
+
+
+def test_many_tied_observations_against_a_direct_sum():
+    from scipy import special, stats
+
+    ones, zeros = 130, 170
+    i, j = np.ogrid[: ones + 1, : zeros + 1]
+    terms = stats.binom.logpmf(i, ones, 0.5) + stats.binom.logpmf(j, zeros, 0.5)
+    terms += (
+        special.betaln(2 + i, 1 + j)
+        + special.betaln(2 + ones - i, 1 + zeros - j)
+        - 2 * special.betaln(2, 1)
+    )
+    model = fastda.Mixture(fastda.Binomial(1, 2, 1), 2, equal_weights=True)
+    found = fastda.evidence(model, [1] * ones + [0] * zeros, rng=0)
+    assert found.method == "smc"
+    assert abs(found.log_evidence - special.logsumexp(terms)) < 4 * found.stderr
+
+
+def test_runs_that_disagree_or_miss_the_tolerance_are_reported(galaxy, monkeypatch):
+    monkeypatch.setattr(module, "_SECONDS", 1e-3)
+    with pytest.warns(fastda.ReliabilityWarning, match="not tol=0.0001"):
+        fastda.evidence(fastda.Mixture(fastda.Normal(), 3), galaxy, tol=1e-4, rng=0)
+    noise = np.random.default_rng(0).random((60, 200)) < 0.5
+    with pytest.warns(fastda.ReliabilityWarning, match="runs disagree"):
+        found = fastda.evidence(fastda.Mixture(fastda.LatentClass(0.05), 4), noise, rng=0)
+    assert "disagree" in str(found)
+
+
+@pytest.mark.parametrize("m", [1, 5, 1000, 9000])
+def test_every_prefix_of_the_order_looks_like_the_whole(m):
+    order = balanced_order(np.linspace(0, 1, m)[:, None], np.random.default_rng(0))
+    np.testing.assert_array_equal(np.sort(order), np.arange(m))
+    assert np.abs(np.cumsum(order < m / 3) - np.arange(1, m + 1) / 3)[:1000].max() < 6

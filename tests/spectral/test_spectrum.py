@@ -1,0 +1,144 @@
+import numpy as np
+import pytest
+
+import fastda
+from fastda.spectral.krylov import smallest_eigenpairs
+
+from .. import naive
+from ..naive import DATA_1, DATA_2, PAPER, PAPER_PRIOR
+from ..reference import NORMAL
+
+
+@pytest.mark.parametrize("tol", [1e-3, 2e-4, 2e-5])
+def test_the_tolerance_is_reached(tol):
+    found = fastda.spectrum(PAPER, DATA_1, tol=tol, rng=0)
+    assert (found.method, found.lower_bound) == ("matrix", False)
+    for spectrum, expected in ((found.mda, NORMAL[1, 10][0]), (found.fs, NORMAL[1, 10][3])):
+        assert abs(spectrum.eigenvalues[0] - expected) < 4 * np.hypot(spectrum.stderr[0], 3e-6)
+        assert spectrum.stderr[0] <= tol
+
+
+@pytest.mark.parametrize(
+    "estimate",
+    [
+        lambda z, seed: fastda.spectrum(PAPER, z, n_eigenvalues=1, rng=seed),
+        lambda z, seed: fastda.transition_matrix(PAPER, z, draws_per_row=500, rng=seed).spectrum(1),
+    ],
+    ids=["spectrum", "transition_matrix"],
+)
+def test_two_standard_errors_cover_the_truth(estimate):
+    scores = []
+    for number, data, m in ((1, DATA_1, 5), (2, DATA_2, 7)):
+        for seed in range(100):
+            found, truth = estimate(data[:m], seed), NORMAL[number, m]
+            scores.append(
+                [
+                    (s.eigenvalues[0] - truth[i]) / s.stderr[0]
+                    for s, i in ((found.mda, 0), (found.fs, 3))
+                ]
+            )
+    covered = (np.abs(scores) < 2).mean(axis=0)
+    assert ((covered >= 0.9) & (covered <= 0.99)).all()
+
+
+@pytest.mark.parametrize(
+    ("shift", "gap", "fs"), [(3, 5.36e-4, 0.683), (10, 1.77e-8, 0.558), (30, 9.45e-13, 0.556)]
+)
+def test_tiny_gaps_keep_their_relative_accuracy(shift, gap, fs):
+    found = fastda.spectrum(PAPER, naive.two_groups(shift), tol=2e-4, rng=0)
+    assert found.mda.gap == pytest.approx(gap, rel=0.05, abs=0)
+    assert found.fs.eigenvalues[0] == pytest.approx(fs, abs=2e-3)
+    assert found.fs.stderr[0] <= 2e-4
+
+
+def test_a_tiny_gap_has_an_honest_error():
+    """The truth, 1.7589e-8 to 0.05%, is from importance sampling written apart in NumPy."""
+    found = [
+        fastda.spectrum(PAPER, naive.two_groups(10), tol=0.01, n_eigenvalues=1, rng=seed).mda
+        for seed in range(40)
+    ]
+    scores = np.array([(own.gap - 1.7589e-8) / own.gap_stderr for own in found])
+    assert abs(scores.mean()) < 0.7 and 0.6 < scores.std() < 1.4
+
+
+def test_a_gap_lost_in_rounding_is_marked_as_a_bound():
+    found = fastda.spectrum(PAPER, naive.two_groups(1e4), rng=0)
+    assert found.mda.gap_is_bound and np.isnan(found.mda.gap_stderr) and not found.fs.gap_is_bound
+    assert "< 1e-19" in str(found)
+
+
+def test_states_too_improbable_for_a_float():
+    rng = np.random.default_rng(0)
+    data = (rng.random((2, 4000)) < 0.5)[[0, 0, 0, 1, 1, 1]]
+    found = fastda.spectrum(fastda.Mixture(fastda.LatentClass(), 2), data, max_draws=4000, rng=0)
+    assert found.mda.gap_is_bound
+
+
+@pytest.mark.parametrize("method", ["matrix", "chain"])
+def test_a_spent_budget_is_reported(method):
+    with pytest.warns(fastda.ReliabilityWarning, match="budget ran out .* errors reached"):
+        found = fastda.spectrum(
+            PAPER, DATA_1[:6], tol=1e-7, max_draws=100_000, method=method, rng=0
+        )
+    assert found.fs.stderr[0] > 1e-7
+    assert "Warning: the budget" in str(found)
+
+
+@pytest.mark.parametrize(("k", "data"), [(2, DATA_1), (2, DATA_2), (3, DATA_1[:7])])
+def test_chain_agrees_with_matrix(k, data):
+    model = fastda.Mixture(PAPER_PRIOR, k)
+    matrix, chain = (
+        fastda.spectrum(model, data, method=m, tol=2e-3, rng=0) for m in ("matrix", "chain")
+    )
+    assert chain.lower_bound and not chain.mda.gap_is_bound
+    np.testing.assert_allclose(chain.mda.eigenvalues, matrix.mda.eigenvalues, atol=0.01)
+    assert chain.fs.gap == pytest.approx(matrix.fs.gap, abs=0.01)
+    assert abs(chain.mda.gap - matrix.mda.gap) < 4 * chain.mda.gap_stderr
+
+
+def test_chain_bounds_the_gap_when_labels_never_switch_and_misses_rare_states():
+    found = fastda.spectrum(PAPER, naive.two_groups(30), method="chain", tol=0.02, rng=0)
+    assert found.mda.gap_is_bound and found.mda.gap_confidence == 0.95
+    assert 9.45e-13 < found.mda.gap < 1e-4
+    assert found.fs.eigenvalues[0] < 0.4  # The truth is 0.556.
+    text = " ".join(str(found).split())
+    assert "Too few label switches" in text and "lower bounds" in text and "at least" in text
+
+
+def test_chain_reaches_the_known_rates_on_real_data(galaxy, faithful):
+    for data, k, expected in (
+        (faithful.eruptions.to_numpy(), 2, 0.345),
+        (galaxy, 3, 0.9805),
+        (galaxy, 6, 0.946),
+    ):
+        found = fastda.spectrum(
+            fastda.Mixture(PAPER_PRIOR, k), (data - data.mean()) / data.std(), tol=2e-3, rng=0
+        )
+        assert found.method == "chain"
+        assert found.fs.eigenvalues[0] == pytest.approx(expected, abs=4 * found.fs.stderr[0] + 1e-3)
+
+
+@pytest.mark.parametrize("method", ["auto", "matrix", "chain"])
+def test_one_component_or_one_observation_gives_independent_fs_draws(method):
+    for k, data in ((1, DATA_1), (3, DATA_1[:1])):
+        found = fastda.spectrum(
+            fastda.Mixture(PAPER_PRIOR, k), data, method=method, tol=0.01, rng=0
+        )
+        assert found.fs.eigenvalues.tolist() == [0, 0, 0]
+        assert (found.mda.gap == 1) == (k == 1)
+
+
+def test_the_printed_result_answers_the_question():
+    found = fastda.spectrum(PAPER, DATA_1, rng=0)
+    text = " ".join(str(found).split())
+    for part in ("Method: matrix", "3.31 sweeps", "106 times as fast", "mix alike"):
+        assert part in text
+    assert found.mda.relaxation_time == 1 / found.mda.gap
+
+
+def test_block_lanczos_finds_repeated_eigenvalues():
+    rng = np.random.default_rng(0)
+    axes = np.linalg.qr(rng.normal(size=(300, 300)))[0]
+    values = np.concatenate([[0, 1e-3, 1e-3, 1e-3, 0.2], rng.uniform(0.25, 1.2, 295)])
+    found = smallest_eigenpairs(lambda x: x @ axes * values @ axes.T, axes[:, 0], 4)[0]
+    np.testing.assert_allclose(found[:4], values[1:5], rtol=1e-5)

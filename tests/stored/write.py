@@ -1,0 +1,66 @@
+"""Write one small file of each kind, for later releases to open.
+
+Run ``python -m tests.stored.write`` once for each new format version. Never rewrite a folder.
+"""
+
+import json
+from pathlib import Path
+
+import fastda
+from fastda.storage import FORMAT_VERSION
+
+from ..naive import DATA_1, PAPER
+
+COUNTS = [0, 1, 1, 0, 1]
+TABLE = [[0, 1], [2, 1], [1, 0], [2, 0]]
+
+
+def fit(family, data, **options):
+    return fastda.sample(
+        fastda.Mixture(family, 2), data, **{"draws": 8, "chains": 2, "rng": 0} | options
+    )
+
+
+RESULTS = {
+    "normal": lambda: fit(fastda.Normal(), DATA_1),
+    "multivariate-normal": lambda: fit(fastda.MultivariateNormal(), TABLE).relabel(),
+    "poisson": lambda: fit(fastda.Poisson(), COUNTS, init=COUNTS),
+    "binomial": lambda: fit(fastda.Binomial([1, 2, 3, 4, 5]), COUNTS),
+    "latent-class": lambda: fit(fastda.LatentClass(), TABLE),
+    "two-point-bernoulli": lambda: fit(fastda.TwoPointBernoulli(0.2), COUNTS),
+    "summary": lambda: fit(fastda.Normal(), DATA_1, draws=3000).summary(),
+    "matrices": lambda: fastda.transition_matrix(PAPER, DATA_1[:3], draws_per_row=5000, rng=0),
+    "spectra": lambda: fastda.spectrum(PAPER, DATA_1[:3], rng=0),
+    "spectrum": lambda: fastda.spectrum(PAPER, [0, 0, 0, 0, 1e5, 1e5, 1e5, 1e5], rng=0).mda,
+    "evidence": lambda: fastda.evidence(PAPER, DATA_1, rng=0),
+    "comparison": lambda: fastda.compare_k(PAPER, DATA_1, rng=0),
+    "exact-chains": lambda: fastda.bernoulli.exact_chains(0.2, COUNTS),
+    "finite-spectrum": lambda: fastda.sandwich.FiniteDA([[1, 2], [3, 1]]).spectrum(),
+}
+CHECKPOINTS = {
+    "sample": lambda **options: fastda.sample(PAPER, DATA_1, draws=8, chains=2, **options),
+    "matrix": lambda **options: fastda.transition_matrix(
+        PAPER, DATA_1[:2], draws_per_row=64, **options
+    ),
+    "spectrum": lambda **options: fastda.spectrum(PAPER, DATA_1[:3], tol=0.01, **options),
+    "chain": lambda **options: fastda.spectrum(
+        fastda.Mixture(fastda.TwoPointBernoulli(0.3), 2),
+        COUNTS,
+        n_eigenvalues=1,
+        method="chain",
+        tol=0.5,
+        max_draws=4000,
+        **options,
+    ),
+}
+
+if __name__ == "__main__":
+    folder, printed = Path(__file__).parent / f"format-{FORMAT_VERSION}", {}
+    folder.mkdir()
+    for kind, make in RESULTS.items():
+        (result := make()).save(folder / f"{kind}.npz")
+        printed[kind] = str(result)
+    for kind, run in CHECKPOINTS.items():
+        printed[f"checkpoint-{kind}"] = str(run(checkpoint=folder / f"checkpoint-{kind}", rng=0))
+        (folder / f"checkpoint-{kind}" / "lock").unlink()
+    (folder / "printed.json").write_text(json.dumps(printed, indent=1) + "\n")

@@ -1,0 +1,129 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import fastda
+from fastda import checkpoint, progress, runner
+
+from .jobs import JOBS, assert_identical
+from .naive import DATA_1, PAPER
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def interrupt_after(tasks, patch):
+    """Press Ctrl-C once so many tasks are done."""
+    countdown = iter(range(tasks, -1000, -1))
+
+    def advance(self, work):
+        if next(countdown) == 1:
+            raise KeyboardInterrupt
+
+    patch.setattr(progress.Progress, "advance", advance)
+
+
+@pytest.mark.parametrize("kind", JOBS)
+def test_a_job_resumes_to_the_same_bits_without_repeating_work(kind, tmp_path, monkeypatch):
+    for tasks, n_jobs in ((1, 2), (4, 1)):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            interrupt_after(tasks, patch)
+            JOBS[kind](checkpoint=tmp_path, n_jobs=n_jobs)
+    resumed = JOBS[kind](checkpoint=tmp_path, n_jobs=3)
+    assert_identical(resumed, JOBS[kind](rng=resumed.seed))
+
+    run = runner.Job._run
+    monkeypatch.setattr(
+        runner.Job,
+        "_run",
+        lambda job, f, tasks: pytest.fail("repeated") if tasks else run(job, f, tasks),
+    )
+    assert_identical(JOBS[kind](checkpoint=tmp_path), resumed)
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"data": DATA_1[1:5]}, "data"),
+        ({"model": fastda.Mixture(fastda.Normal(), 2)}, "model"),
+        ({"draws": 11}, "draws"),
+        ({"init": [0, 1, 0, 1]}, "init"),
+        ({"rng": 1}, "seed"),
+    ],
+)
+def test_another_jobs_checkpoint_is_refused_and_left_alone(tmp_path, change, named):
+    job = {"model": PAPER, "data": DATA_1[:4], "draws": 10, "rng": 0, "checkpoint": tmp_path}
+    fastda.sample(**job)
+    before = contents(tmp_path)
+    with pytest.raises(ValueError, match=f"differs in its {named}:"):
+        fastda.sample(**job | change)
+    assert contents(tmp_path) == before
+
+
+def test_two_jobs_cannot_share_a_folder(tmp_path):
+    with (
+        runner.start_job("test", {}, 0, 1, False, tmp_path),
+        pytest.raises(ValueError, match="in use"),
+    ):
+        JOBS["matrix"](checkpoint=tmp_path)
+
+
+def test_a_full_disk_leaves_the_checkpoint_whole(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        interrupt_after(2, patch)
+        JOBS["matrix"](rng=0, checkpoint=tmp_path)
+    before = contents(tmp_path)
+
+    def full(file, **arrays):
+        file.write(b"PK half a file")
+        raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space left"):
+        patch.setattr(np, "savez", full)
+        patch.setattr(checkpoint, "_SECONDS_BETWEEN_WRITES", 0)
+        JOBS["matrix"](rng=0, checkpoint=tmp_path)
+    assert contents(tmp_path) == before
+    assert_identical(JOBS["matrix"](rng=0, checkpoint=tmp_path), JOBS["matrix"](rng=0))
+
+
+def test_the_command_survives_signals(tmp_path):
+    JOBS["matrix"]()  # So that the commands find the kernels compiled.
+    np.savetxt(tmp_path / "z.csv", DATA_1)
+    line = [
+        sys.executable,
+        "-m",
+        "fastda",
+        "matrix",
+        "z.csv",
+        "-k",
+        "2",
+        "--checkpoint",
+        "work",
+        "--out",
+        "out.npz",
+    ]
+    # Writing after every task lets the test see that the job is under way, on any machine.
+    eager = (
+        "import sys, fastda.checkpoint as c, fastda.cli.main as m; "
+        "c._SECONDS_BETWEEN_WRITES = 0; sys.exit(m.main())"
+    )
+    for number, code in ((signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, 130)):
+        parts = len(list(tmp_path.glob("work/stage*")))
+        job = subprocess.Popen(
+            [sys.executable, "-c", eager, *line[3:], "--jobs", "1"],
+            cwd=tmp_path,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+        while len(list(tmp_path.glob("work/stage*"))) < parts + 2 and job.poll() is None:
+            time.sleep(0.01)
+        os.kill(job.pid, number)
+        assert job.wait(60) == code and not (tmp_path / "out.npz").exists()
+    subprocess.run(line, cwd=tmp_path, check=True)
+    resumed = fastda.load(tmp_path / "out.npz")
+    assert_identical(resumed, fastda.transition_matrix(resumed.model, DATA_1, rng=resumed.seed))

@@ -1,0 +1,142 @@
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import joblib
+import numpy as np
+import pytest
+import threadpoolctl
+
+import fastda
+from fastda import progress
+from fastda.kernels import compile as compiling
+from fastda.runner import Task, start_job
+
+from .jobs import JOBS, assert_identical
+from .naive import DATA_1, PAPER
+
+
+@cache
+def serial(kind):
+    return JOBS[kind](rng=0, n_jobs=1)
+
+
+@pytest.mark.parametrize("kind", JOBS)
+@pytest.mark.parametrize(("backend", "n_jobs"), [("threading", 3), ("loky", 2)])
+def test_one_seed_gives_the_same_bits_on_any_workers(kind, backend, n_jobs):
+    expected = serial(kind)
+    with joblib.parallel_config(backend, n_jobs=n_jobs, max_nbytes=1000):
+        assert_identical(JOBS[kind](rng=0), expected)
+
+
+def test_a_seed_and_its_generator_agree_and_other_seeds_differ():
+    first, same, other = (
+        fastda.sample(PAPER, DATA_1, draws=5, rng=rng) for rng in (7, np.random.default_rng(7), 8)
+    )
+    assert (first.seed, same.seed) == (7, None)
+    assert (first.log_likelihood == same.log_likelihood).all()
+    assert len(np.unique([first.log_likelihood, other.log_likelihood])) == 40
+
+
+def place():
+    time.sleep(0.02)
+    return os.getpid(), threading.get_ident()
+
+
+def places(**config):
+    with joblib.parallel_config(**config), start_job("test", {}, 0, None, False) as job:
+        return set(job.map(place, [Task((), 1.0)] * 12))
+
+
+def test_a_surrounding_parallel_config_is_honoured():
+    assert places(n_jobs=1) == {place()}
+    assert len(places(n_jobs=3)) == 3
+    assert len(places()) == min(joblib.cpu_count(), 12)
+    assert os.getpid() not in {pid for pid, _ in places(backend="loky", n_jobs=2)}
+
+
+def test_two_threads_fit_at_once_and_leave_blas_as_it_was():
+    expected = [serial(kind) for kind in JOBS]
+    before = threadpoolctl.threadpool_info()
+    with ThreadPoolExecutor(2) as pool:
+        for found, own in zip(
+            pool.map(lambda kind: JOBS[kind](rng=0), JOBS), expected, strict=True
+        ):
+            assert_identical(found, own)
+    assert threadpoolctl.threadpool_info() == before
+
+
+def fit_again(kind):
+    return JOBS[kind](rng=0, n_jobs=2)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("kind", ["sample", "spectrum"])
+def test_a_process_fits_forks_and_fits_again(kind):
+    before = fit_again(kind)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_identical(pool.apply_async(fit_again, [kind]).get(timeout=120), before)
+
+
+def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(capsys, monkeypatch):
+    JOBS["matrix"]()
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(progress, "_FIRST_LINE_AFTER", 0.0)
+    JOBS["matrix"](progress=True)
+    log = capsys.readouterr().err
+    assert 2 <= log.count("\n") < 20 and "\r" not in log and "transition matrix: 100%" in log
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    bar = progress.Progress("work", None)
+    bar.expect(2)
+    time.sleep(0.35)
+    bar.advance(1)
+    assert "\rwork:  50%" in capsys.readouterr().err
+
+
+def test_kernels_compile_where_no_folder_is_writable(monkeypatch):
+    monkeypatch.setattr(
+        "numba.core.caching._CacheLocator.ensure_cache_path", lambda self: os.mkdir("/")
+    )
+    assert compiling.compiled(lambda x: x + 1, "int64(int64)")(1) == 2
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """Two worker processes on loopback, with nothing compiled."""
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cold")}
+    with LocalCluster(n_workers=2, env=env, **options) as own, Client(own) as client:
+        yield client
+
+
+def test_a_dask_cluster_gives_the_local_result_even_if_a_worker_dies(
+    cluster, tmp_path, monkeypatch
+):
+    expected, pids = {kind: serial(kind) for kind in JOBS}, list(cluster.run(os.getpid).values())
+    with joblib.parallel_config("dask"):
+        for kind in ("matrix", "sample"):
+            assert_identical(JOBS[kind](rng=0), expected[kind])
+        assert list((tmp_path / "cold").rglob("*estimate_rows*.nbc"))
+
+        def kill_a_worker(self, work):
+            if len(pids) == 2:
+                os.kill(pids.pop(), signal.SIGKILL)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(progress.Progress, "advance", kill_a_worker)
+            assert_identical(JOBS["matrix"](rng=0), expected["matrix"])
+        assert len(pids) == 1
+
+    np.savetxt(tmp_path / "z.csv", DATA_1[:5])
+    line = [sys.executable, "-m", "fastda", "matrix", tmp_path / "z.csv", "-k", "2", "--seed", "1"]
+    assert subprocess.check_output(
+        [*line, "--scheduler", cluster.scheduler.address]
+    ) == subprocess.check_output(line)

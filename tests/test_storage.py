@@ -1,0 +1,94 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fastda
+from fastda import storage
+
+from .jobs import assert_identical
+from .stored.write import CHECKPOINTS, RESULTS
+
+STORED = sorted(Path(__file__).parent.glob("stored/format-*"))
+
+
+@pytest.mark.parametrize("kind", RESULTS)
+def test_every_result_survives_a_round_trip(kind, tmp_path):
+    result = RESULTS[kind]()
+    result.save(tmp_path / "result")
+    loaded = fastda.load(tmp_path / "result")
+    assert_identical(loaded, result)
+    assert repr(loaded) == str(result)
+    assert getattr(loaded, "model", None) == getattr(result, "model", None)
+    assert [path.name for path in tmp_path.iterdir()] == ["result"]
+
+
+@pytest.mark.parametrize("folder", STORED, ids=lambda path: path.name)
+@pytest.mark.parametrize("kind", RESULTS)
+def test_files_of_every_release_open_whole(folder, kind):
+    loaded = fastda.load(folder / f"{kind}.npz")
+    assert str(loaded) == json.loads((folder / "printed.json").read_text())[kind]
+    assert vars(loaded).keys() == type(loaded).__dataclass_fields__.keys()
+    if isinstance(loaded, fastda.Posterior):
+        pointwise = loaded.to_datatree(log_likelihood=True)["log_likelihood"]["data"]
+        np.testing.assert_allclose(pointwise.sum("observation"), loaded.log_likelihood, atol=1e-4)
+    if isinstance(loaded, fastda.TransitionMatrices):
+        assert loaded.spectrum().mda.eigenvalues[0] == pytest.approx(0.93243, abs=0.01)
+
+
+@pytest.mark.parametrize("folder", STORED, ids=lambda path: path.name)
+@pytest.mark.parametrize("kind", CHECKPOINTS)
+def test_checkpoints_of_every_release_resume(folder, kind, tmp_path):
+    shutil.copytree(folder / f"checkpoint-{kind}", tmp_path / "work")
+    resumed = CHECKPOINTS[kind](checkpoint=tmp_path / "work")
+    assert str(resumed) == json.loads((folder / "printed.json").read_text())[f"checkpoint-{kind}"]
+    assert len(list((tmp_path / "work").glob("*.npz"))) == len(
+        list((folder / f"checkpoint-{kind}").glob("*.npz"))
+    )
+
+
+def test_plain_numpy_opens_a_result(tmp_path):
+    post = RESULTS["normal"]()
+    post.save(tmp_path / "fit.npz")
+    with np.load(tmp_path / "fit.npz", allow_pickle=False) as file:
+        assert (file["format_version"], file["package_version"]) == (1, fastda.__version__)
+        np.testing.assert_array_equal(file["draws/mean"], post.draws["mean"])
+        np.testing.assert_array_equal(file["data"], post.data)
+        fields = json.loads(str(file["contents"]))["fields"]
+    assert (
+        fields["seed"],
+        fields["model"]["fields"]["k"],
+        fields["settings"]["fields"]["thin"],
+    ) == (0, 2, 1)
+
+
+def test_a_long_list_of_trials_is_stored_as_an_array(tmp_path):
+    trials = np.arange(5, 2005)
+    post = fastda.sample(fastda.Mixture(fastda.Binomial(trials), 2), trials // 3, draws=2, warmup=0)
+    post.save(tmp_path / "fit.npz")
+    assert fastda.load(tmp_path / "fit.npz").model == post.model
+
+
+def test_truncated_damaged_foreign_and_newer_files_are_refused(tmp_path, monkeypatch):
+    path, result = tmp_path / "file.npz", RESULTS["normal"]()
+    result.save(path)
+    whole = path.read_bytes()
+    for broken in (
+        whole[:3],
+        whole[: len(whole) // 2],
+        whole[:-1],
+        whole[:200] + b"?" + whole[201:],
+    ):
+        path.write_bytes(broken)
+        with pytest.raises(ValueError, match="truncated or damaged"):
+            fastda.load(path)
+    np.savez(path, x=1)
+    with pytest.raises(ValueError, match="not a fastda file"):
+        fastda.load(path)
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "FORMAT_VERSION", 2)
+        result.save(path)
+    with pytest.raises(ValueError, match=r"format 2.* upgrade"):
+        fastda.load(path)
