@@ -113,6 +113,15 @@ class Job:
         self._running = parallel(joblib.delayed(_call)(function, task.arguments) for task in tasks)
         return self._running
 
+    def share(self, function: Callable[[Any], Any], parts: Sequence[Any]) -> Iterator[Any]:
+        """Map over this machine's threads, for work on arrays too large to send or to record."""
+        if len(parts) == 1:
+            return map(function, parts)
+        n_jobs = self._n_jobs if self._in_threads else -1
+        parallel = joblib.Parallel(n_jobs, backend="threading", return_as="generator")
+        self._running = parallel(map(joblib.delayed(function), parts))
+        return self._running
+
     def stage(self, work: Callable[[], Any]) -> Any:
         """Return ``work()``, and checkpoint it in place of its tasks' bulky results."""
         return self._checkpoint.stage(work) if self._checkpoint else work()

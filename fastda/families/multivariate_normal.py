@@ -6,12 +6,16 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+from numba import carray
 
 from ..arrays import Floats
 from ..checks import proper
 from ..kernels.compile import inline
+from ..kernels.layout import on_stack
 from .base import Axes, Family, Parameters
 from .location import centre_and_variance
+
+MAX_COLUMNS = 200  # A draw keeps two d x d matrices on the stack.
 
 _LEAST_GAMMA = 1e-37
 _LEAST_PIVOT = 1e-15  # Relative to the diagonal: smaller pivots are rounding error.
@@ -43,12 +47,15 @@ def _positive_definite(name: str, value: Any) -> Any:
 
 @inline
 def _posterior(prior: Floats, total: Floats, mean: Floats, factor: Floats) -> float:
-    """Fill the posterior's mean and its scale's Cholesky factor; return log det of that."""
+    """Fill the posterior's mean and its scale's Cholesky factor; return log det of that.
+
+    The factor's diagonal is stored as reciprocals, since divisions are slow.
+    """
     d, n, kappa = len(mean), total[0], prior[1]
     share, each = n / (kappa + n), 1.0 / max(n, 1.0)
     for a in range(d):
         mean[a] = total[1 + a] * each - prior[3 + a]
-    pair, log_det = d, 0.0
+    pair, log_det, det = d, 0.0, 1.0
     for a in range(d):
         for b in range(a + 1):
             scatter = total[1 + pair] - total[1 + a] * total[1 + b] * each
@@ -56,11 +63,13 @@ def _posterior(prior: Floats, total: Floats, mean: Floats, factor: Floats) -> fl
             for c in range(b):
                 remainder -= factor[a, c] * factor[b, c]
             if b < a:
-                factor[a, b] = remainder / factor[b, b]
+                factor[a, b] = remainder * factor[b, b]
             else:
-                factor[a, a] = math.sqrt(max(remainder, _LEAST_PIVOT * max(entry, prior[3 + pair])))
+                root = math.sqrt(max(remainder, _LEAST_PIVOT * max(entry, prior[3 + pair])))
+                factor[a, a], det = 1.0 / root, det * root
             pair += 1
-        log_det += math.log(factor[a, a])
+        if a == d - 1 or not 1e-150 < det < 1e150:
+            log_det, det = log_det + math.log(det), 1.0
     for a in range(d):
         mean[a] = prior[3 + a] + share * mean[a]
     return log_det
@@ -91,7 +100,7 @@ def _draw(
                     entry = math.sqrt(2.0 * max(gamma[a, i], _LEAST_GAMMA))
                 for c in range(a + 1, d):
                     entry -= factor[c, a] * root[c, b]
-                root[a, b] = entry / factor[a, a]
+                root[a, b] = entry * factor[a, a]
                 score[b] += root[a, b] * mean[a]
             constant += 0.5 * (log_gamma[b, i] - score[b] ** 2)
         out[0, i] = constant
@@ -137,7 +146,12 @@ class MultivariateNormal(Family):
 
     def _in_dimension(self, d: int) -> Self:
         """Return this filled family with a whole vector and matrix, checked against d."""
-        scale = self.scale * np.eye(d) if np.ndim(self.scale) == 0 else self.scale
+        if d > MAX_COLUMNS:
+            raise ValueError(
+                f"MultivariateNormal takes at most {MAX_COLUMNS} columns, not {d:,}: drop some, "
+                "or check that rows are observations"
+            )
+        scale = np.full(d, self.scale) if np.ndim(self.scale) == 0 else self.scale
         if len(self.mean) not in (1, d) or len(scale) != d:
             raise ValueError(
                 f"data have {d} columns, but the prior's mean has "
@@ -154,7 +168,7 @@ class MultivariateNormal(Family):
 
     def for_data(self, data: Floats, k: int) -> Self:
         centre, variance = zip(*map(centre_and_variance, data.T), strict=True)
-        scale, d = np.diag(variance) * 2 / k**2, data.shape[1]
+        scale, d = np.multiply(variance, 2 / k**2), data.shape[1]
         return self._filled(
             mean=centre, kappa=0.01, df=d + 3.0, scale=scale, _origin=centre
         )._in_dimension(d)
@@ -188,14 +202,14 @@ class MultivariateNormal(Family):
     def draw(
         prior: Floats, total: Floats, gamma: Floats, log_gamma: Floats, normal: Floats, out: Floats
     ) -> None:
-        _draw(
-            prior, total, gamma, log_gamma, normal, np.empty((2 * len(gamma) + 2, len(gamma))), out
-        )
+        d = len(gamma)
+        scratch = carray(on_stack((2 * d + 2) * d), (2 * d + 2, d))
+        _draw(prior, total, gamma, log_gamma, normal, scratch, out)
 
     @staticmethod
     def log_normalizer(prior: Floats, total: Floats) -> float:
         d, df = int(prior[0]), prior[2] + total[0]
-        scratch = np.empty((d + 1, d))
+        scratch = carray(on_stack((d + 1) * d), (d + 1, d))
         log_det = _posterior(prior, total, scratch[d], scratch[:d])
         result = df * (0.5 * d * math.log(2.0) - log_det) - 0.5 * d * math.log(prior[1] + total[0])
         for a in range(d):
@@ -204,7 +218,7 @@ class MultivariateNormal(Family):
 
     def parameters(self, coefficients: Floats) -> Parameters:
         d = (math.isqrt(8 * coefficients.shape[-1] + 1) - 3) // 2
-        by_entry = np.moveaxis(coefficients, -1, 0)
+        by_entry = np.ascontiguousarray(np.moveaxis(coefficients, -1, 0))
         matrix = np.empty((d, d, *by_entry.shape[1:]))
         for entry, i, j in zip(by_entry[1 + d :], *np.tril_indices(d), strict=True):
             matrix[i, j] = matrix[j, i] = entry * (-2.0 if i == j else -1.0)
@@ -217,11 +231,8 @@ class MultivariateNormal(Family):
             matrix -= half[:, None] * half[None]
             matrix[a] = matrix[:, a] = column
             matrix[a, a] = -inverse
-        mean = self._origin - np.einsum("ab...,b...->...a", matrix, by_entry[1 : 1 + d])
-        return {
-            "mean": mean,
-            "covariance": np.negative(np.moveaxis(matrix, (0, 1), (-2, -1)), order="C"),
-        }
+        mean = np.moveaxis((matrix * by_entry[1 : 1 + d]).sum(axis=1), 0, -1)
+        return {"mean": self._origin - mean, "covariance": -np.moveaxis(matrix, (0, 1), (-2, -1))}
 
     def simulate(self, parameters: Parameters, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal(parameters["mean"].shape)

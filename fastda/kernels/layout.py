@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from ..arrays import Floats
@@ -38,6 +39,14 @@ _VECTOR, _MATRIX = reads(types.float64, 1), reads(types.float64, 2)
 
 PRIOR = types.NamedTuple((_VECTOR, types.int64, types.int64, types.float64), Prior)
 OBSERVATIONS = types.NamedTuple((_MATRIX, types.int64, _MATRIX, _VECTOR), Observations)
+
+
+@intrinsic
+def on_stack(typing: Any, size: Any) -> Any:
+    """Return a pointer to ``size`` floats that last until the calling function returns."""
+    return types.CPointer(types.float64)(types.intp), lambda _, builder, __, v: builder.alloca(
+        ir.DoubleType(), v[0]
+    )
 
 
 @register_jitable

@@ -91,7 +91,9 @@ def draw_parameters(
 def _pick(size: int, stream: Stream, work: _Work) -> float:
     """Draw a block's allocations; return the log of the product of its norms."""
     odds, k = work.odds, len(work.odds)
-    log_norms, product = cast(0.0, np.float32), cast(1.0, np.float32)
+    # A block multiplies 16 norms, each from 1 to k, which from here cannot overflow.
+    start = 1.0 if k < 200 else 2.0**-40
+    product = cast(start, np.float32)
     state = open_lanes(stream)
     for i in range(0, size, LANES):
         norm = load(odds, (0, i))
@@ -105,17 +107,15 @@ def _pick(size: int, stream: Stream, work: _Work) -> float:
             drawn = left & bitmask(target < below)
             work.members[j, i // LANES], left = drawn, left ^ drawn
         work.members[k - 1, i // LANES] = left
-        product = where(unpack(real), product * norm, product)
-        if bitmask(product > 1e30):
-            log_norms, product = log_norms + log(product), cast(1.0, np.float32)
+        product *= norm if i + LANES <= size else where(unpack(real), norm, 1.0)
     close_lanes(stream, state)
-    return total(log_norms + log(product))
+    return total(log(product)) + (0.0 if k < 200 else LANES * 40 * math.log(2.0))
 
 
 @inline
 def _tally(single: Floats, start: int, size: int, work: _Work, totals: Floats) -> None:
     """Add a block's observations to the totals of the components that they drew."""
-    n = -(-size // LANES)
+    n, outgrows_cache = -(-size // LANES), single.size > 2**16
     for j in range(len(totals)):
         count = 0
         for v in range(n):
@@ -129,7 +129,7 @@ def _tally(single: Floats, start: int, size: int, work: _Work, totals: Floats) -
                 mine, i = unpack(work.members[j, v]), start + v * LANES
                 first = where(mine, first + load(single, (s, i)), first)
                 second = where(mine, second + load(single, (t, i)), second)
-                if j == 0:
+                if j == 0 and outgrows_cache:
                     prefetch(single, (s, i + BLOCK))
                     prefetch(single, (t, i + BLOCK))
             totals[j, s + 1] += total(first)

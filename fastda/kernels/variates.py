@@ -7,7 +7,7 @@ r(y) = 3 log(1 + y) - 3 y + 3 y^2 / 2 - y^3.
 
 import math
 
-from .compile import helper, inline
+from .compile import helper, inline, out_of_line
 from .streams import Stream, normal, uniform
 
 
@@ -23,10 +23,16 @@ def accepts(d: float, y: float, u: float) -> bool:
     # r(y) >= -3 y^4 / (4 (1 + min(y, 0))), which settles nearly every case.
     if u * (1.0 + min(y, 0.0)) > 0.75 * d * (y * y) * (y * y):
         return True
-    return y > -1.0 and math.log1p(-u) < d * (3.0 * math.log1p(y) - y * (3.0 - y * (1.5 - y)))
+    return _accepts_exactly(d, y, u)
 
 
 @helper
+def _accepts_exactly(d: float, y: float, u: float) -> bool:
+    out_of_line()
+    return y > -1.0 and math.log1p(-u) < d * (3.0 * math.log1p(y) - y * (3.0 - y * (1.5 - y)))
+
+
+@inline
 def cube_root_gamma(stream: Stream, d: float) -> float:
     """Return y such that d (1 + y)^3 is a gamma variate of shape d + 1/3."""
     spread = 1.0 / math.sqrt(9.0 * d)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checks import one_of, warn, whole
+from ..families.base import Family, Parameters
 from ..memory import require_memory
 from ..model import Mixture
 from ..problem import Problem, names_of_columns
@@ -26,6 +27,20 @@ def _check_rounding(problem: Problem, coefficients: Floats, weight: Floats) -> N
             "components lie so far apart, for their widths, that rounding affects the "
             "results: fit the distant groups separately, or widen the prior"
         )
+
+
+def _parameters(family: Family, coefficients: Floats) -> Parameters:
+    """Name the parameters a few at a time, so that the family's temporaries stay in the cache."""
+    flat = coefficients.reshape(-1, coefficients.shape[-1])
+    shapes = {name: values.shape[1:] for name, values in family.parameters(flat[:1]).items()}
+    out = {name: np.empty((len(flat), *shape)) for name, shape in shapes.items()}
+    step = max(2**15 // flat.shape[1], 256)
+    for start in range(0, len(flat), step):
+        for name, values in family.parameters(flat[start : start + step]).items():
+            out[name][start : start + step] = values
+    return {
+        name: out[name].reshape(*coefficients.shape[:-1], *shape) for name, shape in shapes.items()
+    }
 
 
 def sample(
@@ -108,7 +123,7 @@ def sample(
         problem.data,
         settings,
         job.seed,
-        draws={"weight": weight, **problem.model.family.parameters(coefficients)},
+        draws={"weight": weight, **_parameters(problem.model.family, coefficients)},
         log_likelihood=log_likelihood + problem.log_base,
         columns=names_of_columns(data, problem.data),
         _coefficients=coefficients,

@@ -96,9 +96,13 @@ def matrix_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int |
     pilot = max(2**15, 256 * len(shares))
     budget = budget or max(int(_DEFAULT_SECONDS / draw_seconds(problem)), 8 * pilot)
 
+    solve_seconds = 2e-8 * len(orbits.states) ** 2
+
     def run_round(plan: Plan, previous: tuple[Solution, ...], key: int) -> tuple[Solution, ...]:
+        job.progress.expect(solve_seconds)
         rows = estimate(job, problem, orbits, plan, quasi=True, key=key)
-        found = solve_both(rows, log_pi, orbits, n, previous)
+        found = solve_both(job, rows, log_pi, orbits, n, previous)
+        job.progress.advance(solve_seconds)
         return tuple(
             refined(job, problem, orbits, log_pi, own, plan.draws.sum(), key) for own in found
         )

@@ -11,6 +11,7 @@ The eigenvalues of L = D (diag(F 1) - F) D, with D = diag(pi)^(-1/2), are the ga
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices, Singles
 from ..kernels.flows import add_energies, weigh_rows
+from ..runner import Job
 from ..storage import Record
 from .krylov import smallest_eigenpairs
 from .orbits import Orbits
@@ -49,16 +51,16 @@ class Solution(Record):
     error: Floats  # and in its squared error.
 
 
-def _slices(length: int, step: int) -> Iterator[slice]:
+def _slices(length: int, step: int) -> list[slice]:
     step = max(step, 1)
-    return (slice(start, start + step) for start in range(0, length, step))
+    return [slice(start, start + step) for start in range(0, length, step)]
 
 
 class Flows:
     """The operator L of one chain. It takes over, and overwrites, the rows that it is given."""
 
-    def __init__(self, rows: Rows, log_stationary: Floats, symmetry: _Symmetry) -> None:
-        self._rows, self._symmetry = rows, symmetry
+    def __init__(self, job: Job, rows: Rows, log_stationary: Floats, symmetry: _Symmetry) -> None:
+        self._job, self._rows, self._symmetry = job, rows, symmetry
         first, orbit, size = symmetry[:3]
         self._log_root = 0.5 * log_stationary[orbit]
         self.root = np.exp(self._log_root)
@@ -82,16 +84,17 @@ class Flows:
         self._doubles = rows.mean.astype(np.float64) if rows.mean.size <= 2**24 else rows.mean
 
     @classmethod
-    def of_mda(cls, rows: Rows, log_stationary: Floats, orbits: Orbits) -> "Flows":
+    def of_mda(cls, job: Job, rows: Rows, log_stationary: Floats, orbits: Orbits) -> "Flows":
         """Return the operator of the MDA chain, on all states."""
         return cls(
+            job,
             rows,
             log_stationary,
             _Symmetry(orbits.first, orbits.orbit, orbits.size, *orbits.relabellings),
         )
 
     @classmethod
-    def of_fs(cls, rows: Rows, log_stationary: Floats, orbits: Orbits) -> "Flows":
+    def of_fs(cls, job: Job, rows: Rows, log_stationary: Floats, orbits: Orbits) -> "Flows":
         """Return the operator of the FS chain, which is the MDA chain seen on orbits."""
         each = np.arange(len(orbits.first))
         lumped = Rows(orbits.lump(rows.mean), rows.draws, orbits.lump(rows.noise), rows.owner)
@@ -102,7 +105,7 @@ class Flows:
             each[None].astype(np.int32),
             np.ones((1, len(each)), bool),
         )
-        return cls(lumped, log_stationary + np.log(orbits.size), none)
+        return cls(job, lumped, log_stationary + np.log(orbits.size), none)
 
     def _relabelled(
         self, x: Floats
@@ -116,39 +119,60 @@ class Flows:
                 np.stack([x.take(states, axis=1) for states in image[part]]),
             )
 
+    def _products(self, across: Floats, down: Floats, columns: slice) -> tuple[Floats, Floats]:
+        """Return ``across @ rows.T`` and ``down @ rows``, as far as these columns go."""
+        rows, across = self._doubles[:, columns], np.ascontiguousarray(across[:, columns])
+        forward, backward = np.empty_like(down), np.zeros_like(across)
+        height = len(rows) if rows.dtype == np.float64 else max(2**17 // rows.shape[1], 64)
+        for part in _slices(len(rows), height):  # Converted tiles stay in the cache.
+            tile = rows[part].astype(np.float64, copy=False)
+            forward[:, part] = across @ tile.T
+            backward += down[:, part] @ tile
+        return forward, backward
+
     def apply(self, x: Floats) -> Floats:
         """Return L x for each row x."""
         first, n_states = self._symmetry.first, x.shape[1]
         out = x * self._escape
         for image, used, moved in self._relabelled(x):
-            at_first = (moved[:, :, first] * used[:, None]).reshape(-1, len(first))
-            forward, backward = np.empty_like(at_first), np.zeros((len(at_first), n_states))
-            for part in _slices(len(first), max(2**22 // n_states, 64)):
-                rows = self._doubles[part].astype(np.float64, copy=False)
-                forward[:, part] = moved.reshape(-1, n_states) @ rows.T
-                backward += at_first[:, part] @ rows
-            flows = backward.reshape(moved.shape)
+            across, down = (
+                moved.reshape(-1, n_states),
+                (moved[:, :, first] * used[:, None]).reshape(-1, len(first)),
+            )
+            columns = _slices(n_states, max(2**28 // (down.size + 20 * len(first)), 256))
+            forward = np.zeros_like(down)
+            flows: Floats = np.empty_like(across)
+            for (ahead, behind), own in zip(
+                self._job.share(partial(self._products, across, down), columns),
+                columns,
+                strict=True,
+            ):
+                forward += ahead
+                flows[:, own] = behind
+            flows = flows.reshape(moved.shape)
             flows[:, :, first] += forward.reshape(len(image), len(x), -1) * used[:, None]
             for states, flow in zip(image, flows, strict=True):
                 out[:, states] -= flow
         return out
 
     def _energies(self, rows: Singles, owner: Indices, x: Floats) -> Floats:
-        out = np.zeros((2, len(rows), len(x)))
+        """Return each row's part in x' L x and in |L x|^2, for each x."""
+
+        def of_rows(used: NDArray[np.bool_], moved: Floats, part: slice) -> Floats:
+            own, mask = (
+                self._symmetry.first[owner[part]],
+                np.ascontiguousarray(used[:, owner[part]]),
+            )
+            sums = np.zeros((2, len(own), len(x)))
+            add_energies(rows[part], own, mask, self.root, self._log_root, moved, sums)
+            return sums
+
+        out: Floats = np.zeros((2, len(rows), len(x)))
         for _, used, moved in self._relabelled(x):
-            for part in _slices(len(rows), 2**27 // moved.size):
-                own, sums = owner[part], out[:, part].copy()
-                mask = np.ascontiguousarray(used[:, own])
-                add_energies(
-                    rows[part],
-                    self._symmetry.first[own],
-                    mask,
-                    self.root,
-                    self._log_root,
-                    moved,
-                    sums,
-                )
-                out[:, part] = sums
+            parts = _slices(len(rows), 2**26 // moved.size)
+            out += np.concatenate(
+                list(self._job.share(partial(of_rows, used, moved), parts)), axis=1
+            )
         return out
 
     def eigenfunctions(self) -> tuple[Floats, Floats]:
@@ -216,9 +240,14 @@ def _repulsion(gaps: Floats, spread: Floats) -> Floats:
 
 
 def solve_both(
-    rows: Rows, log_stationary: Floats, orbits: Orbits, n: int, previous: tuple[Solution, ...] = ()
+    job: Job,
+    rows: Rows,
+    log_stationary: Floats,
+    orbits: Orbits,
+    n: int,
+    previous: tuple[Solution, ...] = (),
 ) -> tuple[Solution, Solution]:
     """Return the MDA and the FS solutions, overwriting the rows."""
     mda_guess, fs_guess = [solution.vectors for solution in previous] or (None, None)
-    fs = Flows.of_fs(rows, log_stationary, orbits).solve(n, fs_guess)
-    return Flows.of_mda(rows, log_stationary, orbits).solve(n, mda_guess), fs
+    fs = Flows.of_fs(job, rows, log_stationary, orbits).solve(n, fs_guess)
+    return Flows.of_mda(job, rows, log_stationary, orbits).solve(n, mda_guess), fs

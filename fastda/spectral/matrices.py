@@ -3,6 +3,8 @@
 import dataclasses
 import math
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +17,7 @@ from ..checks import one_of, positive, whole
 from ..memory import require_memory
 from ..model import Mixture
 from ..problem import Problem, Result
-from ..runner import TASK_SECONDS, Seed, start_job
+from ..runner import TASK_SECONDS, Job, Seed, start_job
 from ..storage import PathLike
 from .distance import Modes, checked_steps
 from .flows import Flows, solve_both
@@ -74,6 +76,13 @@ class TransitionMatrices(Result):
             self._rows, mean=self._rows.mean.copy(), noise=self._rows.noise.copy()
         )
 
+    @contextmanager
+    def _job(self) -> Iterator[Job]:
+        """Open a job on one core, seeded from the rows so that it repeats whatever their seed."""
+        seed = zlib.crc32(self._rows.mean[-1].tobytes())
+        with start_job("spectrum", {}, seed, 1, False) as job, one_blas_thread():
+            yield job
+
     def spectrum(self, n_eigenvalues: int = 3) -> Spectra:
         """Return both chains' leading eigenvalues, with standard errors.
 
@@ -86,12 +95,8 @@ class TransitionMatrices(Result):
         problem, orbits, log_pi = Problem(self.model, self.data), self._orbits, self._log_stationary
         draws = min(self._rows.draws.sum(), _MOST_DRAWS_BEHIND_A_SMALL_GAP)
         below = max(SMALL, _FEW_ESCAPES / self.settings["draws_per_row"])
-        # Seeding from the rows makes this a function of the matrices, whatever their seed was.
-        with (
-            start_job("spectrum", {}, zlib.crc32(self._rows.mean[-1]), 1, False) as job,
-            one_blas_thread(),
-        ):
-            found = solve_both(self._spare_rows(), log_pi, orbits, n)
+        with self._job() as job:
+            found = solve_both(job, self._spare_rows(), log_pi, orbits, n)
             mda, fs = (
                 refined(job, problem, orbits, log_pi, own, draws, job.key, below) for own in found
             )
@@ -106,8 +111,9 @@ class TransitionMatrices(Result):
         n = len(self._orbits.states)
         require_memory(48 * n**2, f"the eigenvectors of {n:,} states", "use fewer observations")
         arguments = self._log_stationary, self._orbits
-        gaps, functions = Flows.of_fs(self._spare_rows(), *arguments).eigenfunctions()
-        mda = Flows.of_mda(self._spare_rows(), *arguments).eigenfunctions()
+        with self._job() as job:
+            gaps, functions = Flows.of_fs(job, self._spare_rows(), *arguments).eigenfunctions()
+            mda = Flows.of_mda(job, self._spare_rows(), *arguments).eigenfunctions()
         return {"mda": mda, "fs": (gaps, functions[:, self._orbits.orbit])}
 
     def _modes_from(self, start: Any, algorithm: str) -> Modes:

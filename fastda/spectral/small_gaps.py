@@ -53,7 +53,7 @@ def refined(
     key: int,
     below: float = SMALL,
 ) -> Solution:
-    """Return the solution, found from so many ``draws``, with gaps under ``below`` estimated anew."""
+    """Return a solution from so many ``draws``, with gaps under ``below`` estimated anew."""
     gaps, spectrum = solution.energy.sum(axis=0), solution.spectrum
     small = gaps[gaps < below]
     if not len(small) or spectrum.gap_is_bound or log_pi.min() < _LEAST_LOG_PROBABILITY:
