@@ -99,7 +99,7 @@ class Mixture(Record):
             if self.equal_weights
             else rng.dirichlet([self.concentration] * self.k)
         )
-        # No family has more coefficients than variates, but for the constant term.
+        # With no data to show the width of a total, the contract gives a bound on it.
         empty, shapes = np.zeros(prior.n_gammas + prior.n_normals + 1), np.zeros(prior.n_gammas)
         gamma_shapes(prior.values, empty, shapes)
         size = len(shapes), self.k

@@ -54,10 +54,15 @@ def lay_out(statistics: Floats) -> Observations:
     tied, place = group_rows(statistics, least=round((60 + 2 * s) / (0.55 + 0.17 * s)))
     single = statistics[place < 0] if len(tied) else statistics
     ties = np.bincount(place + 1, minlength=len(tied) + 1)[1:].astype(np.float64)
-    return Observations(in_lanes(single), len(single), np.ascontiguousarray(tied), ties)
+    lanes = in_lanes(single)
+    largest = np.maximum(lanes.max(axis=1, initial=0.0), -lanes.min(axis=1, initial=0.0))
+    return Observations(
+        lanes, len(single), lanes.sum(axis=1), largest, np.ascontiguousarray(tied), ties
+    )
 
 
 def for_kernel(observations: Observations) -> Observations:
     """Return the observations with the array types that the kernels were compiled for."""
-    single, n_single, tied, ties = observations
-    return Observations(read_only(single), n_single, read_only(tied), read_only(ties))
+    return Observations._make(
+        read_only(v) if isinstance(v, np.ndarray) else v for v in observations
+    )

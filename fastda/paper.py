@@ -104,8 +104,10 @@ def write_csv(cases: NormalCases, path: Path) -> None:
             writer.writerow([*case, *(f"{v:.9f}" for v in values), *(f"{e:.2e}" for e in errors)])
 
 
-def write_figures(cases: NormalCases, folder: Path) -> None:
-    """Write figures 1 to 4, and the MDA gaps on a log scale, as PNG and PDF."""
+def write_figures(
+    cases: NormalCases, folder: Path, formats: tuple[str, ...] = ("png", "pdf"), dpi: int = 300
+) -> None:
+    """Write figures 1 to 4, and the MDA gaps on a log scale."""
     import matplotlib.pyplot as plt
 
     from .plots.convergence import against_m
@@ -136,6 +138,6 @@ def write_figures(cases: NormalCases, folder: Path) -> None:
 
     with plt.rc_context({"pdf.fonttype": 42}):  # Journals refuse Type 3 fonts.
         for name, ax in figures.items():
-            for suffix in ("png", "pdf"):
-                ax.figure.savefig(folder / f"{name}.{suffix}", dpi=300)
+            for suffix in formats:
+                ax.figure.savefig(folder / f"{name}.{suffix}", dpi=dpi)
             plt.close(ax.figure)

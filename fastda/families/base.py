@@ -50,7 +50,10 @@ class Family(Record, ABC):
 
     @abstractmethod
     def prior(self) -> tuple[Sequence[float], int, int]:
-        """Return the prior's numbers, and how many gammas and normals one draw takes."""
+        """Return the prior's numbers, and how many gammas and normals one draw takes.
+
+        Together they must be at least as many as the statistics.
+        """
 
     @staticmethod
     @abstractmethod

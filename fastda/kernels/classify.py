@@ -12,7 +12,7 @@ from .odds import BLOCK, fill_odds
 
 @kernel(reads(types.float64, 2), reads(types.float64, 3), writes(types.float32, 3))
 def classify(single: Floats, coefficients: Floats, out: Singles) -> None:
-    """Fill ``out[draw, component, observation]``, exactly as the sweep computes it.
+    """Fill ``out[draw, component, observation]``, with the sweep's arithmetic.
 
     ``single`` is laid out as in `Observations`, and the log weights are already in the
     coefficients' constant terms.
@@ -22,7 +22,7 @@ def classify(single: Floats, coefficients: Floats, out: Singles) -> None:
     for d in range(len(coefficients)):
         for start in range(0, single.shape[1], BLOCK):
             size = min(BLOCK, single.shape[1] - start)
-            fill_odds(coefficients[d], single, start, size, odds)
+            fill_odds(coefficients[d], False, single, start, size, odds)
             for i in range(0, size, LANES):
                 norm = load(odds, (0, i))
                 for j in range(1, k):

@@ -31,6 +31,8 @@ class Observations(NamedTuple):
 
     single: Floats  # (statistic, observation), padded to a whole number of lanes
     n_single: int
+    summed: Floats  # Each statistic's sum over those,
+    largest: Floats  # and its largest absolute value.
     tied: Floats  # (group, statistic)
     ties: Floats  # The size of each group.
 
@@ -38,7 +40,9 @@ class Observations(NamedTuple):
 _VECTOR, _MATRIX = reads(types.float64, 1), reads(types.float64, 2)
 
 PRIOR = types.NamedTuple((_VECTOR, types.int64, types.int64, types.float64), Prior)
-OBSERVATIONS = types.NamedTuple((_MATRIX, types.int64, _MATRIX, _VECTOR), Observations)
+OBSERVATIONS = types.NamedTuple(
+    (_MATRIX, types.int64, _VECTOR, _VECTOR, _MATRIX, _VECTOR), Observations
+)
 
 
 @intrinsic

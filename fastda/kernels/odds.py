@@ -27,14 +27,17 @@ def _logit(coefficients: Floats, j: int, single: Floats, i: int) -> Lanes:
 
 
 @inline
-def fill_odds(coefficients: Floats, single: Floats, start: int, size: int, odds: Singles) -> float:
+def fill_odds(
+    coefficients: Floats, relative: bool, single: Floats, start: int, size: int, odds: Singles
+) -> float:
     """Fill ``odds[component, observation]``, and return the sum of the largest logits.
 
-    The coefficients' constant terms include the log weights.
+    The coefficients' constant terms include the log weights. If they are ``relative`` to
+    component 0's, that component's logit is 0 and is not computed.
     """
     k, summed = len(coefficients), cast(0.0, np.float64)
     for i in range(0, size, LANES):
-        top = _logit(coefficients, 0, single, start + i)
+        top = cast(0.0, np.float64) if relative else _logit(coefficients, 0, single, start + i)
         for j in range(1, k):
             logit = _logit(coefficients, j, single, start + i)
             store(odds, (j, i), cast(logit - top, np.float32))

@@ -22,12 +22,12 @@ from .maths import exp
 from .product import TILE, tile_adder, transposer
 from .streams import STREAM, Stream, next_word, normals, seed
 
-BLOCK = 256
+BLOCK = 512
 _PITCH = BLOCK + 16  # Rows a power of two apart would compete for the same cache sets.
 
 # Each factor starts at _SCALE and never falls below _FLOOR, so no product is subnormal
 # (which is slow). Probabilities down to about 1e-21 keep their relative accuracy.
-_SCALE, _FLOOR = 2.0**38, 2.0**-42
+_SCALE, _FLOOR = 2.0**37, 2.0**-42
 _WIDEST_LOGIT = 60.0
 
 _transpose, _add_tile = transposer(_PITCH), tile_adder(_PITCH)
@@ -267,21 +267,23 @@ def estimate_rows(
     cuts = max(m - 2 * part, 0), m - part
     shape = k ** cuts[0], k ** (cuts[1] - cuts[0]), k**part
     tiles = shape[0], -(-shape[1] // TILE), -(-shape[2] // TILE), TILE, TILE
+    # A family draws whole blocks, so short rows get short blocks.
+    block = min(BLOCK, (draws.sum() // len(draws) // (2 * LANES) + 1) * 2 * LANES)
     work = _Work(
         np.zeros(prior.n_gammas + 1),
-        aligned_zeros(1, BLOCK, np.float32)[0],
-        aligned_zeros(1, BLOCK, np.float32)[0],
-        aligned_zeros(1, BLOCK, np.float32)[0],
-        aligned_zeros(prior.n_gammas + 1, BLOCK, np.float64),
-        aligned_zeros(prior.n_gammas + 1, BLOCK, np.float64),
-        aligned_zeros(prior.n_normals, BLOCK, np.float64),
-        aligned_zeros(k * s, BLOCK, np.float64).reshape(k, s, BLOCK),
+        aligned_zeros(1, block, np.float32)[0],
+        aligned_zeros(1, block, np.float32)[0],
+        aligned_zeros(1, block, np.float32)[0],
+        aligned_zeros(prior.n_gammas + 1, block, np.float64),
+        aligned_zeros(prior.n_gammas + 1, block, np.float64),
+        aligned_zeros(prior.n_normals, block, np.float64),
+        aligned_zeros(k * s, block, np.float64).reshape(k, s, block),
         aligned_zeros(k, LANES, np.float64),
         aligned_zeros(m * k, _PITCH, np.float32),
         aligned_zeros(tiles[0], _PITCH, np.float32),
         aligned_zeros(tiles[1] * TILE, _PITCH, np.float32),
         aligned_zeros(tiles[2] * TILE, _PITCH, np.float32),
-        aligned_zeros(BLOCK, TILE, np.float32),
+        aligned_zeros(block, TILE, np.float32),
         aligned_zeros(tiles[0] * tiles[1] * tiles[2], TILE * TILE, np.float64).reshape(tiles),
     )
     streams, salts = np.empty(1, STREAM), np.zeros(len(net), np.int64)
@@ -289,8 +291,8 @@ def estimate_rows(
         seed(streams[0], key, first_stream + r)
         for coordinate in range(len(net)):
             salts[coordinate] = next_word(streams[0])
-        for start in range(0, draws[r], BLOCK):
-            count = min(BLOCK, draws[r] - start)
+        for start in range(0, draws[r], block):
+            count = min(block, draws[r] - start)
             size = -(-count // LANES) * LANES
             _draw_block(
                 gamma_shapes, draw, prior, totals[r], net, salts, start, size, streams[0], work

@@ -32,6 +32,7 @@ class _Work(NamedTuple):
     coefficients: Floats  # (component, coefficient, 1): each is a batch of one draw.
     weight: Floats  # Unnormalised.
     weighted: Floats  # The coefficients, with the log weights added to the constant terms.
+    compared: Floats  # The same, perhaps less component 0's.
     odds: Singles
     members: NDArray[np.uint32]  # (component, lanes): a bit for each observation that it drew.
     shares: Floats
@@ -47,6 +48,7 @@ def new_work(n_gammas: int, n_normals: int, k: int, s: int) -> _Work:
         np.zeros((n_normals, 1)),
         np.zeros((k, s, 1)),
         np.zeros(k),
+        np.zeros((k, s)),
         np.zeros((k, s)),
         aligned_zeros(k, BLOCK, np.float32),
         np.zeros((k, BLOCK // LANES), np.uint32),
@@ -113,8 +115,11 @@ def _pick(size: int, stream: Stream, work: _Work) -> float:
 
 
 @inline
-def _tally(single: Floats, start: int, size: int, work: _Work, totals: Floats) -> None:
-    """Add a block's observations to the totals of the components that they drew."""
+def _tally(single: Floats, skip: int, start: int, size: int, work: _Work, totals: Floats) -> None:
+    """Add a block's observations to the totals of the components that they drew.
+
+    The first ``skip`` components are only counted.
+    """
     n, outgrows_cache = -(-size // LANES), single.size > 2**16
     for j in range(len(totals)):
         count = 0
@@ -123,13 +128,13 @@ def _tally(single: Floats, start: int, size: int, work: _Work, totals: Floats) -
         totals[j, 0] += count
     for s in range(0, len(single), 2):  # Two statistics share each mask.
         t = min(s + 1, len(single) - 1)
-        for j in range(len(totals)):
+        for j in range(skip, len(totals)):
             first = second = cast(0.0, np.float64)
             for v in range(n):
                 mine, i = unpack(work.members[j, v]), start + v * LANES
                 first = where(mine, first + load(single, (s, i)), first)
                 second = where(mine, second + load(single, (t, i)), second)
-                if j == 0 and outgrows_cache:
+                if j == skip and outgrows_cache:
                     prefetch(single, (s, i + BLOCK))
                     prefetch(single, (t, i + BLOCK))
             totals[j, s + 1] += total(first)
@@ -165,20 +170,40 @@ def _allocate_group(
 
 
 @inline
+def _is_tame(data: Observations, coefficients: Floats) -> bool:
+    """Say whether a component's terms are too small for sums of them to lose needed digits."""
+    size = abs(coefficients[0])
+    for s in range(len(data.largest)):
+        size += abs(coefficients[s + 1]) * data.largest[s]
+    return size * max(data.n_single, 1000) < 1e10
+
+
+@inline
 def _allocate(data: Observations, stream: Stream, work: _Work, totals: Floats) -> float:
     """Replace the totals by those of a new allocation.
 
-    Returns the log-likelihood under the unnormalised weights, less the base measure.
+    Returns the log-likelihood under the unnormalised weights, less the base measure. If
+    component 0 is tame it takes no pass over the data: the other logits are relative to
+    its own, and its sums are what the others leave.
     """
-    for j in range(len(totals)):
-        for s in range(totals.shape[1]):
+    (k, width), weighted = totals.shape, work.weighted
+    relative, log_likelihood = _is_tame(data, weighted[0]), 0.0
+    for s in range(width):
+        if relative:
+            log_likelihood += weighted[0, s] * (data.summed[s - 1] if s else data.n_single)
+        for j in range(k):
             totals[j, s] = 0.0
-    log_likelihood = 0.0
+            work.compared[j, s] = weighted[j, s] - (weighted[0, s] if relative else 0.0)
     for start in range(0, data.n_single, BLOCK):
         size = min(BLOCK, data.n_single - start)
-        log_likelihood += fill_odds(work.weighted, data.single, start, size, work.odds)
+        log_likelihood += fill_odds(work.compared, relative, data.single, start, size, work.odds)
         log_likelihood += _pick(size, stream, work)
-        _tally(data.single, start, size, work, totals)
+        _tally(data.single, int(relative), start, size, work, totals)
+    if relative and totals[0, 0]:
+        for s in range(1, width):
+            totals[0, s] = data.summed[s - 1]
+            for j in range(1, k):
+                totals[0, s] -= totals[j, s]
     for group in range(len(data.ties)):
         log_likelihood += _allocate_group(data.tied[group], data.ties[group], stream, work, totals)
     return log_likelihood

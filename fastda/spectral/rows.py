@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices, Singles
 from ..kernels.flows import fold_batches
-from ..kernels.row import BLOCK, estimate_rows
+from ..kernels.row import estimate_rows
 from ..model import Mixture, family_functions, kernel_prior
 from ..problem import Problem
 from ..runner import TASK_SECONDS, Job, Task
@@ -72,7 +72,7 @@ def _estimate_batches(
 ) -> Singles:
     prior = kernel_prior(model)
     coordinates = min(model.k * (prior.n_gammas + prior.n_normals + 1), _NET_COORDINATES)
-    net = _sobol_net(coordinates, max(int(sizes.max()), 16 * BLOCK)) if quasi else _sobol_net(0, 0)
+    net = _sobol_net(coordinates, max(int(sizes.max()), 2**12)) if quasi else _sobol_net(0, 0)
     out = np.empty((len(sizes), model.k ** len(statistics)), np.float32)
     estimate_rows(
         *family_functions(model.family), prior, statistics, totals, sizes, net, key, first, out

@@ -187,6 +187,14 @@ def test_whatever_is_left_out_or_inferred_is_noted(read):
     assert table.lines == [4, 7]
 
 
+def test_a_fault_deep_in_a_long_file_is_traced_to_its_line(read):
+    rows = [f"{i}.5,{'?' if i in (2345, 4000) else i}" for i in range(5000)]
+    with pytest.raises(ValueError, match=r"line 2347, column 2 \(y\)"):
+        read("\n".join(["x,y", *rows]), several=True)
+    values, table, notes = read("\n".join(["x,y", *rows]), several=True, drop_incomplete=True)
+    assert [row[1] + 2 for row in values] == table.lines and "lines 2347, 4002" in notes
+
+
 def test_several_sheets_of_numbers_need_a_choice(read):
     book = openpyxl.Workbook()
     book.active.append([1])

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
-from .layout import NO_DELIMITER, Layout, find_layout, split
-from .numbers import is_missing, parse, proven_decimal
+from .cells import read_cells
+from .layout import Layout, find_layout, split
 from .options import Reading
 from .text import sheet_lines, text_lines
 
@@ -77,120 +77,30 @@ def _pick(names: list[str], numeric: list[int], reading: Reading) -> list[int]:
 
 def _content(lines: list[str], reading: Reading) -> tuple[list[str], list[int], str]:
     """Return the lines that are not blank or comments, their numbers, and the opening comment."""
-    numbers = range(1, len(lines) + 1)[reading.skip : len(lines) - reading.skip_footer]
-    suspects = [n for n in numbers if lines[n - 1][:1] in _MAY_HOLD_NO_DATA]
-    blank = [n for n in suspects if _BLANK.fullmatch(lines[n - 1])]
+    numbers = range(1, len(lines) + 1)[reading.skip : max(len(lines) - reading.skip_footer, 0)]
+    lines = lines[reading.skip : reading.skip + len(numbers)]
+    suspects = {
+        n: line for n, line in enumerate(lines, numbers.start) if line[:1] in _MAY_HOLD_NO_DATA
+    }
+    blank = [n for n, line in suspects.items() if _BLANK.fullmatch(line)]
     comments = [
-        n for n in suspects if _COMMENT.match(line := lines[n - 1]) and not _starts_with_error(line)
+        n for n, line in suspects.items() if _COMMENT.match(line) and not _starts_with_error(line)
     ]
     reading.note_lines("skipped blank", blank)
     reading.note_lines("skipped comment", comments)
-    skipped = {*blank, *comments}
-    kept = [n for n in numbers if n not in skipped]
+    kept = list(numbers)
+    if skipped := {*blank, *comments}:
+        kept = [n for n in numbers if n not in skipped]
+        lines = [lines[n - numbers.start] for n in kept]
     if not kept:
         raise ValueError("it holds no data")
-    opening = [lines[n - 1].lstrip("#%/ ") for n in comments if n < kept[0]]
-    return [lines[n - 1] for n in kept], kept, opening[-1] if opening else ""
+    opening = [suspects[n].lstrip("#%/ ") for n in comments if n < kept[0]]
+    return lines, kept, opening[-1] if opening else ""
 
 
 def _starts_with_error(line: str) -> bool:
     """Tell a spreadsheet's #N/A or #DIV/0! from a comment."""
     return bool(re.match(r'\s*"?#(N/A|[A-Z/0]+[!?])', line))
-
-
-def _decimal(lines: list[str], numbers: list[int], layout: Layout, picked: list[int]) -> str:
-    """Find the decimal mark from the first number that can be read in only one way.
-
-    Failing that, 1.520 and 1,520 are decimals if the file's style leaves no doubt.
-    """
-    text, semicolons = "".join(lines), layout.delimiter == ";"
-    if not ("," in text and (layout.delimiter != "," or '"' in text)) and not (
-        semicolons and "." in text
-    ):
-        return "."
-    rows = (row for _, row in split(lines, layout.delimiter))
-    if mark := proven_decimal(row[i] for row in rows for i in layout.numeric if i < len(row)):
-        return mark
-    for i in picked:
-        cells = {index: row[i] for index, row in split(lines, layout.delimiter) if i < len(row)}
-        for index, cell in cells.items():
-            if parse(cell, ",") == parse(cell, ".") or ("." in cell and not semicolons):
-                continue
-            if semicolons and ("," in cell or not any(map(str.isdigit, cells.values()))):
-                return "," if "," in cell else "."
-            raise ValueError(
-                f"line {numbers[index]}, column {_title(layout, i)}: the mark in {cell!r} could "
-                "be a decimal mark or a thousands separator. "
-                "Name the decimal mark, with --decimal . or --decimal ,"
-            )
-    return "."
-
-
-def _title(layout: Layout, field: int) -> str:
-    position = layout.fields.index(field) + 1
-    return f"{position} ({layout.names[field]})" if layout.names[field] else str(position)
-
-
-def _read_plain(lines: list[str], layout: Layout, picked: list[int], decimal: str) -> Floats | None:
-    """Read a table that has nothing unusual in it, at NumPy's speed; otherwise return None."""
-    if decimal == ",":
-        if layout.delimiter == ",":
-            return None
-        lines = "\n".join(lines).replace(".", "!").replace(",", ".").split("\n")
-    dtype = [(str(i), "f8" if i in picked else "U1") for i in range(len(layout.names))]
-    delimiter = None if layout.delimiter == " " else layout.delimiter
-    try:
-        rows = np.loadtxt(lines, dtype, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
-    except ValueError:
-        return None
-    values = np.column_stack([rows[str(i)] for i in picked])
-    return values if len(values) == len(lines) and np.isfinite(values).all() else None
-
-
-def _read_cells(
-    lines: list[str],
-    numbers: list[int],
-    layout: Layout,
-    picked: list[int],
-    decimal: str,
-    reading: Reading,
-) -> tuple[Floats, list[int]]:
-    """Read cell by cell, and name the first fault unless incomplete rows are to be dropped."""
-    width, values, kept, dropped = len(layout.names), [], [], []
-    for index, row in split(lines, layout.delimiter):
-        line = numbers[index]
-        if any(row[width:]) and any(parse(cell, decimal) is not None for cell in row):
-            raise ValueError(
-                f"line {line}, column {width + 1}: there are {len(row)} cells, "
-                f"where other lines have {width}. "
-                "Mend the line, or see --delimiter, --decimal and --skip-footer"
-            )
-        # In a table of spaces, a short row does not show which of its cells is missing.
-        short = len(row) < width and layout.delimiter == " "
-        cells = [row[i] if i < len(row) and not short else "" for i in picked]
-        parsed = [parse(cell, decimal) for cell in cells]
-        if None not in parsed:
-            values.append(parsed)
-            kept.append(line)
-        elif reading.drop_incomplete:
-            dropped.append(line)
-        else:
-            cell, other = cells[parsed.index(None)], ",."[decimal == ","]
-            fault = (
-                f"the value is missing ({cell!r})"
-                if is_missing(cell)
-                else f"{cell[:40]!r} is not a number"
-            )
-            flags = "--drop-incomplete to leave out such rows"
-            flags += f", or --decimal {other}" * (parse(cell, other) is not None)
-            flags += ", or --header or --skip if it is a heading" * (index == 0)
-            flags += ", or --skip-footer 1" * (index == len(lines) - 1)
-            raise ValueError(
-                f"line {line}, column "
-                f"{_title(layout, picked[parsed.index(None)])}: {fault}. Give {flags}"
-            )
-    reading.note_lines(f"dropped {len(dropped):,} incomplete, on", dropped)
-    return np.array(values, dtype=float).reshape(-1, len(picked)), kept
 
 
 def _has_total(line: str, layout: Layout) -> bool:
@@ -216,13 +126,7 @@ def _from_lines(lines: list[str], reading: Reading) -> Table:
     names = [layout.names[i] for i in layout.fields]
     positions = _pick(names, [layout.fields.index(i) for i in layout.numeric], reading)
     picked = [layout.fields[i] for i in positions]
-    decimal = reading.decimal or _decimal(lines, numbers, layout, picked)
-    if decimal == "," and not reading.decimal:
-        alone = " in one column (see --delimiter)" * (layout.delimiter == NO_DELIMITER)
-        reading.notes.append(f"read decimal commas{alone}")
-    values = _read_plain(lines, layout, picked, decimal)
-    if values is None:
-        values, numbers = _read_cells(lines, numbers, layout, picked, decimal, reading)
+    values, numbers = read_cells(lines, numbers, layout, picked, reading)
     return Table(values, [names[i] or str(i + 1) for i in positions], numbers)
 
 
