@@ -109,7 +109,9 @@ def column_names(data: Any) -> tuple[str, ...] | None:
 def _to_floats(data: Any) -> Floats:
     if hasattr(data, "iloc") and data.ndim == 2:
         for name, dtype in data.dtypes.items():
-            if dtype.kind not in "biuf":
+            if (
+                dtype.categories.dtype if hasattr(dtype, "categories") else dtype
+            ).kind not in "biuf":
                 raise TypeError(f"data column {name!r} is {dtype}, not numeric: drop or encode it")
     if hasattr(data, "iloc") and (data.ndim == 2 or data.dtype.kind in "biuf"):
         data = data.to_numpy(dtype=float, na_value=np.nan)

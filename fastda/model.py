@@ -78,7 +78,12 @@ class Mixture(Record):
                 raise ValueError(
                     f"parameters[{name!r}] must have length k = {self.k}, not shape {value.shape}"
                 )
-        labels = rng.choice(self.k, m, p=values.pop("weight", None))
+        weight = values.pop("weight", np.full(self.k, 1 / self.k))
+        if not (weight.min() >= 0 and abs(weight.sum() - 1) < 1e-8):
+            raise ValueError(
+                f"parameters['weight'] must be probabilities that sum to 1, not {weight}"
+            )
+        labels = rng.choice(self.k, m, p=weight)
         try:
             return self.family.simulate(
                 {name: value[labels] for name, value in values.items()}, rng

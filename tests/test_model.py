@@ -88,6 +88,7 @@ def test_bad_arguments_are_refused(call, message):
         tuple,
         pd.Series,
         pd.DataFrame,
+        lambda z: pd.DataFrame(z).astype("category"),
         np.ma.array,
         np.uint8,
         np.float16,
@@ -104,6 +105,11 @@ def test_results_hold_the_filled_model():
     data = np.array([1.0, 2, 4, 5])
     post = fastda.sample(Mixture(Normal(shape=5), 2), data, draws=5, rng=0)
     assert post.model == Mixture(Normal(3.0, 0.01, 5.0, data.var() / 4), 2)
+
+
+def test_latent_classes_can_be_simulated_without_listing_categories():
+    certain = {"probability": [[[0, 0, 1], [1, 0, 0]]]}
+    assert Mixture(fastda.LatentClass(), 1).simulate(2, parameters=certain).tolist() == [[2, 0]] * 2
 
 
 def test_simulate_follows_the_given_parameters():

@@ -148,7 +148,8 @@ class LatentClass(Family):
     def simulate(self, parameters: Parameters, rng: np.random.Generator) -> Any:
         cumulative = parameters["probability"].cumsum(axis=-1)
         target = rng.random((*cumulative.shape[:-1], 1)) * cumulative[..., -1:]
-        return np.array(self._codes())[(cumulative <= target).sum(axis=-1)]
+        codes = np.array(self._codes()) if self.categories else np.arange(cumulative.shape[-1])
+        return codes[(cumulative <= target).sum(axis=-1)]
 
     def axes(self, columns: Sequence[str]) -> Axes:
         return {"probability": {"column": columns, "category": self._codes()}}

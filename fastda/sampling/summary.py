@@ -67,8 +67,8 @@ class Summary(Saveable):
             [
                 name,
                 *(to_precision(v, min(sd, upper - lower)) for v in (mean, sd, lower, upper)),
-                f"{ess:.0f}",
-                f"{r_hat:.3f}",
+                f"{ess:.0f}".replace("nan", "-"),
+                f"{r_hat:.3f}".replace("nan", "-"),
             ]
             for name, mean, sd, lower, upper, ess, r_hat in zip(
                 self.names, *(getattr(self, column) for column in _COLUMNS), strict=True

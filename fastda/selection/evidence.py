@@ -15,7 +15,7 @@ from ..problem import Problem, Result
 from ..runner import Job, Seed, start_job
 from ..spectral.orbits import count_orbits
 from ..storage import Saveable
-from ..tables import paragraphs, table, with_error
+from ..tables import paragraphs, table
 from .smc import log_evidences, step_seconds
 
 _RUNS, _FIRST_PARTICLES, _FEWEST_PARTICLES = 16, 256, 32
@@ -45,7 +45,7 @@ class Evidence(Result):
 
     def __str__(self) -> str:
         value = (
-            with_error(self.log_evidence, self.stderr)
+            f"{self.log_evidence:.4f} +- {self.stderr:.4f}"
             if self.stderr
             else f"{self.log_evidence:.6f}"
         )

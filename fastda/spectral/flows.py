@@ -219,12 +219,15 @@ class Flows:
 
 
 def _standard_error(noise: Floats) -> Floats:
-    """Add up independent noise terms, widening by Student's t where a few dominate."""
+    """Add up independent noise terms, widening where a few dominate.
+
+    Student's t would widen by 1.3 over the degrees of freedom, but the terms are skewed.
+    """
     squares = (noise / (np.abs(noise).max(axis=0) + 1e-300)) ** 2
     freedom = np.minimum(
         3 * squares.sum(axis=0) ** 2 / ((squares**2).sum(axis=0) + 1e-300), len(noise)
     )
-    return np.linalg.norm(noise, axis=0) * (1 + 1.3 / np.maximum(freedom, 1))
+    return np.linalg.norm(noise, axis=0) * (1 + 2.5 / np.maximum(freedom, 1))
 
 
 def _repulsion(gaps: Floats, spread: Floats) -> Floats:

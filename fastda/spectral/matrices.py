@@ -88,7 +88,7 @@ class TransitionMatrices(Result):
 
         The two estimates of each flow, one from either end, are pooled first. The
         eigenvalues are therefore real, and closer to the truth than those of `mda` itself.
-        A gap too small for the rows to measure honestly, under 3e-4 or under
+        A gap too small for the rows to measure honestly, under 1e-3 or under
         50 / ``draws_per_row``, is estimated again from a few further draws.
         """
         n = whole("n_eigenvalues", n_eigenvalues)

@@ -22,7 +22,7 @@ from .orbits import Orbits
 from .results import spectrum_of_gaps
 from .rows import draw_seconds
 
-SMALL = 3e-4
+SMALL = 1e-3
 _LEAST_DRAWS, _SHARE_OF_DRAWS = 3000, 1 / 64
 _LEAST_LOG_PROBABILITY = -600.0
 
