@@ -118,6 +118,16 @@ def _poisson_step(model, z):
     return step
 
 
+def _start(points, k):
+    """Cluster by quantiles in one dimension, and about far-apart points in several."""
+    if points.ndim == 1:
+        return np.searchsorted(np.quantile(points[:1000], np.arange(1, k) / k), points)
+    distances = [((points - points[0]) ** 2).sum(axis=1)]
+    for _ in range(k - 1):
+        distances.append(((points - points[np.min(distances, axis=0).argmax()]) ** 2).sum(axis=1))
+    return np.argmin(distances, axis=0)
+
+
 def numpy_gibbs(model, z, sweeps):
     """A well-vectorised NumPy sampler, for priors centred on 0, with arrays laid out k x m.
 
@@ -129,10 +139,7 @@ def numpy_gibbs(model, z, sweeps):
         fastda.Poisson: _poisson_step,
     }
     step, k, rng = steps[type(model.family)](model, z), model.k, np.random.default_rng(0)
-    labels, out = (
-        z.reshape(len(z), -1)[:, 0].argsort().argsort() * k // len(z),
-        np.empty((2, sweeps)),
-    )
+    labels, out = _start(z, k), np.empty((2, sweeps))
     for sweep in range(sweeps):
         n = np.bincount(labels, minlength=k)
         odds, constant, means = step(labels, n, rng)

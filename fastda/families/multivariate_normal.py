@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from numba import carray
+from numba import carray, types
 
 from ..arrays import Floats
 from ..checks import proper
-from ..kernels.compile import inline
+from ..kernels.compile import inline, kernel, reads, writes
 from ..kernels.layout import on_stack
 from .base import Axes, Family, Parameters
 from .location import centre_and_variance
@@ -116,6 +116,38 @@ def _draw(
                 out[1 + d + a * (a + 1) // 2 + b, i] = -0.5 * precision if a == b else -precision
 
 
+@kernel(
+    reads(types.float64, 2),
+    reads(types.float64, 1),
+    writes(types.float64, 2),
+    writes(types.float64, 3),
+)
+def _moments(coefficients: Floats, origin: Floats, mean: Floats, out: Floats) -> None:
+    """Invert each precision in place, by Gauss and Jordan: LAPACK is slow on tiny matrices."""
+    d = len(origin)
+    for i in range(len(coefficients)):
+        for a in range(d):
+            for b in range(a + 1):
+                entry = coefficients[i, 1 + d + a * (a + 1) // 2 + b]
+                out[i, a, b] = out[i, b, a] = -2.0 * entry if a == b else -entry
+            mean[i, a] = _LEAST_PIVOT * out[i, a, a]  # Borrowed to hold the pivots' floors.
+        for p in range(d):
+            inverse = 1.0 / max(out[i, p, p], mean[i, p])
+            out[i, p, p] = 1.0
+            for b in range(d):
+                out[i, p, b] *= inverse
+            for a in range(d):
+                if a != p:
+                    multiple, out[i, a, p] = out[i, a, p], 0.0
+                    for b in range(d):
+                        out[i, a, b] -= multiple * out[i, p, b]
+        for a in range(d):
+            mean[i, a] = origin[a]
+            for b in range(d):
+                out[i, b, a] = out[i, a, b]
+                mean[i, a] += out[i, a, b] * coefficients[i, 1 + b]
+
+
 @dataclass(frozen=True)
 class MultivariateNormal(Family):
     """Normal components in d columns, whose draws are named ``mean`` and ``covariance``.
@@ -218,21 +250,13 @@ class MultivariateNormal(Family):
 
     def parameters(self, coefficients: Floats) -> Parameters:
         d = (math.isqrt(8 * coefficients.shape[-1] + 1) - 3) // 2
-        by_entry = np.ascontiguousarray(np.moveaxis(coefficients, -1, 0))
-        matrix = np.empty((d, d, *by_entry.shape[1:]))
-        for entry, i, j in zip(by_entry[1 + d :], *np.tril_indices(d), strict=True):
-            matrix[i, j] = matrix[j, i] = entry * (-2.0 if i == j else -1.0)
-        # The sweep operator inverts all the small matrices at once, which LAPACK cannot.
-        floors = [_LEAST_PIVOT * matrix[a, a] for a in range(d)]
-        for a in range(d):
-            inverse = 1.0 / np.maximum(matrix[a, a], floors[a])
-            half = matrix[a] * np.sqrt(inverse)
-            column = matrix[a] * inverse
-            matrix -= half[:, None] * half[None]
-            matrix[a] = matrix[:, a] = column
-            matrix[a, a] = -inverse
-        mean = np.moveaxis((matrix * by_entry[1 : 1 + d]).sum(axis=1), 0, -1)
-        return {"mean": self._origin - mean, "covariance": -np.moveaxis(matrix, (0, 1), (-2, -1))}
+        flat, batch = (
+            np.ascontiguousarray(coefficients).reshape(-1, coefficients.shape[-1]),
+            coefficients.shape[:-1],
+        )
+        mean, covariance = np.empty((len(flat), d)), np.empty((len(flat), d, d))
+        _moments(flat, np.zeros(d) + self._origin, mean, covariance)
+        return {"mean": mean.reshape(*batch, d), "covariance": covariance.reshape(*batch, d, d)}
 
     def simulate(self, parameters: Parameters, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal(parameters["mean"].shape)
