@@ -1,4 +1,4 @@
-"""Redraw the manual's figures: ``python -m docs.draw``, which takes about ten minutes."""
+"""Redraw the manual's figures: ``python -m docs.draw``, which takes a few minutes."""
 
 import warnings
 from pathlib import Path
@@ -59,9 +59,8 @@ def _beyond_the_paper():
                 np.array([s.mda.gap for s in found]),
                 np.array([s.mda.gap_is_bound for s in found]),
             )
-            fs.semilogx(
-                ms, [s.fs.eigenvalues[0] for s in found], label=f"k = {k}, {method}", **look
-            )
+            values, errors = np.array([(s.fs.eigenvalues[0], s.fs.stderr[0]) for s in found]).T
+            fs.errorbar(ms, values, 2 * errors, label=f"k = {k}, {method}", **look)
             mda.loglog(np.array(ms)[~bound], gaps[~bound], **look)
             if bound.any():
                 mda.loglog(
@@ -70,9 +69,11 @@ def _beyond_the_paper():
                     label=f"k = {k}, upper bound",
                     **look | {"marker": "v"},
                 )
-    fs.set(xlabel="observations, $m$", ylabel="leading eigenvalue of FS", ylim=(0, 1.03))
+    fs.set(
+        xlabel="observations, $m$", ylabel="leading eigenvalue of FS", ylim=(0, 1.03), xscale="log"
+    )
     mda.set(xlabel="observations, $m$", ylabel="MDA gap")
-    fs.legend(frameon=False)
+    fs.legend(frameon=False, loc="upper left")
     mda.legend(frameon=False)
     _save(fs, "beyond")
 
