@@ -69,7 +69,7 @@ def test_a_gap_lost_in_rounding_is_marked_as_a_bound():
 
 def test_states_too_improbable_for_a_float():
     rng = np.random.default_rng(0)
-    data = (rng.random((2, 4000)) < 0.5)[[0, 0, 0, 1, 1, 1]]
+    data = (rng.random((2, 3000)) < 0.5)[[0, 0, 0, 1, 1, 1]]
     found = fastda.spectrum(fastda.Mixture(fastda.LatentClass(), 2), data, max_draws=4000, rng=0)
     assert found.mda.gap_is_bound
 
@@ -97,7 +97,9 @@ def test_chain_agrees_with_matrix(k, data):
 
 
 def test_chain_bounds_the_gap_when_labels_never_switch_and_misses_rare_states():
-    found = fastda.spectrum(PAPER, naive.two_groups(30), method="chain", tol=0.02, rng=0)
+    found = fastda.spectrum(
+        PAPER, naive.two_groups(30), method="chain", tol=0.02, max_draws=10**6, rng=0
+    )
     assert found.mda.gap_is_bound and found.mda.gap_confidence == 0.95
     assert 9.45e-13 < found.mda.gap < 1e-4
     assert found.fs.eigenvalues[0] < 0.4  # The truth is 0.556.
