@@ -1,6 +1,6 @@
 """How often two standard errors cover the truth: ``python -m benchmarks.coverage [SEEDS]``.
 
-The truth is exact for the Bernoulli mixture, and otherwise a run with far smaller errors.
+The truth is a run with far smaller errors.
 """
 
 import sys
