@@ -98,11 +98,11 @@ def test_chain_agrees_with_matrix(k, data):
 
 def test_chain_bounds_the_gap_when_labels_never_switch_and_misses_rare_states():
     found = fastda.spectrum(
-        PAPER, naive.two_groups(30), method="chain", tol=0.02, max_draws=10**6, rng=0
+        PAPER, naive.two_groups(100), method="chain", tol=0.02, max_draws=10**6, rng=0
     )
     assert found.mda.gap_is_bound and found.mda.gap_confidence == 0.95
-    assert 9.45e-13 < found.mda.gap < 1e-4
-    assert found.fs.eigenvalues[0] < 0.4  # The truth is 0.556.
+    assert 1.9e-17 < found.mda.gap < 1e-4
+    assert found.fs.eigenvalues[0] < 0.1  # The truth is 0.555.
     text = " ".join(str(found).split())
     assert "Too few label switches" in text and "lower bounds" in text and "at least" in text
 
