@@ -133,7 +133,6 @@ _operator((operator.rshift,), _shift_right)
 _operator((operator.lt,), _comparison("<"), mask=True)
 _operator((operator.le,), _comparison("<="), mask=True)
 _operator((operator.gt,), _comparison(">"), mask=True)
-_operator((operator.eq,), _comparison("=="), mask=True)
 _operator((maximum,), _extremum(">"))
 _operator((minimum,), _extremum("<"))
 

@@ -82,9 +82,6 @@ class Chains:
         self.sweep_seconds = 1e-9 * k * per_component
         self._most_kept = max(_MOST_RECORDED // (k * s), 1)
 
-    def __len__(self) -> int:
-        return len(self._ends)
-
     def advance(
         self,
         sweeps: int,

@@ -69,6 +69,17 @@ def test_quasi_random_rows_give_the_same_spectrum(name, k):
         assert (np.abs(a.eigenvalues - b.eigenvalues) <= 4 * np.hypot(a.stderr, b.stderr)).all()
 
 
+def test_one_component_draws_from_the_conjugate_posterior(name):
+    model, z = case(name, 2)
+    n, twin = 100_000, naive.posterior(model.family, z)
+    ours = fastda.sample(fastda.Mixture(model.family, 1), z, chains=1, draws=n, rng=0).draws
+    for key, theirs in twin.draw(n, np.random.default_rng(0)).items():
+        for level in np.quantile(theirs, [0.05, 0.5, 0.95], axis=0) + 1e-12:
+            shares = [(values <= level).mean(axis=0) for values in (ours[key][0, :, 0], theirs)]
+            error = np.sqrt(2 * shares[1] * (1 - shares[1]) / n)
+            assert (np.abs(shares[0] - shares[1]) <= 4.5 * error).all()
+
+
 def visits(problem, switch, sweeps):
     start = problem.totals(np.zeros((1, problem.m), int))[0]
     with start_job("test", {}, 0, 1, False) as job:
