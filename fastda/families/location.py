@@ -1,9 +1,12 @@
-"""The centre and spread from which both normal families set their default priors."""
+"""What both normal families share: the basis of their default priors, and a floor."""
 
 import numpy as np
 
 from ..arrays import Floats
 from ..checks import LARGEST
+
+#: An empty component under a vague prior draws variances that no float can hold.
+LEAST_GAMMA = 1e-37
 
 
 def centre_and_variance(column: Floats) -> tuple[float, float]:

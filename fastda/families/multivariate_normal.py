@@ -13,11 +13,10 @@ from ..checks import proper
 from ..kernels.compile import inline, kernel, reads, writes
 from ..kernels.layout import on_stack
 from .base import Axes, Family, Parameters
-from .location import centre_and_variance
+from .location import LEAST_GAMMA, centre_and_variance
 
 MAX_COLUMNS = 200  # A draw keeps two d x d matrices on the stack.
 
-_LEAST_GAMMA = 1e-37
 _LEAST_PIVOT = 1e-15  # Relative to the diagonal: smaller pivots are rounding error.
 
 
@@ -97,7 +96,7 @@ def _draw(
             for a in range(d - 1, -1, -1):
                 entry = normal[d + a * (a - 1) // 2 + b, i] if a > b else 0.0
                 if a == b:
-                    entry = math.sqrt(2.0 * max(gamma[a, i], _LEAST_GAMMA))
+                    entry = math.sqrt(2.0 * max(gamma[a, i], LEAST_GAMMA))
                 for c in range(a + 1, d):
                     entry -= factor[c, a] * root[c, b]
                 root[a, b] = entry * factor[a, a]

@@ -10,10 +10,7 @@ from ..arrays import Floats
 from ..checks import finite, proper
 from ..kernels.compile import inline
 from .base import Family, Parameters
-from .location import centre_and_variance
-
-# An empty component under a vague prior draws variances that no float can hold.
-_LEAST_GAMMA = 1e-37
+from .location import LEAST_GAMMA, centre_and_variance
 
 
 @inline
@@ -77,7 +74,7 @@ class Normal(Family):
         unit, spread, log_scale = 1.0 / math.sqrt(scale), 1.0 / math.sqrt(kappa), math.log(scale)
         for i in range(out.shape[1]):
             root = unit * np.sqrt(
-                np.float32(min(max(gamma[0, i], _LEAST_GAMMA), 1.0 / _LEAST_GAMMA))
+                np.float32(min(max(gamma[0, i], LEAST_GAMMA), 1.0 / LEAST_GAMMA))
             )  # 1 / sd
             score = mean * root + spread * normal[0, i]  # mean / sd
             out[0, i] = 0.5 * (log_gamma[0, i] - log_scale - score * score)

@@ -39,7 +39,8 @@ def sobol_normals(points: NDArray[np.uint32], salt: int, size: int, out: Singles
     """Fill ``out`` with normal variates from one bit-reversed coordinate of a net.
 
     Each step of the hash lets a bit change only the bits above it, so after reversal
-    it is a nested scramble. Adding the random ``salt`` makes every point uniform.
+    it is a nested scramble. Adding the random ``salt`` makes every point uniform. The
+    hash is of Laine and Karras's kind, with Nathan Vegdahl's constants.
     """
     for i in range(0, size, LANES):
         x = load(points, i)

@@ -78,11 +78,11 @@ def log_evidences(
         sweep_at.append(n)
     totals, weight = np.zeros((particles, k, problem.width)), np.ones(particles)
     runs = [Run(totals, weight, 1, new_stream(job.key, number), 0.0) for number in numbers]
-    points = problem.points()
-    orders = [
-        np.arange(m) if exact else balanced_order(points, job.generator(number))
-        for number in numbers
-    ]
+    if exact:
+        orders = [np.arange(m)] * len(numbers)
+    else:
+        points = problem.points()
+        orders = [balanced_order(points, job.generator(number)) for number in numbers]
     seconds = particles * step_seconds(problem)
     length = m if exact and k > 1 else max(int(TASK_SECONDS / seconds), 1)
     job.progress.expect(len(runs) * m * seconds)

@@ -126,7 +126,7 @@ class TransitionMatrices(Result):
         limit = k if labels.ndim else k**m
         if labels.min() < 0 or labels.max() >= limit:
             raise ValueError(f"start must count from 0 to {limit - 1}, not {start!r}")
-        state = int(labels @ k ** np.arange(m - 1, -1, -1) if labels.ndim else labels)
+        state = int(self._orbits.number(labels) if labels.ndim else labels)
         gaps, functions = self._modes[algorithm]
         with np.errstate(over="ignore"):
             at_start = np.expm1(-self._log_stationary[self._orbits.orbit[state]])

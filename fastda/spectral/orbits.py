@@ -47,6 +47,10 @@ class Orbits:
             self._renumbered(self._ranks), return_inverse=True, return_counts=True
         )
 
+    def number(self, allocations: Indices) -> Indices:
+        """Return the place in `states` of each allocation along the last axis."""
+        return allocations @ self._places
+
     def _rank_labels(self, fixed: int) -> Indices:
         """Rank each state's labels by first appearance, those below ``fixed`` staying put."""
         n, m = self.states.shape
@@ -57,7 +61,7 @@ class Orbits:
         return appearance.argsort(axis=1, kind="stable").argsort(axis=1)
 
     def _renumbered(self, labels: Indices) -> Indices:
-        return np.take_along_axis(labels, self.states, axis=1) @ self._places
+        return self.number(np.take_along_axis(labels, self.states, axis=1))
 
     @cached_property
     def relabellings(self) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
@@ -71,7 +75,7 @@ class Orbits:
         _, examples, which = np.unique(keys, return_index=True, return_inverse=True)
         image = np.empty((len(examples), len(self.states)), np.int32)
         for row, permutation in zip(image, permutations[examples], strict=True):
-            row[:] = permutation[self.states] @ self._places
+            row[:] = self.number(permutation[self.states])
         used = np.zeros((len(examples), len(self.first)), bool)
         used[which, self.orbit] = True
         return image, used
