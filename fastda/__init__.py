@@ -14,7 +14,7 @@ from .families.multivariate_normal import MultivariateNormal
 from .families.normal import Normal
 from .families.poisson import Poisson
 from .families.two_point_bernoulli import TwoPointBernoulli
-from .model import Mixture
+from .models.mixture import Mixture
 from .sampling.posterior import Posterior
 from .sampling.sample import sample
 from .sampling.summary import Summary

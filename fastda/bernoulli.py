@@ -9,8 +9,8 @@ import numpy as np
 from .arrays import Floats
 from .families.counts import log_factorial
 from .families.two_point_bernoulli import TwoPointBernoulli
-from .model import Mixture
-from .problem import Problem, Result
+from .models.mixture import Mixture
+from .models.problem import Problem, Result
 from .tables import table
 
 __all__ = ["Eigenanalysis", "ExactChains", "eigenanalysis", "exact_chains"]

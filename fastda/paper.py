@@ -8,7 +8,7 @@ import numpy as np
 
 from .bernoulli import exact_chains
 from .families.normal import Normal
-from .model import Mixture
+from .models.mixture import Mixture
 from .spectral.matrices import transition_matrix
 from .spectral.results import Spectra
 from .tables import table, with_error

@@ -8,7 +8,7 @@ import pytest
 import fastda
 from fastda import storage
 
-from .jobs import assert_identical
+from .calls import assert_identical
 from .stored.write import CHECKPOINTS, RESULTS
 
 STORED = sorted(Path(__file__).parent.glob("stored/format-*"))

@@ -19,7 +19,7 @@ import fastda
 
 from .. import paper, storage
 from ..checks import RowError
-from ..runner import exit_on_sigterm
+from ..jobs.runner import exit_on_sigterm
 from . import report
 from .arguments import COMMANDS, build_parser
 from .reader.options import Reading

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..blas import one_blas_thread
+from ..jobs.blas import one_blas_thread
+from ..jobs.runner import TASK_SECONDS, Job, Task
 from ..kernels.layout import Observations
 from ..kernels.streams import new_stream
 from ..kernels.sweep import run_chain
-from ..model import Mixture, family_functions, kernel_prior
-from ..observations import for_kernel, lay_out
-from ..problem import Problem
-from ..runner import TASK_SECONDS, Job, Task
+from ..models.mixture import Mixture, family_functions, kernel_prior
+from ..models.observations import for_kernel, lay_out
+from ..models.problem import Problem
 
 _MOST_RECORDED = 2**21  # Numbers in one segment's record.
 

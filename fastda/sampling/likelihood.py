@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Singles
 from ..kernels.classify import classify
-from ..observations import group_rows, in_lanes
+from ..models.observations import group_rows, in_lanes
 
 _CHUNK = 2**18
 _MOST_PROBABILITIES, _LEAST_DRAWS = 2e9, 400

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..blas import one_blas_thread
 from ..checks import finite, one_of, warn, whole
-from ..memory import require_memory
-from ..model import checked_data
-from ..problem import Result
-from ..runner import Seed, generator
+from ..jobs.blas import one_blas_thread
+from ..jobs.memory import require_memory
+from ..jobs.runner import Seed, generator
+from ..models.mixture import checked_data
+from ..models.problem import Result
 from ..tables import table
 from . import likelihood, relabel
 from .summary import Summary, summarise

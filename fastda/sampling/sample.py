@@ -7,10 +7,10 @@ import numpy as np
 from ..arrays import Floats
 from ..checks import one_of, warn, whole
 from ..families.base import Family, Parameters
-from ..memory import require_memory
-from ..model import Mixture
-from ..problem import Problem, names_of_columns
-from ..runner import Seed, start_job
+from ..jobs.memory import require_memory
+from ..jobs.runner import Seed, start_job
+from ..models.mixture import Mixture
+from ..models.problem import Problem, names_of_columns
 from ..storage import PathLike
 from .chains import Chains
 from .posterior import Posterior

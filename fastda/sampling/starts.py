@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..problem import Problem
+from ..models.problem import Problem
 
 _MOST_ROWS = 1000
 _CANDIDATES, _REFINEMENTS = 4, 2

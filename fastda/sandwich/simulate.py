@@ -11,7 +11,7 @@ from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 from ..checks import whole
-from ..runner import TASK_SECONDS, Seed, generator
+from ..jobs.runner import TASK_SECONDS, Seed, generator
 
 Step = Callable[[Any, np.random.Generator], Any]
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..checks import positive, warn, whole
-from ..model import Mixture
-from ..problem import Problem, Result
-from ..runner import Job, Seed, start_job
+from ..jobs.runner import Job, Seed, start_job
+from ..models.mixture import Mixture
+from ..models.problem import Problem, Result
 from ..spectral.orbits import count_orbits
 from ..storage import Saveable
 from ..tables import paragraphs, table

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..jobs.runner import TASK_SECONDS, Job, Task
 from ..kernels.particles import absorb
 from ..kernels.streams import new_stream
 from ..kernels.sweep import sweep_particles
-from ..model import Mixture, family_functions, kernel_prior
-from ..observations import for_kernel, lay_out
-from ..problem import Problem, log_normalizer
-from ..runner import TASK_SECONDS, Job, Task
+from ..models.mixture import Mixture, family_functions, kernel_prior
+from ..models.observations import for_kernel, lay_out
+from ..models.problem import Problem, log_normalizer
 from .order import balanced_order
 
 # Particles are swept each time that the observations seen have grown by this factor.

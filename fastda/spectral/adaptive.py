@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats
-from ..memory import require_memory
-from ..problem import Problem
-from ..runner import TASK_SECONDS, Job
+from ..jobs.memory import require_memory
+from ..jobs.runner import TASK_SECONDS, Job
+from ..models.problem import Problem
 from .flows import Solution, solve_both
 from .orbits import Orbits, count_orbits, count_states
 from .results import Estimate, Spectrum

@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices, Singles
+from ..jobs.runner import Job
 from ..kernels.flows import add_energies, weigh_rows
-from ..runner import Job
 from ..storage import Record
 from .krylov import smallest_eigenpairs
 from .orbits import Orbits

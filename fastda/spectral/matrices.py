@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Indices
-from ..blas import one_blas_thread
 from ..checks import one_of, positive, whole
-from ..memory import require_memory
-from ..model import Mixture
-from ..problem import Problem, Result
-from ..runner import TASK_SECONDS, Job, Seed, start_job
+from ..jobs.blas import one_blas_thread
+from ..jobs.memory import require_memory
+from ..jobs.runner import TASK_SECONDS, Job, Seed, start_job
+from ..models.mixture import Mixture
+from ..models.problem import Problem, Result
 from ..storage import PathLike
 from .distance import Modes, checked_steps
 from .flows import Flows, solve_both

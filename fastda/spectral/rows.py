@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices, Singles
+from ..jobs.runner import TASK_SECONDS, Job, Task
 from ..kernels.flows import fold_batches
 from ..kernels.row import estimate_rows
-from ..model import Mixture, family_functions, kernel_prior
-from ..problem import Problem
-from ..runner import TASK_SECONDS, Job, Task
+from ..models.mixture import Mixture, family_functions, kernel_prior
+from ..models.problem import Problem
 from ..storage import Record
 from .orbits import Orbits
 

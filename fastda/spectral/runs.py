@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..problem import Problem
-from ..runner import Job
+from ..jobs.runner import Job
+from ..models.problem import Problem
 from ..sampling.chains import Chains
 from ..sampling.starts import dispersed_start
 from .basis import Basis, slowest_combinations

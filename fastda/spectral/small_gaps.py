@@ -12,11 +12,11 @@ import dataclasses
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..jobs.runner import TASK_SECONDS, Job, Task
 from ..kernels.streams import new_stream
 from ..kernels.variance import weighted_variances
-from ..model import family_functions, kernel_prior
-from ..problem import Problem
-from ..runner import TASK_SECONDS, Job, Task
+from ..models.mixture import family_functions, kernel_prior
+from ..models.problem import Problem
 from .flows import Solution
 from .orbits import Orbits
 from .results import spectrum_of_gaps

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..bernoulli import exact_chains
-from ..blas import one_blas_thread
 from ..checks import one_of, positive, warn, whole
 from ..families.two_point_bernoulli import TwoPointBernoulli
-from ..model import Mixture
-from ..problem import Problem
-from ..runner import Seed, start_job
+from ..jobs.blas import one_blas_thread
+from ..jobs.runner import Seed, start_job
+from ..models.mixture import Mixture
+from ..models.problem import Problem
 from ..storage import PathLike
 from . import adaptive, runs
 from .results import Spectra, Spectrum

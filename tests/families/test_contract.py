@@ -7,9 +7,9 @@ import pytest
 from scipy import special
 
 import fastda
-from fastda import observations
-from fastda.problem import Problem
-from fastda.runner import start_job
+from fastda.jobs.runner import start_job
+from fastda.models import observations
+from fastda.models.problem import Problem
 from fastda.sampling.chains import Chains
 from fastda.selection.smc import log_evidences
 

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from . import storage
+from .. import storage
 
 _SECONDS_BETWEEN_WRITES = 2.0
 

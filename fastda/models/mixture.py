@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats
-from .checks import as_table, proper, whole
-from .families.base import Family, Parameters
-from .kernels.compile import DRAW, GAMMA_SHAPES, Compiled, compiled, read_only
-from .kernels.layout import Prior
-from .runner import Seed, generator
-from .storage import Record
+from ..arrays import Floats
+from ..checks import as_table, proper, whole
+from ..families.base import Family, Parameters
+from ..jobs.runner import Seed, generator
+from ..kernels.compile import DRAW, GAMMA_SHAPES, Compiled, compiled, read_only
+from ..kernels.layout import Prior
+from ..storage import Record
 
 MAX_COMPONENTS = 1000
 

@@ -18,10 +18,10 @@ import joblib
 import numpy as np
 from joblib.parallel import get_active_backend
 
+from ..checks import whole
+from ..storage import PathLike
 from .checkpoint import Checkpoint
-from .checks import whole
 from .progress import Progress
-from .storage import PathLike
 
 # Compiled code ignores Ctrl-C, so no task should take much longer than this.
 TASK_SECONDS = 0.2

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats
-from .kernels.compile import read_only
-from .kernels.lanes import LANES
-from .kernels.layout import Observations, aligned_zeros
+from ..arrays import Floats
+from ..kernels.compile import read_only
+from ..kernels.lanes import LANES
+from ..kernels.layout import Observations, aligned_zeros
 
 
 def _hashes(statistics: Floats) -> NDArray[np.uint64]:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats
-from .checks import column_names
-from .kernels.compile import LOG_NORMALIZER, Compiled, compiled
-from .kernels.partitions import log_joint
-from .memory import require_memory
-from .model import Mixture, checked_data, filled, kernel_prior
-from .storage import Saveable
+from ..arrays import Floats
+from ..checks import column_names
+from ..jobs.memory import require_memory
+from ..kernels.compile import LOG_NORMALIZER, Compiled, compiled
+from ..kernels.partitions import log_joint
+from ..storage import Saveable
+from .mixture import Mixture, checked_data, filled, kernel_prior
 
 
 @dataclass(frozen=True, eq=False)

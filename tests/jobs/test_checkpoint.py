@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import fastda
-from fastda import checkpoint, progress, runner
+from fastda.jobs import checkpoint, progress, runner
 
-from .jobs import JOBS, assert_identical
-from .naive import DATA_1, PAPER
+from ..calls import JOBS, assert_identical
+from ..naive import DATA_1, PAPER
 
 
 def contents(folder):

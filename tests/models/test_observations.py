@@ -4,9 +4,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import fastda
-from fastda import observations
+from fastda.models import observations
 
-from . import naive
+from .. import naive
 
 
 @given(

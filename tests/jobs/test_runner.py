@@ -14,12 +14,12 @@ import pytest
 import threadpoolctl
 
 import fastda
-from fastda import progress
+from fastda.jobs import progress
+from fastda.jobs.runner import Task, start_job
 from fastda.kernels import compile as compiling
-from fastda.runner import Task, start_job
 
-from .jobs import JOBS, assert_identical
-from .naive import DATA_1, PAPER
+from ..calls import JOBS, assert_identical
+from ..naive import DATA_1, PAPER
 
 
 @cache

@@ -1,0 +1,1 @@
+"""Running work on a machine: workers, progress, checkpoints, memory and cost models."""

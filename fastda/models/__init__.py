@@ -1,0 +1,1 @@
+"""The mixture, and the mixture bound to data."""
