@@ -5,9 +5,9 @@ from numba import types
 
 from ..arrays import Floats, Singles
 from .compile import kernel, reads, writes
-from .lanes import LANES, load, store
 from .layout import aligned_zeros
 from .odds import BLOCK, fill_odds
+from .vector.lanes import LANES, load, store
 
 
 @kernel(reads(types.float64, 2), reads(types.float64, 3), writes(types.float32, 3))

@@ -9,8 +9,19 @@ import numpy as np
 
 from ..arrays import Floats, Singles
 from .compile import inline
-from .lanes import LANES, Lanes, absolute, cast, lane_numbers, load, maximum, store, total, where
-from .maths import exp
+from .vector.lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    cast,
+    lane_numbers,
+    load,
+    maximum,
+    store,
+    total,
+    where,
+)
+from .vector.maths import exp
 
 BLOCK = 512
 

@@ -15,7 +15,7 @@ from numba import types
 from ..arrays import Floats, Indices
 from .compile import LOG_NORMALIZER, Compiled, helper, kernel, reads, writes
 from .layout import PRIOR, Prior
-from .streams import STREAMS, Stream, uniform
+from .random.streams import STREAMS, Stream, uniform
 
 
 @helper

@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Singles
 from .compile import DRAW, GAMMA_SHAPES, Compiled, helper, inline, kernel, writes
-from .lanes import LANES, bitmask, cast, count_bits, load, prefetch, total, unpack, where
 from .layout import OBSERVATIONS, PRIOR, Observations, Prior, aligned_zeros
-from .maths import log, to_uniform
 from .odds import BLOCK, LEAST_ODDS, fill_odds
-from .streams import STREAMS, Stream, close_lanes, next_lanes, normal, open_lanes, uniform
-from .variates import binomial, gamma
+from .random.streams import STREAMS, Stream, close_lanes, next_lanes, normal, open_lanes, uniform
+from .random.variates import binomial, gamma
+from .vector.lanes import LANES, bitmask, cast, count_bits, load, prefetch, total, unpack, where
+from .vector.maths import log, to_uniform
 
 
 class _Work(NamedTuple):

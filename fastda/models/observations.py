@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..kernels.compile import read_only
-from ..kernels.lanes import LANES
 from ..kernels.layout import Observations, aligned_zeros
+from ..kernels.vector.lanes import LANES
 
 
 def _hashes(statistics: Floats) -> NDArray[np.uint64]:

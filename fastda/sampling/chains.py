@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..jobs.blas import one_blas_thread
 from ..jobs.runner import TASK_SECONDS, Job, Task
 from ..kernels.layout import Observations
-from ..kernels.streams import new_stream
+from ..kernels.random.streams import new_stream
 from ..kernels.sweep import run_chain
 from ..models.mixture import Mixture, family_functions, kernel_prior
 from ..models.observations import for_kernel, lay_out

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..jobs.runner import TASK_SECONDS, Job, Task
 from ..kernels.particles import absorb
-from ..kernels.streams import new_stream
+from ..kernels.random.streams import new_stream
 from ..kernels.sweep import sweep_particles
 from ..models.mixture import Mixture, family_functions, kernel_prior
 from ..models.observations import for_kernel, lay_out

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices, Singles
 from ..jobs.runner import Job
-from ..kernels.flows import add_energies, weigh_rows
+from ..kernels.matrix.flows import add_energies, weigh_rows
 from ..storage import Record
 from .krylov import smallest_eigenpairs
 from .orbits import Orbits

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices, Singles
 from ..jobs.runner import TASK_SECONDS, Job, Task
-from ..kernels.flows import fold_batches
-from ..kernels.row import estimate_rows
+from ..kernels.matrix.flows import fold_batches
+from ..kernels.matrix.row import estimate_rows
 from ..models.mixture import Mixture, family_functions, kernel_prior
 from ..models.problem import Problem
 from ..storage import Record

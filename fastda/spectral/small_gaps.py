@@ -13,8 +13,8 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..jobs.runner import TASK_SECONDS, Job, Task
-from ..kernels.streams import new_stream
-from ..kernels.variance import weighted_variances
+from ..kernels.matrix.variance import weighted_variances
+from ..kernels.random.streams import new_stream
 from ..models.mixture import family_functions, kernel_prior
 from ..models.problem import Problem
 from .flows import Solution

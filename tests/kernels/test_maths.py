@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from fastda.kernels import maths
-from fastda.kernels.lanes import LANES, load, store
+from fastda.kernels.vector import maths
+from fastda.kernels.vector.lanes import LANES, load, store
 
 
 def elementwise(function, values):

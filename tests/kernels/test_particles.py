@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from fastda.kernels.particles import _select
-from fastda.kernels.streams import new_stream
+from fastda.kernels.random.streams import new_stream
 
 
 @numba.njit

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from fastda.kernels import batches, streams, variates
+from fastda.kernels.random import batches, streams, variates
 from fastda.spectral.rows import _sobol_net
 
 N = 2**19

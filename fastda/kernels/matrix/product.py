@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .lanes import address, shuffle
+from ..vector.lanes import address, shuffle
 
 TILE = 16
 

@@ -10,9 +10,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Singles
-from .compile import helper, inline, out_of_line
-from .lanes import (
+from ...arrays import Floats, Singles
+from ..compile import helper, inline, out_of_line
+from ..vector.lanes import (
     LANES,
     Lanes,
     absolute,
@@ -26,7 +26,7 @@ from .lanes import (
     store,
     where,
 )
-from .maths import log, to_normal, to_uniform
+from ..vector.maths import log, to_normal, to_uniform
 from .streams import Stream, close_lanes, next_lanes, open_lanes, uniform
 from .variates import accepts, cube_root_gamma, offset
 

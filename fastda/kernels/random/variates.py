@@ -7,7 +7,7 @@ r(y) = 3 log(1 + y) - 3 y + 3 y^2 / 2 - y^3.
 
 import math
 
-from .compile import helper, inline, out_of_line
+from ..compile import helper, inline, out_of_line
 from .streams import Stream, normal, uniform
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from ..arrays import Floats, Indices
-from .compile import DRAW, GAMMA_SHAPES, Compiled, helper, kernel, reads, reduction, writes
-from .layout import PRIOR, Prior
-from .streams import STREAMS
-from .sweep import draw_parameters, new_work
+from ...arrays import Floats, Indices
+from ..compile import DRAW, GAMMA_SHAPES, Compiled, helper, kernel, reads, reduction, writes
+from ..layout import PRIOR, Prior
+from ..random.streams import STREAMS
+from ..sweep import draw_parameters, new_work
 
 
 @helper

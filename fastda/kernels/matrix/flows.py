@@ -10,8 +10,8 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Indices, Singles
-from .compile import helper, kernel, reads, reduction, writes
+from ...arrays import Floats, Indices, Singles
+from ..compile import helper, kernel, reads, reduction, writes
 
 _VECTOR, _INDICES = reads(types.float64, 1), reads(types.int64, 1)
 _ROWS = writes(types.float32, 2)

@@ -13,14 +13,14 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Indices, Singles
-from .batches import gammas, sobol_normals, weighted_gammas
-from .compile import DRAW, GAMMA_SHAPES, Compiled, helper, inline, kernel, reads, writes
-from .lanes import LANES, Lanes, cast, lane_numbers, load, maximum, minimum, store, where
-from .layout import PRIOR, Prior, aligned_zeros
-from .maths import exp
+from ...arrays import Floats, Indices, Singles
+from ..compile import DRAW, GAMMA_SHAPES, Compiled, helper, inline, kernel, reads, writes
+from ..layout import PRIOR, Prior, aligned_zeros
+from ..random.batches import gammas, sobol_normals, weighted_gammas
+from ..random.streams import STREAM, Stream, next_word, normals, seed
+from ..vector.lanes import LANES, Lanes, cast, lane_numbers, load, maximum, minimum, store, where
+from ..vector.maths import exp
 from .product import TILE, tile_adder, transposer
-from .streams import STREAM, Stream, next_word, normals, seed
 
 BLOCK = 512
 _PITCH = BLOCK + 16  # Rows a power of two apart would compete for the same cache sets.

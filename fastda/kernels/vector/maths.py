@@ -5,7 +5,7 @@ Numba's own ``exp`` and ``log`` are scalar library calls, which no loop can vect
 
 import numpy as np
 
-from .compile import inline
+from ..compile import inline
 from .lanes import Lanes, absolute, bitmask, cast, polynomial, sqrt, view, where
 
 _LOG2_E = 1.4426950408889634

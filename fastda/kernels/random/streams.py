@@ -12,10 +12,10 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from ..arrays import Singles
-from .compile import helper, inline, kernel, out_of_line, writes
-from .lanes import LANES, Lanes, load, store
-from .maths import to_normal_pair
+from ...arrays import Singles
+from ..compile import helper, inline, kernel, out_of_line, writes
+from ..vector.lanes import LANES, Lanes, load, store
+from ..vector.maths import to_normal_pair
 
 _POOL = 2 * LANES
 

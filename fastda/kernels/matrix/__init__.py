@@ -1,0 +1,1 @@
+"""The rows of a transition matrix, and passes over them."""
