@@ -15,11 +15,11 @@ from .families.normal import Normal
 from .families.poisson import Poisson
 from .families.two_point_bernoulli import TwoPointBernoulli
 from .models.mixture import Mixture
-from .sampling.posterior import Posterior
+from .posterior.posterior import Posterior
+from .posterior.summary import Summary
 from .sampling.sample import sample
-from .sampling.summary import Summary
 from .selection.evidence import Comparison, Evidence, compare_k, evidence
-from .spectral.matrices import TransitionMatrices, transition_matrix
+from .spectral.matrix.matrices import TransitionMatrices, transition_matrix
 from .spectral.results import Spectra, Spectrum
 from .spectral.spectrum import spectrum
 from .storage import load

@@ -9,7 +9,7 @@ import numpy as np
 from .bernoulli import exact_chains
 from .families.normal import Normal
 from .models.mixture import Mixture
-from .spectral.matrices import transition_matrix
+from .spectral.matrix.matrices import transition_matrix
 from .spectral.results import Spectra
 from .tables import table, with_error
 

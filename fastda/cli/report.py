@@ -9,10 +9,10 @@ import numpy as np
 
 from .._version import __version__
 from ..families.base import Family
-from ..sampling.posterior import Posterior
-from ..sampling.summary import Summary
+from ..posterior.posterior import Posterior
+from ..posterior.summary import Summary
 from ..selection.evidence import Comparison
-from ..spectral.matrices import TransitionMatrices
+from ..spectral.matrix.matrices import TransitionMatrices
 from ..spectral.results import Spectra, Spectrum
 
 _DERIVED = {

@@ -11,9 +11,9 @@ from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem, names_of_columns
+from ..posterior.posterior import Posterior
 from ..storage import PathLike
 from .chains import Chains
-from .posterior import Posterior
 from .starts import dispersed_start, given_starts
 
 

@@ -13,7 +13,7 @@ from ..checks import positive, warn, whole
 from ..jobs.runner import Job, Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem, Result
-from ..spectral.orbits import count_orbits
+from ..spectral.matrix.orbits import count_orbits
 from ..storage import Saveable
 from ..tables import paragraphs, table
 from .smc import log_evidences, step_seconds

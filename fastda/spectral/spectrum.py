@@ -12,7 +12,8 @@ from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..storage import PathLike
-from . import adaptive, runs
+from .chain import runs
+from .matrix import adaptive
 from .results import Spectra, Spectrum
 
 _MOST_EIGENVALUES = 200

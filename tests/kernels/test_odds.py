@@ -3,7 +3,7 @@ import pytest
 from scipy import special
 
 import fastda
-from fastda.sampling.likelihood import probabilities
+from fastda.posterior.likelihood import probabilities
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 from fastda.kernels.random import batches, streams, variates
-from fastda.spectral.rows import _sobol_net
+from fastda.spectral.matrix.rows import _sobol_net
 
 N = 2**19
 SHAPES = [1e-4, 0.01, 0.5, 1.0, 1.5, 7.0, 300.0, 1e6, 1e12]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastda
-from fastda.spectral.orbits import Orbits, count_orbits
+from fastda.spectral.matrix.orbits import Orbits, count_orbits
 
 from .. import naive
 from ..naive import DATA_1, PAPER, PAPER_PRIOR

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fastda
-from fastda.spectral.krylov import smallest_eigenpairs
+from fastda.spectral.matrix.krylov import smallest_eigenpairs
 
 from .. import naive
 from ..naive import DATA_1, DATA_2, PAPER, PAPER_PRIOR

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats
+from ...arrays import Floats
 
 _MOST_STEPS = 80
 _DENSE_UP_TO = 64

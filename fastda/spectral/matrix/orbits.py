@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Indices
+from ...arrays import Indices
 
 
 def count_states(m: int, k: int) -> float:

@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..checks import one_of, positive, whole
-from ..jobs.blas import one_blas_thread
-from ..jobs.memory import require_memory
-from ..jobs.runner import TASK_SECONDS, Job, Seed, start_job
-from ..models.mixture import Mixture
-from ..models.problem import Problem, Result
-from ..storage import PathLike
-from .distance import Modes, checked_steps
+from ...arrays import Floats, Indices
+from ...checks import one_of, positive, whole
+from ...jobs.blas import one_blas_thread
+from ...jobs.memory import require_memory
+from ...jobs.runner import TASK_SECONDS, Job, Seed, start_job
+from ...models.mixture import Mixture
+from ...models.problem import Problem, Result
+from ...storage import PathLike
+from ..distance import Modes, checked_steps
+from ..results import Spectra
 from .flows import Flows, solve_both
 from .orbits import Orbits, count_states
-from .results import Spectra
 from .rows import Plan, Rows, draw_seconds, estimate, log_stationary
 from .small_gaps import SMALL, refined
 
@@ -154,7 +154,7 @@ class TransitionMatrices(Result):
 
     def plot_chi_squared(self, start: Any, ax: Any = None) -> Any:
         """Plot both chains' distances against the sweeps, and return the Matplotlib axes."""
-        from ..plots import convergence
+        from ...plots import convergence
 
         modes = {name.upper(): self._modes_from(start, name) for name in _ALGORITHMS}
         last = min(max(modes["MDA"].steps_to(1e-4), 10), 1e18)
@@ -165,7 +165,7 @@ class TransitionMatrices(Result):
 
     def plot(self) -> Any:
         """Show both matrices on a logarithmic scale, and return the Matplotlib axes."""
-        from ..plots import convergence
+        from ...plots import convergence
 
         return convergence.matrices({"MDA": self.mda, "FS": self.fs})
 

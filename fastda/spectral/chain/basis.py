@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Singles
+from ...arrays import Floats, Singles
 
 _BUMPS, _MOST_AXES, _PILOT_POINTS = 96, 24, 4000
 _WIDTHS = (0.6, 1.0, 1.7)

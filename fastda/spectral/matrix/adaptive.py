@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats
-from ..jobs.memory import require_memory
-from ..jobs.runner import TASK_SECONDS, Job
-from ..models.problem import Problem
+from ...arrays import Floats
+from ...jobs.memory import require_memory
+from ...jobs.runner import TASK_SECONDS, Job
+from ...models.problem import Problem
+from ..results import Estimate, Spectrum
 from .flows import Solution, solve_both
 from .orbits import Orbits, count_orbits, count_states
-from .results import Estimate, Spectrum
 from .rows import LARGEST_NET, Plan, draw_seconds, estimate, log_stationary
 from .small_gaps import refined
 

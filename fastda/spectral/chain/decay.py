@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Singles
+from ...arrays import Floats, Singles
 
 CONFIDENCE = 0.95
 

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..jobs.runner import Job
-from ..models.problem import Problem
-from ..sampling.chains import Chains
-from ..sampling.starts import dispersed_start
+from ...arrays import Floats
+from ...jobs.runner import Job
+from ...models.problem import Problem
+from ...sampling.chains import Chains
+from ...sampling.starts import dispersed_start
+from ..results import Estimate, Spectrum, spectrum_of_gaps
 from .basis import Basis, slowest_combinations
 from .decay import CONFIDENCE, Gaps, Tally
-from .results import Estimate, Spectrum, spectrum_of_gaps
 
 _CHAINS = 4
 _DEFAULT_SECONDS, _FEWEST_SWEEPS, _MOST_SWEEPS = 60.0, 40_000, 4_000_000

@@ -17,13 +17,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Indices, Singles
-from ..jobs.runner import Job
-from ..kernels.matrix.flows import add_energies, weigh_rows
-from ..storage import Record
+from ...arrays import Floats, Indices, Singles
+from ...jobs.runner import Job
+from ...kernels.matrix.flows import add_energies, weigh_rows
+from ...storage import Record
+from ..results import Spectrum, spectrum_of_gaps
 from .krylov import smallest_eigenpairs
 from .orbits import Orbits
-from .results import Spectrum, spectrum_of_gaps
 from .rows import Rows
 
 # Below the first a gap is lost in the rows' rounding. Below the second it cannot be told

@@ -11,15 +11,15 @@ import dataclasses
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..jobs.runner import TASK_SECONDS, Job, Task
-from ..kernels.matrix.variance import weighted_variances
-from ..kernels.random.streams import new_stream
-from ..models.mixture import family_functions, kernel_prior
-from ..models.problem import Problem
+from ...arrays import Floats, Indices
+from ...jobs.runner import TASK_SECONDS, Job, Task
+from ...kernels.matrix.variance import weighted_variances
+from ...kernels.random.streams import new_stream
+from ...models.mixture import family_functions, kernel_prior
+from ...models.problem import Problem
+from ..results import spectrum_of_gaps
 from .flows import Solution
 from .orbits import Orbits
-from .results import spectrum_of_gaps
 from .rows import draw_seconds
 
 SMALL = 1e-3

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Indices, Singles
-from ..jobs.runner import TASK_SECONDS, Job, Task
-from ..kernels.matrix.flows import fold_batches
-from ..kernels.matrix.row import estimate_rows
-from ..models.mixture import Mixture, family_functions, kernel_prior
-from ..models.problem import Problem
-from ..storage import Record
+from ...arrays import Floats, Indices, Singles
+from ...jobs.runner import TASK_SECONDS, Job, Task
+from ...kernels.matrix.flows import fold_batches
+from ...kernels.matrix.row import estimate_rows
+from ...models.mixture import Mixture, family_functions, kernel_prior
+from ...models.problem import Problem
+from ...storage import Record
 from .orbits import Orbits
 
 LARGEST_NET = 2**16

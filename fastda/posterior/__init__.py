@@ -1,0 +1,1 @@
+"""The result of `sample`: relabelling, summary, prediction and export."""

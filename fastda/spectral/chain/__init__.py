@@ -1,0 +1,1 @@
+"""Eigenvalues from runs of the sampler, for any number of observations."""

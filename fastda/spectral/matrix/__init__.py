@@ -1,0 +1,1 @@
+"""Eigenvalues from an estimate of the whole transition matrix, for few observations."""
