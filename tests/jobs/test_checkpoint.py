@@ -110,7 +110,7 @@ def test_the_command_survives_signals(tmp_path):
     ]
     # Writing after every task lets the test see that the job is under way, on any machine.
     eager = (
-        "import sys, fastda.checkpoint as c, fastda.cli.main as m; "
+        "import sys, fastda.jobs.checkpoint as c, fastda.cli.main as m; "
         "c._SECONDS_BETWEEN_WRITES = 0; sys.exit(m.main())"
     )
     for number, code in ((signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, 130)):
