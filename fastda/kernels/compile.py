@@ -1,12 +1,15 @@
 """Compile options, and the signatures through which kernels call a family."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache
 from typing import Any
 
 import numba
 from numba import types
 from numba.extending import intrinsic
+
+from .cache import keep_on_disk
+from .frozen import frozen_values, is_ours
 
 Compiled = Callable[..., Any]
 
@@ -40,17 +43,40 @@ def reduction(function: Callable[..., Any]) -> Compiled:
     return numba.njit(**options, **_INNER)(function)
 
 
-@cache
-def compiled(function: Callable[..., Any], signature: Any) -> Compiled:
-    """Compile a function for one signature, cached on disk if a folder is writable."""
-    function = getattr(function, "py_func", function)
-    try:
-        dispatcher = numba.njit(**_OPTIONS, cache=True)(function)
-    except RuntimeError:
-        dispatcher = numba.njit(**_OPTIONS)(function)
+def _compile(function: Callable[..., Any], signature: Any) -> Compiled:
+    if numba.config.DISABLE_JIT:
+        raise ValueError(
+            "fastda cannot run with NUMBA_DISABLE_JIT=1, because its kernels use vector "
+            "instructions that exist only in compiled code: unset that variable"
+        )
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    if is_ours(function):
+        keep_on_disk(dispatcher)
     dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
+
+
+_compile_ours = cache(_compile)
+_users_functions: dict[Hashable, Compiled] = {}
+
+
+def compiled(function: Callable[..., Any], signature: Any) -> Compiled:
+    """Return a function compiled for one signature.
+
+    This package's functions are cached on disk. A user's are not, and are compiled again
+    whenever their code, or a value that they read, has changed.
+    """
+    function = getattr(function, "py_func", function)
+    if is_ours(function):
+        return _compile_ours(function, signature)
+    callees: list[Any] = []
+    key = frozen_values(function, callees), signature
+    if key not in _users_functions:
+        for callee in reversed(callees):
+            callee.recompile()
+        _users_functions[key] = _compile(function, signature)
+    return _users_functions[key]
 
 
 def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Compiled]:
