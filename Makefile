@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: paper test lint bench
+.PHONY: paper test lint bench lowest
 
 paper: $(VENV)/.installed
 	$(BIN)/fastda paper --out paper
@@ -15,11 +15,17 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Benchmarks the last commit. Numba's cache is new, because it misses changes in other files.
+# Benchmarks the last commit.
 bench: $(VENV)/.dev
 	$(BIN)/asv machine --yes
-	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
-	NUMBA_CACHE_DIR=$$cache $(BIN)/asv run --show-stderr $(ASV_FLAGS) 'HEAD^!'
+	$(BIN)/asv run --show-stderr $(ASV_FLAGS) 'HEAD^!'
+
+# A quick check with every dependency at the lowest version that setup.cfg allows.
+lowest:
+	$(PYTHON) -m venv $(VENV)-lowest
+	sed -n '/^install_requires/,/^$$/s/>=/==/p' setup.cfg > $(VENV)-lowest/floors.txt
+	$(VENV)-lowest/bin/python -m pip install --quiet -r $(VENV)-lowest/floors.txt --editable .
+	$(VENV)-lowest/bin/python -m tests.lowest
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -10,7 +10,8 @@ from .arrays import Floats
 from .families.counts import log_factorial
 from .families.two_point_bernoulli import TwoPointBernoulli
 from .models.mixture import Mixture
-from .models.problem import Problem, Result
+from .models.problem import Problem
+from .models.result import Result
 from .tables import table
 
 __all__ = ["Eigenanalysis", "ExactChains", "eigenanalysis", "exact_chains"]
@@ -53,21 +54,14 @@ def eigenanalysis(matrix: Any) -> Eigenanalysis:
     The eigenvalues are e - f, (a + c)(a - d) / a and 0, in that order.
     """
     matrix = np.asarray(matrix, dtype=float)
-    if (
-        matrix.shape != (4, 4)
-        or not (matrix > 0).all()
-        or not np.allclose(matrix.sum(axis=1), 1, atol=1e-4)
-    ):
+    is_positive = matrix.shape == (4, 4) and (matrix > 0).all()
+    if not (is_positive and np.allclose(matrix.sum(axis=1), 1, atol=1e-4)):
         raise ValueError("matrix must be 4 x 4, with positive entries and rows that sum to 1")
     (a, b, _, c), (d, e, f, _) = matrix[:2]
-    if len(
-        wrong := np.argwhere(
-            ~np.isclose(matrix, _matrix(a, b, c, d, e, f, c * d / a), rtol=1e-6, atol=0)
-        )
-    ):
-        raise ValueError(
-            f"matrix breaks the appendix's pattern at entry {tuple(wrong[0].tolist())}"
-        )
+    fits = np.isclose(matrix, _matrix(a, b, c, d, e, f, c * d / a), rtol=1e-6, atol=0)
+    if not fits.all():
+        entry = tuple(np.argwhere(~fits)[0].tolist())
+        raise ValueError(f"matrix breaks the appendix's pattern at entry {entry}")
     return _solve(np.log([a, b, c, d]), e - f)
 
 
@@ -132,11 +126,8 @@ def exact_chains(rho: float, data: Any) -> ExactChains:
         terms -= np.logaddexp(excess * (high - low) / 2, excess * (low - high) / 2)
     w0, w1, w2 = (logsumexp(terms + power * (u * low + (m - u) * high)) for power in range(3))
 
-    all_low, all_high, halves = (
-        ones * low + zeros * high,
-        zeros * low + ones * high,
-        m * math.log(2),
-    )
+    all_low, all_high = ones * low + zeros * high, zeros * low + ones * high
+    halves = m * math.log(2)
     logs = [all_low + w0 - halves, w1 - halves, all_high + w0 - halves, all_low + w1]
     a, b, c, d, e, f, g = np.exp([*logs, w2, m * (low + high) + w0, all_high + w1])
     gap = min(2 * f + d + g, 1.0)
@@ -144,15 +135,5 @@ def exact_chains(rho: float, data: Any) -> ExactChains:
     values[1] *= m > 1  # One observation makes FS draws independent, which rounding would hide.
     mda, fs = _matrix(a, b, c, d, e, f, g), _matrix(a, b, c, d, (e + f) / 2, (e + f) / 2, g)
     mda, fs = (matrix / matrix.sum(axis=1, keepdims=True) for matrix in (mda, fs))
-    return ExactChains(
-        problem.model,
-        problem.data,
-        {},
-        None,
-        mda,
-        fs,
-        posterior,
-        values.clip(0),
-        vectors,
-        float(gap),
-    )
+    origin = problem.model, problem.data, {}, None
+    return ExactChains(*origin, mda, fs, posterior, values.clip(0), vectors, float(gap))

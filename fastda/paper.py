@@ -19,7 +19,7 @@ DATA_SETS = {
     2: (0.6699, 3.408, 0.1093, 3.289, -0.1407, 3.525, 2.454, 0.2716, -0.7443, 3.570),
 }
 
-# What the paper prints for rho = 1/10, shown beside our own values.
+# What the paper prints for rho = 1/10, shown beside our toy values.
 _PUBLISHED_MATRIX = (
     (0.10138, 0.39862, 0.39862, 0.10138),
     (0.00241, 0.99457, 0.00061, 0.00241),
@@ -120,7 +120,7 @@ def write_figures(
     figures = {}
     for i, chain in enumerate(("MDA", "FS")):
         curves = {
-            name: (_EVEN_SIZES, [own.eigenvalues[i] for own in chains])
+            name: (_EVEN_SIZES, [toy.eigenvalues[i] for toy in chains])
             for name, chains in toys.items()
         }
         figures[f"figure{i + 1}"] = against_m(curves, f"leading eigenvalue of {chain}")
@@ -130,11 +130,11 @@ def write_figures(
             for c in ("MDA", "FS")
         }
         figures[f"figure{n + 2}"] = against_m(curves, f"leading eigenvalue, data set {n}")
-    toy, normal = new_axes(columns=2, size=(10.0, 3.6))
-    curves = {name: (_EVEN_SIZES, [own.gap for own in chains]) for name, chains in toys.items()}
-    against_m(curves, "MDA gap, Bernoulli mixture", toy, log=True)
+    left, right = new_axes(columns=2, size=(10.0, 3.6))
+    curves = {name: (_EVEN_SIZES, [toy.gap for toy in chains]) for name, chains in toys.items()}
+    against_m(curves, "MDA gap, Bernoulli mixture", left, log=True)
     curves = {f"data set {n}": (sizes, [cases[n, m].mda.gap for m in sizes]) for n in DATA_SETS}
-    figures["mda_gap"] = against_m(curves, "MDA gap, normal mixture", normal, log=True)
+    figures["mda_gap"] = against_m(curves, "MDA gap, normal mixture", right, log=True)
 
     with plt.rc_context({"pdf.fonttype": 42}):  # Journals refuse Type 3 fonts.
         for name, ax in figures.items():

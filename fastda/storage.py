@@ -5,12 +5,14 @@ for each array. The JSON mirrors the result's fields and points at the arrays by
 """
 
 import dataclasses
+import importlib.util
 import json
 import os
 import secrets
+import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -25,15 +27,26 @@ FORMAT_VERSION = 1
 
 PathLike = str | os.PathLike[str]
 
-_RECORDS: dict[str, type] = {}
+_RECORDS: dict[str, dict[str, type]] = {}  # By name, and then by the place of definition.
 _LONGEST_INLINE = 1000
 
 
 class Record:
-    """A dataclass that can stand in a file, under its class's name."""
+    """A dataclass that can stand in a file, under its class's name.
+
+    A field that an earlier format lacks is declared with `added`.
+    """
 
     def __init_subclass__(cls) -> None:
-        _RECORDS[_record_name(cls)] = cls
+        _RECORDS.setdefault(_record_name(cls), {})[_home(cls)] = cls
+
+    def _migrate(self) -> None:
+        """Set those added fields whose defaults do not suit a file of format 1."""
+
+
+def added(default: Any, **options: Any) -> Any:
+    """Declare a field that format 1 lacks, with the value that it takes in such a file."""
+    return dataclasses.field(default=default, metadata={"added": True}, **options)
 
 
 def _record_name(cls: type) -> str:
@@ -41,17 +54,59 @@ def _record_name(cls: type) -> str:
     return cls.__name__ if ours else f"user.{cls.__name__}"
 
 
-def encode(value: Any, name: str, arrays: dict[str, NDArray[Any]]) -> Any:
-    """Return a value as JSON data, moving its arrays into ``arrays``."""
+def _home(cls: type) -> str:
+    return f"{cls.__module__}:{cls.__qualname__}"
+
+
+def _may_have_moved(home: str) -> bool:
+    """Say whether a class was defined in a script, a notebook or a package that is not here."""
+    package = home.partition(":")[0].partition(".")[0]
+    if package in ("", "__main__", "__mp_main__"):
+        return True
+    return package not in sys.modules and importlib.util.find_spec(package) is None
+
+
+def _find_class(name: str, home: str, fields: Collection[str]) -> Any:
+    """Return the class that a file names. A user's is known by where it was defined."""
+    homes = _RECORDS.get(name, {})
+    if home in homes:
+        return homes[home]
+    candidates = list(homes.values()) if _may_have_moved(home) else []
+    if name.startswith("user."):
+        candidates = [
+            cls for cls in candidates if {f.name for f in dataclasses.fields(cls)} >= set(fields)
+        ]
+    name = name.removeprefix("user.")
+    if len(candidates) > 1:
+        raise LookupError(f"several classes are named {name}: import only the one that made it")
+    if not candidates:
+        module = "the module" if _may_have_moved(home) else f"{home.partition(':')[0]}, the module"
+        raise LookupError(f"import {module} that defines {name} first")
+    return candidates[0]
+
+
+def encode(
+    value: Any, name: str, arrays: dict[str, NDArray[Any]], *, as_format_1: bool = False
+) -> Any:
+    """Return a value as JSON data, moving its arrays into ``arrays``.
+
+    With ``as_format_1`` it is as that format had it, to be compared with an old checkpoint's.
+    """
 
     def members(items: Any) -> dict[str, Any]:
-        return {key: encode(item, f"{name}/{key}".lstrip("/"), arrays) for key, item in items}
+        return {
+            key: encode(item, f"{name}/{key}".lstrip("/"), arrays, as_format_1=as_format_1)
+            for key, item in items
+        }
 
     match value:
         case Record():
-            names = (field.name for field in dataclasses.fields(value))  # type: ignore[arg-type]
-            fields = members((key, getattr(value, key)) for key in names)
-            return {"record": _record_name(type(value)), "fields": fields}
+            fields = dataclasses.fields(value)  # type: ignore[arg-type]
+            names = [f.name for f in fields if not (as_format_1 and f.metadata.get("added"))]
+            record = _record_name(type(value))
+            node = {"record": record, "fields": members((n, getattr(value, n)) for n in names)}
+            has_home = record.startswith("user.") and not as_format_1
+            return node | {"home": _home(type(value))} if has_home else node
         case dict():
             return {"fields": members(value.items())}
         case np.ndarray():
@@ -67,16 +122,23 @@ def encode(value: Any, name: str, arrays: dict[str, NDArray[Any]]) -> Any:
     return value
 
 
+def _restore(cls: Any, values: dict[str, Any]) -> Any:
+    """Rebuild a record without its constructor, whose checks its values have passed."""
+    record, fields = object.__new__(cls), dataclasses.fields(cls)
+    missing = {
+        f.name: f.default for f in fields if f.metadata.get("added") and f.name not in values
+    }
+    vars(record).update(values | missing)
+    if missing:
+        record._migrate()
+    return record
+
+
 def _decode(node: Any, arrays: Any) -> Any:
     match node:
         case {"record": name, "fields": fields}:
-            if name not in _RECORDS:
-                raise LookupError(
-                    f"import the module that defines {name.removeprefix('user.')} first"
-                )
-            record: Any = object.__new__(_RECORDS[name])
-            vars(record).update(_decode({"fields": fields}, arrays))
-            return record
+            cls = _find_class(name, node.get("home", ""), fields)
+            return _restore(cls, _decode({"fields": fields}, arrays))
         case {"fields": fields}:
             return {key: _decode(item, arrays) for key, item in fields.items()}
         case {"array": name}:

@@ -1,27 +1,75 @@
 import ast
+import re
+from importlib.util import resolve_name
 from pathlib import Path
 
-import fastda
+import pytest
 
-# A module may import only from its own place in this list, or from those before it.
+import fastda
+from fastda.kernels import cache
+
+ROOT = Path(fastda.__file__).parent
+
+# A room may import only from itself, or from the rooms in the rows above its own.
 LAYERS = [
-    "_version", "arrays", "blas", "checks", "memory", "tables", "kernels", "plots", "storage",
-    "checkpoint", "progress", "runner", "families", "model", "observations", "problem",
-    "bernoulli", "sampling", "spectral", "selection", "sandwich", "paper", "__init__", "cli",
-    "__main__",
-]  # fmt: skip
+    ["_version", "arrays", "checks", "tables"],
+    ["kernels", "plots", "storage", "data"],
+    ["jobs", "families"],
+    ["models"],
+    ["bernoulli", "modes", "posterior"],
+    ["priors"],
+    ["sampling"],
+    ["selection", "spectral"],
+    ["sandwich", "paper"],
+    ["__init__"],
+    ["cli"],
+    ["__main__"],
+]
+LEVEL = {room: level for level, rooms in enumerate(LAYERS) for room in rooms}
+
+
+def rooms_imported(source, package):
+    """The package's rooms that code imports, by relative or by absolute name."""
+    for node in ast.walk(ast.parse(source)):
+        names = [alias.name for alias in getattr(node, "names", ()) if isinstance(alias, ast.alias)]
+        if isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{base}.{name}" for name in names]
+        for top, room, *_ in (f"{name}.".split(".") for name in names):
+            if top == "fastda":
+                yield room if room in LEVEL else "__init__"
+
+
+def imports():
+    for path in ROOT.rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        for room in rooms_imported(path.read_text(), ".".join(["fastda", *parts[:-1]])):
+            yield path, parts[0], room
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import fastda.cli.main",
+        "from fastda import cli",
+        "from fastda.cli import x",
+        "from .. import cli",
+    ],
+)
+def test_every_form_of_import_is_seen(line):
+    assert list(rooms_imported(f"def f():\n    {line}", "fastda.kernels")) == ["cli"]
 
 
 def test_imports_point_one_way():
-    root = Path(fastda.__file__).parent
-    for path in root.rglob("*.py"):
-        parts = path.relative_to(root).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for name in [node.module] if node.module else [alias.name for alias in node.names]:
-                    assert LAYERS.index(name.split(".")[0]) <= LAYERS.index(parts[0]), (
-                        f"{path} imports {name}"
-                    )
+    assert [
+        (path, to) for path, room, to in imports() if to != room and LEVEL[to] >= LEVEL[room]
+    ] == []
+
+
+def test_the_caches_digest_covers_all_that_is_compiled():
+    assert {to for _, room, to in imports() if room == "kernels"} == {"kernels", "arrays"}
+    compiling = re.compile(r"^@(kernel|helper|inline|reduction|intrinsic|register_jitable)", re.M)
+    assert {p for p in ROOT.rglob("*.py") if compiling.search(p.read_text())} <= set(cache.SOURCES)
 
 
 def test_everything_public_is_in_the_reference():

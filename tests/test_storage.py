@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -92,3 +93,35 @@ def test_truncated_damaged_foreign_and_newer_files_are_refused(tmp_path, monkeyp
         result.save(path)
     with pytest.raises(ValueError, match=r"format 2.* upgrade"):
         fastda.load(path)
+
+
+def poisson_from(module, **extra):
+    """A user's family named Counts, as if this module had defined it."""
+    fields = [(name, float, value) for name, value in extra.items()]
+    return dataclasses.make_dataclass(
+        "Counts", fields, bases=(fastda.Poisson,), frozen=True, namespace={"__module__": module}
+    )
+
+
+def test_users_families_that_share_a_name_are_told_apart(tmp_path, monkeypatch):
+    monkeypatch.setattr(storage, "_RECORDS", dict(storage._RECORDS))
+    first, second = poisson_from("json"), poisson_from("csv")
+    for kind in (first, second):
+        storage.write(tmp_path / "family", kind())
+        assert type(storage.read(tmp_path / "family")) is kind
+    del storage._RECORDS["user.Counts"]["csv:Counts"]
+    with pytest.raises(ValueError, match="import csv, the module that defines Counts"):
+        storage.read(tmp_path / "family")
+
+
+def test_a_family_from_a_script_is_found_where_it_has_moved_unless_that_is_in_doubt(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(storage, "_RECORDS", dict(storage._RECORDS))
+    storage.write(tmp_path / "family", poisson_from("__main__", offset=1.0)())
+    del storage._RECORDS["user.Counts"]
+    moved, _ = poisson_from("json", offset=2.0), poisson_from("csv")
+    assert storage.read(tmp_path / "family") == moved(offset=1.0)
+    poisson_from("re", offset=3.0)
+    with pytest.raises(ValueError, match="several classes are named Counts"):
+        storage.read(tmp_path / "family")

@@ -221,7 +221,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     description = "Bayesian finite mixtures: fast Gibbs samplers, and how fast they converge."
     parser = argparse.ArgumentParser(
-        "fastda", description=description, **style([own[0] for own in _EXAMPLES.values()])
+        "fastda", description=description, **style([lines[0] for lines in _EXAMPLES.values()])
     )
     parser.add_argument("--version", action="version", version=f"fastda {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -229,15 +229,15 @@ def build_parser() -> argparse.ArgumentParser:
     def command(
         name: str, purpose: str, keywords: dict[str, dict[str, Any]]
     ) -> argparse.ArgumentParser:
-        own = commands.add_parser(
+        subparser = commands.add_parser(
             name,
             help=purpose,
             description=f"{purpose[0].upper()}{purpose[1:]}.",
             **style(_EXAMPLES[name]),
         )
         for keyword, options in keywords.items():
-            own.add_argument(f"--{keyword.replace('_', '-')}", **options)
-        return own
+            subparser.add_argument(f"--{keyword.replace('_', '-')}", **options)
+        return subparser
 
     paper = command("paper", "recompute the paper's tables and figures", _DRAWS_PER_ROW)
     paper.add_argument(
@@ -245,11 +245,11 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_running(paper, checkpoint=False)
     for name, (purpose, keywords) in COMMANDS.items():
-        own = command(name, purpose, keywords)
-        _add_model(own, several_k=name == "evidence")
-        _add_input(own)
-        _add_running(own, checkpoint=name != "evidence")
-        _add_output(own, saves=True)
+        subparser = command(name, purpose, keywords)
+        _add_model(subparser, several_k=name == "evidence")
+        _add_input(subparser)
+        _add_running(subparser, checkpoint=name != "evidence")
+        _add_output(subparser, saves=True)
     show = command("show", "print or plot a stored result", {})
     show.add_argument("file", help="a file written by --out, or by a result's save method")
     _add_output(show, saves=False)

@@ -18,7 +18,7 @@ import numpy as np
 import fastda
 
 from .. import paper, storage
-from ..checks import RowError
+from ..data.faults import RowError
 from ..jobs.runner import exit_on_sigterm
 from . import report
 from .arguments import COMMANDS, build_parser

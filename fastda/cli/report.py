@@ -37,7 +37,8 @@ def _plain(value: Any) -> Any:
             for f in dataclasses.fields(value)
             if f.name != "data" and not f.name.startswith("_")
         ]
-        names += [name for kind, own in _DERIVED.items() if isinstance(value, kind) for name in own]
+        for kind, derived in _DERIVED.items():
+            names += derived if isinstance(value, kind) else ()
         named: dict[str, Any] = {"name": type(value).__name__} if isinstance(value, Family) else {}
         return named | {name: _plain(getattr(value, name)) for name in names}
     if isinstance(value, dict):
@@ -60,11 +61,11 @@ def as_json(result: Any, shown: Any) -> str:
     if hasattr(result, "data"):
         fields["observations"] = len(result.data)
     if isinstance(shown, Summary):
-        own = {
+        contents = {
             "summary": {name: shown[name] for name in shown.names},
             "level": shown.level,
             "warnings": shown.warnings,
         }
     else:
-        own = _plain(shown)
-    return json.dumps(_plain(fields | own), indent=2, allow_nan=False)
+        contents = _plain(shown)
+    return json.dumps(_plain(fields | contents), indent=2, allow_nan=False)

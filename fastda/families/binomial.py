@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import RowError, proper, refuse_non_counts
+from ..checks import proper
+from ..data.faults import RowError, refuse_non_counts
 from .base import Family, Parameters
 from .counts import log_factorial, log_gamma_sum
 
@@ -104,11 +105,9 @@ class Binomial(Family):
     ) -> None:
         for i in range(out.shape[1]):
             log_sum = log_gamma_sum(gamma, log_gamma, 0, 2, i)
-            out[0, i], out[1, i], out[2, i] = (
-                0.0,
-                log_gamma[0, i] - log_sum,
-                log_gamma[1, i] - log_sum,
-            )
+            out[0, i] = 0.0
+            out[1, i] = log_gamma[0, i] - log_sum  # log p, for p = G0 / (G0 + G1)
+            out[2, i] = log_gamma[1, i] - log_sum  # log (1 - p)
 
     @staticmethod
     def log_normalizer(prior: Floats, total: Floats) -> float:

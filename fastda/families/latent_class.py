@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import proper, refuse_non_counts, refuse_rows, whole
+from ..checks import proper, whole
+from ..data.faults import refuse_non_counts, refuse_rows
 from .base import Axes, Family, Parameters
 from .counts import log_gamma_sum
 

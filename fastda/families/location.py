@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import LARGEST
+from ..data.table import LARGEST
 
 #: An empty component under a vague prior draws variances that no float can hold.
 LEAST_GAMMA = 1e-37

@@ -73,9 +73,8 @@ class Normal(Family):
         mean, kappa, scale = _posterior(prior, total)
         unit, spread, log_scale = 1.0 / math.sqrt(scale), 1.0 / math.sqrt(kappa), math.log(scale)
         for i in range(out.shape[1]):
-            root = unit * np.sqrt(
-                np.float32(min(max(gamma[0, i], LEAST_GAMMA), 1.0 / LEAST_GAMMA))
-            )  # 1 / sd
+            bounded = min(max(gamma[0, i], LEAST_GAMMA), 1.0 / LEAST_GAMMA)
+            root = unit * np.sqrt(np.float32(bounded))  # 1 / sd
             score = mean * root + spread * normal[0, i]  # mean / sd
             out[0, i] = 0.5 * (log_gamma[0, i] - log_scale - score * score)
             out[1, i] = score * root

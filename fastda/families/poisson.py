@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import proper, refuse_non_counts
+from ..checks import proper
+from ..data.faults import refuse_non_counts
 from .base import Family, Parameters
 from .counts import log_factorial
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import finite, refuse_rows
+from ..checks import finite
+from ..data.faults import refuse_rows
 from .base import Family, Parameters
 
 

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
@@ -19,9 +18,25 @@ def _limit() -> Any:
 
 def _hold_shared_limit() -> None:
     """Set the limit from a thread of its own, since only that thread may lift it again."""
-    keeper, held = _shared.enter_context(ThreadPoolExecutor(1)), ExitStack()
-    keeper.submit(lambda: held.enter_context(_limit())).result()
-    _shared.callback(lambda: keeper.submit(held.close).result())
+    held, released = threading.Event(), threading.Event()
+
+    def keep() -> None:
+        try:
+            with _limit():
+                held.set()
+                released.wait()
+        finally:
+            held.set()
+
+    keeper = threading.Thread(target=keep, daemon=True)
+    try:
+        keeper.start()
+    except RuntimeError:  # Python is shutting down, so the limit need never be lifted.
+        _limit()
+        return
+    _shared.callback(keeper.join)
+    _shared.callback(released.set)
+    held.wait()
 
 
 @contextmanager

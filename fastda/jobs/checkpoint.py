@@ -9,6 +9,7 @@ and its tasks' files are then removed.
 import hashlib
 import json
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
@@ -21,20 +22,56 @@ from .. import storage
 _SECONDS_BETWEEN_WRITES = 2.0
 
 
-def _fingerprint(value: Any) -> str:
+def _fingerprint(value: Any, format_1: bool) -> str:
     arrays: dict[str, Any] = {}
-    digest = hashlib.sha256(json.dumps(storage.encode(value, "", arrays)).encode())
+    contents = storage.encode(value, "", arrays, as_format_1=format_1)
+    digest = hashlib.sha256(json.dumps(contents).encode())
     for array in arrays.values():
         digest.update(repr(array.shape).encode())
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
 
 
+def is_format_1(folder: storage.PathLike | None) -> bool:
+    """Say whether fastda 0.1, which recorded no plan, made this checkpoint."""
+    if folder is None or not (manifest := Path(folder) / "job.npz").exists():
+        return False
+    return "records_its_plan" not in storage.read(manifest)
+
+
+class _Record:
+    """The results of one stage's tasks."""
+
+    def __init__(self, folder: Path, name: str | int) -> None:
+        self.whole = folder / f"stage-{name}.npz"
+        self._written = 0
+        self._recorded: deque[Any] = deque()
+        self.pending: list[Any] = []
+
+    def _part(self) -> Path:
+        return self.whole.with_stem(f"{self.whole.stem}-from-{self._written}")
+
+    def replay(self) -> Any:
+        if not self._recorded and not self.pending and self._part().exists():
+            self._recorded.extend(storage.read(self._part()))
+            self._written += len(self._recorded)
+        return self._recorded.popleft() if self._recorded else None
+
+    def flush(self) -> None:
+        if self.pending:
+            storage.write(self._part(), self.pending)
+            self._written, self.pending = self._written + len(self.pending), []
+
+    def remove_parts(self) -> None:
+        for part in self.whole.parent.glob(f"{self.whole.stem}-from-*.npz"):
+            part.unlink()
+
+
 class Checkpoint:
     """The record of one job, locked against other processes until it is closed."""
 
     def __init__(self, folder: storage.PathLike) -> None:
-        self.folder = Path(folder)
+        self.folder, self.is_format_1 = Path(folder), is_format_1(folder)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             self._lock = (self.folder / "lock").open("w")
@@ -43,9 +80,8 @@ class Checkpoint:
                 error.errno, f"cannot use {folder} as a checkpoint folder: {error.strerror}"
             ) from error
         self._take_lock()
-        self._stage = self._written = 0
-        self._recorded: deque[Any] = deque()
-        self._pending: list[Any] = []
+        self._finished_stages = 0
+        self._records = [_Record(self.folder, 0)]  # Then those of the named stages under way.
         self._last_write = time.monotonic()
 
     def _take_lock(self) -> None:
@@ -56,8 +92,12 @@ class Checkpoint:
         except BlockingIOError:
             self._lock.close()
             raise ValueError(f"checkpoint {self.folder} is in use by a running job") from None
-        except (ImportError, OSError):
-            pass  # Some systems and network file systems have no locks.
+        except (ImportError, OSError):  # Windows, and some network file systems.
+            warnings.warn(
+                f"checkpoint {self.folder} cannot be locked on this system: "
+                "see to it that only one job uses it at a time",
+                stacklevel=2,
+            )
 
     def stored_seed(self) -> int | None:
         """Return the seed of the job that made this checkpoint, if there was one."""
@@ -67,10 +107,10 @@ class Checkpoint:
     def claim(self, identity: dict[str, Any], seed: int | None) -> None:
         """Mark the folder as this job's, or refuse it if it is another's."""
         manifest = self.folder / "job.npz"
-        ours = {name: _fingerprint(value) for name, value in identity.items()}
+        ours = {name: _fingerprint(value, self.is_format_1) for name, value in identity.items()}
         if manifest.exists():
             theirs = storage.read(manifest)["identity"]
-            if changed := [name for name in ours if ours[name] != theirs.get(name)]:
+            if changed := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:
                 raise ValueError(
                     f"checkpoint {self.folder} was made for a job that differs in its "
                     f"{changed[0]}: repeat that job exactly, or use another folder"
@@ -78,43 +118,38 @@ class Checkpoint:
         elif any(self.folder.glob("stage-*.npz")):
             raise ValueError(f"checkpoint {self.folder} has lost its job.npz: use another folder")
         else:
-            storage.write(manifest, {"identity": ours, "seed": seed})
+            storage.write(manifest, {"identity": ours, "seed": seed, "records_its_plan": True})
         for draft in self.folder.glob(".stage-*.partial"):
             draft.unlink()
 
-    def _part(self) -> Path:
-        return self.folder / f"stage-{self._stage}-from-{self._written}.npz"
-
     def replay(self) -> Any:
         """Return the next recorded result, or None once the record is used up."""
-        if not self._recorded and not self._pending and self._part().exists():
-            self._recorded.extend(storage.read(self._part()))
-            self._written += len(self._recorded)
-        return self._recorded.popleft() if self._recorded else None
+        return self._records[-1].replay()
 
     def record(self, result: Any) -> None:
         """Add a task's result, which reaches the disk within a few seconds."""
-        self._pending.append(result)
+        self._records[-1].pending.append(result)
         if time.monotonic() - self._last_write > _SECONDS_BETWEEN_WRITES:
             self.flush()
 
     def flush(self) -> None:
         """Write out the results that are only in memory."""
-        if self._pending:
-            storage.write(self._part(), self._pending)
-            self._written, self._pending = self._written + len(self._pending), []
+        for record in self._records:
+            record.flush()
         self._last_write = time.monotonic()
 
-    def stage(self, work: Callable[[], Any]) -> Any:
+    def stage(self, work: Callable[[], Any], name: str | None) -> Any:
         """Return the result of ``work``, which replaces the record of its tasks."""
-        whole = self.folder / f"stage-{self._stage}.npz"
-        if not whole.exists():
-            storage.write(whole, work())
-        self._pending = []
-        for part in self.folder.glob(f"stage-{self._stage}-from-*.npz"):
-            part.unlink()
-        self._stage, self._written = self._stage + 1, 0
-        return storage.read(whole)
+        if name is not None:
+            self._records.append(_Record(self.folder, name))
+        record = self._records[-1]
+        if not record.whole.exists():
+            storage.write(record.whole, work())
+        self._records.pop().remove_parts()
+        if name is None:
+            self._finished_stages += 1
+            self._records.append(_Record(self.folder, self._finished_stages))
+        return storage.read(record.whole)
 
     def close(self) -> None:
         """Flush, and let other processes use the folder."""

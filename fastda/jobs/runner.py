@@ -1,4 +1,4 @@
-"""Running a job's tasks with joblib: seeds, progress, signals and checkpoints.
+"""A job: its seed, its tasks, its progress and its checkpoint.
 
 A job is cut into tasks by a model of their cost, never by the clock or the number of
 workers, and results are used in order. That is why one seed gives one result.
@@ -9,25 +9,19 @@ import secrets
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
-import joblib
 import numpy as np
-from joblib.parallel import get_active_backend
 
 from ..checks import whole
 from ..storage import PathLike
+from .blas import one_blas_thread
 from .checkpoint import Checkpoint
 from .progress import Progress
-
-# Compiled code ignores Ctrl-C, so no task should take much longer than this.
-TASK_SECONDS = 0.2
-
-# joblib looks for finished tasks every 10 ms, so shorter work is faster in this thread.
-_WORTH_SHARING = 0.03
+from .workers import Workers
 
 Seed = Any  # For annotations: whatever np.random.default_rng accepts.
 
@@ -49,11 +43,6 @@ def generator(rng: Seed) -> np.random.Generator:
         ) from error
 
 
-def _call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    # Given bare arrays, joblib would scatter them on a Dask worker, and lose them with it.
-    return function(*arguments)
-
-
 class Job:
     """One call's share of the machine. Get one from `start_job`.
 
@@ -63,20 +52,20 @@ class Job:
         The ``rng`` that repeats this job; None if the caller gave a generator.
     key : int
         The key of all the job's random streams.
+    resumes_format_1 : bool
+        Whether fastda 0.1 began the job, which then keeps that release's defaults and plan.
     """
 
     def __init__(
-        self, rng: Seed, n_jobs: int | None, progress: Progress, checkpoint: Checkpoint | None
+        self, rng: Seed, workers: Workers, progress: Progress, checkpoint: Checkpoint | None
     ) -> None:
         if rng is None and checkpoint:
             rng = checkpoint.stored_seed()
         rng = secrets.randbits(53) if rng is None else rng  # JSON readers keep 53 bits.
         self.key = int(generator(rng).integers(2**63))
         self.seed = int(rng) if isinstance(rng, numbers.Integral) else None
-        self.progress, self._checkpoint = progress, checkpoint
-        self._n_jobs = n_jobs or get_active_backend()[1] or -1
-        self._in_threads = getattr(get_active_backend(prefer="threads")[0], "uses_threads", False)
-        self._running: Any = None
+        self.workers, self.progress, self._checkpoint = workers, progress, checkpoint
+        self.resumes_format_1 = bool(checkpoint and checkpoint.is_format_1)
 
     def generator(self, *name: int) -> np.random.Generator:
         """Return the NumPy generator that has this name within the job."""
@@ -84,53 +73,36 @@ class Job:
 
     def map(self, function: Callable[..., Any], tasks: Sequence[Task]) -> Iterator[Any]:
         """Yield the result of each task in order, from the checkpoint as far as it goes."""
-        done = 0
-        while (
-            self._checkpoint
-            and done < len(tasks)
-            and (result := self._checkpoint.replay()) is not None
-        ):
+        record, done = self._checkpoint, 0
+        while record and done < len(tasks) and (result := record.replay()) is not None:
             self.progress.advance(tasks[done].seconds)
             done += 1
             yield result
         for result, task in zip(self._run(function, tasks[done:]), tasks[done:], strict=True):
-            if self._checkpoint:
-                self._checkpoint.record(result)
+            if record:
+                record.record(result)
             self.progress.advance(task.seconds)
             yield result
 
-    def _run(self, function: Callable[..., Any], tasks: Sequence[Task]) -> Any:
-        short = len(tasks) == 1 or sum(task.seconds for task in tasks) < _WORTH_SHARING
-        if not tasks or (short and self._in_threads):
-            return (function(*task.arguments) for task in tasks)
-        streams = get_active_backend()[0].supports_return_generator
-        parallel = joblib.Parallel(
-            self._n_jobs,
-            prefer="threads",
-            batch_size=1,
-            return_as="generator" if streams else "list",
-        )
-        self._running = parallel(joblib.delayed(_call)(function, task.arguments) for task in tasks)
-        return self._running
+    def _run(self, function: Callable[..., Any], tasks: Sequence[Task]) -> Iterator[Any]:
+        calls = [partial(function, *task.arguments) for task in tasks]
+        return self.workers.run(calls, sum(task.seconds for task in tasks))
 
     def share(self, function: Callable[[Any], Any], parts: Sequence[Any]) -> Iterator[Any]:
         """Map over this machine's threads, for work on arrays too large to send or to record."""
-        if len(parts) == 1:
-            return map(function, parts)
-        n_jobs = self._n_jobs if self._in_threads else -1
-        parallel = joblib.Parallel(n_jobs, backend="threading", return_as="generator")
-        self._running = parallel(map(joblib.delayed(function), parts))
-        return self._running
+        return self.workers.run_here([partial(function, part) for part in parts])
 
-    def stage(self, work: Callable[[], Any]) -> Any:
-        """Return ``work()``, and checkpoint it in place of its tasks' bulky results."""
-        return self._checkpoint.stage(work) if self._checkpoint else work()
+    def stage(self, work: Callable[[], Any], name: str | None = None) -> Any:
+        """Return ``work()``, and checkpoint it in place of its tasks' bulky results.
 
-    def cancel(self) -> None:
-        """Drop the tasks that have not started."""
-        if getattr(self._running, "gi_frame", None):
-            with warnings.catch_warnings(action="ignore"):  # joblib counts the dropped tasks.
-                self._running.close()
+        A stage with a name keeps a record apart from the job's other tasks, so a later
+        release may change what it does, or where it comes, and still resume the rest.
+        """
+        return self._checkpoint.stage(work, name) if self._checkpoint else work()
+
+    def planned(self, name: str, value: Any) -> Any:
+        """Return a figure that decides the tasks, as it was when the job first ran."""
+        return value if self.resumes_format_1 else self.stage(lambda: value, name)
 
 
 @contextmanager
@@ -165,9 +137,11 @@ def start_job(
             stack.enter_context(exit_on_sigterm())
             record = Checkpoint(checkpoint)
             stack.callback(record.close)
-        job = Job(rng, n_jobs, Progress(label, progress), record)
+        job = Job(rng, Workers(n_jobs), Progress(label, progress), record)
         if record:
             record.claim({"kind": label, **identity, "seed": job.key}, job.seed)
         stack.callback(job.progress.close)
-        stack.callback(job.cancel)
+        stack.callback(job.workers.close)
+        stack.enter_context(one_blas_thread())
         yield job
+        job.progress.finish()

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..checks import as_table, proper, whole
+from ..checks import proper, whole
+from ..data.table import as_table
 from ..families.base import Family, Parameters
 from ..jobs.runner import Seed, generator
 from ..kernels.compile import DRAW, GAMMA_SHAPES, Compiled, compiled, read_only
@@ -99,28 +100,18 @@ class Mixture(Record):
                 f"to simulate, give parameters, or a prior with its {', '.join(missing)}"
             )
         prior, (gamma_shapes, draw) = kernel_prior(self), family_functions(self.family)
-        weight = (
-            np.full(self.k, 1 / self.k)
-            if self.equal_weights
-            else rng.dirichlet([self.concentration] * self.k)
-        )
+        weight = np.full(self.k, 1 / self.k)
+        if not self.equal_weights:
+            weight = rng.dirichlet([self.concentration] * self.k)
         # With no data to show the width of a total, the contract gives a bound on it.
         empty, shapes = np.zeros(prior.n_gammas + prior.n_normals + 1), np.zeros(prior.n_gammas)
         gamma_shapes(prior.values, empty, shapes)
         size = len(shapes), self.k
-        log_gamma = (
-            np.log(rng.gamma(shapes[:, None] + 1, size=size))
-            - rng.exponential(size=size) / shapes[:, None]
-        )
-        out = np.zeros((len(empty), self.k))
-        draw(
-            prior.values,
-            empty,
-            np.exp(log_gamma),
-            log_gamma,
-            rng.standard_normal((prior.n_normals, self.k)),
-            out,
-        )
+        # Gamma(a) is Gamma(a + 1) U^(1 / a), whose logarithm cannot underflow.
+        log_gamma = np.log(rng.gamma(shapes[:, None] + 1, size=size))
+        log_gamma -= rng.exponential(size=size) / shapes[:, None]
+        normal, out = rng.standard_normal((prior.n_normals, self.k)), np.zeros((len(empty), self.k))
+        draw(prior.values, empty, np.exp(log_gamma), log_gamma, normal, out)
         return {"weight": weight, **self.family.parameters(out.T)}
 
 
@@ -153,6 +144,5 @@ def kernel_prior(model: Mixture) -> Prior:
 
 def family_functions(family: Family) -> tuple[Compiled, Compiled]:
     """Return the family's compiled ``gamma_shapes`` and ``draw``."""
-    return compiled(family.gamma_shapes, GAMMA_SHAPES.signature), compiled(
-        family.draw, DRAW.signature
-    )
+    gamma_shapes = compiled(family.gamma_shapes, GAMMA_SHAPES.signature)
+    return gamma_shapes, compiled(family.draw, DRAW.signature)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..jobs import costs
 from ..kernels.compile import read_only
 from ..kernels.layout import Observations, aligned_zeros
 from ..kernels.vector.lanes import LANES
@@ -50,8 +51,7 @@ def in_lanes(statistics: Floats) -> Floats:
 
 def lay_out(statistics: Floats) -> Observations:
     """Set apart the groups of equal observations for which one multinomial draw is faster."""
-    s = statistics.shape[1]
-    tied, place = group_rows(statistics, least=round((60 + 2 * s) / (0.55 + 0.17 * s)))
+    tied, place = group_rows(statistics, least=costs.smallest_group(statistics.shape[1]))
     single = statistics[place < 0] if len(tied) else statistics
     ties = np.bincount(place + 1, minlength=len(tied) + 1)[1:].astype(np.float64)
     lanes = in_lanes(single)

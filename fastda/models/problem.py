@@ -1,4 +1,4 @@
-"""A model bound to checked data: what every method starts from, and every result holds."""
+"""A model bound to checked data: what every method starts from."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..checks import column_names
 from ..jobs.memory import require_memory
 from ..kernels.compile import LOG_NORMALIZER, Compiled, compiled
 from ..kernels.partitions import log_joint
-from ..storage import Saveable
 from .mixture import Mixture, checked_data, filled, kernel_prior
 
 
@@ -87,40 +85,3 @@ class Problem:
 def log_normalizer(model: Mixture) -> Compiled:
     """Return the family's compiled ``log_normalizer``."""
     return compiled(model.family.log_normalizer, LOG_NORMALIZER.signature)
-
-
-def names_of_columns(data: Any, table: Floats) -> tuple[str, ...]:
-    """Return the columns' names, or their positions if names are missing or repeated."""
-    names = column_names(data) or ()
-    return (
-        names if names and len(set(names)) == len(names) else tuple(map(str, range(table[0].size)))
-    )
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Result(Saveable):
-    """What every result says of its origin.
-
-    Attributes
-    ----------
-    model : Mixture
-        The model, with every prior value filled in.
-    data : ndarray
-        The data.
-    settings : dict
-        The keyword arguments that decided the result.
-    seed : int or None
-        The ``rng`` that repeats it. None if a generator was given, or none was needed.
-    """
-
-    model: Mixture
-    data: Floats
-    settings: dict[str, Any]
-    seed: int | None
-
-    def _heading(self, title: str) -> str:
-        seed = "" if self.seed is None else f", seed {self.seed}"
-        return (
-            f"{title}: {type(self.model.family).__name__}, k = "
-            f"{self.model.k}, m = {len(self.data):,}{seed}"
-        )

@@ -28,9 +28,9 @@ def datatree(
     coords: dict[str, Any] = {**run, "component": np.arange(draws["weight"].shape[2])}
     variables = {}
     for name, values in draws.items():
-        own = axes.get(name) or {f"{name}_{i}": range(n) for i, n in enumerate(values.shape[3:])}
-        coords |= {axis: list(labels) for axis, labels in own.items()}
-        variables[name] = ("chain", "draw", "component", *own), values
+        named = axes.get(name) or {f"{name}_{i}": range(n) for i, n in enumerate(values.shape[3:])}
+        coords |= {axis: list(labels) for axis, labels in named.items()}
+        variables[name] = ("chain", "draw", "component", *named), values
     attrs = {"inference_library": "fastda", "inference_library_version": __version__}
     groups = {
         "posterior": xr.Dataset(variables, coords, attrs),

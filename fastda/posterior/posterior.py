@@ -14,7 +14,7 @@ from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, generator
 from ..models.mixture import checked_data
-from ..models.problem import Result
+from ..models.result import Result
 from ..tables import table
 from . import likelihood, relabel
 from .summary import Summary, summarise

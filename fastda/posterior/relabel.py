@@ -1,9 +1,19 @@
 """Undoing label switching, with one labelling for all chains.
 
-Both methods score how well each component of a draw would serve under each label, and
-solve that assignment problem. The scores are sums over observations of a probability
-times a *target*: for ECR, whether the pivot allocation gives the observation that label;
-for Stephens' method, the log of its mean probability of that label.
+Let p[j, i] be a draw's probability that observation i is from its component j. Both methods
+give label l to component order[l], where the order maximises
+
+    sum over l and i of  target[l, i] * p[order[l], i].
+
+- Equivalence classes representatives (ECR) match a pivot allocation: target[l, i] is 1 if the
+  pivot gives observation i the label l, so the sum is the expected number of agreements.
+- Stephens' method minimises the Kullback-Leibler divergence from the mean classification q:
+  target[l, i] is log q[l, i].
+
+References
+----------
+Papastamoulis and Iliopoulos (2010), J. Comput. Graph. Statist. 19, 313-331, for ECR.
+Stephens (2000), J. R. Statist. Soc. B 62, 795-809.
 """
 
 from collections.abc import Iterator

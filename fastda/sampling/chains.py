@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..jobs.blas import one_blas_thread
-from ..jobs.runner import TASK_SECONDS, Job, Task
+from ..jobs import costs
+from ..jobs.costs import TASK_SECONDS
+from ..jobs.runner import Job, Task
 from ..kernels.layout import Observations
 from ..kernels.random.streams import new_stream
 from ..kernels.sweep import run_chain
@@ -57,10 +58,7 @@ def run_segment(
         *record,
         visited,
     )
-    if observe is None:
-        return totals, stream, record
-    with one_blas_thread():
-        return totals, stream, observe(visited)
+    return totals, stream, observe(visited) if observe else record
 
 
 class Chains:
@@ -68,18 +66,12 @@ class Chains:
 
     def __init__(self, job: Job, problem: Problem, starts: list[Floats], *, switch: bool) -> None:
         self._job, self._model, self._switch = job, problem.model, switch
-        self._observations = lay_out(problem.statistics)
+        self._observations = data = lay_out(problem.statistics)
         self._ends = [
             Segment(totals, new_stream(job.key, chain), None) for chain, totals in enumerate(starts)
         ]
-        k, s, groups = problem.model.k, problem.width, len(self._observations.ties)
-        per_component = (
-            40 * s
-            + 0.3 * s**1.5
-            + self._observations.n_single * (0.4 + 0.15 * s)
-            + groups * (60 + 2 * s)
-        )
-        self.sweep_seconds = 1e-9 * k * per_component
+        k, s, singles, groups = problem.model.k, problem.width, data.n_single, len(data.ties)
+        self.sweep_seconds = job.planned("sweep", costs.sweep(k, s, singles, groups))
         self._most_kept = max(_MOST_RECORDED // (k * s), 1)
 
     def advance(

@@ -6,11 +6,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checks import one_of, warn, whole
+from ..data.table import names_of_columns
 from ..families.base import Family, Parameters
 from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
-from ..models.problem import Problem, names_of_columns
+from ..models.problem import Problem
 from ..posterior.posterior import Posterior
 from ..storage import PathLike
 from .chains import Chains

@@ -112,12 +112,10 @@ class FiniteDA:
     def _eigensolutions(self) -> tuple[Floats, Floats]:
         root = np.sqrt(self.stationary)
         # The constant function is sent below -1, where it cannot be taken for another.
-        values, vectors = np.linalg.eigh(
-            root[:, None] * self.matrix / root - 3 * np.outer(root, root)
-        )
-        return values[:0:-1].clip(0.0 if self.idempotent else -1.0, 1.0), vectors[:, :0:-1] / root[
-            :, None
-        ]
+        symmetric = root[:, None] * self.matrix / root - 3 * np.outer(root, root)
+        values, vectors = np.linalg.eigh(symmetric)
+        lowest = 0.0 if self.idempotent else -1.0
+        return values[:0:-1].clip(lowest, 1.0), vectors[:, :0:-1] / root[:, None]
 
     def _gaps(self) -> Floats:
         """Return 1 - |eigenvalue| for each; near 1, as a sum of squared differences."""

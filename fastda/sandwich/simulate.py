@@ -11,7 +11,8 @@ from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 from ..checks import whole
-from ..jobs.runner import TASK_SECONDS, Seed, generator
+from ..jobs.costs import TASK_SECONDS
+from ..jobs.runner import Seed, generator
 
 Step = Callable[[Any, np.random.Generator], Any]
 

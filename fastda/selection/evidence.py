@@ -10,13 +10,15 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..checks import positive, warn, whole
+from ..jobs import costs
 from ..jobs.runner import Job, Seed, start_job
+from ..models.counting import count_orbits
 from ..models.mixture import Mixture
-from ..models.problem import Problem, Result
-from ..spectral.matrix.orbits import count_orbits
+from ..models.problem import Problem
+from ..models.result import Result
 from ..storage import Saveable
 from ..tables import paragraphs, table
-from .smc import log_evidences, step_seconds
+from .smc import log_evidences
 
 _RUNS, _FIRST_PARTICLES, _FEWEST_PARTICLES = 16, 256, 32
 _MOST_NUMBERS = 2**22  # In one run's particles.
@@ -157,7 +159,7 @@ def _estimate(job: Job, problem: Problem, tol: float) -> Evidence:
         )
         return Evidence(*result, float(exact[0]), 0.0, "exact", ())
 
-    affordable = min(_SECONDS / (_RUNS * m * step_seconds(problem)), most)
+    affordable = min(_SECONDS / (_RUNS * m * costs.particle_step(k, problem.width)), most)
     particles = int(np.clip(affordable / 4, _FEWEST_PARTICLES, _FIRST_PARTICLES))
     while True:
         estimates = log_evidences(job, problem, particles, range(first_run, first_run + _RUNS))

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..jobs.runner import TASK_SECONDS, Job, Task
+from ..jobs import costs
+from ..jobs.costs import TASK_SECONDS
+from ..jobs.runner import Job, Task
 from ..kernels.particles import absorb
 from ..kernels.random.streams import new_stream
 from ..kernels.sweep import sweep_particles
@@ -27,11 +29,6 @@ class Run(NamedTuple):
     alive: int
     stream: NDArray[Any]
     log_evidence: float
-
-
-def step_seconds(problem: Problem) -> float:
-    """Return a rough guess at the time for one particle to take one observation."""
-    return 1e-9 * problem.model.k * (60 + 30 * problem.width)
 
 
 def _evened(totals: Floats, weight: Floats, n: int, stream: NDArray[Any]) -> tuple[Floats, Floats]:
@@ -83,7 +80,7 @@ def log_evidences(
     else:
         points = problem.points()
         orders = [balanced_order(points, job.generator(number)) for number in numbers]
-    seconds = particles * step_seconds(problem)
+    seconds = particles * costs.particle_step(k, problem.width)
     length = m if exact and k > 1 else max(int(TASK_SECONDS / seconds), 1)
     job.progress.expect(len(runs) * m * seconds)
     for start in range(0, m, length):

@@ -47,9 +47,6 @@ class Modes(NamedTuple):
                 return math.inf
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (
-                (low, middle)
-                if self.distance(np.array(float(middle))) < distance
-                else (middle, high)
-            )
+            is_close = self.distance(np.array(float(middle))) < distance
+            low, high = (low, middle) if is_close else (middle, high)
         return high

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..models.problem import Result
+from ..models.result import Result
 from ..storage import Saveable
 from ..tables import paragraphs, table, to_precision, with_error
 

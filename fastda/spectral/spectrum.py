@@ -7,7 +7,6 @@ import numpy as np
 from ..bernoulli import exact_chains
 from ..checks import one_of, positive, warn, whole
 from ..families.two_point_bernoulli import TwoPointBernoulli
-from ..jobs.blas import one_blas_thread
 from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
@@ -42,13 +41,9 @@ def _exact_spectra(problem: Problem, n: int) -> tuple[Spectrum, Spectrum]:
 
 def _choose(problem: Problem, method: str) -> str:
     if one_of("method", method, ("auto", "exact", "matrix", "chain")) == "auto":
-        return (
-            "exact"
-            if _has_closed_form(problem.model)
-            else "matrix"
-            if adaptive.is_quick(problem)
-            else "chain"
-        )
+        if _has_closed_form(problem.model):
+            return "exact"
+        return "matrix" if adaptive.is_quick(problem) else "chain"
     if method == "exact" and not _has_closed_form(problem.model):
         raise ValueError(
             'method="exact" needs Mixture(TwoPointBernoulli(rho), k=2, equal_weights=True), '
@@ -109,12 +104,8 @@ def spectrum(
         )
 
     estimator = adaptive.matrix_spectra if method == "matrix" else runs.chain_spectra
-    with (
-        start_job(
-            "spectrum", problem.identity(**settings), rng, n_jobs, progress, checkpoint
-        ) as job,
-        one_blas_thread(),
-    ):
+    identity = problem.identity(**settings)
+    with start_job("spectrum", identity, rng, n_jobs, progress, checkpoint) as job:
         mda, fs, spent, reached = estimator(job, problem, n, tol, budget)
     warnings = []
     if not reached:

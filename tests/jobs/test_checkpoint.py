@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fastda
-from fastda.jobs import checkpoint, progress, runner
+from fastda.jobs import checkpoint, costs, progress, runner
 
 from ..calls import JOBS, assert_identical
 from ..naive import DATA_1, PAPER
@@ -127,3 +127,18 @@ def test_the_command_survives_signals(tmp_path):
     subprocess.run(line, cwd=tmp_path, check=True)
     resumed = fastda.load(tmp_path / "out.npz")
     assert_identical(resumed, fastda.transition_matrix(resumed.model, DATA_1, rng=resumed.seed))
+
+
+def test_a_checkpoint_keeps_its_plan_when_the_cost_models_change(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        interrupt_after(3, patch)
+        JOBS["matrix"](rng=0, checkpoint=tmp_path)
+    expected = JOBS["matrix"](rng=0)
+    monkeypatch.setattr(costs, "row_draw", lambda *sizes: 1e-5)
+    assert_identical(JOBS["matrix"](checkpoint=tmp_path), expected)
+
+
+def test_a_system_without_locks_says_so(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    with pytest.warns(UserWarning, match="cannot be locked"):
+        checkpoint.Checkpoint(tmp_path).close()

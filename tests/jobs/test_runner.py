@@ -16,7 +16,7 @@ import threadpoolctl
 import fastda
 from fastda.jobs import progress
 from fastda.jobs.runner import Task, start_job
-from fastda.kernels import compile as compiling
+from fastda.jobs.workers import interruptibly
 
 from ..calls import JOBS, assert_identical
 from ..naive import DATA_1, PAPER
@@ -84,6 +84,55 @@ def test_a_process_fits_forks_and_fits_again(kind):
         assert_identical(pool.apply_async(fit_again, [kind]).get(timeout=120), before)
 
 
+def test_a_thread_that_outlives_the_main_one_can_finish_a_job():
+    script = (
+        "import threading, fastda\n"
+        "def work():\n"
+        "    threading.main_thread().join()\n"
+        "    print(fastda.spectrum(fastda.Mixture(fastda.Normal(), 2), range(8), rng=0).method)\n"
+        "threading.Thread(target=work).start()"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "matrix\n"
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_local_work_keeps_to_n_jobs_under_a_process_backend(n_jobs):
+    with joblib.parallel_config("loky"), start_job("test", {}, 0, n_jobs, False) as job:
+        used = set(job.share(lambda _: place(), range(8)))
+    assert len(used) == min(n_jobs, joblib.cpu_count())
+
+
+def test_ctrl_c_does_not_wait_for_a_long_library_call():
+    release, finished = threading.Event(), []
+
+    def tick(seconds):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        interruptibly(lambda: finished.append(release.wait(60)), tick)
+    assert not finished
+    release.set()
+    with pytest.raises(ZeroDivisionError):
+        interruptibly(lambda: 1 / 0, lambda seconds: None)
+
+
+@pytest.mark.parametrize("call", [lambda m: m.spectrum(), lambda m: m.chi_squared(0, 1)])
+def test_work_on_finished_matrices_reports_progress(call, monkeypatch):
+    matrices, reports = serial("matrix"), []
+    monkeypatch.setattr(progress.Progress, "advance", lambda self, work: reports.append(work))
+    call(matrices)
+    assert len(reports) > 1
+
+
+def test_progress_never_runs_backwards():
+    bar, shares = progress.Progress("work", False), []
+    for ahead in (2, 100, 0, 1000, -900, 0):
+        bar.expect(ahead)
+        bar.advance(1)
+        shares.append(bar.share)
+    assert shares[0] == 0.5 and (np.diff(shares) > 0).all() and shares[-1] < 1
+
+
 def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(capsys, monkeypatch):
     JOBS["matrix"]()
     assert not capsys.readouterr().err
@@ -97,13 +146,6 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(capsys, monkeypatch)
     time.sleep(0.35)
     bar.advance(1)
     assert "\rwork:  50%" in capsys.readouterr().err
-
-
-def test_kernels_compile_where_no_folder_is_writable(monkeypatch):
-    monkeypatch.setattr(
-        "numba.core.caching._CacheLocator.ensure_cache_path", lambda self: os.mkdir("/")
-    )
-    assert compiling.compiled(lambda x: x + 1, "int64(int64)")(1) == 2
 
 
 @pytest.fixture
@@ -140,3 +182,13 @@ def test_a_dask_cluster_gives_the_local_result_even_if_a_worker_dies(
     assert subprocess.check_output(
         [*line, "--scheduler", cluster.scheduler.address]
     ) == subprocess.check_output(line)
+
+
+def test_a_job_waits_for_a_clusters_first_worker_and_uses_it_though_it_is_alone():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp", **options) as queue, Client(queue):
+        threading.Timer(0.5, queue.scale, [1]).start()
+        used = places(backend="dask", wait_for_workers_timeout=0.01)
+    assert len(used) == 1 and used != {place()}

@@ -72,3 +72,9 @@ def test_every_prefix_of_the_order_looks_like_the_whole(m):
     order = balanced_order(np.linspace(0, 1, m)[:, None], np.random.default_rng(0))
     np.testing.assert_array_equal(np.sort(order), np.arange(m))
     assert np.abs(np.cumsum(order < m / 3) - np.arange(1, m + 1) / 3)[:1000].max() < 6
+
+
+def test_runs_are_pooled_as_the_mean_of_their_evidences():
+    value, stderr = module._pooled(np.log([1.0, 2.0, 9.0]) - 5000)
+    assert value + 5000 == pytest.approx(np.log(4))
+    assert stderr == pytest.approx(np.std(np.log([11, 10, 3])) * np.sqrt(2) * 1.65)

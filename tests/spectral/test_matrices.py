@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import fastda
-from fastda.spectral.matrix.orbits import Orbits, count_orbits
+from fastda.models.counting import count_orbits
+from fastda.spectral.matrix.orbits import Orbits
 
 from .. import naive
 from ..naive import DATA_1, PAPER, PAPER_PRIOR

@@ -55,10 +55,10 @@ def _root_ratios(root: Floats, log_root: Floats, state: int, out: Floats) -> Non
 def _weigh_row(
     row: Singles, ratio: Floats, draws: Floats, state: int, size: float, arriving: Floats
 ) -> float:
-    leaving, own = 0.0, draws[state]
+    leaving, draws_here = 0.0, draws[state]
     row[state] = 0.0
     for y in range(len(row)):
-        weighed = row[y] * own * ratio[y] / (own + draws[y] * ratio[y] * ratio[y])
+        weighed = row[y] * draws_here * ratio[y] / (draws_here + draws[y] * ratio[y] * ratio[y])
         rounded = np.float32(weighed if abs(weighed) > 1e-36 else 0.0)
         row[y] = rounded
         leaving += rounded / ratio[y]
@@ -90,14 +90,14 @@ def weigh_rows(
 
 @reduction
 def _row_energy(rate: Floats, ratio: Floats, x: Floats, state: int) -> tuple[float, float]:
-    energy, own, others = 0.0, 0.0, 0.0
+    energy, at_state, elsewhere = 0.0, 0.0, 0.0
     for y in range(len(rate)):
         difference = x[state] - x[y] * ratio[y]
         push = rate[y] * difference
         energy += push * difference
-        own += push
-        others += (push * ratio[y]) ** 2
-    return energy, own * own + others
+        at_state += push
+        elsewhere += (push * ratio[y]) ** 2
+    return energy, at_state * at_state + elsewhere
 
 
 @kernel(

@@ -73,11 +73,8 @@ def weighted_variances(
     both under the allocation's law given those parameters.
     """
     _, k, s = totals.shape
-    work, odds, law = (
-        new_work(prior.n_gammas, prior.n_normals, k, s),
-        np.empty(k),
-        np.empty(len(density)),
-    )
+    work = new_work(prior.n_gammas, prior.n_normals, k, s)
+    odds, law = np.empty(k), np.empty(len(density))
     for r in range(len(totals)):
         draw_parameters(gamma_shapes, draw, prior, totals[r], streams[0], work)
         _allocation_law(work.weighted, statistics, odds, law)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
+from ...jobs import costs
 from ...jobs.runner import Job
 from ...models.problem import Problem
 from ...sampling.chains import Chains
@@ -52,7 +53,7 @@ def chain_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | 
         [dispersed_start(problem, job.generator(c)) for c in range(_CHAINS)],
         switch=False,
     )
-    basis_seconds = k * (0.6e-6 + 6e-8 * problem.width)
+    basis_seconds = job.planned("basis", costs.basis(k, problem.width))
     seconds = chains.sweep_seconds + basis_seconds
     budget = budget or int(np.clip(_DEFAULT_SECONDS / seconds, _FEWEST_SWEEPS, _MOST_SWEEPS))
     training = min(budget // 4, _TRAINING_SWEEPS) // _CHAINS

@@ -1,16 +1,20 @@
 """The "matrix" method: rounds of quasi-random draws, each steered by the one before."""
 
+import math
 from functools import partial
 
 import numpy as np
 
 from ...arrays import Floats
+from ...jobs import costs
+from ...jobs.costs import TASK_SECONDS
 from ...jobs.memory import require_memory
-from ...jobs.runner import TASK_SECONDS, Job
+from ...jobs.runner import Job
+from ...models.counting import count_orbits, count_states
 from ...models.problem import Problem
 from ..results import Estimate, Spectrum
 from .flows import Solution, solve_both
-from .orbits import Orbits, count_orbits, count_states
+from .orbits import Orbits
 from .rows import LARGEST_NET, Plan, draw_seconds, estimate, log_stationary
 from .small_gaps import refined
 
@@ -18,8 +22,8 @@ MAX_ENTRIES = 6e8  # Orbits times states: k = 2 to m = 15, k = 3 to m = 10, k = 
 _MAX_RELABELLED = 2**26
 _QUICK_ENTRIES = 2**24
 
-_LEAST_BATCH = 32
-_RELATIVE_GAP_ERROR = 0.02
+_LEAST_BATCH = 32  # One set of lanes.
+_RELATIVE_GAP_ERROR = 0.02  # Any tol would be met by a tiny gap that had no correct digit.
 _DEFAULT_SECONDS = 300.0
 
 
@@ -27,9 +31,7 @@ def _sizes(problem: Problem) -> tuple[float, float]:
     """Return the entries of the stored rows, and of the table of relabelled states."""
     m, k = problem.m, problem.model.k
     states = count_states(m, k)
-    relabellings = (
-        float(np.prod(np.arange(k, k - min(k, m), -1), dtype=float)) if states < 1e9 else states
-    )
+    relabellings = float(math.perm(k, min(k, m))) if states < 1e9 else states
     return count_orbits(m, k) * states, max(relabellings * states, 100.0 * m)
 
 
@@ -77,13 +79,12 @@ def _steer(solutions: tuple[Solution, ...], plan: Plan, baseline: Floats, tol: f
     return 0.8 * _normalised(shares) + 0.2 * baseline
 
 
-def _plan(problem: Problem, shares: Floats, draws: float) -> Plan:
+def _plan(shares: Floats, draws: float, seconds: float) -> Plan:
     """Split each row's draws into nets, with more of them where a row's noise matters."""
     slots = np.clip(np.ceil(64 * shares), 1, 15).astype(np.int64)
-    largest = np.clip(TASK_SECONDS / draw_seconds(problem), _LEAST_BATCH, LARGEST_NET)
-    size = 2 ** np.log2(np.clip(shares * draws / (slots + 1), _LEAST_BATCH, largest)).astype(
-        np.int64
-    )
+    largest = np.clip(TASK_SECONDS / seconds, _LEAST_BATCH, LARGEST_NET)
+    wanted = np.clip(shares * draws / (slots + 1), _LEAST_BATCH, largest)
+    size = 2 ** np.log2(wanted).astype(np.int64)
     batches = np.maximum(shares * draws // size, slots + 1).astype(np.int64)
     return Plan(size * batches, batches, slots)
 
@@ -94,26 +95,21 @@ def matrix_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int |
     log_pi = log_stationary(problem, orbits)
     shares = baseline = _normalised(np.exp(log_pi / 2) * np.sqrt(orbits.size))
     pilot = max(2**15, 256 * len(shares))
-    budget = budget or max(int(_DEFAULT_SECONDS / draw_seconds(problem)), 8 * pilot)
-
-    solve_seconds = 2e-8 * len(orbits.states) ** 2
+    seconds = draw_seconds(job, problem)
+    budget = budget or max(int(_DEFAULT_SECONDS / seconds), 8 * pilot)
 
     def run_round(plan: Plan, previous: tuple[Solution, ...], key: int) -> tuple[Solution, ...]:
-        job.progress.expect(solve_seconds)
+        job.progress.expect(costs.eigenvalue_solve(len(orbits.states)))
         rows = estimate(job, problem, orbits, plan, quasi=True, key=key)
         found = solve_both(job, rows, log_pi, orbits, n, previous)
-        job.progress.advance(solve_seconds)
-        return tuple(
-            refined(job, problem, orbits, log_pi, own, plan.draws.sum(), key) for own in found
-        )
+        refine = partial(refined, job, problem, orbits, log_pi, draws=plan.draws.sum(), key=key)
+        return tuple(map(refine, found))
 
     solutions: tuple[Solution, ...] = ()
     draws, spent = float(min(pilot, budget)), 0
     while True:
-        plan = _plan(problem, shares, draws)
-        solutions = job.stage(
-            partial(run_round, plan, solutions, int(job.generator(spent).integers(2**63)))
-        )
+        plan, key = _plan(shares, draws, seconds), int(job.generator(spent).integers(2**63))
+        solutions = job.stage(partial(run_round, plan, solutions, key))
         spent += int(plan.draws.sum())
         shortfall = max(_shortfall(solution.spectrum, tol) for solution in solutions)
         if shortfall <= 1 or budget - spent < 1.5 * draws:

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats, Indices, Singles
+from ...jobs import costs
 from ...jobs.runner import Job
 from ...kernels.matrix.flows import add_energies, weigh_rows
 from ...storage import Record
@@ -29,6 +30,7 @@ from .rows import Rows
 # Below the first a gap is lost in the rows' rounding. Below the second it cannot be told
 # from another such gap, so the Rayleigh quotient may be of a blend, and too large.
 _LEAST_GAP, _LEAST_GAP_AMONG_OTHERS = 1e-19, 1e-14
+_USUAL_STEPS = 25  # Of Lanczos's method, for the progress bar.
 
 
 class _Symmetry(NamedTuple):
@@ -70,41 +72,24 @@ class Flows:
             (rows.noise, rows.owner, escape.copy()),
         ):
             for part in _slices(len(block), 2**24 // len(orbit)):
-                own = owner[part]
-                weigh_rows(
-                    block[part],
-                    first[own],
-                    size[own].astype(float),
-                    self.root,
-                    self._log_root,
-                    draws,
-                    out,
-                )
+                states, sizes = first[owner[part]], size[owner[part]].astype(float)
+                weigh_rows(block[part], states, sizes, self.root, self._log_root, draws, out)
         self._escape = (np.bincount(orbit, escape) / size)[orbit]
         self._doubles = rows.mean.astype(np.float64) if rows.mean.size <= 2**24 else rows.mean
 
     @classmethod
     def of_mda(cls, job: Job, rows: Rows, log_stationary: Floats, orbits: Orbits) -> "Flows":
         """Return the operator of the MDA chain, on all states."""
-        return cls(
-            job,
-            rows,
-            log_stationary,
-            _Symmetry(orbits.first, orbits.orbit, orbits.size, *orbits.relabellings),
-        )
+        symmetry = _Symmetry(orbits.first, orbits.orbit, orbits.size, *orbits.relabellings)
+        return cls(job, rows, log_stationary, symmetry)
 
     @classmethod
     def of_fs(cls, job: Job, rows: Rows, log_stationary: Floats, orbits: Orbits) -> "Flows":
         """Return the operator of the FS chain, which is the MDA chain seen on orbits."""
         each = np.arange(len(orbits.first))
         lumped = Rows(orbits.lump(rows.mean), rows.draws, orbits.lump(rows.noise), rows.owner)
-        none = _Symmetry(
-            each,
-            each,
-            np.ones_like(each),
-            each[None].astype(np.int32),
-            np.ones((1, len(each)), bool),
-        )
+        identity, everywhere = each[None].astype(np.int32), np.ones((1, len(each)), bool)
+        none = _Symmetry(each, each, np.ones_like(each), identity, everywhere)
         return cls(job, lumped, log_stationary + np.log(orbits.size), none)
 
     def _relabelled(
@@ -113,11 +98,8 @@ class Flows:
         """Yield some relabellings at a time, with x(relabelled state) under each."""
         image, used = self._symmetry.image, self._symmetry.used
         for part in _slices(len(image), 2**22 // x.size):
-            yield (
-                image[part],
-                used[part],
-                np.stack([x.take(states, axis=1) for states in image[part]]),
-            )
+            moved = np.stack([x.take(states, axis=1) for states in image[part]])
+            yield image[part], used[part], moved
 
     def _products(self, across: Floats, down: Floats, columns: slice) -> tuple[Floats, Floats]:
         """Return ``across @ rows.T`` and ``down @ rows``, as far as these columns go."""
@@ -135,20 +117,15 @@ class Flows:
         first, n_states = self._symmetry.first, x.shape[1]
         out = x * self._escape
         for image, used, moved in self._relabelled(x):
-            across, down = (
-                moved.reshape(-1, n_states),
-                (moved[:, :, first] * used[:, None]).reshape(-1, len(first)),
-            )
+            across = moved.reshape(-1, n_states)
+            down = (moved[:, :, first] * used[:, None]).reshape(-1, len(first))
             columns = _slices(n_states, max(2**28 // (down.size + 20 * len(first)), 256))
             forward = np.zeros_like(down)
             flows: Floats = np.empty_like(across)
-            for (ahead, behind), own in zip(
-                self._job.share(partial(self._products, across, down), columns),
-                columns,
-                strict=True,
-            ):
+            products = self._job.share(partial(self._products, across, down), columns)
+            for (ahead, behind), part in zip(products, columns, strict=True):
                 forward += ahead
-                flows[:, own] = behind
+                flows[:, part] = behind
             flows = flows.reshape(moved.shape)
             flows[:, :, first] += forward.reshape(len(image), len(x), -1) * used[:, None]
             for states, flow in zip(image, flows, strict=True):
@@ -159,20 +136,17 @@ class Flows:
         """Return each row's part in x' L x and in |L x|^2, for each x."""
 
         def of_rows(used: NDArray[np.bool_], moved: Floats, part: slice) -> Floats:
-            own, mask = (
-                self._symmetry.first[owner[part]],
-                np.ascontiguousarray(used[:, owner[part]]),
-            )
-            sums = np.zeros((2, len(own), len(x)))
-            add_energies(rows[part], own, mask, self.root, self._log_root, moved, sums)
+            states = self._symmetry.first[owner[part]]
+            mask = np.ascontiguousarray(used[:, owner[part]])
+            sums = np.zeros((2, len(states), len(x)))
+            add_energies(rows[part], states, mask, self.root, self._log_root, moved, sums)
             return sums
 
         out: Floats = np.zeros((2, len(rows), len(x)))
         for _, used, moved in self._relabelled(x):
             parts = _slices(len(rows), 2**26 // moved.size)
-            out += np.concatenate(
-                list(self._job.share(partial(of_rows, used, moved), parts)), axis=1
-            )
+            sums = self._job.share(partial(of_rows, used, moved), parts)
+            out += np.concatenate(list(sums), axis=1)
         return out
 
     def eigenfunctions(self) -> tuple[Floats, Floats]:
@@ -195,7 +169,12 @@ class Flows:
             return Solution(
                 spectrum_of_gaps(nothing[0], nothing[0], n), nothing.T, nothing, nothing
             )
-        rough, vectors, residuals = smallest_eigenpairs(self.apply, self.root, n, guess)
+
+        def apply(x: Floats) -> Floats:
+            self._job.progress.advance(costs.eigenvalue_solve(len(self.root)) / _USUAL_STEPS)
+            return self.apply(x)
+
+        rough, vectors, residuals = smallest_eigenpairs(apply, self.root, n, guess)
         energy = self._energies(rows.mean, np.arange(n_rows), vectors[:n])[0]
         noise, scatter = self._energies(rows.noise, rows.owner, vectors[:n])
         gaps = energy.sum(axis=0)
@@ -224,10 +203,8 @@ def _standard_error(noise: Floats) -> Floats:
     Student's t would widen by 1.3 over the degrees of freedom, but the terms are skewed.
     """
     squares = (noise / (np.abs(noise).max(axis=0) + 1e-300)) ** 2
-    freedom = np.minimum(
-        3 * squares.sum(axis=0) ** 2 / ((squares**2).sum(axis=0) + 1e-300), len(noise)
-    )
-    return np.linalg.norm(noise, axis=0) * (1 + 2.5 / np.maximum(freedom, 1))
+    freedom = 3 * squares.sum(axis=0) ** 2 / ((squares**2).sum(axis=0) + 1e-300)
+    return np.linalg.norm(noise, axis=0) * (1 + 2.5 / freedom.clip(1, len(noise)))
 
 
 def _repulsion(gaps: Floats, spread: Floats) -> Floats:

@@ -12,6 +12,7 @@ from ...arrays import Floats
 
 _MOST_STEPS = 80
 _DENSE_UP_TO = 64
+_RELATIVE_RESIDUAL = 2e-4  # An eigenvalue's relative error is about its square.
 
 
 def _new_directions(block: Floats, basis: Floats) -> Floats:
@@ -52,9 +53,7 @@ def smallest_eigenpairs(
             values, mixing = values[: n + 2], mixing[:, : n + 2].T
             vectors = mixing @ basis[1:]
             residuals = np.linalg.norm(mixing @ images - values[:, None] * vectors, axis=1)
-            if (
-                stalled
-                or (residuals <= 1e-12 + 2e-4 * np.sqrt(np.maximum(values - 1e-15, 0)))[:n].all()
-            ):
+            allowed = 1e-12 + _RELATIVE_RESIDUAL * np.sqrt(np.maximum(values - 1e-15, 0))
+            if stalled or (residuals <= allowed)[:n].all():
                 break
     return values, vectors, residuals

@@ -13,16 +13,20 @@ import numpy as np
 
 from ...arrays import Floats, Indices
 from ...checks import one_of, positive, whole
-from ...jobs.blas import one_blas_thread
+from ...jobs import costs
+from ...jobs.costs import TASK_SECONDS
 from ...jobs.memory import require_memory
-from ...jobs.runner import TASK_SECONDS, Job, Seed, start_job
+from ...jobs.runner import Job, Seed, start_job
+from ...jobs.workers import interruptibly
+from ...models.counting import count_states
 from ...models.mixture import Mixture
-from ...models.problem import Problem, Result
+from ...models.problem import Problem
+from ...models.result import Result
 from ...storage import PathLike
 from ..distance import Modes, checked_steps
 from ..results import Spectra
 from .flows import Flows, solve_both
-from .orbits import Orbits, count_states
+from .orbits import Orbits
 from .rows import Plan, Rows, draw_seconds, estimate, log_stationary
 from .small_gaps import SMALL, refined
 
@@ -67,9 +71,8 @@ class TransitionMatrices(Result):
     def fs(self) -> Floats:
         """The FS chain's row-stochastic matrix R K, where R averages over an orbit."""
         orbits = self._orbits
-        return (orbits.lump(self._stochastic_rows()) / orbits.size)[
-            np.ix_(orbits.orbit, orbits.orbit)
-        ]
+        between_orbits = orbits.lump(self._stochastic_rows()) / orbits.size
+        return between_orbits[np.ix_(orbits.orbit, orbits.orbit)]
 
     def _spare_rows(self) -> Rows:
         return dataclasses.replace(
@@ -77,10 +80,11 @@ class TransitionMatrices(Result):
         )
 
     @contextmanager
-    def _job(self) -> Iterator[Job]:
+    def _job(self, label: str, seconds: float) -> Iterator[Job]:
         """Open a job on one core, seeded from the rows so that it repeats whatever their seed."""
         seed = zlib.crc32(self._rows.mean[-1].tobytes())
-        with start_job("spectrum", {}, seed, 1, False) as job, one_blas_thread():
+        with start_job(label, {}, seed, 1, None) as job:
+            job.progress.expect(seconds)
             yield job
 
     def spectrum(self, n_eigenvalues: int = 3) -> Spectra:
@@ -95,10 +99,10 @@ class TransitionMatrices(Result):
         problem, orbits, log_pi = Problem(self.model, self.data), self._orbits, self._log_stationary
         draws = min(self._rows.draws.sum(), _MOST_DRAWS_BEHIND_A_SMALL_GAP)
         below = max(SMALL, _FEW_ESCAPES / self.settings["draws_per_row"])
-        with self._job() as job:
+        with self._job("spectrum", costs.eigenvalue_solve(len(orbits.states))) as job:
             found = solve_both(job, self._spare_rows(), log_pi, orbits, n)
             mda, fs = (
-                refined(job, problem, orbits, log_pi, own, draws, job.key, below) for own in found
+                refined(job, problem, orbits, log_pi, each, draws, job.key, below) for each in found
             )
         settings = {**self.settings, "n_eigenvalues": n}
         return Spectra(
@@ -111,9 +115,13 @@ class TransitionMatrices(Result):
         n = len(self._orbits.states)
         require_memory(48 * n**2, f"the eigenvectors of {n:,} states", "use fewer observations")
         arguments = self._log_stationary, self._orbits
-        with self._job() as job:
-            gaps, functions = Flows.of_fs(job, self._spare_rows(), *arguments).eigenfunctions()
-            mda = Flows.of_mda(job, self._spare_rows(), *arguments).eigenfunctions()
+        with self._job("eigenvectors", costs.dense_solve(n)) as job:
+            (gaps, functions), mda = (
+                interruptibly(
+                    chain(job, self._spare_rows(), *arguments).eigenfunctions, job.progress.advance
+                )
+                for chain in (Flows.of_fs, Flows.of_mda)
+            )
         return {"mda": mda, "fs": (gaps, functions[:, self._orbits.orbit])}
 
     def _modes_from(self, start: Any, algorithm: str) -> Modes:
@@ -174,11 +182,11 @@ class TransitionMatrices(Result):
         return f"{self._heading('Transition matrices')}\n{n:,} x {n:,}, from {draws:,} draws a row"
 
 
-def _equal_rows(problem: Problem, orbits: Orbits, draws: int) -> Plan:
+def _equal_rows(orbits: Orbits, draws: int, seconds: float) -> Plan:
     """Give each row its draws, and as many noise rows as a few megabytes will hold."""
     n = len(orbits.first)
     slots = int(np.clip(2**21 // (n * len(orbits.states)), 1, min(31, draws - 1)))
-    batches = max(slots + 1, math.ceil(draws * draw_seconds(problem) / TASK_SECONDS))
+    batches = max(slots + 1, math.ceil(draws * seconds / TASK_SECONDS))
     return Plan(np.full(n, draws), np.full(n, batches), np.full(n, slots))
 
 
@@ -223,9 +231,8 @@ def transition_matrix(
     with start_job(
         "transition matrix", problem.identity(**settings), rng, n_jobs, progress, checkpoint
     ) as job:
-        rows = estimate(
-            job, problem, orbits, _equal_rows(problem, orbits, draws), quasi=False, key=job.key
-        )
+        plan = _equal_rows(orbits, draws, draw_seconds(job, problem))
+        rows = estimate(job, problem, orbits, plan, quasi=False, key=job.key)
     return TransitionMatrices(
         problem.model, problem.data, settings, job.seed, rows, log_stationary(problem, orbits)
     )

@@ -1,6 +1,5 @@
 """The k^m allocations, grouped into orbits: those that differ only in their labels."""
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -8,21 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Indices
-
-
-def count_states(m: int, k: int) -> float:
-    """Return k^m, or infinity if no float can hold it."""
-    return float(k**m) if m * math.log(k) < 300 else math.inf
-
-
-def count_orbits(m: int, k: int) -> float:
-    """Return the number of partitions of m observations into at most k parts."""
-    if k == 1 or m > 300:
-        return 1.0 if k == 1 else math.inf
-    by_parts = [1.0] + [0.0] * min(k, m)
-    for _ in range(m):
-        by_parts = [0.0] + [j * by_parts[j] + by_parts[j - 1] for j in range(1, len(by_parts))]
-    return sum(by_parts)
 
 
 class Orbits:
@@ -97,9 +81,8 @@ class Orbits:
         step = max(2**18 // len(self.states), 1)
         for start in range(0, len(rows), step):
             for targets, mask in zip(image[:, self.first], used, strict=True):
-                lumped[start : start + step] += (
-                    rows[start : start + step].take(targets, axis=1) * mask
-                )
+                part = slice(start, start + step)
+                lumped[part] += rows[part].take(targets, axis=1) * mask
         return lumped
 
     def expand(self, rows: NDArray[Any]) -> NDArray[Any]:

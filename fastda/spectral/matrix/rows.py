@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats, Indices, Singles
-from ...jobs.runner import TASK_SECONDS, Job, Task
+from ...jobs import costs
+from ...jobs.costs import TASK_SECONDS
+from ...jobs.runner import Job, Task
 from ...kernels.matrix.flows import fold_batches
 from ...kernels.matrix.row import estimate_rows
 from ...models.mixture import Mixture, family_functions, kernel_prior
@@ -43,10 +45,9 @@ class Rows(Record):
     owner: Indices
 
 
-def draw_seconds(problem: Problem) -> float:
-    """Return a rough guess at the time of one draw."""
-    k, m, s = problem.model.k, problem.m, problem.width
-    return 1e-9 * (0.035 * k**m + k * (3 * s + 0.2 * m * s) + 0.5 * k * s**1.5 * (s > 3))
+def draw_seconds(job: Job, problem: Problem) -> float:
+    """Return the time of one draw, by which the job is planned."""
+    return job.planned("row-draw", costs.row_draw(problem.model.k, problem.width, problem.m))
 
 
 @lru_cache(maxsize=4)
@@ -83,7 +84,15 @@ def _estimate_batches(
 def estimate(
     job: Job, problem: Problem, orbits: Orbits, plan: Plan, *, quasi: bool, key: int
 ) -> Rows:
-    """Estimate the rows. Quasi-random batches must hold a power of two of draws."""
+    """Estimate the rows. Quasi-random batches must hold a power of two of draws.
+
+    A batch x of n draws that follows ``seen`` others, in a row of N draws and B batches, makes
+
+        noise += sqrt(seen n / ((seen + n) N (B - 1))) (x - mean),
+        mean += n / (seen + n) (x - mean).
+
+    The terms of the noise are Helmert's contrasts, which are uncorrelated.
+    """
     orbit = np.repeat(np.arange(len(plan.draws)), plan.batches)
     rank = np.arange(len(orbit)) - (np.cumsum(plan.batches) - plan.batches)[orbit]
     draws, batches = plan.draws[orbit], plan.batches[orbit]
@@ -94,27 +103,20 @@ def estimate(
     contrast = np.sqrt(seen * share / draws / (batches - 1))
 
     n_states = len(orbits.states)
-    seconds = sizes * draw_seconds(problem) + 2e-9 * n_states
+    seconds = sizes * draw_seconds(job, problem) + 2e-9 * n_states
     per_task = min(TASK_SECONDS / 2, max(seconds.sum() / 64, 0.01))
     starts = np.flatnonzero(np.diff((np.cumsum(seconds) - seconds) // per_task, prepend=-1))
     parts = [slice(a, b) for a, b in zip(starts, [*starts[1:], None], strict=True)]
-    totals, statistics = (
-        problem.totals(orbits.states[orbits.first]),
-        np.ascontiguousarray(problem.statistics),
-    )
+    totals = problem.totals(orbits.states[orbits.first])
+    shared = problem.model, np.ascontiguousarray(problem.statistics)
     tasks = [
-        Task(
-            (problem.model, statistics, totals[orbit[p]], sizes[p], quasi, key, p.start),
-            seconds[p].sum(),
-        )
+        Task((*shared, totals[orbit[p]], sizes[p], quasi, key, p.start), seconds[p].sum())
         for p in parts
     ]
 
     owner = np.repeat(np.arange(len(plan.draws)), plan.slots)
-    mean, noise = (
-        np.zeros((len(plan.draws), n_states), np.float32),
-        np.zeros((len(owner), n_states), np.float32),
-    )
+    mean = np.zeros((len(plan.draws), n_states), np.float32)
+    noise = np.zeros((len(owner), n_states), np.float32)
     job.progress.expect(seconds.sum())
     for result, p in zip(job.map(_estimate_batches, tasks), parts, strict=True):
         fold_batches(result, orbit[p], slot[p], share[p], contrast[p], mean, noise)

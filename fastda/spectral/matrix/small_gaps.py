@@ -12,7 +12,8 @@ import dataclasses
 import numpy as np
 
 from ...arrays import Floats, Indices
-from ...jobs.runner import TASK_SECONDS, Job, Task
+from ...jobs.costs import TASK_SECONDS
+from ...jobs.runner import Job, Task
 from ...kernels.matrix.variance import weighted_variances
 from ...kernels.random.streams import new_stream
 from ...models.mixture import family_functions, kernel_prior
@@ -23,8 +24,9 @@ from .orbits import Orbits
 from .rows import draw_seconds
 
 SMALL = 1e-3
-_LEAST_DRAWS, _SHARE_OF_DRAWS = 3000, 1 / 64
-_LEAST_LOG_PROBABILITY = -600.0
+_LEAST_DRAWS = 3000  # They give a gap to about 2%.
+_SHARE_OF_DRAWS = 1 / 64  # A draw here costs as much as a few dozen in a row.
+_LEAST_LOG_PROBABILITY = -600.0  # Below this, 1 / pi overflows.
 
 
 def _terms(
@@ -70,12 +72,12 @@ def refined(
     law = 0.9 * law / law.sum() + 0.1 * np.sqrt(pi) / np.sqrt(pi).sum()
     n = max(int(draws * _SHARE_OF_DRAWS), _LEAST_DRAWS)
     starts = np.random.default_rng(key).choice(len(law), n, p=law)
-    seconds = 10 * draw_seconds(problem) + 1e-9 * len(law) * (1 + len(distinct))
+    seconds = 10 * draw_seconds(job, problem) + 1e-9 * len(law) * (1 + len(distinct))
     shared = law / pi, np.ascontiguousarray(vectors / np.sqrt(pi)), key
     pieces = enumerate(np.array_split(starts, min(int(n * seconds / TASK_SECONDS) + 1, n)))
     tasks = [
-        Task((problem, orbits.states[own], own, *shared, i), len(own) * seconds)
-        for i, own in pieces
+        Task((problem, orbits.states[piece], piece, *shared, i), len(piece) * seconds)
+        for i, piece in pieces
     ]
     job.progress.expect(n * seconds)
     terms = np.concatenate(list(job.map(_terms, tasks)))

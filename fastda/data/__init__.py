@@ -1,0 +1,1 @@
+"""What users pass in, as a checked table with names and labels."""

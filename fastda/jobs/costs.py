@@ -1,0 +1,48 @@
+"""Rough guesses at the seconds that each kind of work takes on one core.
+
+They cut jobs into tasks and set budgets, so that no result depends on a clock. Throughout,
+k is the number of components and ``width`` the length of a component's total.
+
+A checkpoint records the figures that its job was planned by (`Job.planned`), so these
+formulas can be retuned. Format 1 did not, and it needs those that are marked.
+"""
+
+#: Compiled code ignores Ctrl-C, so no task should take much longer than this.
+TASK_SECONDS = 0.2
+
+
+def sweep(k: int, width: int, singles: int, groups: int) -> float:
+    """One sweep over single observations and groups of equal ones. Format 1 needs it."""
+    draw = 40 * width + 0.3 * width**1.5
+    return 1e-9 * k * (draw + singles * (0.4 + 0.15 * width) + groups * (60 + 2 * width))
+
+
+def smallest_group(statistics: int) -> int:
+    """How many equal observations are allocated faster by one multinomial draw than singly."""
+    return round((60 + 2 * statistics) / (0.55 + 0.17 * statistics))
+
+
+def row_draw(k: int, width: int, m: int) -> float:
+    """One draw's part in a row of the transition matrix. Format 1 needs it."""
+    factorising = 0.5 * k * width**1.5 * (width > 3)
+    return 1e-9 * (0.035 * k**m + k * (3 * width + 0.2 * m * width) + factorising)
+
+
+def eigenvalue_solve(states: int) -> float:
+    """The leading eigenvalues of both transition matrices."""
+    return 2e-8 * states**2
+
+
+def dense_solve(states: int) -> float:
+    """Every eigenvector of a transition matrix."""
+    return 2e-10 * states**3
+
+
+def basis(k: int, width: int) -> float:
+    """The chain method's functions of one state. Format 1 needs it."""
+    return k * (0.6e-6 + 6e-8 * width)
+
+
+def particle_step(k: int, width: int) -> float:
+    """One particle of sequential Monte Carlo taking one observation."""
+    return 1e-9 * k * (60 + 30 * width)

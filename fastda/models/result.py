@@ -1,0 +1,37 @@
+"""What every result holds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..arrays import Floats
+from ..storage import Saveable
+from .mixture import Mixture
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Saveable):
+    """What every result says of its origin.
+
+    Attributes
+    ----------
+    model : Mixture
+        The model, with every prior value filled in.
+    data : ndarray
+        The data.
+    settings : dict
+        The keyword arguments that decided the result.
+    seed : int or None
+        The ``rng`` that repeats it. None if a generator was given, or none was needed.
+    """
+
+    model: Mixture
+    data: Floats
+    settings: dict[str, Any]
+    seed: int | None
+
+    def _heading(self, title: str) -> str:
+        seed = "" if self.seed is None else f", seed {self.seed}"
+        return (
+            f"{title}: {type(self.model.family).__name__}, k = "
+            f"{self.model.k}, m = {len(self.data):,}{seed}"
+        )
