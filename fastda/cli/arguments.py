@@ -182,13 +182,13 @@ COMMANDS: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
         "draw from the posterior, and print relabelled estimates",
         {
             "algorithm": {
-                "choices": ["fs", "mda"],
-                "help": "with or without label switching (default: fs)",
+                "choices": ["jump", "fs", "mda"],
+                "help": "with jumps between modes, or the paper's two chains (default: jump)",
             },
             "draws": _COUNT | {"help": "kept from each chain (default: 5000)"},
             "warmup": _COUNT | {"help": "sweeps before the first draw (default: 1000)"},
             "chains": _COUNT | {"help": "(default: 4)"},
-            "thin": _COUNT | {"help": "sweeps to each draw (default: 1)"},
+            "thin": _COUNT | {"help": "sweeps to each draw (default: as needed; 1 for fs and mda)"},
         },
     ),
     "spectrum": (

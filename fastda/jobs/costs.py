@@ -46,3 +46,19 @@ def basis(k: int, width: int) -> float:
 def particle_step(k: int, width: int) -> float:
     """One particle of sequential Monte Carlo taking one observation."""
     return 1e-9 * k * (60 + 30 * width)
+
+
+def proposal(members: int, k: int, width: int) -> float:
+    """The probability that a library of so many members proposes one allocation."""
+    relabelling = 0.1 * k * 2**k if k <= 8 else k * k
+    return 1e-9 * members * (8 + k * k * (1.5 + 0.1 * width) + relabelling)
+
+
+def change(k: int, width: int, rows: int, axes: int) -> float:
+    """One of the search's changes to a state, planned on so many rows."""
+    return 1e-9 * rows * (40 + k * (15 + 0.2 * width) + 6 * axes + 0.1 * axes**2)
+
+
+def diagnosis(k: int, width: int, rows: int) -> float:
+    """Relabelling one draw by so many rows, and ranking its parameters."""
+    return 1e-9 * k * (100 * width + min(rows, 2048) * (1 + 0.15 * width))

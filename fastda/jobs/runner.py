@@ -24,6 +24,7 @@ from .progress import Progress
 from .workers import Workers
 
 Seed = Any  # For annotations: whatever np.random.default_rng accepts.
+Share = Callable[[Callable[[Any], Any], Any], Iterator[Any]]  # `map`, or `Job.share`.
 
 
 class Task(NamedTuple):

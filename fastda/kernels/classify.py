@@ -5,27 +5,29 @@ from numba import types
 
 from ..arrays import Floats, Singles
 from .compile import kernel, reads, writes
-from .layout import aligned_zeros
 from .odds import BLOCK, fill_odds
-from .vector.lanes import LANES, load, store
+from .vector.lanes import LANES, cast, load, store
 
 
-@kernel(reads(types.float64, 2), reads(types.float64, 3), writes(types.float32, 3))
-def classify(single: Floats, coefficients: Floats, out: Singles) -> None:
+@kernel(
+    reads(types.float64, 2),
+    reads(types.float64, 3),
+    writes(types.float32, 2),
+    writes(types.float32, 3),
+)
+def classify(single: Floats, weighted: Floats, odds: Singles, out: Singles) -> None:
     """Fill ``out[draw, component, observation]``, with the sweep's arithmetic.
 
-    ``single`` is laid out as in `Observations`, and the log weights are already in the
-    coefficients' constant terms.
+    ``single`` is laid out as in `Observations`, and ``odds`` is (component, BLOCK) of scratch.
     """
-    k = coefficients.shape[1]
-    odds = aligned_zeros(k, BLOCK, np.float32)
-    for d in range(len(coefficients)):
+    k = weighted.shape[1]
+    for d in range(len(weighted)):
         for start in range(0, single.shape[1], BLOCK):
             size = min(BLOCK, single.shape[1] - start)
-            fill_odds(coefficients[d], False, single, start, size, odds)
+            fill_odds(weighted[d], False, single, start, size, odds)
             for i in range(0, size, LANES):
-                norm = load(odds, (0, i))
-                for j in range(1, k):
+                norm = cast(0.0, np.float32)
+                for j in range(k):
                     norm += load(odds, (j, i))
                 norm = 1.0 / norm
                 for j in range(k):

@@ -1,11 +1,13 @@
-"""Compile options, and the signatures through which kernels call a family."""
+"""How functions are compiled, and how compiled functions call each other."""
 
+import threading
 from collections.abc import Callable, Hashable
 from functools import cache
 from typing import Any
 
 import numba
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .cache import keep_on_disk
@@ -43,13 +45,13 @@ def reduction(function: Callable[..., Any]) -> Compiled:
     return numba.njit(**options, **_INNER)(function)
 
 
-def _compile(function: Callable[..., Any], signature: Any) -> Compiled:
+def _compile(function: Callable[..., Any], signature: Any, **options: Any) -> Any:
     if numba.config.DISABLE_JIT:
         raise ValueError(
             "fastda cannot run with NUMBA_DISABLE_JIT=1, because its kernels use vector "
             "instructions that exist only in compiled code: unset that variable"
         )
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS, no_cfunc_wrapper=True, **options)(function)
     if is_ours(function):
         keep_on_disk(dispatcher)
     dispatcher.compile(signature)
@@ -57,39 +59,82 @@ def _compile(function: Callable[..., Any], signature: Any) -> Compiled:
     return dispatcher
 
 
-_compile_ours = cache(_compile)
-_users_functions: dict[Hashable, Compiled] = {}
+_dispatchers: dict[Hashable, Any] = {}
+_compiling = threading.RLock()
 
 
-def compiled(function: Callable[..., Any], signature: Any) -> Compiled:
+def compiled(function: Callable[..., Any], signature: Any, **options: Any) -> Any:
     """Return a function compiled for one signature.
 
     This package's functions are cached on disk. A user's are not, and are compiled again
     whenever their code, or a value that they read, has changed.
     """
     function = getattr(function, "py_func", function)
-    if is_ours(function):
-        return _compile_ours(function, signature)
     callees: list[Any] = []
-    key = frozen_values(function, callees), signature
-    if key not in _users_functions:
-        for callee in reversed(callees):
-            callee.recompile()
-        _users_functions[key] = _compile(function, signature)
-    return _users_functions[key]
+    key = function if is_ours(function) else (frozen_values(function, callees), signature)
+    if key not in _dispatchers:
+        with _compiling:
+            for callee in reversed(callees):
+                callee.recompile()
+            if key not in _dispatchers:
+                _dispatchers[key] = _compile(function, signature, **options)
+    return _dispatchers[key]
 
 
-def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Compiled]:
-    """Declare an entry point from Python, compiled for these types at its first call."""
+def kernel(*arguments: Any, allocates: bool = False) -> Callable[[Callable[..., Any]], Compiled]:
+    """Declare an entry point from Python, compiled for these types at its first call.
+
+    Most are handed their scratch space, since allocating takes a second to compile.
+    """
 
     def declare(function: Callable[..., Any]) -> Compiled:
         def call(*values: Any) -> Any:
-            return compiled(function, arguments)(*values)
+            return compiled(function, arguments, _nrt=allocates)(*values)
 
         call.__doc__ = function.__doc__
         return call
 
     return declare
+
+
+@cache
+def _entry_address(dispatcher: Any) -> int:
+    (result,) = dispatcher.overloads.values()
+    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+
+def address(function: Callable[..., Any], signature: Any) -> int:
+    """Compile a function that kernels call by way of `caller`, and return where it is.
+
+    Numba optimises a callee again inside each caller. Called by address, a large one is
+    compiled once, and a kernel is compiled once for every family.
+    """
+    is_step = function.__module__.startswith(__package__)
+    options = {"_nrt": False, "no_cpython_wrapper": True} if is_step else {}
+    return _entry_address(compiled(function, signature, **options))
+
+
+def caller(signature: Any) -> Compiled:
+    """Return ``call(address, *arguments)``, for compiled code, of functions of this signature."""
+
+    def emit(context: Any, builder: Any, given: Any, values: Any) -> Any:
+        convention, result_type = context.call_conv, signature.return_type
+        prototype = convention.get_function_type(result_type, signature.args)
+        function = builder.inttoptr(values[0], prototype.as_pointer())
+        passed = cgutils.unpack_tuple(builder, values[1])
+        pairs = zip(passed, given.args[1], signature.args, strict=True)
+        arguments = [context.cast(builder, *pair) for pair in pairs]
+        status, result = convention.call_function(
+            builder, function, result_type, signature.args, arguments
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    def typer(typing: Any, where: Any, *arguments: Any) -> Any:
+        return signature.return_type(types.int64, types.StarArgTuple(arguments)), emit
+
+    return intrinsic(typer)
 
 
 def reads(dtype: Any, ndim: int) -> Any:
@@ -107,12 +152,3 @@ def read_only(array: Any) -> Any:
 def writes(dtype: Any, ndim: int) -> Any:
     """Return the type of a C array that a kernel fills."""
     return types.Array(dtype, ndim, "C")
-
-
-_VECTOR, _MATRIX = reads(types.float64, 1), reads(types.float64, 2)
-
-GAMMA_SHAPES = types.FunctionType(types.void(_VECTOR, _VECTOR, writes(types.float64, 1)))
-DRAW = types.FunctionType(
-    types.void(_VECTOR, _VECTOR, _MATRIX, _MATRIX, _MATRIX, writes(types.float64, 2))
-)
-LOG_NORMALIZER = types.FunctionType(types.float64(_VECTOR, _VECTOR))

@@ -9,7 +9,18 @@ from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from .compile import reads
+from .compile import caller, reads, writes
+
+_VECTOR, _MATRIX = reads(types.float64, 1), reads(types.float64, 2)
+
+# The signatures of a family's three compiled functions.
+GAMMA_SHAPES = types.void(_VECTOR, _VECTOR, writes(types.float64, 1))
+DRAW = types.void(_VECTOR, _VECTOR, _MATRIX, _MATRIX, _MATRIX, writes(types.float64, 2))
+LOG_NORMALIZER = types.float64(_VECTOR, _VECTOR)
+
+call_gamma_shapes, call_draw, call_log_normalizer = map(
+    caller, (GAMMA_SHAPES, DRAW, LOG_NORMALIZER)
+)
 
 
 class Prior(NamedTuple):
@@ -24,6 +35,9 @@ class Prior(NamedTuple):
     n_gammas: int  # The standard variates that one component's draw takes.
     n_normals: int
     concentration: float  # Infinite for equal weights.
+    gamma_shapes: int  # The addresses of the family's functions.
+    draw: int
+    log_normalizer: int
 
 
 class Observations(NamedTuple):
@@ -37,9 +51,9 @@ class Observations(NamedTuple):
     ties: Floats  # The size of each group.
 
 
-_VECTOR, _MATRIX = reads(types.float64, 1), reads(types.float64, 2)
-
-PRIOR = types.NamedTuple((_VECTOR, types.int64, types.int64, types.float64), Prior)
+PRIOR = types.NamedTuple(
+    (_VECTOR, types.int64, types.int64, types.float64, *[types.int64] * 3), Prior
+)
 OBSERVATIONS = types.NamedTuple(
     (_MATRIX, types.int64, _VECTOR, _VECTOR, _MATRIX, _VECTOR), Observations
 )

@@ -13,14 +13,14 @@ import numpy as np
 from numba import types
 
 from ..arrays import Floats, Indices
-from .compile import LOG_NORMALIZER, Compiled, helper, kernel, reads, writes
+from .compile import helper, kernel, reads, writes
 from .layout import PRIOR, Prior
+from .partitions import log_normalizer
 from .random.streams import STREAMS, Stream, uniform
 
 
 @helper
 def _weigh_children(
-    log_normalizer: Compiled,
     prior: Prior,
     new: Floats,
     totals: Floats,
@@ -35,14 +35,14 @@ def _weigh_children(
     ``known`` holds the log normalizer of each particle's components, and ``grown`` is
     filled with that of each child's changed component.
     """
-    k, top, alone = totals.shape[1], -math.inf, log_normalizer(prior.values, new)
+    k, top, alone = totals.shape[1], -math.inf, log_normalizer(prior, new)
     for p in range(len(weight)):
         for j in range(k):
             grown[p, j] = alone
             if totals[p, j, 0] > 0:
                 for s in range(len(child)):
                     child[s] = totals[p, j, s] + new[s]
-                grown[p, j] = log_normalizer(prior.values, child)
+                grown[p, j] = log_normalizer(prior, child)
             top = max(top, grown[p, j] - known[p, j])
     for p in range(len(weight)):
         empty = -1
@@ -96,7 +96,6 @@ def _select(weights: Floats, room: int, stream: Stream, chosen: Indices, out: Fl
 
 
 @kernel(
-    LOG_NORMALIZER,
     PRIOR,
     reads(types.float64, 2),
     types.int64,
@@ -104,9 +103,9 @@ def _select(weights: Floats, room: int, stream: Stream, chosen: Indices, out: Fl
     writes(types.float64, 1),
     types.int64,
     STREAMS,
+    allocates=True,
 )
 def absorb(
-    log_normalizer: Compiled,
     prior: Prior,
     statistics: Floats,
     seen: int,
@@ -127,12 +126,11 @@ def absorb(
     chosen, child = np.empty(room, np.int64), np.empty(s)
     for p in range(n):
         for j in range(k):
-            known[0, p, j] = log_normalizer(prior.values, totals[p, j])
+            known[0, p, j] = log_normalizer(prior, totals[p, j])
     old, log_density = totals, 0.0
     for i in range(len(statistics)):
         new, before, after = both[i % 2], known[i % 2], known[1 - i % 2]
         log_density += _weigh_children(
-            log_normalizer,
             prior,
             statistics[i],
             old,

@@ -5,16 +5,32 @@ import math
 from numba import types
 
 from ..arrays import Floats
-from .compile import LOG_NORMALIZER, Compiled, kernel, reads, writes
-from .layout import PRIOR, Prior
+from .compile import helper, inline, kernel, reads, writes
+from .layout import PRIOR, Prior, call_log_normalizer
 
 
-@kernel(LOG_NORMALIZER, PRIOR, reads(types.float64, 3), writes(types.float64, 1))
-def log_joint(log_normalizer: Compiled, prior: Prior, totals: Floats, out: Floats) -> None:
-    """Fill log p(allocation, data), up to a constant, for each allocation's totals."""
+@inline
+def log_normalizer(prior: Prior, total: Floats) -> float:
+    """Return the family's log marginal likelihood of one component, up to a constant."""
+    return call_log_normalizer(prior.log_normalizer, prior.values, total)
+
+
+@helper
+def log_joint(prior: Prior, totals: Floats) -> float:
+    """Return log p(allocation, data), up to a constant.
+
+    It is the sum over components of log_normalizer(total) + log Gamma(concentration + n).
+    """
+    summed = 0.0
+    for j in range(len(totals)):
+        summed += log_normalizer(prior, totals[j])
+        if math.isfinite(prior.concentration):
+            summed += math.lgamma(prior.concentration + totals[j, 0])
+    return summed
+
+
+@kernel(PRIOR, reads(types.float64, 3), writes(types.float64, 1))
+def log_joints(prior: Prior, totals: Floats, out: Floats) -> None:
+    """Fill the `log_joint` of each allocation's totals."""
     for r in range(len(totals)):
-        out[r] = 0.0
-        for j in range(totals.shape[1]):
-            out[r] += log_normalizer(prior.values, totals[r, j])
-            if math.isfinite(prior.concentration):
-                out[r] += math.lgamma(prior.concentration + totals[r, j, 0])
+        out[r] = log_joint(prior, totals[r])

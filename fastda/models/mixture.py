@@ -13,8 +13,8 @@ from ..checks import proper, whole
 from ..data.table import as_table
 from ..families.base import Family, Parameters
 from ..jobs.runner import Seed, generator
-from ..kernels.compile import DRAW, GAMMA_SHAPES, Compiled, compiled, read_only
-from ..kernels.layout import Prior
+from ..kernels.compile import address, compiled, read_only
+from ..kernels.layout import DRAW, GAMMA_SHAPES, LOG_NORMALIZER, Prior
 from ..storage import Record
 
 MAX_COMPONENTS = 1000
@@ -99,13 +99,13 @@ class Mixture(Record):
             raise ValueError(
                 f"to simulate, give parameters, or a prior with its {', '.join(missing)}"
             )
-        prior, (gamma_shapes, draw) = kernel_prior(self), family_functions(self.family)
+        prior, draw = kernel_prior(self), compiled(self.family.draw, DRAW)
         weight = np.full(self.k, 1 / self.k)
         if not self.equal_weights:
             weight = rng.dirichlet([self.concentration] * self.k)
         # With no data to show the width of a total, the contract gives a bound on it.
         empty, shapes = np.zeros(prior.n_gammas + prior.n_normals + 1), np.zeros(prior.n_gammas)
-        gamma_shapes(prior.values, empty, shapes)
+        compiled(self.family.gamma_shapes, GAMMA_SHAPES)(prior.values, empty, shapes)
         size = len(shapes), self.k
         # Gamma(a) is Gamma(a + 1) U^(1 / a), whose logarithm cannot underflow.
         log_gamma = np.log(rng.gamma(shapes[:, None] + 1, size=size))
@@ -135,14 +135,14 @@ def filled(model: Mixture, data: Floats) -> Mixture:
 
 def kernel_prior(model: Mixture) -> Prior:
     """Return a filled model's prior as the kernels take it."""
-    values, n_gammas, n_normals = model.family.prior()
-    concentration = math.inf if model.equal_weights else model.concentration
+    family = model.family
+    values, n_gammas, n_normals = family.prior()
     return Prior(
-        read_only(np.array(values, dtype=float)), int(n_gammas), int(n_normals), concentration
+        read_only(np.array(values, dtype=float)),
+        int(n_gammas),
+        int(n_normals),
+        math.inf if model.equal_weights else model.concentration,
+        address(family.gamma_shapes, GAMMA_SHAPES),
+        address(family.draw, DRAW),
+        address(family.log_normalizer, LOG_NORMALIZER),
     )
-
-
-def family_functions(family: Family) -> tuple[Compiled, Compiled]:
-    """Return the family's compiled ``gamma_shapes`` and ``draw``."""
-    gamma_shapes = compiled(family.gamma_shapes, GAMMA_SHAPES.signature)
-    return gamma_shapes, compiled(family.draw, DRAW.signature)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, Indices
+from ..data.table import names_of_columns
 from ..jobs.memory import require_memory
-from ..kernels.compile import LOG_NORMALIZER, Compiled, compiled
-from ..kernels.partitions import log_joint
-from .mixture import Mixture, checked_data, filled, kernel_prior
+from .mixture import Mixture, checked_data, filled
+from .observations import lay_out
+from .sweeper import Sweeper
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Problem:
 
     model: Mixture
     data: Floats
+    columns: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, model: Mixture, data: Any) -> "Problem":
@@ -29,7 +31,7 @@ class Problem:
                 f"model must be a Mixture, such as Mixture(Normal(), k=2), not {model!r:.80}"
             )
         table = checked_data(model.family, data)
-        problem = cls(filled(model, table), table)
+        problem = cls(filled(model, table), table, names_of_columns(data, table))
         what = f"{problem.m:,} observations with {problem.width:,} statistics each"
         require_memory(
             24 * problem.m * problem.width, what, "use fewer rows, columns or categories"
@@ -56,6 +58,23 @@ class Problem:
         """The part of the log-likelihood that has no parameter in it."""
         return float(self.model.family.log_base(self.data).sum())
 
+    def all_rows(self) -> Indices:
+        """Return the number of each observation's row."""
+        return np.arange(self.m)
+
+    def random_rows(self, size: int, rng: np.random.Generator) -> Indices:
+        """Return the rows of so many observations, drawn without replacement."""
+        return rng.choice(self.m, size, replace=False)
+
+    def part(self, rows: Indices) -> "Problem":
+        """Return the same model on these rows alone."""
+        return Problem(self.model, self.data[rows])
+
+    def terms(self, rows: Any) -> Floats:
+        """Return what each of these rows adds to a total: a 1, and then its statistics."""
+        statistics = self.model.family.statistics(self.data[rows])
+        return np.column_stack([np.ones(len(statistics)), statistics])
+
     def points(self, rows: Any = slice(None)) -> Floats:
         """Return these observations as standardised points, to measure distances between."""
         points = self.model.family.coordinates(self.data[rows])
@@ -71,17 +90,11 @@ class Problem:
         sums = [np.bincount(bins, term, minlength=k * len(labels)) for term in terms]
         return np.stack(sums, axis=-1, dtype=np.float64).reshape(len(labels), k, -1)
 
-    def log_joint(self, totals: Floats) -> Floats:
-        """Return log p(allocation, data) for each set of totals, up to a constant."""
-        out = np.empty(len(totals))
-        log_joint(log_normalizer(self.model), kernel_prior(self.model), totals, out)
-        return out
+    @cached_property
+    def sweeper(self) -> Sweeper:
+        """The model and the data, as the sweeps take them."""
+        return Sweeper(self.model, lay_out(self.statistics), self.width)
 
     def identity(self, **settings: Any) -> dict[str, Any]:
         """Return all that decides a job's result, apart from its seed."""
         return {"data": self.data, "model": self.model, **settings}
-
-
-def log_normalizer(model: Mixture) -> Compiled:
-    """Return the family's compiled ``log_normalizer``."""
-    return compiled(model.family.log_normalizer, LOG_NORMALIZER.signature)

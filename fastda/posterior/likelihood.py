@@ -7,29 +7,31 @@ include the log weights. They are taken a few at a time, so memory is never m x 
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import Floats, Singles
 from ..kernels.classify import classify
+from ..kernels.layout import aligned_zeros
+from ..kernels.odds import BLOCK
 from ..models.observations import group_rows, in_lanes
 
 _CHUNK = 2**18
 _MOST_PROBABILITIES, _LEAST_DRAWS = 2e9, 400
 
 
-def spread_out(draws: NDArray[np.generic], most: float) -> Floats:
-    """Return at most so many of the draws, evenly spaced."""
-    return np.ascontiguousarray(draws[:: -(-len(draws) // int(most))], dtype=np.float64)
+def spread_out(draws: int, most: float) -> slice:
+    """Pick at most so many of the draws, evenly spaced."""
+    return slice(None, None, -(-draws // int(most)))
 
 
 def probabilities(weighted: Floats, statistics: Floats) -> Iterator[Singles]:
     """Yield the probabilities (draw, component, observation) for a few draws at a time."""
     single, k = in_lanes(statistics), weighted.shape[1]
     step = max(_CHUNK // (k * single.shape[1]), 1)
+    odds = aligned_zeros(k, BLOCK, np.float32)
     for start in range(0, len(weighted), step):
         part = np.ascontiguousarray(weighted[start : start + step])
         out = np.empty((len(part), k, single.shape[1]), np.float32)
-        classify(single, part, out)
+        classify(single, part, odds, out)
         yield out[:, :, : len(statistics)]
 
 
@@ -39,8 +41,9 @@ def mean_probabilities(weighted: Floats, statistics: Floats) -> Floats:
     distinct = np.concatenate([repeated, statistics[place < 0]])
     place[place < 0] = np.arange(len(repeated), len(distinct))
     most = max(_MOST_PROBABILITIES / (weighted.shape[1] * distinct.size + 1), _LEAST_DRAWS)
+    thinned = weighted[spread_out(len(weighted), most)]
     summed = np.zeros((weighted.shape[1], len(distinct)))
-    for chunk in probabilities(spread_out(weighted, most), distinct):
+    for chunk in probabilities(thinned, distinct):
         summed += chunk.sum(axis=0) if len(chunk) > 1 else chunk[0]
     return (summed / summed.sum(axis=0)).T[place]
 
@@ -59,6 +62,7 @@ def log_densities(weighted: Floats, statistics: Floats, log_base: Floats) -> Ite
 
 def probability_empty(weighted: Floats, statistics: Floats) -> Floats:
     """Return each component's posterior probability of holding no observation."""
-    draws = spread_out(weighted, np.clip(2e7 / (weighted.shape[1] * len(statistics)), 20, 1000))
+    most = np.clip(2e6 / (weighted.shape[1] * len(statistics)), 20, 400)
+    draws = weighted[spread_out(len(weighted), most)]
     chunks = [(1 - chunk).prod(axis=2) for chunk in probabilities(draws, statistics)]
     return np.concatenate(chunks).mean(axis=0, dtype=np.float64)

@@ -12,14 +12,17 @@ from ..arrays import Floats
 from ..checks import finite, one_of, warn, whole
 from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
-from ..jobs.runner import Seed, generator
+from ..jobs.runner import Seed, Share, generator
 from ..models.mixture import checked_data
 from ..models.result import Result
-from ..tables import table
-from . import likelihood, relabel
-from .summary import Summary, summarise
+from ..models.sweeper import with_weights
+from ..storage import added
+from ..tables import paragraphs, table
+from . import clusterings, likelihood, relabel, scalars, verdict
+from .summary import Summary, remarks
 
 _DENSITY_DRAWS = 4000
+_SAMPLERS = {"jump": "Jump", "fs": "FS", "mda": "MDA"}
 
 
 class Density(NamedTuple):
@@ -28,6 +31,12 @@ class Density(NamedTuple):
     mean: Floats
     lower: Floats
     upper: Floats
+
+
+class _Labels(NamedTuple):
+    orders: relabel.Orders
+    ambiguity: float
+    method: str
 
 
 def _checked_level(level: float) -> float:
@@ -53,6 +62,8 @@ class Posterior(Result):
         How the draws were relabelled, if they were.
     ambiguity : float or None
         The share of draws whose labelling was a close call.
+    warnings : tuple of str
+        What is wrong with the run, if anything.
     """
 
     draws: dict[str, Floats]
@@ -61,11 +72,18 @@ class Posterior(Result):
     _coefficients: Floats
     labelling: str | None = None
     ambiguity: float | None = None
+    warnings: tuple[str, ...] = added(())
 
-    def _weighted(self) -> Floats:
-        weighted = self._coefficients.copy()
-        weighted[..., 0] += np.log(np.maximum(self.draws["weight"], 1e-300))
-        return weighted.reshape(-1, *weighted.shape[2:])
+    def _weighted(self, part: slice = slice(None), *, relabelled: bool = False) -> Floats:
+        """Return the weighted coefficients of some draws, counted with the chains end to end."""
+        coefficients = self._coefficients.reshape(-1, *self._coefficients.shape[2:])[part]
+        weighted = with_weights(coefficients, self.draws["weight"].reshape(-1, self.model.k)[part])
+        if relabelled:
+            return weighted[np.arange(len(weighted))[:, None], self._labels().orders[part]]
+        return weighted
+
+    def _some(self, most: float) -> slice:
+        return likelihood.spread_out(self.log_likelihood.size, most)
 
     def _checked(self, data: Any) -> Floats:
         """Return new observations in the form, and the column order, of the fitted ones."""
@@ -97,24 +115,24 @@ class Posterior(Result):
             a name with indices, such as ``("mean", 1)`` for the second column's mean.
         """
         one_of("method", method, ("ecr", "stephens"))
-        k = self.model.k
         if by is not None:
-            orders, ambiguity = relabel.by_value(self._scalar(by).reshape(-1, k))
-        else:
-            statistics, pivot = (
-                self.model.family.statistics(self.data),
-                int(self.log_likelihood.argmax()),
+            values = self._scalar(by).reshape(-1, self.model.k)
+            return self._reordered(_Labels(*relabel.by_value(values), f"order of {by}"))
+        is_default = method == "ecr" and not self.labelling
+        return self._reordered(self._labels() if is_default else self._classified(method))
+
+    def _classified(self, method: str, share: Share = map) -> _Labels:
+        statistics = self.model.family.statistics(self.data)
+        with one_blas_thread():
+            orders, ambiguity = relabel.by_classification(
+                self._weighted, self.log_likelihood.ravel(), statistics, method, share
             )
-            with one_blas_thread():
-                orders, ambiguity = relabel.by_classification(
-                    self._weighted(), pivot, statistics, method
-                )
-            first = list(self.draws.values())[1].reshape(len(orders), k, -1)[:, :, 0]
-            orders = orders[
-                :,
-                np.median(np.take_along_axis(first, orders, axis=1), axis=0).argsort(kind="stable"),
-            ]
-        picks = (orders + k * np.arange(len(orders))[:, None]).ravel()
+        first = self._scalar(list(self.draws)[1]).reshape(orders.shape)
+        typical = np.median(np.take_along_axis(first, orders, axis=1), axis=0)
+        return _Labels(orders[:, typical.argsort(kind="stable")], ambiguity, method)
+
+    def _reordered(self, labels: _Labels) -> "Posterior":
+        picks = (labels.orders + self.model.k * np.arange(len(labels.orders))[:, None]).ravel()
 
         def reordered(values: Floats) -> Floats:
             return values.reshape(len(picks), -1)[picks].reshape(values.shape)
@@ -123,8 +141,8 @@ class Posterior(Result):
             self,
             draws={name: reordered(values) for name, values in self.draws.items()},
             _coefficients=reordered(self._coefficients),
-            labelling=method if by is None else f"order of {by}",
-            ambiguity=ambiguity,
+            labelling=labels.method,
+            ambiguity=labels.ambiguity,
         )
 
     def _scalar(self, by: Any) -> Floats:
@@ -142,28 +160,62 @@ class Posterior(Result):
         return values[:, :, :, *index, *[0] * (len(shape) - len(index))]
 
     @cached_property
-    def _default_labelling(self) -> "Posterior":
-        return self.relabel()
+    def _known(self) -> dict[str, Any]:
+        """What `sample` worked out to judge the run, and `summary` needs again."""
+        return {}
 
-    @property
+    def _labels(self, share: Share = map) -> _Labels:
+        """Return the labelling that the draws have, or else the default one."""
+        if self.labelling:
+            orders = np.broadcast_to(
+                np.arange(self.model.k), (self.log_likelihood.size, self.model.k)
+            )
+            return _Labels(orders, self.ambiguity or 0.0, self.labelling)
+        if "labels" not in self._known:
+            self._known["labels"] = self._classified("ecr", share)
+        return self._known["labels"]
+
+    def _scalars(self, share: Share = map) -> list[scalars.Block]:
+        axes = self.model.family.axes(self.columns)
+        return list(scalars.blocks(self.draws, axes, self._labels(share).orders))
+
+    def _convergence(self, share: Share = map) -> scalars.Convergence:
+        if "convergence" not in self._known:
+            self._known["convergence"] = scalars.Convergence.of(self._scalars(share), share)
+        return self._known["convergence"]
+
+    def _with_warnings(self, warnings: list[str]) -> "Posterior":
+        result = dataclasses.replace(self, warnings=tuple(warnings))
+        result._known.update(self._known)
+        return result
+
+    @cached_property
     def _relabelled(self) -> "Posterior":
-        return self if self.labelling else self._default_labelling
+        return self if self.labelling else self.relabel()
+
+    def _doubts(self) -> list[str]:
+        """Return what is wrong with the run, and then what makes its estimates hard to read."""
+        faults = verdict.faults(self._convergence(), self.settings)
+        if faults:
+            faults += [text for text in self.warnings if not verdict.says_unconverged(text)]
+        found = faults or list(self.warnings)
+        weighted = self._weighted(self._some(clusterings.DRAWS), relabelled=True)
+        statistics = self.model.family.statistics(self.data)
+        if not faults and (rivals := clusterings.rival_clusterings(weighted, statistics)):
+            found.append(rivals)
+        empty = likelihood.probability_empty(weighted, statistics)
+        return found + remarks(empty, self._labels().ambiguity)
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return relabelled estimates with intervals, ESS and R-hat, and warn of trouble."""
-        level, own, family = _checked_level(level), self._relabelled, self.model.family
-        empty = likelihood.probability_empty(own._weighted(), family.statistics(self.data))
-        summary = summarise(
-            own._description(),
-            own.draws,
-            family.axes(self.columns),
-            level,
-            empty,
-            own.ambiguity or 0.0,
-        )
-        for warning in summary.warnings:
+        level = _checked_level(level)
+        with one_blas_thread():
+            mean, sd, lower, upper = scalars.describe(self._scalars(), level)
+            (names, ess, r_hat), warnings = self._convergence(), tuple(self._doubts())
+        for warning in warnings:
             warn(warning)
-        return summary
+        table = tuple(names), mean, sd, lower, upper, ess.copy(), r_hat.copy()
+        return Summary(*table, level, warnings, self._description(self._labels()))
 
     def membership(self, data: Any = None) -> Floats:
         """Return each observation's probability of each relabelled component.
@@ -173,20 +225,16 @@ class Posterior(Result):
         statistics = self.model.family.statistics(
             self.data if data is None else self._checked(data)
         )
-        return likelihood.mean_probabilities(self._relabelled._weighted(), statistics)
+        return likelihood.mean_probabilities(self._weighted(relabelled=True), statistics)
 
     def density(self, x: Any, level: float = 0.95) -> Density:
         """Return the mixture's density or mass at the points ``x``, with a credible band."""
         level, x, family = _checked_level(level), self._checked(x), self.model.family
-        draws, parts = likelihood.spread_out(self._weighted(), _DENSITY_DRAWS), []
+        draws, parts = self._weighted(self._some(_DENSITY_DRAWS)), []
         for chunk in likelihood.log_densities(draws, family.statistics(x), family.log_base(x)):
             values = np.exp(chunk)
-            parts.append(
-                [
-                    values.mean(axis=0),
-                    *np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0),
-                ]
-            )
+            band = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+            parts.append([values.mean(axis=0), *band])
         return Density(*np.concatenate(parts, axis=1))
 
     def predictive(
@@ -203,7 +251,9 @@ class Posterior(Result):
         rng = generator(rng)
         picks = zip(*(rng.integers(n, size=draws) for n in self.log_likelihood.shape), strict=True)
         parameters = ({name: values[pick] for name, values in self.draws.items()} for pick in picks)
-        return np.stack([self.model.simulate(size, parameters=own, rng=rng) for own in parameters])
+        return np.stack(
+            [self.model.simulate(size, parameters=each, rng=rng) for each in parameters]
+        )
 
     def to_datatree(self, *, log_likelihood: bool = False, relabel: bool = True) -> Any:
         """Return the draws as an `xarray.DataTree`, which needs the ``arviz`` extra.
@@ -217,7 +267,8 @@ class Posterior(Result):
         """
         from .export import datatree
 
-        own, family, pointwise = self._relabelled if relabel else self, self.model.family, None
+        draws = (self._relabelled if relabel else self).draws
+        family, pointwise = self.model.family, None
         if log_likelihood:
             size = 16 * self.log_likelihood.size * len(self.data)
             require_memory(size, "the pointwise log-likelihood", "sample fewer draws, with thin")
@@ -225,9 +276,7 @@ class Posterior(Result):
                 self._weighted(), family.statistics(self.data), family.log_base(self.data)
             )
             pointwise = np.concatenate(list(chunks), axis=1).reshape(*self.log_likelihood.shape, -1)
-        return datatree(
-            own.draws, family.axes(self.columns), self.log_likelihood, self.data, pointwise
-        )
+        return datatree(draws, family.axes(self.columns), self.log_likelihood, self.data, pointwise)
 
     def to_arviz(self, *, log_likelihood: bool = False, relabel: bool = True) -> Any:
         """Return `to_datatree` as the installed ArviZ takes it: InferenceData before 1.0."""
@@ -254,17 +303,18 @@ class Posterior(Result):
             panels | {"relabelled": self._relabelled._scalar(parameter)}, str(parameter)
         )
 
-    def _description(self) -> str:
+    def _description(self, labels: _Labels | None) -> str:
         chains, draws = self.log_likelihood.shape
-        run = f"{self.settings['algorithm'].upper()} sampler, {chains} x {draws:,} draws"
-        labels = (
-            f"relabelled by {self.labelling} ({self.ambiguity:.0%} ambiguous)"
-            if self.labelling
-            else "not relabelled"
-        )
-        return f"{self._heading('Posterior')}\n{run}, {labels}"
+        algorithm, thin = self.settings["algorithm"], self.settings["thin"]
+        run = f"{_SAMPLERS[algorithm]} sampler, {chains} x {draws:,} draws"
+        run += f" thinned by {thin:,}" if algorithm == "jump" and thin > 1 else ""
+        state = "not relabelled"
+        if labels:
+            state = f"relabelled by {labels.method} ({labels.ambiguity:.0%} ambiguous)"
+        return f"{self._heading('Posterior')}\n{run}, {state}"
 
     def __str__(self) -> str:
-        rows = ([name, values.shape] for name, values in self.draws.items())
-        shapes = table(["draws", "shape"], rows)
-        return f"{self._description()}\n\n{shapes}\n\nCall summary() for estimates."
+        heading = self._description(self._labels() if self.labelling else None)
+        shapes = table(["draws", "shape"], ([name, v.shape] for name, v in self.draws.items()))
+        warnings = paragraphs(warnings=self.warnings)
+        return "\n".join([heading, *warnings, "", shapes, "", "Call summary() for estimates."])

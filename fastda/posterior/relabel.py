@@ -16,18 +16,25 @@ Papastamoulis and Iliopoulos (2010), J. Comput. Graph. Statist. 19, 313-331, for
 Stephens (2000), J. R. Statist. Soc. B 62, 795-809.
 """
 
-from collections.abc import Iterator
-from typing import Any
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Singles
+from ..jobs.runner import Share
 from .likelihood import probabilities, spread_out
 
 Orders = NDArray[np.intp]  # (draw, label): the component that takes each label.
 
-_MOST_ROWS, _TRAINING_DRAWS, _MOST_ROUNDS = 2048, 2000, 30
+_MOST_ROWS, _TRAINING_DRAWS = 2048, 2000  # More would hardly move the target.
+_MOST_ROUNDS, _SETTLED = 30, 1e-3  # The target is refined until no probability moves by more.
+_MOST_ENUMERATED = 6  # Up to this k, all permutations are tried at once.
+_CLOSE_CALL = 1 / 3  # Of what a swap of two labels usually costs.
+_TASK = 2**25  # Probabilities times statistics, in some milliseconds of work.
+_MOST_TRAINING = 2**24  # Probabilities, which are all held at once.
 
 
 def _representatives(pivot: Floats, statistics: Floats) -> tuple[Floats, Floats]:
@@ -37,12 +44,9 @@ def _representatives(pivot: Floats, statistics: Floats) -> tuple[Floats, Floats]
     labels = next(probabilities(pivot[None], statistics))[0].argmax(axis=0)
     clusters = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     each, rng = max(_MOST_ROWS // len(clusters), 16), np.random.default_rng(0)
-    rows = [rng.choice(cluster, min(each, len(cluster)), replace=False) for cluster in clusters]
-    stands_for = [
-        np.full(len(own), len(cluster) / len(own))
-        for own, cluster in zip(rows, clusters, strict=True)
-    ]
-    return statistics[np.concatenate(rows)], np.concatenate(stands_for)
+    picks = [rng.choice(cluster, min(each, len(cluster)), replace=False) for cluster in clusters]
+    sizes = np.array([[len(cluster) for cluster in clusters], [len(rows) for rows in picks]])
+    return statistics[np.concatenate(picks)], np.repeat(sizes[0] / sizes[1], sizes[1])
 
 
 def _target(mean: Floats, method: str) -> Floats:
@@ -53,70 +57,102 @@ def _target(mean: Floats, method: str) -> Floats:
     return (mean.argmax(axis=0) == np.arange(len(mean))[:, None]) + 1e-3 * stephens
 
 
+def _scores(probability: Singles, target: Singles) -> Singles:
+    """Return how well each (draw, component, label) goes together."""
+    draws, k, rows = probability.shape
+    return (probability.reshape(-1, rows) @ target.T).reshape(draws, k, k)
+
+
 def _best_orders(scores: Singles) -> Orders:
-    """Solve the assignment problem of each draw's scores (label, component)."""
+    """Solve the assignment problem of each draw's scores (component, label)."""
+    k = scores.shape[1]
+    if k <= _MOST_ENUMERATED:
+        orders = np.array(list(itertools.permutations(range(k))))
+        picks = (orders[:, None] == np.arange(k)[:, None]).reshape(len(orders), -1)
+        return orders[(scores.reshape(len(scores), -1) @ picks.T.astype(float)).argmax(axis=1)]
     from scipy.optimize import linear_sum_assignment
 
-    scores = scores - scores.max(axis=1, keepdims=True)
-    orders = scores.argmax(axis=2)
-    clashes = (np.sort(orders, axis=1) != np.arange(orders.shape[1])).any(axis=1)
-    for draw in np.flatnonzero(clashes):
-        orders[draw] = linear_sum_assignment(scores[draw], maximize=True)[1]
-    return orders
+    return np.array([linear_sum_assignment(draw.T, maximize=True)[1] for draw in scores])
 
 
-def _assign(
-    weighted: Floats, statistics: Floats, target: Floats
-) -> Iterator[tuple[Orders, Singles, Singles]]:
-    """Yield, by chunks, the orders, the summed relabelled probabilities and the margins.
-
-    A margin is the score that a draw would lose by swapping one pair of labels.
-    """
-    a, b = np.triu_indices(len(target), 1)
-    for chunk in probabilities(weighted, statistics):
-        scores = (chunk @ target.T.astype(np.float32)).transpose(0, 2, 1)
-        orders = _best_orders(scores)
-        scores = np.take_along_axis(scores, orders[:, None], axis=2)
-        margins = scores[:, a, a] + scores[:, b, b] - scores[:, a, b] - scores[:, b, a]
-        yield orders, chunk[np.arange(len(chunk))[:, None], orders].sum(axis=0), margins
+def _margins(scores: Singles, orders: Orders) -> Singles:
+    """Return the score that each draw would lose by swapping each pair of its labels."""
+    a, b = np.triu_indices(orders.shape[1], 1)
+    placed = scores[np.arange(len(scores))[:, None], orders]
+    return placed[:, a, a] + placed[:, b, b] - placed[:, a, b] - placed[:, b, a]
 
 
-def _unclear(margins: Any, usual: Any) -> int:
-    """Count the draws in which some pair of labels has under a third of its usual margin."""
-    return int((margins <= usual / 3).any(axis=1).sum())
+def _close_calls(margins: Floats | Singles, usual: Floats) -> NDArray[np.bool_]:
+    return (margins <= _CLOSE_CALL * usual).any(axis=1)
+
+
+class Consensus(NamedTuple):
+    """The mean classification (label, row), its target, and the usual cost of each swap."""
+
+    mean: Floats
+    target: Singles
+    usual: Floats
+
+
+def consensus(
+    weighted: Floats,
+    pivot: Floats,
+    statistics: Floats,
+    method: str,
+    stands_for: Floats | float = 1.0,
+) -> Consensus:
+    """Start from the pivot draw's classification; relabel the draws and average, in turn."""
+    probability = np.concatenate(list(probabilities(weighted, statistics)))
+    draws, k, rows = probability.shape
+    mean = next(probabilities(pivot[None], statistics))[0].astype(float)
+    for _ in range(_MOST_ROUNDS):
+        target = (_target(mean, method) * stands_for).astype(np.float32)
+        orders = _best_orders(scores := _scores(probability, target))
+        takes = (orders.T[..., None] == np.arange(k)).reshape(k, -1).astype(np.float32)
+        previous, mean = mean, (takes @ probability.reshape(-1, rows)).astype(float) / draws
+        if np.abs(mean - previous).max() < _SETTLED:
+            break
+    return Consensus(mean, target, _margins(scores, orders).mean(axis=0, dtype=float))
 
 
 def by_classification(
-    weighted: Floats, pivot: int, statistics: Floats, method: str
+    weighted: Callable[[slice], Floats],
+    log_likelihood: Floats,
+    statistics: Floats,
+    method: str,
+    share: Share = map,
 ) -> tuple[Orders, float]:
-    """Return the orders under ECR or Stephens' method, and the share that were ambiguous.
+    """Return the orders under ECR or Stephens' method, and the share that were close calls.
 
-    The target starts from the ``pivot`` draw and is refined on a thinned run.
+    ``weighted`` gives any slice of the draws. The likeliest draw is the first pivot.
     """
-    statistics, stands_for = _representatives(weighted[pivot], statistics)
-    training = spread_out(weighted, _TRAINING_DRAWS)
-    mean: Any = next(probabilities(weighted[pivot][None], statistics))[0]
-    for _ in range(_MOST_ROUNDS):
-        previous, mean, usual = mean, 0.0, 0.0
-        for _, summed, margins in _assign(
-            training, statistics, _target(previous, method) * stands_for
-        ):
-            mean, usual = mean + summed / len(training), usual + margins.sum(axis=0) / len(training)
-        if np.abs(mean - previous).max() < 1e-3:
-            break
-    target = _target(previous, method) * stands_for
-    chunks = [
-        (orders, _unclear(margins, usual))
-        for orders, _, margins in _assign(weighted, statistics, target)
-    ]
-    return np.concatenate([orders for orders, _ in chunks]), sum(n for _, n in chunks) / len(
-        weighted
-    )
+    draws, best = len(log_likelihood), int(log_likelihood.argmax())
+    pivot = weighted(slice(best, best + 1))[0]
+    statistics, stands_for = _representatives(pivot, statistics)
+    size = len(pivot) * len(statistics)
+    training = weighted(spread_out(draws, np.clip(_MOST_TRAINING / size, 20, _TRAINING_DRAWS)))
+    _, target, usual = consensus(training, pivot, statistics, method, stands_for)
+
+    def assign(part: slice) -> tuple[Orders, NDArray[np.bool_]]:
+        chunks = probabilities(weighted(part), statistics)
+        scores = np.concatenate([_scores(chunk, target) for chunk in chunks])
+        orders = _best_orders(scores)
+        return orders, _close_calls(_margins(scores, orders), usual)
+
+    step = int(np.clip(_TASK / (size * pivot.shape[1]), 32, 4096))
+    parts = [slice(start, start + step) for start in range(0, draws, step)]
+    orders, close = map(np.concatenate, zip(*share(assign, parts), strict=True))
+    return orders, float(close.mean())
 
 
 def by_value(values: Floats) -> tuple[Orders, float]:
-    """Return the orders that sort each draw's values, and the share that were ambiguous."""
+    """Return the orders that sort each draw's values, and the share that were close calls."""
     steps = np.diff(np.sort(values, axis=1), axis=1)
-    return values.argsort(axis=1, kind="stable"), _unclear(steps, np.median(steps, axis=0)) / len(
-        values
-    )
+    close = _close_calls(steps, np.median(steps, axis=0))
+    return values.argsort(axis=1, kind="stable"), float(close.mean())
+
+
+def disagreement(first: Floats, second: Floats) -> float:
+    """Return the share of rows that two sets of indicators (label, row) place differently."""
+    order = _best_orders((first @ second.T)[None].astype(np.float32))[0]
+    return float(1 - (first[order] * second).sum() / first.shape[1])

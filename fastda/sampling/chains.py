@@ -1,97 +1,123 @@
 """Several chains, advanced side by side in short segments."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..jobs import costs
 from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
-from ..kernels.layout import Observations
 from ..kernels.random.streams import new_stream
-from ..kernels.sweep import run_chain
-from ..models.mixture import Mixture, family_functions, kernel_prior
-from ..models.observations import for_kernel, lay_out
-from ..models.problem import Problem
+from ..models.library import Library
+from ..models.sweeper import NEVER, Streams, Sweeper
+
+Observer = Callable[[Floats], Any]
 
 _MOST_RECORDED = 2**21  # Numbers in one segment's record.
 
 
-class Segment(NamedTuple):
-    """Where a chain stands after some sweeps, and what it recorded on the way."""
+class Jumps(NamedTuple):
+    """A library, and the sweeps from one jump to the next."""
 
-    totals: Floats
-    stream: NDArray[Any]
-    record: Any
+    library: Library
+    interval: int
+
+    def seconds(self, sweep_seconds: float) -> float:
+        """Return what the jumps add to the time of a sweep."""
+        return (sweep_seconds + 2 * costs.proposal(*self.library.members.shape)) / self.interval
 
 
-def run_segment(
-    model: Mixture,
-    observations: Observations,
+class _Segment(NamedTuple):
+    """Some sweeps of a chain, and which of them are kept and follow a jump."""
+
+    sweeps: int
+    kept: range
+    jumps: range
+
+
+def _run_segment(
+    sweeper: Sweeper,
     switch: bool,
-    start: Segment,
-    sweeps: int,
-    kept: range,
-    observe: Callable[[Floats], Any] | None,
+    library: Library | None,
+    segment: _Segment,
+    observe: Observer | None,
+    totals: Floats,
+    stream: Streams,
 ) -> tuple[Any, ...]:
-    """Run ``sweeps`` sweeps from ``start``, recording those numbered in ``kept``.
+    """Return where the chain ends, its stream, its record and the jumps that it accepted.
 
     The record is ``observe(totals visited)`` if there is an observer, and otherwise the
     coefficients, the weights and the log-likelihood less its base measure.
     """
-    totals, stream, n = start.totals.copy(), start.stream.copy(), len(kept)
-    record = np.empty((n, *totals.shape)), np.empty((n, model.k)), np.empty(n)
-    visited = np.empty((n if observe else 0, *totals.shape))
-    run_chain(
-        *family_functions(model.family),
-        kernel_prior(model),
-        for_kernel(observations),
-        switch,
-        totals,
-        stream,
-        sweeps,
-        kept.start if n else sweeps,
-        kept.step,
-        *record,
-        visited,
+    stream = stream.copy()
+    moves = {"switch": switch, "library": library, "jumps": segment.jumps}
+    recorded = {"coefficients": observe is None, "totals": observe is not None}
+    states, trace, accepted = sweeper.run(
+        totals[None], stream, segment.sweeps, segment.kept, **moves | recorded
     )
-    return totals, stream, observe(visited) if observe else record
+    return states[0], stream, observe(trace.totals) if observe else trace[:3], accepted
+
+
+def _within(numbers: range, first: int, length: int) -> range:
+    """Return those of the sweeps' numbers that fall in a segment, counted from its start."""
+    offset = numbers.start - first
+    return range(offset if offset >= 0 else offset % numbers.step, length, numbers.step)
 
 
 class Chains:
-    """Chains of the FS sampler if ``switch``, or else of the MDA sampler."""
+    """Chains of the FS sampler if ``switch``, or else of the MDA sampler.
 
-    def __init__(self, job: Job, problem: Problem, starts: list[Floats], *, switch: bool) -> None:
-        self._job, self._model, self._switch = job, problem.model, switch
-        self._observations = data = lay_out(problem.statistics)
-        self._ends = [
-            Segment(totals, new_stream(job.key, chain), None) for chain, totals in enumerate(starts)
-        ]
-        k, s, singles, groups = problem.model.k, problem.width, data.n_single, len(data.ties)
-        self.sweep_seconds = job.planned("sweep", costs.sweep(k, s, singles, groups))
-        self._most_kept = max(_MOST_RECORDED // (k * s), 1)
+    Attributes
+    ----------
+    jumps : Jumps or None
+        If set, the chains make these too.
+    proposed, accepted : int
+        The jumps in the latest call of `advance`.
+    ends : list
+        Each chain's totals and random stream.
+    """
+
+    def __init__(self, job: Job, sweeper: Sweeper, starts: Sequence[Floats], switch: bool) -> None:
+        self._job, self._sweeper, self._switch = job, sweeper, switch
+        self.ends = [(totals, new_stream(job.key, chain)) for chain, totals in enumerate(starts)]
+        self.sweep_seconds = job.planned("sweep", sweeper.seconds)
+        self.jumps: Jumps | None = None
+        self.proposed = self.accepted = 0
+
+    @property
+    def seconds(self) -> float:
+        """A rough guess at the time of one chain's sweep, with its share of the jumps."""
+        return self.sweep_seconds + (self.jumps.seconds(self.sweep_seconds) if self.jumps else 0.0)
+
+    def restart(self, starts: Sequence[Floats] | Floats) -> None:
+        """Move the chains to these totals, going round them if they are fewer."""
+        self.ends = [(starts[i % len(starts)], end[1]) for i, end in enumerate(self.ends)]
 
     def advance(
         self,
         sweeps: int,
-        kept: range,
-        observe: Callable[[Floats], Any] | None = None,
+        kept: range = NEVER,
+        observe: Observer | None = None,
         observe_seconds: float = 0.0,
     ) -> Iterator[tuple[int, Any]]:
         """Run every chain on, and yield each non-empty record with its chain's number."""
-        seconds = self.sweep_seconds + observe_seconds
-        longest = max(min(int(TASK_SECONDS / seconds), self._most_kept * kept.step), 1)
-        length = -(-sweeps // -(-sweeps // longest))
+        seconds = self.seconds + observe_seconds
+        most_kept = max(_MOST_RECORDED // self.ends[0][0].size, 1)
+        longest = max(min(int(TASK_SECONDS / seconds), most_kept * kept.step), 1)
+        length = -(-sweeps // -(-sweeps // longest)) if sweeps else 1
+        library, interval = self.jumps or (None, sweeps + 1)
+        jumps = range(interval - bool(library), sweeps, interval)
+        self.proposed, self.accepted = len(self.ends) * len(jumps), 0
         for first in range(0, sweeps, length):
             n = min(length, sweeps - first)
-            offset = kept.start - first
-            own = range(offset if offset >= 0 else offset % kept.step, n, kept.step)
-            common = self._model, self._observations, self._switch
-            tasks = [Task((*common, end, n, own, observe), n * seconds) for end in self._ends]
-            for chain, (totals, stream, record) in enumerate(self._job.map(run_segment, tasks)):
-                self._ends[chain] = Segment(totals, stream, None)
-                if own:
+            segment = _Segment(
+                n, _within(kept, first, n) if kept else NEVER, _within(jumps, first, n)
+            )
+            common = self._sweeper, self._switch, library, segment, observe
+            tasks = [Task((*common, *end), n * seconds) for end in self.ends]
+            for chain, result in enumerate(self._job.map(_run_segment, tasks)):
+                totals, stream, record, *accepted = result  # Format 1 counted no jumps.
+                self.ends[chain] = totals, stream
+                self.accepted += sum(accepted)
+                if segment.kept:
                     yield chain, record

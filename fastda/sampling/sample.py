@@ -1,58 +1,32 @@
-"""The MDA and FS samplers (section 5)."""
+"""Drawing from the posterior: the paper's MDA and FS samplers (section 5), and FS with jumps."""
 
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
 from ..checks import one_of, warn, whole
-from ..data.table import names_of_columns
-from ..families.base import Family, Parameters
+from ..jobs.checkpoint import is_format_1
 from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..posterior.posterior import Posterior
 from ..storage import PathLike
-from .chains import Chains
-from .starts import dispersed_start, given_starts
-
-
-def _check_rounding(problem: Problem, coefficients: Floats, weight: Floats) -> None:
-    """Warn if a log density is a difference of terms so large that its digits are lost."""
-    rows = problem.statistics[:: max(problem.m // 1000, 1)]
-    logits = coefficients[:, :1] + np.einsum("js,is->ji", coefficients[:, 1:], rows)
-    own = (logits + np.log(weight + 1e-300)[:, None]).argmax(axis=0)
-    if np.abs(coefficients[own, 1:] * rows).max(initial=0.0) > 1e13:
-        warn(
-            "components lie so far apart, for their widths, that rounding affects the "
-            "results: fit the distant groups separately, or widen the prior"
-        )
-
-
-def _parameters(family: Family, coefficients: Floats) -> Parameters:
-    """Name the parameters a few at a time, so that the family's temporaries stay in the cache."""
-    flat = coefficients.reshape(-1, coefficients.shape[-1])
-    shapes = {name: values.shape[1:] for name, values in family.parameters(flat[:1]).items()}
-    out = {name: np.empty((len(flat), *shape)) for name, shape in shapes.items()}
-    step = max(2**15 // flat.shape[1], 256)
-    for start in range(0, len(flat), step):
-        for name, values in family.parameters(flat[start : start + step]).items():
-            out[name][start : start + step] = values
-    return {
-        name: out[name].reshape(*coefficients.shape[:-1], *shape) for name, shape in shapes.items()
-    }
+from .draws import lost_digits
+from .jump import sample_with_jumps
+from .plain import sample_plainly
+from .starts import given_starts
 
 
 def sample(
     model: Mixture,
     data: Any,
     *,
-    algorithm: str = "fs",
+    algorithm: str = "jump",
     draws: int = 5000,
     warmup: int = 1000,
     chains: int = 4,
-    thin: int = 1,
+    thin: int | None = None,
     init: Any = None,
     rng: Seed = None,
     n_jobs: int | None = None,
@@ -67,14 +41,19 @@ def sample(
         The model. Prior values that are left out are set from the data.
     data : array_like
         One value or row for each observation.
-    algorithm : {"fs", "mda"}
-        With or without a random permutation of the labels in every sweep.
-    draws, warmup, chains, thin : int
-        Each of the ``chains`` runs ``warmup`` sweeps, then keeps every ``thin``-th sweep
-        until it has ``draws``.
+    algorithm : {"jump", "fs", "mda"}
+        "mda" is the Gibbs sampler, and "fs" permutes its labels at random in every sweep.
+        Either can stay in one mode. "jump" is "fs" with a search for modes in the warm-up,
+        and Metropolis-Hastings jumps between them.
+    draws, warmup, chains : int
+        Each of the ``chains`` runs ``warmup`` sweeps, and then keeps ``draws`` of its sweeps.
+    thin : int, optional
+        The sweeps from one draw to the next. Left out, it is 1 for "fs" and "mda". For "jump"
+        it grows until R-hat is under 1.01 and every relabelled parameter has 400 effective
+        draws, or about half a minute of one core is spent. ``settings`` holds the value taken.
     init : array_like, optional
-        A starting allocation, with labels from 0, of shape (m,) or (chains, m). Left
-        out, each chain starts from its own rough clustering of part of the data.
+        A starting allocation, with labels from 0, of shape (m,) or (chains, m). Left out,
+        chains start in the modes that were found, or else from rough clusterings.
     rng : optional
         A seed or generator, as `numpy.random.default_rng` reads it. One seed gives the
         same bits whatever ``n_jobs`` is.
@@ -84,48 +63,37 @@ def sample(
         Report progress on standard error. Left out, only in a terminal or notebook.
     checkpoint : path, optional
         A folder that records the work done. The same call then resumes from it.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the run has not converged. ``Posterior.warnings`` keeps the message.
     """
+    algorithm = one_of("algorithm", algorithm, ("jump", "fs", "mda"))
+    if algorithm == "jump" and is_format_1(checkpoint):
+        algorithm = "fs"  # The default when that job began.
     settings: dict[str, Any] = {
-        "algorithm": one_of("algorithm", algorithm, ("fs", "mda")),
+        "algorithm": algorithm,
         "draws": (draws := whole("draws", draws)),
-        "warmup": (warmup := whole("warmup", warmup, least=0)),
+        "warmup": whole("warmup", warmup, least=0),
         "chains": (chains := whole("chains", chains)),
-        "thin": (thin := whole("thin", thin)),
+        "thin": (None if algorithm == "jump" else 1) if thin is None else whole("thin", thin),
     }
     problem = Problem.of(model, data)
-    k, s = model.k, problem.width
     require_memory(
-        40 * chains * draws * k * (s + 1) + 4000 * chains,
+        40 * chains * draws * model.k * (problem.width + 1) + 4000 * chains,
         f"{chains:,} chains of {draws:,} draws",
         "keep fewer draws, and use thin to run as long",
     )
     starts = None if init is None else given_starts(problem, init, chains)
     settings["init"] = None if init is None else np.array(init, dtype=np.int16)
-    sweeps = warmup + draws * thin
-    coefficients, weight = np.empty((chains, draws, k, s)), np.empty((chains, draws, k))
-    log_likelihood, filled = np.empty((chains, draws)), [0] * chains
 
     with start_job(
         "sample", problem.identity(**settings), rng, n_jobs, progress, checkpoint
     ) as job:
-        starts = starts or [
-            dispersed_start(problem, job.generator(chain)) for chain in range(chains)
-        ]
-        running = Chains(job, problem, starts, switch=algorithm == "fs")
-        job.progress.expect(chains * sweeps * running.sweep_seconds)
-        for chain, record in running.advance(sweeps, range(warmup + thin - 1, sweeps, thin)):
-            place = chain, slice(filled[chain], filled[chain] + len(record[0]))
-            coefficients[place], weight[place], log_likelihood[place] = record
-            filled[chain] += len(record[0])
-
-    _check_rounding(problem, coefficients[0, -1], weight[0, -1])
-    return Posterior(
-        problem.model,
-        problem.data,
-        settings,
-        job.seed,
-        draws={"weight": weight, **_parameters(problem.model.family, coefficients)},
-        log_likelihood=log_likelihood + problem.log_base,
-        columns=names_of_columns(data, problem.data),
-        _coefficients=coefficients,
-    )
+        sampler = sample_with_jumps if algorithm == "jump" and model.k > 1 else sample_plainly
+        post, warnings = sampler(job, problem, settings, starts)
+    warnings += lost_digits(problem, post)
+    for warning in warnings:
+        warn(warning)
+    return post._with_warnings(warnings)

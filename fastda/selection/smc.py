@@ -11,10 +11,10 @@ from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
 from ..kernels.particles import absorb
 from ..kernels.random.streams import new_stream
-from ..kernels.sweep import sweep_particles
-from ..models.mixture import Mixture, family_functions, kernel_prior
-from ..models.observations import for_kernel, lay_out
-from ..models.problem import Problem, log_normalizer
+from ..models.mixture import Mixture, kernel_prior
+from ..models.observations import lay_out
+from ..models.problem import Problem
+from ..models.sweeper import Sweeper
 from .order import balanced_order
 
 # Particles are swept each time that the observations seen have grown by this factor.
@@ -53,14 +53,12 @@ def _advance(
     for end in sorted({stop, *(n for n in sweep_at if start < n < stop)}):
         new = np.ones((end - start, totals.shape[2]))
         new[:, 1:] = statistics[order[start:end]]
-        gained, alive = absorb(
-            log_normalizer(model), prior, new, start, totals, weight, alive, stream
-        )
+        gained, alive = absorb(prior, new, start, totals, weight, alive, stream)
         log_evidence, start = log_evidence + gained, end
         if end in sweep_at:
-            seen = for_kernel(lay_out(statistics[order[:end]]))
+            seen = Sweeper(model, lay_out(statistics[order[:end]]), totals.shape[2])
             totals, weight = _evened(totals[:alive], weight[:alive], len(weight), stream)
-            sweep_particles(*family_functions(model.family), prior, seen, totals, stream, _SWEEPS)
+            totals = seen.run(totals, stream, _SWEEPS).states
             alive = len(weight)
     return Run(totals, weight, alive, stream, log_evidence)
 

@@ -188,7 +188,10 @@ def test_a_job_waits_for_a_clusters_first_worker_and_uses_it_though_it_is_alone(
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=0, processes=False, protocol="tcp", **options) as queue, Client(queue):
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp", **options) as queue,
+        Client(queue),
+    ):
         threading.Timer(0.5, queue.scale, [1]).start()
         used = places(backend="dask", wait_for_workers_timeout=0.01)
     assert len(used) == 1 and used != {place()}

@@ -66,7 +66,9 @@ def _weigh_row(
     return leaving
 
 
-@kernel(_ROWS, _INDICES, _VECTOR, _VECTOR, _VECTOR, _VECTOR, writes(types.float64, 1))
+@kernel(
+    _ROWS, _INDICES, _VECTOR, _VECTOR, _VECTOR, _VECTOR, writes(types.float64, 1), allocates=True
+)
 def weigh_rows(
     rows: Singles,
     state: Indices,
@@ -108,6 +110,7 @@ def _row_energy(rate: Floats, ratio: Floats, x: Floats, state: int) -> tuple[flo
     _VECTOR,
     reads(types.float64, 3),
     writes(types.float64, 3),
+    allocates=True,
 )
 def add_energies(
     rows: Singles,

@@ -14,8 +14,8 @@ from numba import types
 from numpy.typing import NDArray
 
 from ...arrays import Floats, Indices, Singles
-from ..compile import DRAW, GAMMA_SHAPES, Compiled, helper, inline, kernel, reads, writes
-from ..layout import PRIOR, Prior, aligned_zeros
+from ..compile import helper, inline, kernel, reads, writes
+from ..layout import PRIOR, Prior, aligned_zeros, call_draw, call_gamma_shapes
 from ..random.batches import gammas, sobol_normals, weighted_gammas
 from ..random.streams import STREAM, Stream, next_word, normals, seed
 from ..vector.lanes import LANES, Lanes, cast, lane_numbers, load, maximum, minimum, store, where
@@ -53,8 +53,6 @@ class _Work(NamedTuple):
 
 @helper
 def _draw_block(
-    gamma_shapes: Compiled,
-    draw: Compiled,
     prior: Prior,
     totals: Floats,
     net: NDArray[np.uint32],
@@ -70,7 +68,7 @@ def _draw_block(
     for i in range(0, size, LANES):
         store(work.log_weight, i, 0.0)
     for j in range(len(totals)):
-        gamma_shapes(prior.values, totals[j], work.shapes[:-1])
+        call_gamma_shapes(prior.gamma_shapes, prior.values, totals[j], work.shapes[:-1])
         work.shapes[-1] = prior.concentration + totals[j, 0]
         for v in range(prior.n_normals + n_gammas):
             quasi = coordinate < len(net)
@@ -93,7 +91,8 @@ def _draw_block(
                     stream, work.shapes[g], size, work.z, work.u, work.gamma[g], work.log_gamma[g]
                 )
         out = work.coefficients[j]
-        draw(prior.values, totals[j], work.gamma[:-1], work.log_gamma[:-1], work.normal, out)
+        gamma, log_gamma = work.gamma[:-1], work.log_gamma[:-1]
+        call_draw(prior.draw, prior.values, totals[j], gamma, log_gamma, work.normal, out)
         for i in range(0, size, LANES):
             store(out, (0, i), load(out, (0, i)) + load(work.log_gamma, (prior.n_gammas, i)))
 
@@ -231,8 +230,6 @@ def _take_row(tiles: Floats, draws: int, out: Singles) -> None:
 
 
 @kernel(
-    GAMMA_SHAPES,
-    DRAW,
     PRIOR,
     reads(types.float64, 2),
     reads(types.float64, 3),
@@ -241,10 +238,9 @@ def _take_row(tiles: Floats, draws: int, out: Singles) -> None:
     types.int64,
     types.int64,
     writes(types.float32, 2),
+    allocates=True,
 )
 def estimate_rows(
-    gamma_shapes: Compiled,
-    draw: Compiled,
     prior: Prior,
     statistics: Floats,
     totals: Floats,
@@ -294,8 +290,6 @@ def estimate_rows(
         for start in range(0, draws[r], block):
             count = min(block, draws[r] - start)
             size = -(-count // LANES) * LANES
-            _draw_block(
-                gamma_shapes, draw, prior, totals[r], net, salts, start, size, streams[0], work
-            )
+            _draw_block(prior, totals[r], net, salts, start, size, streams[0], work)
             _add_block(statistics, cuts, count, size, work)
         _take_row(work.tiles, draws[r], out[r].reshape(shape))

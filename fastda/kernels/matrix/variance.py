@@ -7,10 +7,9 @@ import numpy as np
 from numba import types
 
 from ...arrays import Floats, Indices
-from ..compile import DRAW, GAMMA_SHAPES, Compiled, helper, kernel, reads, reduction, writes
-from ..layout import PRIOR, Prior
+from ..compile import helper, kernel, reads, reduction, writes
+from ..parameters import DRAWER, Drawer, call_draw_parameters
 from ..random.streams import STREAMS
-from ..sweep import draw_parameters, new_work
 
 
 @helper
@@ -44,9 +43,7 @@ def _moment(law: Floats, values: Floats, centre: float) -> tuple[float, float]:
 
 
 @kernel(
-    GAMMA_SHAPES,
-    DRAW,
-    PRIOR,
+    DRAWER,
     reads(types.float64, 2),
     reads(types.float64, 3),
     reads(types.int64, 1),
@@ -54,11 +51,10 @@ def _moment(law: Floats, values: Floats, centre: float) -> tuple[float, float]:
     reads(types.float64, 2),
     STREAMS,
     writes(types.float64, 2),
+    allocates=True,
 )
 def weighted_variances(
-    gamma_shapes: Compiled,
-    draw: Compiled,
-    prior: Prior,
+    drawer: Drawer,
     statistics: Floats,
     totals: Floats,
     start: Indices,
@@ -72,12 +68,10 @@ def weighted_variances(
     Then ``out[draw, f]`` is the variance of ``functions[f]`` over the mean of ``density``,
     both under the allocation's law given those parameters.
     """
-    _, k, s = totals.shape
-    work = new_work(prior.n_gammas, prior.n_normals, k, s)
-    odds, law = np.empty(k), np.empty(len(density))
+    odds, law = np.empty(totals.shape[1]), np.empty(len(density))
     for r in range(len(totals)):
-        draw_parameters(gamma_shapes, draw, prior, totals[r], streams[0], work)
-        _allocation_law(work.weighted, statistics, odds, law)
+        call_draw_parameters(drawer.address, drawer, totals[r], streams[0])
+        _allocation_law(drawer.weighted, statistics, odds, law)
         weight = 1.0 / _moment(law, density, 0.0)[0]
         for f in range(len(functions)):
             centre = functions[f, start[r]]

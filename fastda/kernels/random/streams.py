@@ -27,7 +27,8 @@ STREAM = np.dtype(
         ("unused", np.int64),
     ]
 )
-STREAMS = writes(numba.from_dtype(STREAM), 1)
+ONE_STREAM = numba.from_dtype(STREAM)
+STREAMS = writes(ONE_STREAM, 1)
 
 Stream = Any  # For annotations: one record of dtype STREAM.
 

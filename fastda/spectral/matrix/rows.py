@@ -18,7 +18,7 @@ from ...jobs.costs import TASK_SECONDS
 from ...jobs.runner import Job, Task
 from ...kernels.matrix.flows import fold_batches
 from ...kernels.matrix.row import estimate_rows
-from ...models.mixture import Mixture, family_functions, kernel_prior
+from ...models.mixture import Mixture, kernel_prior
 from ...models.problem import Problem
 from ...storage import Record
 from .orbits import Orbits
@@ -75,9 +75,7 @@ def _estimate_batches(
     coordinates = min(model.k * (prior.n_gammas + prior.n_normals + 1), _NET_COORDINATES)
     net = _sobol_net(coordinates, max(int(sizes.max()), 2**12)) if quasi else _sobol_net(0, 0)
     out = np.empty((len(sizes), model.k ** len(statistics)), np.float32)
-    estimate_rows(
-        *family_functions(model.family), prior, statistics, totals, sizes, net, key, first, out
-    )
+    estimate_rows(prior, statistics, totals, sizes, net, key, first, out)
     return out
 
 
@@ -127,6 +125,6 @@ def estimate(
 
 def log_stationary(problem: Problem, orbits: Orbits) -> Floats:
     """Return the exact log stationary probability of one state of each orbit."""
-    log_joint = problem.log_joint(problem.totals(orbits.states[orbits.first]))
+    log_joint = problem.sweeper.log_joint(problem.totals(orbits.states[orbits.first]))
     log_joint -= log_joint.max()
     return log_joint - np.log(orbits.size @ np.exp(log_joint))

@@ -15,8 +15,9 @@ from ...arrays import Floats, Indices
 from ...jobs.costs import TASK_SECONDS
 from ...jobs.runner import Job, Task
 from ...kernels.matrix.variance import weighted_variances
+from ...kernels.parameters import Drawer
 from ...kernels.random.streams import new_stream
-from ...models.mixture import family_functions, kernel_prior
+from ...models.mixture import kernel_prior
 from ...models.problem import Problem
 from ..results import spectrum_of_gaps
 from .flows import Solution
@@ -41,7 +42,7 @@ def _terms(
     model, out = problem.model, np.empty((len(start), len(functions)))
     statistics, totals = np.ascontiguousarray(problem.statistics), problem.totals(labels)
     arguments = statistics, totals, start, density, functions, new_stream(key, -1 - number), out
-    weighted_variances(*family_functions(model.family), kernel_prior(model), *arguments)
+    weighted_variances(Drawer.new(kernel_prior(model), model.k, problem.width), *arguments)
     return out
 
 

@@ -1,0 +1,230 @@
+"""The probability that a library proposes an allocation, whatever its labels.
+
+Member r has weighted coefficients C[r] and log-likelihood L[r]. With T the allocation's totals,
+
+    q(y) = mean over r of  exp(-L[r]) * permanent(exp(S[r])),   S[r, l, j] = C[r, j] . T[l],
+
+where the permanent sums over the ways to give each cluster l a component j. Past
+`MOST_PERMUTED` components that costs too much, and the one way that `_match_greedily` picks
+stands for the sum. A proposal that it does not map back to its own labels is then refused,
+so q is still exactly the probability of proposing y's partition.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from ..arrays import Floats, Indices
+from .compile import address, caller, helper, inline, kernel, read_only, reads, writes
+from .layout import aligned_zeros
+from .vector.lanes import LANES, cast, count_bits, load, maximum, store, where
+from .vector.maths import exp
+
+MOST_PERMUTED = 8  # The recursion over subsets takes k 2^(k - 1) steps.
+
+# Scaled entries are cut off at e^-60, which leaves a permanent over e^-25 right to 1e-8.
+_LEAST_ENTRY, _LEAST_PERMANENT = -60.0, -25.0
+_NEGLIGIBLE = -25.0  # The log of a member's share in q, under which it is passed over.
+
+
+class Proposer(NamedTuple):
+    """A library, with the space to evaluate q. Its members come in whole blocks of lanes."""
+
+    address: int  # Of `log_proposal`.
+    members: Floats  # (member, component, coefficient)
+    in_lanes: Floats  # (block, component, coefficient, lane)
+    log_likelihood: Floats
+    scores: Floats  # (block, cluster, component, lane)
+    table: Floats  # (row, lane): k^2 scaled entries, then a sum for each subset of components.
+    each: Floats  # (2, member): the log of a scale, and the permanent at that scale.
+    order: Indices  # (2, k): the clusters in turn, and the cluster that each component took.
+
+    @classmethod
+    def new(cls, members: Floats, in_lanes: Floats, log_likelihood: Floats) -> "Proposer":
+        """Make room for this library."""
+        size, k = members.shape[:2]
+        scores = aligned_zeros(size // LANES * k * k, LANES, np.float64).reshape(-1, k, k, LANES)
+        table = aligned_zeros(k * k + 2**k if k <= MOST_PERMUTED else 1, LANES, np.float64)
+        space = scores, table, np.zeros((2, size)), np.zeros((2, k), np.int64)
+        return cls(address(log_proposal, _LOG_PROPOSAL), members, in_lanes, log_likelihood, *space)
+
+    @classmethod
+    def none(cls) -> "Proposer":
+        """Return an empty library, for a chain that never jumps."""
+        library = (read_only(np.zeros((0,) * ndim)) for ndim in (3, 4, 1))
+        space = (np.zeros((0,) * ndim) for ndim in (4, 2, 2))
+        return cls._make((0, *library, *space, np.zeros((0, 0), np.int64)))
+
+
+PROPOSER = types.NamedTuple(
+    (
+        types.int64,
+        *(reads(types.float64, ndim) for ndim in (3, 4, 1)),
+        *(writes(types.float64, ndim) for ndim in (4, 2, 2)),
+        writes(types.int64, 2),
+    ),
+    Proposer,
+)
+_LOG_PROPOSAL = types.float64(PROPOSER, reads(types.float64, 2), types.int64)
+call_log_proposal = caller(_LOG_PROPOSAL)
+
+
+@inline
+def _score_block(library: Proposer, block: int, totals: Floats) -> None:
+    """Fill a block's S, shifted so that each row and column has a largest entry of 0."""
+    k, scores = len(totals), library.scores[block]
+    shift = -load(library.log_likelihood, block * LANES)
+    for cluster in range(k):
+        top = cast(-math.inf, np.float64)
+        for j in range(k):
+            score = cast(0.0, np.float64)
+            for s in range(totals.shape[1]):
+                score += totals[cluster, s] * load(library.in_lanes, (block, j, s, 0))
+            store(scores, (cluster, j, 0), score)
+            top = maximum(score, top)
+        shift += top
+        for j in range(k):
+            store(scores, (cluster, j, 0), load(scores, (cluster, j, 0)) - top)
+    for j in range(k if k <= MOST_PERMUTED else 0):  # The greedy rule wants whole rows.
+        top = cast(-math.inf, np.float64)
+        for cluster in range(k):
+            top = maximum(load(scores, (cluster, j, 0)), top)
+        shift += top
+        for cluster in range(k):
+            store(scores, (cluster, j, 0), load(scores, (cluster, j, 0)) - top)
+    store(library.each, (0, block * LANES), shift)
+
+
+@inline
+def _permanents(library: Proposer, block: int, k: int) -> None:
+    """Fill a block's scaled permanents, by recursion over the subsets A of components.
+
+    sum[A] = sum over j in A of  sum[A less j] * exp(S[|A| - 1, j]).
+    """
+    table, first = library.table, k * k
+    for cluster in range(k):
+        for j in range(k):
+            score = cast(maximum(load(library.scores, (block, cluster, j, 0)), -80.0), np.float32)
+            entry = where(score > _LEAST_ENTRY, exp(score), 0.0)
+            store(table, (cluster * k + j, 0), cast(entry, np.float64))
+    store(table, (first, 0), 1.0)
+    for subset in range(1, 1 << k):
+        row, summed, left = (count_bits(subset) - 1) * k, cast(0.0, np.float64), subset
+        while left:
+            j, left = trailing_zeros(left), left & (left - 1)
+            summed += load(table, (first + subset - (1 << j), 0)) * load(table, (row + j, 0))
+        store(table, (first + subset, 0), summed)
+    store(library.each, (1, block * LANES), load(table, (first + (1 << k) - 1, 0)))
+
+
+@helper
+def _log_add(a: float, b: float) -> float:
+    high, low = (a, b) if a > b else (b, a)
+    return high + math.log(1.0 + math.exp(low - high)) if low > high - 40.0 else high
+
+
+@helper
+def _log_permanent(scores: Floats, lane: int, sums: Floats) -> float:
+    """Take the recursion of `_permanents` in logarithms, for a member whose sum underflowed."""
+    k, sums[0, 0] = len(scores), 0.0
+    for subset in range(1, 1 << k):
+        cluster, summed, left = count_bits(subset) - 1, -math.inf, subset
+        while left:
+            j, left = trailing_zeros(left), left & (left - 1)
+            summed = _log_add(summed, sums[subset - (1 << j), 0] + scores[cluster, j, lane])
+        sums[subset, 0] = summed
+    return sums[(1 << k) - 1, 0]
+
+
+@helper
+def _compare(totals: Floats, a: int, b: int) -> float:
+    """Return the first difference between two clusters' totals, or 0 if there is none."""
+    for s in range(totals.shape[1]):
+        if totals[a, s] != totals[b, s]:
+            return totals[a, s] - totals[b, s]
+    return 0.0
+
+
+@helper
+def _sort_clusters(totals: Floats, order: Indices) -> float:
+    """Order the clusters, largest first; return the log of the ways to permute equal ones."""
+    log_ways = 0.0
+    for cluster in range(len(totals)):
+        before, equal = 0, 0
+        for other in range(len(totals)):
+            difference = _compare(totals, other, cluster)
+            before += difference > 0.0
+            equal += difference == 0.0 and other < cluster
+        order[before + equal] = cluster
+        log_ways += math.log(equal + 1.0)
+    return log_ways
+
+
+@helper
+def _match_greedily(scores: Floats, lane: int, order: Indices) -> float:
+    """Let each cluster in turn take its best free component, and return their summed score."""
+    k, summed = len(scores), 0.0
+    for j in range(k):
+        order[1, j] = -1
+    for turn in range(k):
+        cluster, best = order[0, turn], -1
+        for j in range(k):
+            is_better = best < 0 or scores[cluster, j, lane] > scores[cluster, best, lane]
+            best = j if order[1, j] < 0 and is_better else best
+        order[1, best] = cluster
+        summed += scores[cluster, best, lane]
+    return summed
+
+
+@helper
+def _log_sum_matched(library: Proposer, totals: Floats, source: int) -> float:
+    log_ways, log_sum = _sort_clusters(totals, library.order[0]), -math.inf
+    if source >= 0:
+        _match_greedily(library.scores[source // LANES], source % LANES, library.order)
+        for j in range(len(totals)):
+            if _compare(totals, j, library.order[1, j]):
+                return math.inf
+    for r in range(len(library.members)):
+        if library.each[0, r] > log_sum + _NEGLIGIBLE:
+            matched = _match_greedily(library.scores[r // LANES], r % LANES, library.order)
+            log_sum = _log_add(log_sum, library.each[0, r] + matched)
+    return log_sum + log_ways
+
+
+@inline
+def _log_sum_permuted(library: Proposer, k: int) -> float:
+    size, each, least = len(library.members), library.each, math.exp(_LEAST_PERMANENT)
+    for block in range(size // LANES):
+        _permanents(library, block, k)
+    top, summed = -math.inf, 0.0
+    for r in range(size):
+        top = each[0, r] if each[0, r] > top and each[1, r] > least else top
+    for r in range(size):
+        if each[1, r] > least and each[0, r] > top + _LEAST_ENTRY:
+            summed += math.exp(each[0, r] - top) * each[1, r]
+    log_sum = top + math.log(summed)
+    for r in range(size):
+        if each[1, r] <= least and each[0, r] + _LEAST_PERMANENT > log_sum + _NEGLIGIBLE:
+            in_logs = _log_permanent(library.scores[r // LANES], r % LANES, library.table)
+            log_sum = _log_add(log_sum, each[0, r] + in_logs)
+    return log_sum
+
+
+def log_proposal(library: Proposer, totals: Floats, source: int) -> float:
+    """Return log q. If member ``source`` has just proposed y, and it is refused, infinity."""
+    k, size = len(totals), len(library.members)
+    for block in range(size // LANES):
+        _score_block(library, block, totals)
+    if k > MOST_PERMUTED:
+        return _log_sum_matched(library, totals, source) - math.log(size)
+    return _log_sum_permuted(library, k) - math.log(size)
+
+
+@kernel(PROPOSER, reads(types.float64, 3), reads(types.int64, 1), writes(types.float64, 1))
+def log_proposals(library: Proposer, totals: Floats, sources: Indices, out: Floats) -> None:
+    """Fill the `log_proposal` of each allocation. A source is -1 where there is none."""
+    for i in range(len(totals)):
+        out[i] = call_log_proposal(library.address, library, totals[i], sources[i])

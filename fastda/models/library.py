@@ -1,0 +1,50 @@
+"""A library: parameter values, each of which proposes allocations.
+
+A member with weighted coefficients C and log-likelihood L gives the allocation y, whose totals
+are T, the probability log p(y | C) = sum_j C_j . T_j - L. So the library's law q(y), a mean
+over members and a sum over relabellings, takes no pass over the data.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+from ..kernels.compile import read_only
+from ..kernels.layout import aligned_zeros
+from ..kernels.proposal import Proposer, log_proposals
+from ..kernels.vector.lanes import LANES
+from ..storage import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Library(Record):
+    """Weighted coefficients (member, component, coefficient), and each one's log-likelihood.
+
+    The members are a multiple of 32 in number.
+    """
+
+    members: Floats
+    log_likelihood: Floats
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    @cached_property
+    def _in_lanes(self) -> Floats:
+        blocks = np.moveaxis(self.members.reshape(-1, LANES, *self.members.shape[1:]), 1, -1)
+        out = aligned_zeros(blocks.size // LANES, LANES, np.float64).reshape(blocks.shape)
+        out[:] = blocks
+        return out
+
+    def for_kernel(self) -> Proposer:
+        """Return the library as the kernels take it, with scratch space of its own."""
+        return Proposer.new(*map(read_only, (self.members, self._in_lanes, self.log_likelihood)))
+
+    def log_proposal(self, totals: Floats, sources: Indices | None = None) -> Floats:
+        """Return log q of each allocation; infinity if its member in ``sources`` refuses it."""
+        out = np.empty(len(totals))
+        sources = np.full(len(totals), -1) if sources is None else sources
+        log_proposals(self.for_kernel(), np.ascontiguousarray(totals), sources, out)
+        return out

@@ -1,0 +1,93 @@
+"""Bold changes to a state, which sweeps then tidy up. None has to be reversible.
+
+A change frees one component and gives it new rows, in one of three ways:
+
+- a point's nearest neighbours, which finds small and tight groups;
+- a piece of another component;
+- a piece of its union with another component, which splits the two afresh.
+
+Pieces are cut in the members' *whitened* coordinates. In the data's own, a random direction
+would nearly always cut across a long thin group, and never between two that lie side by side.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Indices
+from .kmeans import pick, squared_distances
+from .rows import Rows
+
+_FEWEST_NEIGHBOURS = 3
+_RADIAL_SHARE = 0.2  # Of cuts. They part a core from its tails, for groups with one centre.
+_RIDGE = 1e-6  # On a covariance, relative to its trace, so that flat directions are not blown up.
+
+
+def _shares(logits: Floats) -> Floats:
+    odds = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -60.0))
+    return odds / odds.sum(axis=1, keepdims=True)
+
+
+def _either(favoured: Indices, odds: Floats, rng: np.random.Generator) -> Indices:
+    """Take the favoured choice half of the time, and otherwise one by the odds."""
+    return np.where(rng.random(len(odds)) < 0.5, favoured, pick(odds, rng)[:, 0])
+
+
+def _neighbours(rows: Rows, fit: Floats, k: int, rng: np.random.Generator) -> NDArray[np.bool_]:
+    """Mark (state, row) the rows nearest to a point, which is often a badly fitted one."""
+    states, n = fit.shape
+    surprise = np.exp(fit.min(axis=1, keepdims=True) - fit)
+    centres = _either(pick(surprise, rng)[:, 0], np.ones_like(fit), rng)
+    distances = squared_distances(rows.points[centres], rows.points)
+    most = max(n / k, _FEWEST_NEIGHBOURS)
+    sizes = _FEWEST_NEIGHBOURS * (most / _FEWEST_NEIGHBOURS) ** rng.random(states)
+    radius = np.sort(distances, axis=1)[np.arange(states), np.minimum(sizes, n).astype(int) - 1]
+    return distances <= radius[:, None]
+
+
+def _cut(points: Floats, members: Floats, rng: np.random.Generator) -> NDArray[np.bool_]:
+    """Mark (state, row) the rows on one side of a random plane or sphere through the members."""
+    states, d = len(members), points.shape[1]
+    weight = (members + 1e-12) / (members + 1e-12).sum(axis=1, keepdims=True)
+    centred = points.T - (weight @ points)[..., None]
+    covariance = (centred * weight[:, None]) @ centred.mT
+    ridge = _RIDGE * np.trace(covariance, axis1=1, axis2=2) + 1e-300
+    white = (
+        np.linalg.inv(np.linalg.cholesky(covariance + ridge[:, None, None] * np.eye(d))) @ centred
+    )
+    along = (rng.standard_normal((states, 1, d)) @ white)[:, 0]
+    radial = rng.random((states, 1)) < _RADIAL_SHARE
+    position = np.where(radial, np.einsum("sdi,sdi->si", white, white), along)
+    # The cut goes through the centre, or through a member for pieces of unequal size.
+    through_member = np.take_along_axis(position, pick(weight, rng), axis=1)
+    centre = np.vecdot(weight, position)[:, None]
+    return position > np.where(rng.random((states, 1)) < 0.5, centre, through_member)
+
+
+def changed(rows: Rows, weighted: Floats, rng: np.random.Generator) -> Floats:
+    """Return the totals after a random change to each state, given its weighted coefficients."""
+    (states, k, _), each = weighted.shape, np.arange(len(weighted))
+    logits = rows.logits(weighted)
+    fit, before = logits.max(axis=1), _shares(logits)
+
+    # Free a component: often the one whose rows the others would take over most cheaply.
+    loss = -np.log1p(-np.minimum(before, 1 - 1e-12)) @ rows.stands_for
+    freed = _either(loss.argmin(axis=1), np.ones((states, k)), rng)
+    logits[each, freed] = -np.inf
+    shares = _shares(logits)
+    heirs = np.matvec(shares, before[each, freed])
+    others = np.arange(k) != freed[:, None]
+
+    kind = rng.integers(3, size=states)
+    by_neighbours, afresh = kind == 0, kind == 1
+    largest = pick(shares.sum(axis=2) * others, rng)[:, 0]
+    donor = _either(np.where(afresh, heirs.argmax(axis=1), largest), others * 1.0, rng)
+    shares[afresh] = before[afresh]
+    shares[afresh, donor[afresh]] += before[afresh, freed[afresh]]
+
+    members = shares[each, donor]
+    piece = members * _cut(rows.points, members, rng)
+    shares[each, donor] -= piece * ~by_neighbours[:, None]
+    piece[by_neighbours] = near = _neighbours(rows, fit[by_neighbours], k, rng)
+    shares[by_neighbours] *= ~near[:, None]
+    shares[each, freed] = piece
+    return rows.totals(shares)

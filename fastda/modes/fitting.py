@@ -1,0 +1,112 @@
+"""Fitting a library, so that its law q is close to the posterior pi of the allocation.
+
+In each round every member is swept a few times, which spreads copies over their mode. The
+members are then resampled by (pi / q)^0.6 of the allocation that each drew, which moves them
+to where q is short, between modes and along a ridge that sweeps would take long to cross.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+from ..jobs import costs
+from ..jobs.runner import Job
+from ..kernels.vector.lanes import LANES
+from ..models.library import Library
+from ..models.sweeper import Streams, Sweeper, with_weights
+from .pieces import in_pieces
+from .states import States
+
+_ROUNDS, _SWEEPS, _FEWEST_SWEEPS = 5, 20, 3
+_POWER = 0.6  # The weights are noisy, and at the full power a few members would take over.
+_SCOUTS = 1 / 8  # The share of members that stay in the modes as found, so that none is lost.
+
+
+class Plan(NamedTuple):
+    """The library's size, and each member's sweeps in a round."""
+
+    size: int
+    sweeps: int
+
+    @classmethod
+    def within(cls, sweeper: Sweeper, size: int, seconds: float) -> "Plan":
+        """Cut the sweeps, and then the size, until the fit takes about so many seconds."""
+        affordable = seconds / (_ROUNDS * sweeper.seconds)
+        sweeps = int(np.clip(affordable / size, _FEWEST_SWEEPS, _SWEEPS))
+        one_pair = costs.proposal(1, sweeper.model.k, sweeper.width)
+        size = int(min(size, affordable / sweeps, np.sqrt(seconds / (_ROUNDS * one_pair))))
+        return cls(max(size // LANES, 1) * LANES, sweeps)
+
+    def seconds(self, sweeper: Sweeper) -> float:
+        """Return a rough guess at the time of the fit."""
+        weighing = costs.proposal(self.size, sweeper.model.k, sweeper.width)
+        return _ROUNDS * self.size * (self.sweeps * sweeper.seconds + weighing)
+
+
+def _sweep(sweeper: Sweeper, sweeps: int, starts: Floats, stream: Streams) -> tuple[Floats, ...]:
+    last = range(sweeps - 1, sweeps)
+    ends, trace, _ = sweeper.run(starts, stream, sweeps, last, totals=False)
+    return ends, with_weights(trace.coefficients, trace.weight), trace.log_likelihood
+
+
+def swept_library(
+    job: Job, sweeper: Sweeper, starts: Floats, sweeps: int, rng: np.random.Generator
+) -> tuple[Library, Floats]:
+    """Sweep from each start; return the last coefficients, and the allocations that they drew."""
+    parts = in_pieces(job, partial(_sweep, sweeper, sweeps), starts, sweeps * sweeper.seconds, rng)
+    ends, *members = map(np.concatenate, zip(*parts, strict=True))
+    return Library(*members), ends
+
+
+def allocated(job: Job, sweeper: Sweeper, weighted: Floats, rng: np.random.Generator) -> Floats:
+    """Return the totals of an allocation under each set of weighted coefficients."""
+    parts = in_pieces(job, sweeper.allocate, weighted, sweeper.seconds, rng)
+    return np.concatenate([totals for totals, _ in parts])
+
+
+def _log_weights(sweeper: Sweeper, library: Library, totals: Floats) -> Floats:
+    return sweeper.log_joint(totals) - library.log_proposal(totals)
+
+
+def log_weights(job: Job, sweeper: Sweeper, library: Library, totals: Floats) -> Floats:
+    """Return log(pi / q) of each allocation, where pi is p(allocation, data)."""
+    weigh, seconds = partial(_log_weights, sweeper, library), costs.proposal(*library.members.shape)
+    return np.concatenate(in_pieces(job, weigh, totals, seconds))
+
+
+def resampled(log_weight: Floats, size: int, rng: np.random.Generator) -> Indices:
+    """Return so many indices, in proportion to the weights, by systematic resampling."""
+    log_weight = np.nan_to_num(log_weight, nan=-1e300)
+    cumulative = np.cumsum(np.exp(log_weight - log_weight.max()))
+    targets = (np.arange(size) + rng.random()) * cumulative[-1] / size
+    return np.searchsorted(cumulative[:-1], targets)
+
+
+def fit_library(
+    job: Job,
+    sweeper: Sweeper,
+    modes: States,
+    plan: Plan,
+    rng: np.random.Generator,
+    drawn: Floats | None = None,
+) -> tuple[Library, Floats]:
+    """Fit a library, starting from the modes, or from coefficients that chains have drawn.
+
+    Returns it with allocations, resampled from the last round, for chains to start from.
+    """
+    job.progress.expect(plan.seconds(sweeper))
+    scouts = modes.totals[: int(_SCOUTS * plan.size)]
+    size = plan.size - len(scouts)
+    if drawn is None:
+        others = modes.totals[resampled(_POWER * modes.score / 2, size, rng)]
+    else:
+        others = allocated(job, sweeper, drawn[np.arange(size) * len(drawn) // size], rng)
+    for _ in range(_ROUNDS):
+        library, ends = swept_library(
+            job, sweeper, np.concatenate([scouts, others]), plan.sweeps, rng
+        )
+        log_weight = log_weights(job, sweeper, library, ends)
+        others = ends[resampled(_POWER * log_weight, size, rng)]
+    return library, rng.permutation(others)

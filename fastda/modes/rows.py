@@ -1,0 +1,106 @@
+"""The rows on which the search plans its changes: all of a small data set, or a part of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+from ..kernels.random.streams import new_stream
+from ..models.problem import Problem
+from ..models.sweeper import with_weights
+from .kmeans import kmeans, squared_distances
+
+_MOST_AXES = 32  # Wider points are turned to their principal axes, and cut.
+_PART = 2000  # Rows. They show a group of 1%, and are swept in microseconds.
+_ODD_ROWS = 48  # Of each kind: a few from each of the groups that a random part would miss.
+_PILOT_SWEEPS = 60
+_CHUNK = 2**20  # Numbers in a temporary array.
+
+
+class Rows(NamedTuple):
+    """Rows as points to measure distances between, and as the totals of one observation."""
+
+    points: Floats
+    terms: Floats  # (row, coefficient): a 1, and then the statistics.
+    stands_for: Floats  # How many observations each is to count as.
+
+    @classmethod
+    def of(cls, problem: Problem, rows: Indices, stands_for: Floats | None = None) -> "Rows":
+        """Describe these rows of the data."""
+        points = problem.points(rows)
+        points = points - points.mean(axis=0)
+        if points.shape[1] > _MOST_AXES:
+            scores, sizes, _ = np.linalg.svd(points, full_matrices=False)
+            points = (scores * sizes)[:, :_MOST_AXES]
+        counts = np.ones(len(rows)) if stands_for is None else stands_for
+        return cls(points, problem.terms(rows), counts)
+
+    def logits(self, weighted: Floats) -> Floats:
+        """Return log(weight x density), as (state, component, row)."""
+        flat = weighted.reshape(-1, weighted.shape[2]) @ self.terms.T
+        return flat.reshape(*weighted.shape[:2], -1)
+
+    def log_densities(self, weighted: Floats) -> Floats:
+        """Return the mixture's log density (state, row), less the base measure."""
+        logits = self.logits(weighted)
+        top = logits.max(axis=1)
+        return top + np.log(np.exp(logits - top[:, None]).sum(axis=1))
+
+    def totals(self, shares: Floats) -> Floats:
+        """Return the totals when each row is shared out as in (state, component, row)."""
+        flat = (shares * self.stands_for).reshape(-1, len(self.terms)) @ self.terms
+        return flat.reshape(*shares.shape[:2], -1)
+
+    def clustered(self, k: int, runs: int, rng: np.random.Generator) -> Floats:
+        """Return the totals of some rough clusterings. Two steps of k-means leave them varied."""
+        batch = max(_CHUNK // (k * len(self.points)), 1)
+        sizes = np.diff([*range(0, runs, batch), runs])
+        return np.concatenate([self.totals(kmeans(self.points, k, n, 2, rng)[0]) for n in sizes])
+
+
+def needs_a_part(problem: Problem) -> bool:
+    """Say whether the data are too many to search as a whole."""
+    return problem.m > part_size(problem)
+
+
+def part_size(problem: Problem) -> int:
+    """Return how many rows a part has: more if there are many parameters to tell."""
+    return int(np.clip(2 * problem.model.k * problem.width, _PART, 4 * _PART))
+
+
+def _extremes(problem: Problem, centres: Indices) -> Indices:
+    """Return the rows that lie farthest from some rows that stand for the bulk."""
+    coordinates, data = problem.model.family.coordinates, problem.data
+    bulk = coordinates(data[centres])
+    origin, spread = bulk.mean(axis=0), bulk.std(axis=0)
+    spread[spread == 0] = 1.0
+    bulk, step = (bulk - origin) / spread, max(_CHUNK // max(bulk.shape), 1)
+    chunks = (coordinates(data[i : i + step]) for i in range(0, len(data), step))
+    nearest = [squared_distances(bulk, (chunk - origin) / spread).min(axis=0) for chunk in chunks]
+    return _largest(np.concatenate(nearest))
+
+
+def _worst_fitted(problem: Problem, part: Indices, rng: np.random.Generator) -> Indices:
+    """Return the rows of least density under a quick fit to a random part."""
+    start = Rows.of(problem, part).clustered(problem.model.k, 1, rng)
+    stream, last = new_stream(int(rng.integers(2**63)), 0), range(_PILOT_SWEEPS - 1, _PILOT_SWEEPS)
+    trace = problem.part(part).sweeper.run(start, stream, _PILOT_SWEEPS, last).trace
+    weighted, step = with_weights(trace.coefficients, trace.weight)[0], _CHUNK // problem.width + 1
+    fits = [
+        (weighted @ problem.terms(rows).T).max(axis=0)
+        + problem.model.family.log_base(problem.data[rows])
+        for rows in (slice(i, i + step) for i in range(0, len(problem.data), step))
+    ]
+    return _largest(-np.concatenate(fits))
+
+
+def _largest(values: Floats) -> Indices:
+    return np.argpartition(values, -min(_ODD_ROWS, len(values)))[-_ODD_ROWS:]
+
+
+def choose_part(problem: Problem, rng: np.random.Generator) -> tuple[Indices, Indices]:
+    """Return some rows at random, and the extreme and worst-fitted rows."""
+    part = problem.random_rows(part_size(problem), rng)
+    return part, np.union1d(
+        _extremes(problem, part[:_MOST_AXES]), _worst_fitted(problem, part, rng)
+    )

@@ -1,0 +1,66 @@
+"""From the chains' records to a `Posterior`."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..families.base import Family, Parameters
+from ..models.problem import Problem
+from ..posterior.posterior import Posterior
+from .chains import Chains
+
+_LARGEST_TERM = 1e13  # In a log density, which then keeps three digits.
+
+
+def lost_digits(problem: Problem, post: Posterior) -> list[str]:
+    """Warn if a log density is a difference of terms so large that its digits are lost."""
+    terms, weighted = (
+        problem.terms(slice(None, None, len(problem.data) // 1000 + 1)),
+        post._weighted(slice(-1, None))[0],
+    )
+    likeliest = (terms @ weighted.T).argmax(axis=1)
+    if np.abs(weighted[likeliest] * terms)[:, 1:].max(initial=0.0) <= _LARGEST_TERM:
+        return []
+    return [
+        "components lie so far apart, for their widths, that rounding affects the "
+        "results: fit the distant groups separately, or widen the prior"
+    ]
+
+
+def _parameters(family: Family, coefficients: Floats) -> Parameters:
+    """Name the parameters a few at a time, so that the family's temporaries stay in the cache."""
+    flat = coefficients.reshape(-1, coefficients.shape[-1])
+    shapes = {name: values.shape[1:] for name, values in family.parameters(flat[:1]).items()}
+    out = {name: np.empty((len(flat), *shape)) for name, shape in shapes.items()}
+    step = max(2**15 // flat.shape[1], 256)
+    for start in range(0, len(flat), step):
+        for name, values in family.parameters(flat[start : start + step]).items():
+            out[name][start : start + step] = values
+    return {
+        name: out[name].reshape(*coefficients.shape[:-1], *shape) for name, shape in shapes.items()
+    }
+
+
+def draw(
+    chains: Chains, problem: Problem, settings: dict[str, Any], seed: int | None, warmup: int = 0
+) -> Posterior:
+    """Run the chains on, and keep the ``draws`` that the settings ask for at their ``thin``."""
+    shape, thin = (settings["chains"], settings["draws"], problem.model.k), settings["thin"]
+    coefficients, weight = np.empty((*shape, problem.width)), np.empty(shape)
+    log_likelihood, filled = np.empty(shape[:2]), [0] * shape[0]
+    sweeps = warmup + shape[1] * thin
+    for chain, record in chains.advance(sweeps, range(warmup + thin - 1, sweeps, thin)):
+        place = chain, slice(filled[chain], filled[chain] + len(record[0]))
+        coefficients[place], weight[place], log_likelihood[place] = record
+        filled[chain] += len(record[0])
+    return Posterior(
+        problem.model,
+        problem.data,
+        settings,
+        seed,
+        draws={"weight": weight, **_parameters(problem.model.family, coefficients)},
+        log_likelihood=log_likelihood + problem.log_base,
+        columns=problem.columns,
+        _coefficients=coefficients,
+    )
