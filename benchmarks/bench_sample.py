@@ -9,7 +9,9 @@ from .cases import SWEEP_CASES, real, simulated
 
 
 def run(model, data, sweeps):
-    return fastda.sample(model, data, draws=sweeps, warmup=0, chains=1, rng=0, n_jobs=1)
+    return fastda.sample(
+        model, data, algorithm="fs", draws=sweeps, warmup=0, chains=1, rng=0, n_jobs=1
+    )
 
 
 class Sweeps:

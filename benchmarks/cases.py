@@ -53,5 +53,8 @@ SWEEP_CASES = {
     "m=1e4, k=3": lambda: simulated(10**4, 3),
     "m=1e6, k=3": lambda: simulated(10**6, 3),
     "m=1e4, d=5, k=4": lambda: simulated(10**4, 4, d=5),
+    "m=1e5, d=13, k=10": lambda: simulated(10**5, 10, d=13),
+    "m=1e4, d=30, k=4": lambda: simulated(10**4, 4, d=30),
+    "m=1e4, k=10": lambda: simulated(10**4, 10),
     "Poisson, m=1e6, k=3": lambda: counts(10**6),
 }

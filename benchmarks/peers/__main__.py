@@ -26,7 +26,7 @@ FEWEST_FOR_ESS = 200
 def run_fastda(model, data, sweeps):
     start = time.perf_counter()
     post = fastda.sample(
-        model, data, draws=sweeps, warmup=0, chains=1, rng=0, n_jobs=1, progress=False
+        model, data, algorithm="fs", draws=sweeps, warmup=0, chains=1, rng=0, n_jobs=1
     )
     seconds = time.perf_counter() - start
     means = list(post.draws.values())[1].reshape(sweeps, model.k, -1)[:, :, 0]

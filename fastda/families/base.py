@@ -95,6 +95,14 @@ class Family(Record, ABC):
         """Return the names and labels of the axes of parameters that are not scalars."""
         return {}
 
+    def _form(self, rows: int) -> str:
+        """Return how so many rows are best stored: see `kernels.allocation.forms`."""
+        return "linear"
+
+    def _compact(self, data: Floats) -> Floats:
+        """Return the rows' values in a form other than "linear"."""
+        raise NotImplementedError
+
     def _check_fields(self, **checks: Callable[[str, Any], Any]) -> None:
         """Check, and convert in place, those of the named fields that were given."""
         vars(self).update(

@@ -13,6 +13,8 @@ from ..data.faults import refuse_non_counts, refuse_rows
 from .base import Axes, Family, Parameters
 from .counts import log_gamma_sum
 
+_MOST_CACHED = 2**18  # Indicators. Up to here it is faster to store them than to look them up.
+
 
 def _categories(name: str, value: Any) -> tuple[tuple[int, ...], ...]:
     try:
@@ -89,6 +91,19 @@ class LatentClass(Family):
         pairs = [(c, code) for c, codes in enumerate(self.categories) for code in codes[1:]]
         columns, codes = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
         return (data.T[columns] == codes[:, None]).astype(np.float64).T
+
+    def _form(self, rows: int) -> str:
+        columns, codes = len(self.categories), sum(map(len, self.categories))
+        is_ours = type(self).statistics is LatentClass.statistics
+        is_large = rows * codes > _MOST_CACHED or (codes > 4 * columns and rows > 200)
+        return "coded" if is_large and is_ours else "linear"
+
+    def _compact(self, data: Floats) -> Floats:
+        out, start = np.empty(data.shape[::-1]), 0
+        for column, codes, places in zip(data.T, self.categories, out, strict=True):
+            level = np.searchsorted(codes, column)
+            places[:], start = np.where(level > 0, start + level, 0), start + len(codes) - 1
+        return out.T
 
     def prior(self) -> tuple[list[Any], int, int]:
         sizes = [len(codes) for codes in self.categories]

@@ -17,6 +17,7 @@ from .location import LEAST_GAMMA, centre_and_variance
 
 MAX_COLUMNS = 200  # A draw keeps two d x d matrices on the stack.
 
+_MOST_CACHED = 2**16  # Statistics. Up to here it is faster to store them than to work them out.
 _LEAST_PIVOT = 1e-15  # Relative to the diagonal: smaller pivots are rounding error.
 
 
@@ -84,35 +85,39 @@ def _draw(
     scratch: Floats,
     out: Floats,
 ) -> None:
-    """Draw the precision as B B', where L' B is Bartlett's triangle and L L' the scale."""
+    """Draw the precision as B B', where L' B is Bartlett's triangle and L L' the scale.
+
+    The triangle is the upper one, so that B is triangular too. With z standard normal, the mean
+    is centre + B'^-1 z / sqrt(kappa), whose *score* B' mean gives the other coefficients.
+    """
     d = len(gamma)
     factor, root, mean, score = scratch[:d], scratch[d : 2 * d], scratch[-2], scratch[-1]
     log_det = _posterior(prior, total, mean, factor)
     spread = 1.0 / math.sqrt(prior[1] + total[0])
     for i in range(out.shape[1]):
-        constant = 0.5 * d * math.log(2.0) - log_det
+        constant, used = 0.5 * d * math.log(2.0) - log_det, d
         for b in range(d):
-            score[b] = spread * normal[b, i]
-            for a in range(d - 1, -1, -1):
-                entry = normal[d + a * (a - 1) // 2 + b, i] if a > b else 0.0
-                if a == b:
-                    entry = math.sqrt(2.0 * max(gamma[a, i], LEAST_GAMMA))
-                for c in range(a + 1, d):
+            root[b, b] = factor[b, b] * math.sqrt(2.0 * max(gamma[d - 1 - b, i], LEAST_GAMMA))
+            summed = spread * normal[b, i] + root[b, b] * mean[b]
+            for a in range(b - 1, -1, -1):
+                entry, used = normal[used, i], used + 1
+                for c in range(a + 1, b + 1):
                     entry -= factor[c, a] * root[c, b]
                 root[a, b] = entry * factor[a, a]
-                score[b] += root[a, b] * mean[a]
-            constant += 0.5 * (log_gamma[b, i] - score[b] ** 2)
-        out[0, i] = constant
+                summed += root[a, b] * mean[a]
+            score[b] = summed
+            constant += 0.5 * (log_gamma[b, i] - summed * summed)
+        out[0, i], pair = constant, 1 + d
         for a in range(d):
             linear = 0.0
-            for c in range(d):
+            for c in range(a, d):
                 linear += root[a, c] * score[c]
             out[1 + a, i] = linear
             for b in range(a + 1):
                 precision = 0.0
-                for c in range(d):
+                for c in range(a, d):
                     precision += root[a, c] * root[b, c]
-                out[1 + d + a * (a + 1) // 2 + b, i] = -0.5 * precision if a == b else -precision
+                out[pair, i], pair = -0.5 * precision if a == b else -precision, pair + 1
 
 
 @kernel(
@@ -212,16 +217,24 @@ class MultivariateNormal(Family):
             np.multiply(out[a], out[b], out=row)
         return out.T
 
+    def _form(self, rows: int) -> str:
+        d = len(self.mean)
+        is_large = d > 2 and rows * d * (d + 3) // 2 > _MOST_CACHED
+        is_ours = type(self).statistics is MultivariateNormal.statistics
+        return "quadratic" if is_large and is_ours else "linear"
+
+    def _compact(self, data: Floats) -> Floats:
+        return data - self._origin
+
     def log_base(self, data: Floats) -> Floats:
         return np.full(len(data), -0.5 * data.shape[1] * math.log(math.tau))
 
     def prior(self) -> tuple[list[Any], int, int]:
         d = max(len(self.mean), len(np.atleast_1d(self.scale)))
-        whole = self._in_dimension(d)
-        mean, scale = (
-            np.subtract(whole.mean, self._origin),
-            np.array(whole.scale)[np.tril_indices(d)],
-        )
+        is_whole = np.shape(self.mean) + np.shape(self.scale) == (d, d, d) and d <= MAX_COLUMNS
+        whole = self if is_whole and (self.df or 0) > d - 1 else self._in_dimension(d)
+        mean = np.subtract(whole.mean, self._origin)
+        scale = [entry for a, row in enumerate(whole.scale) for entry in row[: a + 1]]
         return [d, self.kappa, self.df, *mean, *scale], d, len(scale)
 
     @staticmethod

@@ -11,15 +11,23 @@ formulas can be retuned. Format 1 did not, and it needs those that are marked.
 TASK_SECONDS = 0.2
 
 
+def _single(width: int) -> float:
+    return 1e-9 * (1.1 + 0.045 * width)
+
+
+def _group(width: int) -> float:
+    return 1e-9 * (60 + 2 * width)
+
+
 def sweep(k: int, width: int, singles: int, groups: int) -> float:
-    """One sweep over single observations and groups of equal ones. Format 1 needs it."""
-    draw = 40 * width + 0.3 * width**1.5
-    return 1e-9 * k * (draw + singles * (0.4 + 0.15 * width) + groups * (60 + 2 * width))
+    """One sweep over single observations and groups of equal ones."""
+    draw = 1e-9 * (80 + 25 * width + 0.6 * width**1.5)
+    return 3e-7 + k * (draw + singles * _single(width) + groups * _group(width))
 
 
-def smallest_group(statistics: int) -> int:
+def smallest_group(width: int) -> int:
     """How many equal observations are allocated faster by one multinomial draw than singly."""
-    return round((60 + 2 * statistics) / (0.55 + 0.17 * statistics))
+    return round(_group(width) / _single(width))
 
 
 def row_draw(k: int, width: int, m: int) -> float:
@@ -61,4 +69,4 @@ def change(k: int, width: int, rows: int, axes: int) -> float:
 
 def diagnosis(k: int, width: int, rows: int) -> float:
     """Relabelling one draw by so many rows, and ranking its parameters."""
-    return 1e-9 * k * (100 * width + min(rows, 2048) * (1 + 0.15 * width))
+    return 1e-9 * k * (100 * width + min(rows, 2048, 256 + 2**15 / width) * (1.5 + 0.06 * width))

@@ -71,6 +71,12 @@ class Workers:
         self._pool: ThreadPoolExecutor | None = None
         self._running: Any = None
 
+    def threads_for_each(self, calls: int) -> int:
+        """Return how many cores each of so many calls, run side by side, may keep busy."""
+        if not self.local or self.threads < 2 * calls:
+            return 1
+        return max(min(self.threads, joblib.cpu_count()) // calls, 1)
+
     def run(self, calls: Sequence[Call], seconds: float) -> Iterator[Any]:
         """Yield the results, in order, of calls that take about so many seconds in all."""
         if not calls or (self.local and seconds < _WORTH_SHARING):

@@ -137,6 +137,29 @@ def caller(signature: Any) -> Compiled:
     return intrinsic(typer)
 
 
+@intrinsic
+def reference(typing: Any, value: Any) -> Any:
+    """Return the address of a copy of a tuple, which lasts until the calling kernel returns.
+
+    Numba passes a tuple of arrays as a hundred separate words, which takes a fifth of a small
+    sweep's time. So a step is handed this instead, and reads it with a `reader`.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.ptrtoint(cgutils.alloca_once_value(builder, values[0]), cgutils.intp_t)
+
+    return types.int64(value), emit
+
+
+def reader(kind: Any) -> Compiled:
+    """Return ``read(address)``, for compiled code, which undoes `reference` for this type."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(builder.inttoptr(values[0], context.get_value_type(kind).as_pointer()))
+
+    return intrinsic(lambda typing, where: (kind(types.int64), emit))
+
+
 def reads(dtype: Any, ndim: int) -> Any:
     """Return the type of a C array that is only read, as joblib's memory maps are."""
     return types.Array(dtype, ndim, "C", readonly=True)

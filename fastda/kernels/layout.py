@@ -41,13 +41,14 @@ class Prior(NamedTuple):
 
 
 class Observations(NamedTuple):
-    """The statistics of the data, with large groups of equal observations set apart."""
+    """The data: single observations in tiles, and large groups of equal ones set apart."""
 
-    single: Floats  # (statistic, observation), padded to a whole number of lanes
+    tiles: Floats  # (tile, value, lane), in one of the forms of `allocation.forms`.
     n_single: int
-    summed: Floats  # Each statistic's sum over those,
-    largest: Floats  # and its largest absolute value.
-    tied: Floats  # (group, statistic)
+    shard_tiles: int  # The tiles in a shard.
+    summed: Floats  # Each shard's total.
+    largest: Floats  # A bound on what one observation adds to each entry of a total.
+    tied: Floats  # What one of each group adds.
     ties: Floats  # The size of each group.
 
 
@@ -55,7 +56,8 @@ PRIOR = types.NamedTuple(
     (_VECTOR, types.int64, types.int64, types.float64, *[types.int64] * 3), Prior
 )
 OBSERVATIONS = types.NamedTuple(
-    (_MATRIX, types.int64, _VECTOR, _VECTOR, _MATRIX, _VECTOR), Observations
+    (reads(types.float64, 3), types.int64, types.int64, _MATRIX, _VECTOR, _MATRIX, _VECTOR),
+    Observations,
 )
 
 

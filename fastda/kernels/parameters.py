@@ -7,10 +7,12 @@ import numpy as np
 from numba import types
 
 from ..arrays import Floats
-from .compile import address, caller, reads, writes
+from .compile import address, caller, reader, reads, writes
 from .layout import PRIOR, Prior, call_draw, call_gamma_shapes
 from .random.streams import ONE_STREAM, Stream, normal
-from .random.variates import gamma
+from .random.variates import gammas
+
+_PADDING = 3  # Logarithms are taken four at a time.
 
 
 class Drawer(NamedTuple):
@@ -18,8 +20,8 @@ class Drawer(NamedTuple):
 
     address: int  # Of `draw_parameters`.
     prior: Prior
-    variates: Floats  # (variate, 1): the gammas, their logarithms, and the normals.
-    shapes: Floats
+    shapes: Floats  # Of each component's gammas in turn, and then of the weights'.
+    variates: Floats  # (variate, 1): those gammas, their logarithms, and one component's normals.
     coefficients: Floats  # (component, coefficient, 1): each is a batch of one draw.
     weight: Floats  # Unnormalised.
     weighted: Floats  # The coefficients, with the log weights added to the constant terms.
@@ -27,34 +29,37 @@ class Drawer(NamedTuple):
     @classmethod
     def new(cls, prior: Prior, k: int, width: int) -> "Drawer":
         """Make room for k components."""
-        variates = np.zeros((2 * prior.n_gammas + prior.n_normals, 1))
-        draw = np.zeros((k, width, 1)), np.zeros(k), np.zeros((k, width))
-        where = address(draw_parameters, _DRAW_PARAMETERS)
-        return cls(where, prior, variates, np.zeros(prior.n_gammas), *draw)
+        shapes = np.zeros(k * (prior.n_gammas + math.isfinite(prior.concentration)))
+        variates = np.ones((2 * (len(shapes) + _PADDING) + prior.n_normals, 1))
+        draw = np.zeros((k, width, 1)), np.ones(k), np.zeros((k, width))
+        return cls(address(draw_parameters, _DRAW_PARAMETERS), prior, shapes, variates, *draw)
 
 
 DRAWER = types.NamedTuple(
-    (types.int64, PRIOR, *(writes(types.float64, ndim) for ndim in (2, 1, 3, 1, 2))), Drawer
+    (types.int64, PRIOR, *(writes(types.float64, ndim) for ndim in (1, 2, 3, 1, 2))), Drawer
 )
-_DRAW_PARAMETERS = types.void(DRAWER, reads(types.float64, 2), ONE_STREAM)
-call_draw_parameters = caller(_DRAW_PARAMETERS)
+_DRAW_PARAMETERS = types.void(types.int64, reads(types.float64, 2), ONE_STREAM)
+call_draw_parameters, _drawer_at = caller(_DRAW_PARAMETERS), reader(DRAWER)
 
 
-def draw_parameters(drawer: Drawer, totals: Floats, stream: Stream) -> None:
+def draw_parameters(at: int, totals: Floats, stream: Stream) -> None:
     """Draw each component from its posterior, and its weight as Gamma(concentration + n)."""
-    prior, variates, n = drawer.prior, drawer.variates, drawer.prior.n_gammas
-    gammas, log_gammas, normals = variates[:n], variates[n : 2 * n], variates[2 * n :]
-    for j in range(len(totals)):
-        call_gamma_shapes(prior.gamma_shapes, prior.values, totals[j], drawer.shapes)
-        for g in range(n):
-            gammas[g, 0], log_gammas[g, 0] = gamma(stream, drawer.shapes[g])
-        for i in range(prior.n_normals):
+    drawer = _drawer_at(at)
+    prior, shapes, k, n = drawer.prior, drawer.shapes, len(totals), drawer.prior.n_gammas
+    has_weights, room = len(shapes) > k * n, len(shapes) + _PADDING
+    values, logs, normals = drawer.variates, drawer.variates[room:], drawer.variates[2 * room :]
+    for j in range(k):
+        call_gamma_shapes(prior.gamma_shapes, prior.values, totals[j], shapes[j * n : (j + 1) * n])
+        if has_weights:
+            shapes[k * n + j] = prior.concentration + totals[j, 0]
+    gammas(stream, shapes, values, logs)
+    for j in range(k):
+        for i in range(len(normals)):
             normals[i, 0] = normal(stream)
-        out = drawer.coefficients[j]
-        call_draw(prior.draw, prior.values, totals[j], gammas, log_gammas, normals, out)
-        drawer.weight[j], log_weight = 1.0, 0.0
-        if math.isfinite(prior.concentration):
-            drawer.weight[j], log_weight = gamma(stream, prior.concentration + totals[j, 0])
+        out, its = drawer.coefficients[j], slice(j * n, (j + 1) * n)
+        call_draw(prior.draw, prior.values, totals[j], values[its], logs[its], normals, out)
         for s in range(len(out)):
             drawer.weighted[j, s] = out[s, 0]
-        drawer.weighted[j, 0] += log_weight
+        if has_weights:
+            drawer.weight[j] = values[k * n + j, 0]
+            drawer.weighted[j, 0] += logs[k * n + j, 0]

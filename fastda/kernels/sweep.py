@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 from numba import types
 
 from ..arrays import Floats, Indices
-from .allocate import SCRATCH, Scratch, call_allocate
-from .compile import helper, inline, kernel, reads, writes
-from .layout import OBSERVATIONS, Observations
+from .allocation.allocate import call_allocate
+from .allocation.shards import ALLOCATOR, Allocator
+from .compile import inline, kernel, reads, reference, writes
 from .parameters import DRAWER, Drawer, call_draw_parameters
 from .partitions import log_joint
 from .proposal import PROPOSER, Proposer, call_log_proposal
@@ -27,9 +27,7 @@ class Sweep(NamedTuple):
     """All that a sweep needs."""
 
     drawer: Drawer
-    allocate: int  # The address of the pass that suits the data.
-    data: Observations
-    scratch: Scratch
+    allocator: Allocator
     spare: Floats  # Totals, for a proposal.
     labels: Indices
 
@@ -56,31 +54,28 @@ class Trace(NamedTuple):
 
 _TOTALS = writes(types.float64, 3)
 SWEEP = types.NamedTuple(
-    (DRAWER, types.int64, OBSERVATIONS, SCRATCH, writes(types.float64, 2), writes(types.int64, 1)),
+    (DRAWER, ALLOCATOR, writes(types.float64, 2), writes(types.int64, 1)),
     Sweep,
 )
 _SCHEDULE = types.NamedUniTuple(types.int64, len(Schedule._fields), Schedule)
 _TRACE = types.NamedTuple([writes(types.float64, ndim) for ndim in (3, 2, 1, 3)], Trace)
 
 
-@inline
-def allocate(sweep: Sweep, weighted: Floats, stream: Stream, totals: Floats) -> float:
-    """Replace the totals by a draw given these coefficients; return their log-likelihood."""
-    return call_allocate(sweep.allocate, sweep.data, weighted, stream, sweep.scratch, totals)
+Places = tuple[int, int]  # The `reference` of a sweep's drawer, and of its allocator.
 
 
 @inline
-def advance(sweep: Sweep, stream: Stream, totals: Floats) -> float:
+def advance(sweep: Sweep, at: Places, stream: Stream, totals: Floats) -> float:
     """Make one MDA sweep, and return the log-likelihood under the unnormalised weights."""
-    call_draw_parameters(sweep.drawer.address, sweep.drawer, totals, stream)
-    return allocate(sweep, sweep.drawer.weighted, stream, totals)
+    call_draw_parameters(sweep.drawer.address, at[0], totals, stream)
+    return call_allocate(sweep.allocator.address, at[1], sweep.drawer.weighted, stream, totals)
 
 
 @inline
-def _jump(sweep: Sweep, library: Proposer, stream: Stream, totals: Floats) -> bool:
+def _jump(sweep: Sweep, at: Places, library: Proposer, stream: Stream, totals: Floats) -> bool:
     """Propose y' from a random member, and accept it with pi(y') q(y) / (pi(y) q(y'))."""
     member, proposed = int(uniform(stream) * len(library.members)), sweep.spare
-    allocate(sweep, library.members[member], stream, proposed)
+    call_allocate(sweep.allocator.address, at[1], library.members[member], stream, proposed)
     log_ratio = log_joint(sweep.drawer.prior, proposed) - log_joint(sweep.drawer.prior, totals)
     log_ratio -= call_log_proposal(library.address, library, proposed, member)
     log_ratio += call_log_proposal(library.address, library, totals, -1)
@@ -101,7 +96,7 @@ def _shuffle(stream: Stream, labels: Indices) -> None:
         labels[other] = j
 
 
-@helper
+@inline
 def _record(
     drawer: Drawer, labels: Indices, totals: Floats, log_likelihood: float, trace: Trace, at: int
 ) -> None:
@@ -123,25 +118,27 @@ def run_chains(
 ) -> int:
     """Advance each state in turn, recording them end to end; return the jumps accepted."""
     stream, kept, accepted = streams[0], 0, 0
+    at = reference(sweep.drawer), reference(sweep.allocator)
     for chain in range(len(states)):
         totals, next_kept, next_jump = states[chain], schedule.first_kept, schedule.first_jump
         for number in range(schedule.sweeps):
             if number == next_jump:
-                accepted += _jump(sweep, library, stream, totals)
+                accepted += _jump(sweep, at, library, stream, totals)
                 next_jump += schedule.interval
             if schedule.switch:
                 _shuffle(stream, sweep.labels)
-            log_likelihood = advance(sweep, stream, totals)
+            log_likelihood = advance(sweep, at, stream, totals)
             if number == next_kept:
                 _record(sweep.drawer, sweep.labels, totals, log_likelihood, trace, kept)
                 kept, next_kept = kept + 1, next_kept + schedule.thin
     return accepted
 
 
-@kernel(SWEEP, reads(types.float64, 3), STREAMS, _TOTALS, writes(types.float64, 1))
+@kernel(ALLOCATOR, reads(types.float64, 3), STREAMS, _TOTALS, writes(types.float64, 1))
 def allocate_each(
-    sweep: Sweep, weighted: Floats, streams: Any, totals: Floats, log_likelihood: Floats
+    allocator: Allocator, weighted: Floats, streams: Any, totals: Floats, log_likelihood: Floats
 ) -> None:
     """Draw an allocation under each set of weighted coefficients."""
+    at = reference(allocator)
     for r in range(len(weighted)):
-        log_likelihood[r] = allocate(sweep, weighted[r], streams[0], totals[r])
+        log_likelihood[r] = call_allocate(allocator.address, at, weighted[r], streams[0], totals[r])

@@ -1,64 +1,130 @@
-"""The statistics of a data set, laid out for the sweep."""
+"""A data set, laid out for the sweep."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..families.base import Family
 from ..jobs import costs
+from ..kernels.allocation.odds import BLOCK
 from ..kernels.compile import read_only
 from ..kernels.layout import Observations, aligned_zeros
 from ..kernels.vector.lanes import LANES
 
+_SHARD = 2**15  # Numbers: half of a usual second-level cache.
+_CHUNK = 2**17  # Numbers in a temporary array.
 
-def _hashes(statistics: Floats) -> NDArray[np.uint64]:
-    hashes = np.zeros(len(statistics), np.uint64)
-    for column in statistics.T:
-        hashes ^= column.view(np.uint64)
-        hashes *= np.uint64(0x9E3779B97F4A7C15)
-        hashes ^= hashes >> np.uint64(32)
+
+def chunks(rows: int, width: int) -> Iterator[slice]:
+    """Cut so many rows into whole tiles whose statistics stay in the cache."""
+    step = max(_CHUNK // (width * LANES), 1) * LANES
+    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
+
+
+def terms(family: Family, data: Floats) -> Floats:
+    """Return what each row adds to a total: a 1, and then its statistics."""
+    statistics = family.statistics(data)
+    out = np.ones((1 + statistics.shape[1], len(data)))
+    out[1:] = statistics.T
+    return out.T
+
+
+def _hashes(rows: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    hashes = np.zeros(len(rows), np.uint64)
+    for part in chunks(*rows.shape):
+        for column in rows[part].T:
+            hashes[part] ^= column
+            hashes[part] *= np.uint64(0x9E3779B97F4A7C15)
+            hashes[part] ^= hashes[part] >> np.uint64(32)
     return hashes
 
 
-def group_rows(statistics: Floats, least: int) -> tuple[Floats, NDArray[np.intp]]:
-    """Return the rows that occur at least ``least`` times, and each row's place among them.
+def group_rows(data: Floats, least: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return one of each row that occurs at least ``least`` times, and each row's place among them.
 
     The place is -1 for every other row. Sorting hashes is far faster than sorting rows.
     """
-    hashes = _hashes(statistics)
+    rows = data.reshape(len(data), -1).view(np.uint64)
+    hashes = _hashes(rows)
     ordered = np.sort(hashes)
     later = ordered[least - 1 :]
     repeated = later[later == ordered[: len(later)]]
     if not len(repeated):
-        return statistics[:0], np.full(len(statistics), -1)
+        return np.zeros(0, np.intp), np.full(len(rows), -1)
     repeated = repeated[np.concatenate([[True], repeated[1:] != repeated[:-1]])]
     place = np.searchsorted(repeated, hashes).clip(max=len(repeated) - 1)
     example = np.empty(len(repeated), np.intp)
     hits = np.flatnonzero(repeated[place] == hashes)
     example[place[hits]] = hits
-    equal = np.ones(len(statistics), bool)
-    for column in statistics.T:
-        equal &= column == column[example][place]
-    return statistics[example], np.where(equal, place, -1)
+    for part in chunks(*rows.shape):
+        place[part][(rows[part] != rows[example[place[part]]]).any(axis=1)] = -1
+    return example, place
 
 
-def in_lanes(statistics: Floats) -> Floats:
-    """Return the statistics as (statistic, observation), padded to whole lanes."""
-    m, s = statistics.shape
-    out = aligned_zeros(s, -(-m // LANES) * LANES, np.float64)
-    out[:, :m] = statistics.T
-    return out
+def in_tiles(family: Family, data: Floats, form: str) -> Floats:
+    """Return the observations as (tile, value, lane) in this form, padded with zeros."""
+    values = family.statistics if form == "linear" else family._compact
+    count, size = -(-len(data) // LANES), values(data[:1]).shape[1]
+    tiles = aligned_zeros(count * size, LANES, np.float64).reshape(count, size, LANES)
+    for part in chunks(len(data), size + 1):
+        found, out = values(data[part]), tiles[part.start // LANES : -(-part.stop // LANES)]
+        whole, rest = divmod(len(found), LANES)
+        out[:whole] = found[: whole * LANES].reshape(whole, LANES, size).mT
+        out[whole:, :, :rest] = found[whole * LANES :].T
+    return tiles
 
 
-def lay_out(statistics: Floats) -> Observations:
-    """Set apart the groups of equal observations for which one multinomial draw is faster."""
-    tied, place = group_rows(statistics, least=costs.smallest_group(statistics.shape[1]))
-    single = statistics[place < 0] if len(tied) else statistics
-    ties = np.bincount(place + 1, minlength=len(tied) + 1)[1:].astype(np.float64)
-    lanes = in_lanes(single)
-    largest = np.maximum(lanes.max(axis=1, initial=0.0), -lanes.min(axis=1, initial=0.0))
-    return Observations(
-        lanes, len(single), lanes.sum(axis=1), largest, np.ascontiguousarray(tied), ties
+def _sums(tiles: Floats, form: str, width: int) -> Floats:
+    """Return the sums of the statistics."""
+    if form == "linear":
+        return tiles.sum(axis=0).sum(axis=1)
+    if form == "coded":
+        return np.bincount(tiles.astype(np.intp).ravel(), minlength=width)[1:].astype(float)
+    columns = tiles.transpose(1, 0, 2).reshape(tiles.shape[1], -1)
+    return np.append(columns.sum(axis=1), (columns @ columns.T)[np.tril_indices(len(columns))])
+
+
+def _largest(tiles: Floats, form: str, width: int) -> Floats:
+    """Return a bound on the size of each statistic."""
+    if form == "coded":
+        return np.ones(width - 1)
+    sizes = np.maximum(tiles.max(axis=0, initial=0.0), -tiles.min(axis=0, initial=0.0)).max(axis=1)
+    if form == "linear":
+        return sizes
+    return np.append(sizes, np.outer(sizes, sizes)[np.tril_indices(len(sizes))])
+
+
+def _set_apart(data: Floats, counts: Floats | None, least: int) -> tuple[Floats, Floats, Floats]:
+    """Return the single observations, then the rows that are seen often and their counts."""
+    example, place = group_rows(data, least if counts is None else 1)
+    sizes = np.bincount(place + 1, counts, len(example) + 1)[1:].astype(float)
+    if counts is None:
+        return data[place < 0] if len(example) else data, data[example], sizes
+    rows, sizes = (
+        data[np.append(example, np.flatnonzero(place < 0))],
+        np.append(sizes, counts[place < 0]),
     )
+    is_tied = sizes >= least
+    return rows[~is_tied].repeat(sizes[~is_tied].astype(int), axis=0), rows[is_tied], sizes[is_tied]
+
+
+def lay_out(family: Family, data: Floats, counts: Floats | None, k: int, form: str) -> Observations:
+    """Set apart the groups for which one multinomial draw is faster, and tile the rest."""
+    width = terms(family, data[:1]).shape[1]
+    single, tied, ties = _set_apart(data, counts, costs.smallest_group(width))
+    tiles = in_tiles(family, single if len(single) else data[:1], form)[: len(single)]
+    # A shard's totals must not take more room than its observations do.
+    blocks = max(_SHARD, 4 * k * width) // (max(tiles.shape[1], 1) * BLOCK)
+    step = max(blocks, 1) * BLOCK // LANES
+    summed = np.zeros((-(-len(tiles) // step), width))
+    for shard, out in enumerate(summed):
+        out[0] = min(step * LANES, len(single) - shard * step * LANES)
+        out[1:] = _sums(tiles[shard * step : (shard + 1) * step], form, width)
+    largest = np.append(1.0, _largest(tiles, form, width))
+    tied = np.ascontiguousarray(terms(family, tied)) if len(ties) else np.zeros((0, width))
+    return Observations(tiles, len(single), step, summed, largest, tied, ties)
 
 
 def for_kernel(observations: Observations) -> Observations:

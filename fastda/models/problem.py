@@ -11,7 +11,7 @@ from ..arrays import Floats, Indices
 from ..data.table import names_of_columns
 from ..jobs.memory import require_memory
 from .mixture import Mixture, checked_data, filled
-from .observations import lay_out
+from .observations import chunks, lay_out, terms
 from .sweeper import Sweeper
 
 
@@ -32,10 +32,10 @@ class Problem:
             )
         table = checked_data(model.family, data)
         problem = cls(filled(model, table), table, names_of_columns(data, table))
-        what = f"{problem.m:,} observations with {problem.width:,} statistics each"
-        require_memory(
-            24 * problem.m * problem.width, what, "use fewer rows, columns or categories"
-        )
+        is_linear = problem.model.family._form(len(table)) == "linear"
+        size = problem.width if is_linear else table[0].size
+        what = f"{len(table):,} observations of {size:,} numbers each"
+        require_memory(24 * len(table) * (size + 1), what, "use fewer rows, columns or categories")
         return problem
 
     @property
@@ -72,8 +72,7 @@ class Problem:
 
     def terms(self, rows: Any) -> Floats:
         """Return what each of these rows adds to a total: a 1, and then its statistics."""
-        statistics = self.model.family.statistics(self.data[rows])
-        return np.column_stack([np.ones(len(statistics)), statistics])
+        return terms(self.model.family, self.data[rows])
 
     def points(self, rows: Any = slice(None)) -> Floats:
         """Return these observations as standardised points, to measure distances between."""
@@ -82,18 +81,18 @@ class Problem:
         spread = points.std(axis=0)
         return points / np.where(spread > 0, spread, 1.0)
 
-    def totals(self, labels: NDArray[np.integer], rows: Any = slice(None)) -> Floats:
-        """Return the totals (allocation, component, statistic) of allocations of these rows."""
-        k, statistics = self.model.k, self.statistics[rows]
-        bins = (labels + k * np.arange(len(labels))[:, None]).ravel()
-        terms = (None, *(np.tile(column, len(labels)) for column in statistics.T))
-        sums = [np.bincount(bins, term, minlength=k * len(labels)) for term in terms]
-        return np.stack(sums, axis=-1, dtype=np.float64).reshape(len(labels), k, -1)
+    def totals(self, labels: NDArray[np.integer]) -> Floats:
+        """Return the totals (allocation, component, statistic) of allocations of the rows."""
+        k, totals = self.model.k, np.zeros((len(labels), self.model.k, self.width))
+        for part in chunks(len(self.data), max(self.width, k)):
+            totals += (labels[:, None, part] == np.arange(k)[:, None]) @ self.terms(part)
+        return totals
 
     @cached_property
     def sweeper(self) -> Sweeper:
         """The model and the data, as the sweeps take them."""
-        return Sweeper(self.model, lay_out(self.statistics), self.width)
+        family, form = self.model.family, self.model.family._form(len(self.data))
+        return Sweeper(self.model, lay_out(family, self.data, None, self.model.k, form), form)
 
     def identity(self, **settings: Any) -> dict[str, Any]:
         """Return all that decides a job's result, apart from its seed."""

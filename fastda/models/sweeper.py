@@ -1,6 +1,10 @@
 """A model and its data, ready to be swept by a task on any worker."""
 
 import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,12 +13,15 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..jobs import costs
-from ..kernels.allocate import ALLOCATE, Scratch, allocate
+from ..kernels.allocation.allocate import ALLOCATE, allocate
+from ..kernels.allocation.forms import FORMS, LOGITS, MOVE
+from ..kernels.allocation.shards import DRAW_SHARD, Allocator, Private, Shared, assist, draw_shard
 from ..kernels.compile import address
 from ..kernels.layout import Observations
 from ..kernels.parameters import Drawer
 from ..kernels.partitions import log_joints
 from ..kernels.proposal import Proposer
+from ..kernels.random.streams import STREAM
 from ..kernels.sweep import Schedule, Sweep, Trace, allocate_each, run_chains
 from .library import Library
 from .mixture import Mixture, kernel_prior
@@ -23,6 +30,8 @@ from .observations import for_kernel
 Streams = NDArray[Any]  # One random stream, from `new_stream`.
 
 NEVER = range(0)
+
+_SHARDS_TO_A_THREAD = 2  # At least. With fewer, threads would mostly wait for the last shard.
 
 
 class Run(NamedTuple):
@@ -40,13 +49,39 @@ def with_weights(coefficients: Floats, weight: Floats) -> Floats:
     return weighted
 
 
+@contextmanager
+def _assistants(allocator: Allocator, count: int) -> Iterator[None]:
+    """Keep up to so many other threads taking this allocator's shards."""
+    data, k, finished = allocator.data, len(allocator.work.logits), threading.Event()
+
+    def help_out() -> None:
+        mine = allocator._replace(work=Private.new(data, k), streams=np.zeros(1, STREAM))
+        while not finished.is_set():
+            assist(mine)
+            time.sleep(0)
+
+    count = min(count, len(data.summed) // _SHARDS_TO_A_THREAD - 1)
+    threads = [threading.Thread(target=help_out, daemon=True) for _ in range(count)]
+    try:
+        for thread in threads:
+            thread.start()
+        yield
+    finally:
+        finished.set()
+
+
 @dataclass(frozen=True, eq=False)
 class Sweeper:
     """A filled model, with its observations laid out. States are (state, component, total)."""
 
     model: Mixture
     observations: Observations
-    width: int
+    form: str
+
+    @property
+    def width(self) -> int:
+        """The length of a component's total."""
+        return self.observations.summed.shape[1]
 
     @property
     def m(self) -> float:
@@ -63,8 +98,11 @@ class Sweeper:
         """Return all that a kernel needs to sweep, with scratch space of its own."""
         k, width = self.model.k, self.width
         drawer = Drawer.new(kernel_prior(self.model), k, width)
-        data = address(allocate, ALLOCATE), for_kernel(self.observations), Scratch.new(k, width)
-        return Sweep(drawer, *data, np.zeros((k, width)), np.arange(k))
+        data, (logits, move) = for_kernel(self.observations), FORMS[self.form]
+        form = address(logits, LOGITS), address(move, MOVE), int(self.form == "linear")
+        steps = address(allocate, ALLOCATE), address(draw_shard, DRAW_SHARD)
+        space = Shared.new(form, data, k), Private.new(data, k), np.zeros(1, STREAM)
+        return Sweep(drawer, Allocator(*steps, data, *space), np.zeros((k, width)), np.arange(k))
 
     def run(
         self,
@@ -78,11 +116,13 @@ class Sweeper:
         jumps: range = NEVER,
         coefficients: bool = True,
         totals: bool = True,
+        threads: int = 1,
     ) -> Run:
         """Run a chain from each state, recording the sweeps that are numbered in ``kept``.
 
-        A jump from the ``library`` comes before each sweep in ``jumps``. The last two
-        arguments say whether to record those arrays, which are the bulky ones.
+        A jump from the ``library`` comes before each sweep in ``jumps``. The arguments
+        ``coefficients`` and ``totals`` say whether to record those arrays, the bulky ones.
+        Large data are shared among the ``threads``, which changes nothing in the result.
         """
         states, n, k = np.array(states, order="C"), len(states) * len(kept), self.model.k
         bulky = [np.empty((n * wanted, k, self.width)) for wanted in (coefficients, totals)]
@@ -90,14 +130,16 @@ class Sweeper:
         first_kept, first_jump = (each.start if each else sweeps for each in (kept, jumps))
         schedule = Schedule(sweeps, first_kept, kept.step, first_jump, jumps.step, int(switch))
         proposer = library.for_kernel() if library else Proposer.none()
-        accepted = run_chains(self.for_kernel(), proposer, schedule, states, stream, trace)
+        sweep = self.for_kernel()
+        with _assistants(sweep.allocator, threads - 1):
+            accepted = run_chains(sweep, proposer, schedule, states, stream, trace)
         return Run(states, trace, accepted)
 
     def allocate(self, weighted: Floats, stream: Streams) -> tuple[Floats, Floats]:
         """Return an allocation's totals, and the log-likelihood, under each set of coefficients."""
         totals, log_likelihood = np.empty(weighted.shape), np.empty(len(weighted))
         weighted = np.ascontiguousarray(weighted)
-        allocate_each(self.for_kernel(), weighted, stream, totals, log_likelihood)
+        allocate_each(self.for_kernel().allocator, weighted, stream, totals, log_likelihood)
         return totals, log_likelihood
 
     def log_joint(self, totals: Floats) -> Floats:

@@ -19,7 +19,9 @@ from ..models.sweeper import Streams, Sweeper, with_weights
 from .pieces import in_pieces
 from .states import States
 
-_ROUNDS, _SWEEPS, _FEWEST_SWEEPS = 5, 20, 3
+_ROUNDS = 5
+_SIZES = 128, 512  # Doubling a library raises the acceptance rate by only about a fifth.
+_SWEEPS, _SWEEPS_IN_A_ROUND = (3, 20), 4096  # Of one member, and of all together.
 _POWER = 0.6  # The weights are noisy, and at the full power a few members would take over.
 _SCOUTS = 1 / 8  # The share of members that stay in the modes as found, so that none is lost.
 
@@ -31,13 +33,14 @@ class Plan(NamedTuple):
     sweeps: int
 
     @classmethod
-    def within(cls, sweeper: Sweeper, size: int, seconds: float) -> "Plan":
-        """Cut the sweeps, and then the size, until the fit takes about so many seconds."""
-        affordable = seconds / (_ROUNDS * sweeper.seconds)
-        sweeps = int(np.clip(affordable / size, _FEWEST_SWEEPS, _SWEEPS))
-        one_pair = costs.proposal(1, sweeper.model.k, sweeper.width)
-        size = int(min(size, affordable / sweeps, np.sqrt(seconds / (_ROUNDS * one_pair))))
-        return cls(max(size // LANES, 1) * LANES, sweeps)
+    def within(cls, sweeper: Sweeper, seconds: float) -> "Plan":
+        """Balance q's cost with a sweep's, then shrink until the fit takes so many seconds."""
+        one_member = costs.proposal(1, sweeper.model.k, sweeper.width)
+        size = np.clip(sweeper.seconds / one_member, *_SIZES)
+        affordable = min(seconds / (_ROUNDS * sweeper.seconds), _SWEEPS_IN_A_ROUND)
+        sweeps = int(np.clip(affordable / size, *_SWEEPS))
+        size = min(size, affordable / sweeps, np.sqrt(seconds / (_ROUNDS * one_member)))
+        return cls(max(int(size) // LANES, 1) * LANES, sweeps)
 
     def seconds(self, sweeper: Sweeper) -> float:
         """Return a rough guess at the time of the fit."""

@@ -33,6 +33,7 @@ _TOLERANCE = 2.0  # About the noise in a score. Less than this is no gain, and n
 _REPLACED = 1 / 8
 _PATIENCE, _MOST_GENERATIONS = 7, 60  # A search ends after so many generations with no gain.
 _KEPT = 32  # Distinct states.
+_REFINED = 12  # The population on all of large data, which starts from a part's finds.
 
 UNCONFIRMED = (
     "independent searches did not agree on the best mode, so a better one may have been "
@@ -164,7 +165,7 @@ def _search_by_parts(job: Job, problem: Problem, seconds: float, rng: np.random.
     ]
     stands_for = np.append(np.full(len(part), problem.m / len(part)), np.ones(len(odd)))
     whole = _Ground(problem.sweeper, Rows.of(problem, both, stands_for))
-    size = _population_size(whole, len(on_parts), seconds / 2)
+    size = min(_population_size(whole, len(on_parts), seconds / 2), _REFINED)
     finds = [modes.states.distinct(size, whole.rows).totals for modes in on_parts]
     starts = [totals[np.arange(size) % len(totals)] for totals in finds]
     refined, spent = _run_searches(job, whole, starts, seconds / 2, rng)

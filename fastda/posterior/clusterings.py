@@ -8,8 +8,10 @@ long as there is an empty valley between the halves.
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..families.base import Family
 from ..modes.kmeans import kmeans
 from . import likelihood, relabel
+from .likelihood import Classifier
 
 DRAWS = 1000  # They give a share to within 3%.
 
@@ -42,24 +44,24 @@ def _groups(features: Floats, draws: Indices, least: float) -> list[Indices]:
     return [draws]
 
 
-def _partition(weighted: Floats, statistics: Floats) -> Floats:
+def _partition(weighted: Floats, rows: Classifier) -> Floats:
     """Return the indicators (label, row) of the clustering that some draws agree on."""
-    mean = relabel.consensus(weighted, weighted[0], statistics, "ecr").mean
+    mean = relabel.consensus(weighted, weighted[0], rows, "ecr").mean
     return 1.0 * (mean.argmax(axis=0) == np.arange(len(mean))[:, None])
 
 
-def rival_clusterings(weighted: Floats, statistics: Floats) -> str | None:
+def rival_clusterings(weighted: Floats, family: Family, data: Floats) -> str | None:
     """Describe the rival clusterings among these draws, if there are any."""
     if len(weighted) < 10 / _LEAST_SHARE or weighted.shape[1] == 1:
         return None
-    rows = statistics[:: -(-len(statistics) // _MOST_ROWS)]
-    features = np.hstack(list(likelihood.log_densities(weighted, rows, np.zeros(len(rows)))))
+    rows = data[:: -(-len(data) // _MOST_ROWS)]
+    features = np.hstack(list(likelihood.log_densities(weighted, family, rows)))
     groups = _groups(features, np.arange(len(weighted)), _LEAST_SHARE * len(weighted))
     if len(groups) < 2:
         return None
     shares, partitions = list[float](), list[Floats]()
     for group in sorted(groups, key=len, reverse=True):
-        partition = _partition(weighted[group], rows)
+        partition = _partition(weighted[group], Classifier.of(family, rows))
         moved = [relabel.disagreement(partition, other) for other in partitions]
         if min(moved, default=1.0) < _LEAST_DIFFERENCE:
             shares[int(np.argmin(moved))] += len(group) / len(weighted)

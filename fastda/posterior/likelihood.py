@@ -5,17 +5,26 @@ include the log weights. They are taken a few at a time, so memory is never m x 
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Singles
-from ..kernels.classify import classify
+from ..arrays import Floats, Indices, Singles
+from ..families.base import Family
+from ..kernels.allocation.classify import classify
+from ..kernels.allocation.forms import FORMS, LOGITS, spare_size
+from ..kernels.allocation.odds import BLOCK, TO_BASE_2
+from ..kernels.compile import address
 from ..kernels.layout import aligned_zeros
-from ..kernels.odds import BLOCK
-from ..models.observations import group_rows, in_lanes
+from ..kernels.vector.lanes import LANES
+from ..models.observations import chunks, group_rows, in_tiles, terms
 
-_CHUNK = 2**18
-_MOST_PROBABILITIES, _LEAST_DRAWS = 2e9, 400
+_CHUNK = 2**17  # Probabilities, which then stay in the cache.
+_ROWS_AT_ONCE = 2**13
+
+# Memberships take a second or so, but always enough draws. Few suffice where the data are so
+# many, because the posterior is then narrow.
+_MOST_PRODUCTS, _LEAST_DRAWS = 4e9, 100
 
 
 def spread_out(draws: int, most: float) -> slice:
@@ -23,46 +32,74 @@ def spread_out(draws: int, most: float) -> slice:
     return slice(None, None, -(-draws // int(most)))
 
 
-def probabilities(weighted: Floats, statistics: Floats) -> Iterator[Singles]:
-    """Yield the probabilities (draw, component, observation) for a few draws at a time."""
-    single, k = in_lanes(statistics), weighted.shape[1]
-    step = max(_CHUNK // (k * single.shape[1]), 1)
-    odds = aligned_zeros(k, BLOCK, np.float32)
-    for start in range(0, len(weighted), step):
-        part = np.ascontiguousarray(weighted[start : start + step])
-        out = np.empty((len(part), k, single.shape[1]), np.float32)
-        classify(single, part, odds, out)
-        yield out[:, :, : len(statistics)]
+class Classifier(NamedTuple):
+    """Some rows, laid out to be classified under many draws."""
+
+    tiles: Floats
+    form: str
+    rows: int
+
+    @classmethod
+    def of(cls, family: Family, data: Floats) -> "Classifier":
+        """Lay out these rows."""
+        form = family._form(len(data))
+        return cls(in_tiles(family, data, form), form, len(data))
+
+    def probabilities(self, weighted: Floats) -> Iterator[Singles]:
+        """Yield the probabilities (draw, component, row) for a few draws at a time."""
+        (_, k, width), padded = weighted.shape, len(self.tiles) * LANES
+        rows = address(FORMS[self.form].logits, LOGITS), self.tiles
+        space = np.zeros(spare_size(width)), aligned_zeros(k, BLOCK, np.float64)
+        step = max(_CHUNK // (k * max(padded, width)), 1)
+        for start in range(0, len(weighted), step):
+            part = np.multiply(weighted[start : start + step], TO_BASE_2, order="C")
+            out = np.empty((len(part), k, padded), np.float32)
+            classify(*rows, part, *space, out)
+            yield out[:, :, : self.rows]
+
+    def mean(self, weighted: Floats) -> Floats:
+        """Return the mean probabilities (component, row) over the draws."""
+        summed = np.zeros((weighted.shape[1], self.rows))
+        for chunk in self.probabilities(weighted):
+            summed += chunk.sum(axis=0) if len(chunk) > 1 else chunk[0]
+        return summed / summed.sum(axis=0)
 
 
-def mean_probabilities(weighted: Floats, statistics: Floats) -> Floats:
-    """Return the mean probabilities (observation, component), thinning if data are many."""
-    repeated, place = group_rows(statistics, least=2)
-    distinct = np.concatenate([repeated, statistics[place < 0]])
-    place[place < 0] = np.arange(len(repeated), len(distinct))
-    most = max(_MOST_PROBABILITIES / (weighted.shape[1] * distinct.size + 1), _LEAST_DRAWS)
-    thinned = weighted[spread_out(len(weighted), most)]
-    summed = np.zeros((weighted.shape[1], len(distinct)))
-    for chunk in probabilities(thinned, distinct):
-        summed += chunk.sum(axis=0) if len(chunk) > 1 else chunk[0]
-    return (summed / summed.sum(axis=0)).T[place]
+def draws_for_membership(k: int, width: int, rows: int) -> float:
+    """Return how many draws to average so many rows' probabilities over."""
+    return min(
+        max(_MOST_PRODUCTS / (k * (width + 10) * rows), _LEAST_DRAWS), 2**24 / (k * width) + 400
+    )
 
 
-def log_densities(weighted: Floats, statistics: Floats, log_base: Floats) -> Iterator[Floats]:
-    """Yield the mixture's log density (draw, observation) for a few observations at a time."""
-    n, k, s = weighted.shape
-    by_component = weighted.transpose(1, 0, 2).reshape(k * n, s)
-    step = max(4 * _CHUNK // (k * n), 1)
-    for start in range(0, len(statistics), step):
-        part = slice(start, start + step)
-        logits = (statistics[part] @ by_component[:, 1:].T + by_component[:, 0]).reshape(-1, k, n)
+def distinct_rows(data: Floats) -> tuple[Floats, Indices]:
+    """Return the distinct rows, and the place of each row among them."""
+    example, place = group_rows(data, least=2)
+    alone = np.flatnonzero(place < 0)
+    place[alone] = len(example) + np.arange(len(alone))
+    return data[np.append(example, alone)] if len(example) else data, place
+
+
+def mean_probabilities(weighted: Floats, family: Family, data: Floats) -> Floats:
+    """Return the mean probabilities (row, component) over the draws."""
+    parts = (data[start : start + _ROWS_AT_ONCE] for start in range(0, len(data), _ROWS_AT_ONCE))
+    return np.concatenate([Classifier.of(family, part).mean(weighted).T for part in parts])
+
+
+def log_densities(weighted: Floats, family: Family, data: Floats) -> Iterator[Floats]:
+    """Yield the mixture's log density (draw, row) for a few rows at a time."""
+    n, k, width = weighted.shape
+    by_component = weighted.transpose(1, 0, 2).reshape(k * n, width)
+    for part in chunks(len(data), max(k * n // 4, width)):
+        logits = (terms(family, data[part]) @ by_component.T).reshape(-1, k, n)
         top = logits.max(axis=1)
-        yield (top + np.log(np.exp(logits - top[:, None]).sum(axis=1))).T + log_base[part]
+        logits -= top[:, None]
+        odds = np.exp(np.maximum(logits, -50.0, out=logits), out=logits)
+        yield (top + np.log(odds.sum(axis=1))).T + family.log_base(data[part])
 
 
-def probability_empty(weighted: Floats, statistics: Floats) -> Floats:
+def probability_empty(weighted: Floats, rows: Classifier, stands_for: Floats) -> Floats:
     """Return each component's posterior probability of holding no observation."""
-    most = np.clip(2e6 / (weighted.shape[1] * len(statistics)), 20, 400)
-    draws = weighted[spread_out(len(weighted), most)]
-    chunks = [(1 - chunk).prod(axis=2) for chunk in probabilities(draws, statistics)]
-    return np.concatenate(chunks).mean(axis=0, dtype=np.float64)
+    draws = weighted[spread_out(len(weighted), np.clip(1e6 / rows.tiles.size, 50, 400))]
+    logs = (np.log1p(-np.minimum(chunk, 1 - 1e-7)) for chunk in rows.probabilities(draws))
+    return np.exp(np.concatenate([chunk @ stands_for for chunk in logs])).mean(axis=0)

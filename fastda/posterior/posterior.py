@@ -19,6 +19,7 @@ from ..models.sweeper import with_weights
 from ..storage import added
 from ..tables import paragraphs, table
 from . import clusterings, likelihood, relabel, scalars, verdict
+from .likelihood import Classifier
 from .summary import Summary, remarks
 
 _DENSITY_DRAWS = 4000
@@ -121,11 +122,23 @@ class Posterior(Result):
         is_default = method == "ecr" and not self.labelling
         return self._reordered(self._labels() if is_default else self._classified(method))
 
+    def _pivot(self) -> tuple[Floats, Floats, Floats]:
+        """Return the likeliest draw, rows to stand for the data, and how many each stands for."""
+        if "pivot" not in self._known:
+            best = int(self.log_likelihood.argmax())
+            pivot = self._weighted(slice(best, best + 1))[0]
+            self._known["pivot"] = (
+                pivot,
+                *relabel.representatives(pivot, self.model.family, self.data),
+            )
+        return self._known["pivot"]
+
     def _classified(self, method: str, share: Share = map) -> _Labels:
-        statistics = self.model.family.statistics(self.data)
+        pivot, data, stands_for = self._pivot()
+        draws, rows = self.log_likelihood.size, Classifier.of(self.model.family, data)
         with one_blas_thread():
             orders, ambiguity = relabel.by_classification(
-                self._weighted, self.log_likelihood.ravel(), statistics, method, share
+                self._weighted, draws, pivot, rows, stands_for, method, share
             )
         first = self._scalar(list(self.draws)[1]).reshape(orders.shape)
         typical = np.median(np.take_along_axis(first, orders, axis=1), axis=0)
@@ -200,10 +213,10 @@ class Posterior(Result):
             faults += [text for text in self.warnings if not verdict.says_unconverged(text)]
         found = faults or list(self.warnings)
         weighted = self._weighted(self._some(clusterings.DRAWS), relabelled=True)
-        statistics = self.model.family.statistics(self.data)
-        if not faults and (rivals := clusterings.rival_clusterings(weighted, statistics)):
+        family, (_, data, stands_for) = self.model.family, self._pivot()
+        if not faults and (rivals := clusterings.rival_clusterings(weighted, family, data)):
             found.append(rivals)
-        empty = likelihood.probability_empty(weighted, statistics)
+        empty = likelihood.probability_empty(weighted, Classifier.of(family, data), stands_for)
         return found + remarks(empty, self._labels().ambiguity)
 
     def summary(self, level: float = 0.95) -> Summary:
@@ -222,16 +235,16 @@ class Posterior(Result):
 
         ``data`` holds new observations; left out, the fitted ones are used.
         """
-        statistics = self.model.family.statistics(
-            self.data if data is None else self._checked(data)
-        )
-        return likelihood.mean_probabilities(self._weighted(relabelled=True), statistics)
+        rows, place = likelihood.distinct_rows(self.data if data is None else self._checked(data))
+        most = likelihood.draws_for_membership(*self._coefficients.shape[2:], len(rows))
+        weighted = self._weighted(self._some(most), relabelled=True)
+        return likelihood.mean_probabilities(weighted, self.model.family, rows)[place]
 
     def density(self, x: Any, level: float = 0.95) -> Density:
         """Return the mixture's density or mass at the points ``x``, with a credible band."""
         level, x, family = _checked_level(level), self._checked(x), self.model.family
         draws, parts = self._weighted(self._some(_DENSITY_DRAWS)), []
-        for chunk in likelihood.log_densities(draws, family.statistics(x), family.log_base(x)):
+        for chunk in likelihood.log_densities(draws, family, x):
             values = np.exp(chunk)
             band = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
             parts.append([values.mean(axis=0), *band])
@@ -272,9 +285,7 @@ class Posterior(Result):
         if log_likelihood:
             size = 16 * self.log_likelihood.size * len(self.data)
             require_memory(size, "the pointwise log-likelihood", "sample fewer draws, with thin")
-            chunks = likelihood.log_densities(
-                self._weighted(), family.statistics(self.data), family.log_base(self.data)
-            )
+            chunks = likelihood.log_densities(self._weighted(), family, self.data)
             pointwise = np.concatenate(list(chunks), axis=1).reshape(*self.log_likelihood.shape, -1)
         return datatree(draws, family.axes(self.columns), self.log_likelihood, self.data, pointwise)
 

@@ -24,12 +24,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Singles
+from ..families.base import Family
 from ..jobs.runner import Share
-from .likelihood import probabilities, spread_out
+from .likelihood import Classifier, mean_probabilities, spread_out
 
 Orders = NDArray[np.intp]  # (draw, label): the component that takes each label.
 
-_MOST_ROWS, _TRAINING_DRAWS = 2048, 2000  # More would hardly move the target.
+# Many rows stand for the data, but fewer if they are wide, when each tells components apart.
+_MOST_ROWS, _MOST_STATISTICS = (256, 2048), 2**15
+_TRAINING_DRAWS = 2000  # More would hardly move the target.
 _MOST_ROUNDS, _SETTLED = 30, 1e-3  # The target is refined until no probability moves by more.
 _MOST_ENUMERATED = 6  # Up to this k, all permutations are tried at once.
 _CLOSE_CALL = 1 / 3  # Of what a swap of two labels usually costs.
@@ -37,16 +40,17 @@ _TASK = 2**25  # Probabilities times statistics, in some milliseconds of work.
 _MOST_TRAINING = 2**24  # Probabilities, which are all held at once.
 
 
-def _representatives(pivot: Floats, statistics: Floats) -> tuple[Floats, Floats]:
+def representatives(pivot: Floats, family: Family, data: Floats) -> tuple[Floats, Floats]:
     """Pick rows from each of the pivot draw's clusters, and say how many each stands for."""
-    if len(statistics) <= _MOST_ROWS:
-        return statistics, np.ones(len(statistics))
-    labels = next(probabilities(pivot[None], statistics))[0].argmax(axis=0)
+    most = np.clip(_MOST_STATISTICS // pivot.shape[1], *_MOST_ROWS)
+    if len(data) <= most:
+        return data, np.ones(len(data))
+    labels = mean_probabilities(pivot[None], family, data).argmax(axis=1)
     clusters = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-    each, rng = max(_MOST_ROWS // len(clusters), 16), np.random.default_rng(0)
+    each, rng = max(most // len(clusters), 16), np.random.default_rng(0)
     picks = [rng.choice(cluster, min(each, len(cluster)), replace=False) for cluster in clusters]
     sizes = np.array([[len(cluster) for cluster in clusters], [len(rows) for rows in picks]])
-    return statistics[np.concatenate(picks)], np.repeat(sizes[0] / sizes[1], sizes[1])
+    return data[np.concatenate(picks)], np.repeat(sizes[0] / sizes[1], sizes[1])
 
 
 def _target(mean: Floats, method: str) -> Floats:
@@ -97,19 +101,18 @@ class Consensus(NamedTuple):
 def consensus(
     weighted: Floats,
     pivot: Floats,
-    statistics: Floats,
+    rows: Classifier,
     method: str,
     stands_for: Floats | float = 1.0,
 ) -> Consensus:
     """Start from the pivot draw's classification; relabel the draws and average, in turn."""
-    probability = np.concatenate(list(probabilities(weighted, statistics)))
-    draws, k, rows = probability.shape
-    mean = next(probabilities(pivot[None], statistics))[0].astype(float)
+    probability = np.concatenate(list(rows.probabilities(weighted)))
+    (draws, k, _), mean = probability.shape, rows.mean(pivot[None])
     for _ in range(_MOST_ROUNDS):
         target = (_target(mean, method) * stands_for).astype(np.float32)
         orders = _best_orders(scores := _scores(probability, target))
         takes = (orders.T[..., None] == np.arange(k)).reshape(k, -1).astype(np.float32)
-        previous, mean = mean, (takes @ probability.reshape(-1, rows)).astype(float) / draws
+        previous, mean = mean, (takes @ probability.reshape(draws * k, -1)).astype(float) / draws
         if np.abs(mean - previous).max() < _SETTLED:
             break
     return Consensus(mean, target, _margins(scores, orders).mean(axis=0, dtype=float))
@@ -117,24 +120,23 @@ def consensus(
 
 def by_classification(
     weighted: Callable[[slice], Floats],
-    log_likelihood: Floats,
-    statistics: Floats,
+    draws: int,
+    pivot: Floats,
+    rows: Classifier,
+    stands_for: Floats,
     method: str,
     share: Share = map,
 ) -> tuple[Orders, float]:
     """Return the orders under ECR or Stephens' method, and the share that were close calls.
 
-    ``weighted`` gives any slice of the draws. The likeliest draw is the first pivot.
+    ``weighted`` gives any slice of the draws.
     """
-    draws, best = len(log_likelihood), int(log_likelihood.argmax())
-    pivot = weighted(slice(best, best + 1))[0]
-    statistics, stands_for = _representatives(pivot, statistics)
-    size = len(pivot) * len(statistics)
+    size = len(pivot) * max(rows.rows, pivot.shape[1])
     training = weighted(spread_out(draws, np.clip(_MOST_TRAINING / size, 20, _TRAINING_DRAWS)))
-    _, target, usual = consensus(training, pivot, statistics, method, stands_for)
+    _, target, usual = consensus(training, pivot, rows, method, stands_for)
 
     def assign(part: slice) -> tuple[Orders, NDArray[np.bool_]]:
-        chunks = probabilities(weighted(part), statistics)
+        chunks = rows.probabilities(weighted(part))
         scores = np.concatenate([_scores(chunk, target) for chunk in chunks])
         orders = _best_orders(scores)
         return orders, _close_calls(_margins(scores, orders), usual)

@@ -9,7 +9,9 @@ from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
 from ..kernels.random.streams import new_stream
 from ..models.library import Library
+from ..models.problem import Problem
 from ..models.sweeper import NEVER, Streams, Sweeper
+from . import format_1
 
 Observer = Callable[[Floats], Any]
 
@@ -41,6 +43,7 @@ def _run_segment(
     library: Library | None,
     segment: _Segment,
     observe: Observer | None,
+    threads: int,
     totals: Floats,
     stream: Streams,
 ) -> tuple[Any, ...]:
@@ -53,7 +56,7 @@ def _run_segment(
     moves = {"switch": switch, "library": library, "jumps": segment.jumps}
     recorded = {"coefficients": observe is None, "totals": observe is not None}
     states, trace, accepted = sweeper.run(
-        totals[None], stream, segment.sweeps, segment.kept, **moves | recorded
+        totals[None], stream, segment.sweeps, segment.kept, threads=threads, **moves | recorded
     )
     return states[0], stream, observe(trace.totals) if observe else trace[:3], accepted
 
@@ -77,10 +80,12 @@ class Chains:
         Each chain's totals and random stream.
     """
 
-    def __init__(self, job: Job, sweeper: Sweeper, starts: Sequence[Floats], switch: bool) -> None:
-        self._job, self._sweeper, self._switch = job, sweeper, switch
+    def __init__(self, job: Job, problem: Problem, starts: Sequence[Floats], switch: bool) -> None:
+        self._job, self._sweeper, self._switch = job, problem.sweeper, switch
         self.ends = [(totals, new_stream(job.key, chain)) for chain, totals in enumerate(starts)]
-        self.sweep_seconds = job.planned("sweep", sweeper.seconds)
+        self.sweep_seconds = job.planned("sweep", problem.sweeper.seconds)
+        if job.resumes_format_1:
+            self.sweep_seconds = format_1.sweep_seconds(problem)
         self.jumps: Jumps | None = None
         self.proposed = self.accepted = 0
 
@@ -108,12 +113,13 @@ class Chains:
         library, interval = self.jumps or (None, sweeps + 1)
         jumps = range(interval - bool(library), sweeps, interval)
         self.proposed, self.accepted = len(self.ends) * len(jumps), 0
+        threads = self._job.workers.threads_for_each(len(self.ends))
         for first in range(0, sweeps, length):
             n = min(length, sweeps - first)
             segment = _Segment(
                 n, _within(kept, first, n) if kept else NEVER, _within(jumps, first, n)
             )
-            common = self._sweeper, self._switch, library, segment, observe
+            common = self._sweeper, self._switch, library, segment, observe, threads
             tasks = [Task((*common, *end), n * seconds) for end in self.ends]
             for chain, result in enumerate(self._job.map(_run_segment, tasks)):
                 totals, stream, record, *accepted = result  # Format 1 counted no jumps.

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..jobs import costs
 from ..jobs.runner import Job
+from ..models.library import Library
 from ..models.problem import Problem
 from ..modes.fitting import Plan, fit_library
 from ..modes.search import UNCONFIRMED, find_modes, settle
@@ -26,40 +27,46 @@ from .draws import draw
 # Seconds of one core, by the cost model: in all, and at most for the search and for a library.
 BUDGET, _SEARCH_SECONDS, _LIBRARY_SECONDS = 30.0, 6.0, 2.0
 
-_FIRST_LIBRARY, _LATER_LIBRARY = 256, 512
 _MOST_GROWTH = 12  # From round to round. A short run's diagnostics are too rough for more.
 _HEADROOM = 2.0  # A round aims this far past the thresholds, so that it is likely the last.
 
-# The log-likelihood has the spread of all parameters together, so 400 draws fix its mean only
-# roughly. It and the weights get this many if a round of so many seconds will do it.
-_AMPLE_EFFECTIVE, _CHEAP_SECONDS = 4000, 1.5
+# Where modes differ much, 400 effective draws leave the means rough. So these errors are also
+# sought, for the log-likelihood and the weights, if a round of so many seconds can reach them.
+_FINE_LOG_LIKELIHOOD, _FINE_WEIGHT, _CHEAP_SECONDS = 0.1, 0.002, 1.6
 
-_GOOD_ACCEPTANCE, _POOR_ACCEPTANCE = 0.2, 0.01
+_GOOD_ACCEPTANCE, _POOR_ACCEPTANCE = 0.15, 0.003
 
 
-def _interval(chains: Chains, acceptance: float) -> int:
-    """Give jumps about half of the time, and down to a fifth if few are accepted."""
-    assert chains.jumps
-    cost = chains.jumps._replace(interval=1).seconds(chains.sweep_seconds) / chains.sweep_seconds
-    return max(
-        int(cost * math.sqrt(_GOOD_ACCEPTANCE / np.clip(acceptance, _POOR_ACCEPTANCE, 0.5))), 1
+def _jumps(library: Library, sweep_seconds: float, acceptance: float) -> Jumps:
+    """Give jumps two thirds of the time if many are accepted, and down to an eighth if few are."""
+    cost = Jumps(library, 1).seconds(sweep_seconds) / sweep_seconds
+    rarity = math.sqrt(_GOOD_ACCEPTANCE / np.clip(acceptance, _POOR_ACCEPTANCE, 0.6))
+    return Jumps(library, max(round(cost * rarity), 2))
+
+
+def _growth_to_refine(post: Posterior, ess_of_weights: Floats) -> float:
+    """Return how many times as long a run would reach the fine errors, or 0 if none need."""
+    draws, weight = post.log_likelihood.size, post.draws["weight"]
+    weight = np.take_along_axis(weight.reshape(draws, -1), post._labels().orders, axis=1)
+    spreads = np.append(
+        weight.std(axis=0) / _FINE_WEIGHT, post.log_likelihood.std() / _FINE_LOG_LIKELIHOOD
     )
+    ess = np.append(ess_of_weights, diagnose(post.log_likelihood[None])[0])
+    if not (ess < np.minimum(spreads**2, draws / 3)).any():
+        return 0.0
+    return _HEADROOM * float(np.nanmax(np.minimum(spreads**2, draws) / ess))
 
 
 def _growth(job: Job, post: Posterior, seconds: float) -> float:
-    """Return how many times as long the next round should be, or 0 if none is needed."""
-    found, draws = post._convergence(job.share), post.log_likelihood.size
+    """Return how many times as long as this round the next should be, or 0 if none is needed."""
+    found = post._convergence(job.share)
     if verdict.draws_are_few(post.settings):
         # The thresholds are out of reach, so stop once longer runs would change nothing.
-        is_independent = not (found.ess < draws / 8).any()
-        return 0.0 if is_independent else _MOST_GROWTH
-    if (shortfall := verdict.shortfall(found)) >= 1:
-        return min(_HEADROOM * shortfall, _MOST_GROWTH)
-    ess = np.append(found.ess[: post.model.k], diagnose(post.log_likelihood[None])[0])
-    growth = min(_AMPLE_EFFECTIVE, draws / 4) / np.fmin.reduce(ess, initial=math.inf)
-    return min(_HEADROOM * growth, _CHEAP_SECONDS / seconds) * (
-        growth > 1 and 2 * seconds < _CHEAP_SECONDS
-    )
+        return _MOST_GROWTH * float((found.ess < post.log_likelihood.size / 8).any())
+    affordable = _CHEAP_SECONDS / seconds
+    fine = min(_growth_to_refine(post, found.ess[: post.model.k]), affordable) * (affordable >= 2)
+    shortfall = verdict.shortfall(found)
+    return max(min(_HEADROOM * shortfall, _MOST_GROWTH) * (shortfall >= 1), fine)
 
 
 class _Rounds:
@@ -75,7 +82,7 @@ class _Rounds:
         if starts:  # A chain could never jump from a mode that the library did not cover.
             given = settle(job, problem.sweeper, np.unique(starts, axis=0), self._rng)
             self._states = States.joined(given, self._states)
-        self.chains = Chains(job, problem.sweeper, [np.zeros(0)] * settings["chains"], switch=True)
+        self.chains = Chains(job, problem, [np.zeros(0)] * settings["chains"], switch=True)
 
     def sweeps_seconds(self, sweeps: float) -> float:
         """Return the time for every chain to make so many sweeps."""
@@ -84,18 +91,15 @@ class _Rounds:
     def _warm_up(self, previous: Posterior | None) -> None:
         """Fit a library, start the chains, and choose how often they jump."""
         job, sweeper, chains = self._job, self._problem.sweeper, self.chains
-        plan = Plan.within(
-            sweeper, _LATER_LIBRARY if previous else _FIRST_LIBRARY, _LIBRARY_SECONDS
-        )
+        plan = Plan.within(sweeper, _LIBRARY_SECONDS)
         drawn = previous and previous._weighted(previous._some(plan.size))
         library, likely = fit_library(job, sweeper, self._states, plan, self._rng, drawn)
         chains.restart(self._starts if self._starts and not previous else likely)
-        chains.jumps = Jumps(library, 1)
-        chains.jumps = Jumps(library, _interval(chains, _GOOD_ACCEPTANCE))
+        chains.jumps = _jumps(library, chains.sweep_seconds, _GOOD_ACCEPTANCE)
         list(chains.advance(self._settings["warmup"]))
         self.spent += plan.seconds(sweeper) + self.sweeps_seconds(self._settings["warmup"])
         if chains.proposed:
-            chains.jumps = Jumps(library, _interval(chains, chains.accepted / chains.proposed))
+            chains.jumps = _jumps(library, chains.sweep_seconds, chains.accepted / chains.proposed)
 
     def run(self, thin: int, previous: Posterior | None) -> Posterior:
         """Warm up, and draw."""

@@ -37,7 +37,7 @@ def sample_plainly(
     settings = settings | {"thin": settings["thin"] or 1}
     n, warmup = settings["chains"], settings["warmup"]
     starts = starts or [dispersed_start(problem, job.generator(chain)) for chain in range(n)]
-    chains = Chains(job, problem.sweeper, starts, switch=settings["algorithm"] != "mda")
+    chains = Chains(job, problem, starts, switch=settings["algorithm"] != "mda")
     job.progress.expect(n * (warmup + settings["draws"] * settings["thin"]) * chains.seconds)
     post = draw(chains, problem, settings, job.seed, warmup)
     return post, verdict.faults(_label_free_convergence(post), settings)

@@ -93,7 +93,7 @@ def sample(
     ) as job:
         sampler = sample_with_jumps if algorithm == "jump" and model.k > 1 else sample_plainly
         post, warnings = sampler(job, problem, settings, starts)
-    warnings += lost_digits(problem, post)
+        warnings += lost_digits(problem, post)
     for warning in warnings:
         warn(warning)
     return post._with_warnings(warnings)

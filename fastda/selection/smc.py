@@ -12,9 +12,8 @@ from ..jobs.runner import Job, Task
 from ..kernels.particles import absorb
 from ..kernels.random.streams import new_stream
 from ..models.mixture import Mixture, kernel_prior
-from ..models.observations import lay_out
+from ..models.observations import terms
 from ..models.problem import Problem
-from ..models.sweeper import Sweeper
 from .order import balanced_order
 
 # Particles are swept each time that the observations seen have grown by this factor.
@@ -40,7 +39,7 @@ def _evened(totals: Floats, weight: Floats, n: int, stream: NDArray[Any]) -> tup
 
 def _advance(
     model: Mixture,
-    statistics: Floats,
+    data: Floats,
     order: Any,
     run: Run,
     start: int,
@@ -51,12 +50,11 @@ def _advance(
     totals, weight, stream = run.totals.copy(), run.weight.copy(), run.stream.copy()
     alive, log_evidence, prior = run.alive, run.log_evidence, kernel_prior(model)
     for end in sorted({stop, *(n for n in sweep_at if start < n < stop)}):
-        new = np.ones((end - start, totals.shape[2]))
-        new[:, 1:] = statistics[order[start:end]]
+        new = np.ascontiguousarray(terms(model.family, data[order[start:end]]))
         gained, alive = absorb(prior, new, start, totals, weight, alive, stream)
         log_evidence, start = log_evidence + gained, end
         if end in sweep_at:
-            seen = Sweeper(model, lay_out(statistics[order[:end]]), totals.shape[2])
+            seen = Problem(model, data[order[:end]]).sweeper
             totals, weight = _evened(totals[:alive], weight[:alive], len(weight), stream)
             totals = seen.run(totals, stream, _SWEEPS).states
             alive = len(weight)
@@ -85,7 +83,7 @@ def log_evidences(
         stop = min(start + length, m)
         tasks = [
             Task(
-                (problem.model, problem.statistics, order, run, start, stop, sweep_at),
+                (problem.model, problem.data, order, run, start, stop, sweep_at),
                 (stop - start) * seconds,
             )
             for order, run in zip(orders, runs, strict=True)

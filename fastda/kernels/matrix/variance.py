@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 
 from ...arrays import Floats, Indices
-from ..compile import helper, kernel, reads, reduction, writes
+from ..compile import helper, kernel, reads, reduction, reference, writes
 from ..parameters import DRAWER, Drawer, call_draw_parameters
 from ..random.streams import STREAMS
 
@@ -70,7 +70,7 @@ def weighted_variances(
     """
     odds, law = np.empty(totals.shape[1]), np.empty(len(density))
     for r in range(len(totals)):
-        call_draw_parameters(drawer.address, drawer, totals[r], streams[0])
+        call_draw_parameters(drawer.address, reference(drawer), totals[r], streams[0])
         _allocation_law(drawer.weighted, statistics, odds, law)
         weight = 1.0 / _moment(law, density, 0.0)[0]
         for f in range(len(functions)):

@@ -1,4 +1,4 @@
-"""Gamma and binomial variates, one at a time.
+"""Gamma and binomial variates, each with its own parameters.
 
 Gammas follow Marsaglia and Tsang (2000): with d = shape - 1/3 and y = Z / sqrt(9 d),
 the candidate d (1 + y)^3 is accepted with probability exp(d r(y)), where
@@ -7,7 +7,10 @@ r(y) = 3 log(1 + y) - 3 y + 3 y^2 / 2 - y^3.
 
 import math
 
+from ...arrays import Floats
 from ..compile import helper, inline, out_of_line
+from ..vector.lanes import load_four, store
+from ..vector.maths import log_double
 from .streams import Stream, normal, uniform
 
 
@@ -42,16 +45,22 @@ def cube_root_gamma(stream: Stream, d: float) -> float:
             return y
 
 
-@helper
-def gamma(stream: Stream, shape: float) -> tuple[float, float]:
-    """Return a gamma variate and its logarithm, which stays finite for any shape."""
-    d = offset(shape)
-    root = 1.0 + cube_root_gamma(stream, d)
-    value = d * root * root * root
-    if shape >= 1.0:
-        return value, math.log(value)
-    log_value = math.log(value) + math.log(uniform(stream)) / shape
-    return math.exp(log_value), log_value
+@inline
+def gammas(stream: Stream, shapes: Floats, values: Floats, logs: Floats) -> None:
+    """Fill gamma variates, and their logarithms, which stay finite for any shape.
+
+    The outputs are columns with room for a multiple of four, and ``values`` starts positive.
+    """
+    for i in range(len(shapes)):
+        d = offset(shapes[i])
+        root = 1.0 + cube_root_gamma(stream, d)
+        values[i, 0] = d * root * root * root
+    for i in range(0, len(shapes), 4):
+        store(logs, (i, 0), log_double(load_four(values, (i, 0))))
+    for i in range(len(shapes)):
+        if shapes[i] < 1.0:
+            logs[i, 0] += math.log(uniform(stream)) / shapes[i]
+            values[i, 0] = math.exp(logs[i, 0])
 
 
 @helper

@@ -22,18 +22,19 @@ _ELEMENTS = {
     types.float32: ir.FloatType(),
     types.float64: ir.DoubleType(),
     types.int32: ir.IntType(32),
+    types.int64: ir.IntType(64),
     types.uint32: ir.IntType(32),
     types.boolean: ir.IntType(1),
 }
 
 
 class LanesType(types.Type):
-    """The Numba type of 32 values of one dtype."""
+    """The Numba type of 32 values of one dtype, or of another ``count``."""
 
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        self.vector = ir.VectorType(_ELEMENTS[dtype], LANES)
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        self.vector = ir.VectorType(_ELEMENTS[dtype], count)
+        super().__init__(f"Lanes({dtype}, {count})")
 
 
 @register_model(LanesType)
@@ -53,7 +54,7 @@ def _broadcast(context: Any, builder: Any, value: Any, source: Any, kind: Any) -
         return value
     scalar = context.cast(builder, value, source, kind.dtype)
     first = builder.insert_element(kind.vector(ir.Undefined), scalar, ir.IntType(32)(0))
-    return shuffle(builder, first, first, [0] * LANES)
+    return shuffle(builder, first, first, [0] * kind.count)
 
 
 def _common(*operands: Any) -> LanesType | None:
@@ -66,7 +67,7 @@ def _operator(functions: tuple[Any, ...], emit: Callable[..., Any], mask: bool =
 
     def typer(left: Any, right: Any) -> Any:
         kind = _common(left, right)
-        return LanesType(types.boolean) if kind and mask else kind
+        return LanesType(types.boolean, kind.count) if kind and mask else kind
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind: Any = _common(*signature.args)
@@ -133,6 +134,7 @@ _operator((operator.rshift,), _shift_right)
 _operator((operator.lt,), _comparison("<"), mask=True)
 _operator((operator.le,), _comparison("<="), mask=True)
 _operator((operator.gt,), _comparison(">"), mask=True)
+_operator((operator.ne,), _comparison("!="), mask=True)
 _operator((maximum,), _extremum(">"))
 _operator((minimum,), _extremum("<"))
 
@@ -147,52 +149,41 @@ def address(context: Any, builder: Any, kind: Any, array: Any, indices: Any) -> 
     return cgutils.get_item_pointer(context, builder, kind, view, indices)
 
 
-def _lanes_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _lanes_address(context: Any, builder: Any, signature: Any, values: Any, lanes: Any) -> Any:
     kind, index = signature.args[:2]
     indices = [values[1]]
     if isinstance(index, types.BaseTuple):
         indices = cgutils.unpack_tuple(builder, values[1])
     pointer = address(context, builder, kind, values[0], indices)
-    return builder.bitcast(pointer, LanesType(kind.dtype).vector.as_pointer())
+    return builder.bitcast(pointer, lanes.vector.as_pointer())
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """Read the 32 values that start at ``array[index]``, with no bounds check."""
+def _loader(count: int) -> Any:
+    def typer(typing: Any, array: Any, index: Any) -> Any:
+        kind = LanesType(array.dtype, count)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_lanes_address(context, builder, signature, values), align=4)
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_lanes_address(context, builder, signature, values, kind), align=4)
 
-    return LanesType(array.dtype)(array, index), emit
+        return kind(array, index), emit
+
+    return intrinsic(typer)
+
+
+#: Read the 32, or the 4, values that start at ``array[index]``, with no bounds check.
+load, load_four = _loader(LANES), _loader(4)
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write 32 values from ``array[index]`` on, with no bounds check."""
+    """Write lanes, or a scalar 32 times, from ``array[index]`` on, with no bounds check."""
+    kind = value if isinstance(value, LanesType) else LanesType(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = _broadcast(context, builder, values[2], value, LanesType(array.dtype))
-        builder.store(vector, _lanes_address(context, builder, signature, values), align=4)
+        vector = _broadcast(context, builder, values[2], value, kind)
+        builder.store(vector, _lanes_address(context, builder, signature, values, kind), align=4)
 
-    return types.void(array, index, value), emit
-
-
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start fetching what `load` would read. An address past the array is harmless."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        start = builder.bitcast(
-            _lanes_address(context, builder, signature, values), cgutils.voidptr_t
-        )
-        prototype = ir.FunctionType(ir.VoidType(), [start.type, *[cgutils.int32_t] * 3])
-        fetch = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
-        for line in range(0, LANES * array.dtype.bitwidth // 8, 64):
-            builder.call(
-                fetch, [cgutils.gep(builder, start, line), *map(cgutils.int32_t, (0, 2, 1))]
-            )
-
-    return types.void(array, index), emit
+    return (types.void(array, index, value), emit) if kind.dtype == array.dtype else None
 
 
 @intrinsic
@@ -216,7 +207,7 @@ def cast(typing: Any, value: Any, dtype: Any) -> Any:
 @intrinsic
 def view(typing: Any, value: Any, dtype: Any) -> Any:
     """Read the same bits as another type of the same width."""
-    target = LanesType(dtype.dtype)
+    target = LanesType(dtype.dtype, value.count)
     return target(value, dtype), lambda _, builder, __, v: builder.bitcast(v[0], target.vector)
 
 
@@ -248,13 +239,6 @@ def bitmask(typing: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(mask), emit
-
-
-@intrinsic
-def unpack(typing: Any, bits: Any) -> Any:
-    """Undo `bitmask`."""
-    kind = LanesType(types.boolean)
-    return kind(types.uint32), lambda _, builder, __, v: builder.bitcast(v[0], kind.vector)
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""Elementary functions on float32 lanes, as minimax polynomials.
+"""Elementary functions on lanes, as polynomials. All but `log_double` are for float32.
 
 Numba's own ``exp`` and ``log`` are scalar library calls, which no loop can vectorise.
 """
@@ -12,6 +12,7 @@ _LOG2_E = 1.4426950408889634
 _LOG_2 = 0.6931471805599453
 _ROUNDER = 1.5 * 2**23  # Adding it rounds a float32 to an integer, left in the low bits.
 _ROOT_HALF_BITS = 0x3F3504F3
+_ROOT_HALF_DOUBLE_BITS = 0x3FE6A09E667F3BCD
 
 # fmt: off
 # e^f on [-log(2) / 2, log(2) / 2].
@@ -29,6 +30,8 @@ _TAIL = (4.71708822, 1.42463074, 0.00465913228, -0.002879665, 0.00143484637,
 _SINE = (4.44288291, -7.30824512, 3.60634319, -0.846042129, 0.109686951)
 _COSINE = (1.4142135, -6.97885099, 5.73946117, -1.88356299, 0.310698192)
 # fmt: on
+_EXP2 = tuple(coefficient * _LOG_2**power for power, coefficient in enumerate(_EXP))
+_ARTANH = tuple(2 / (2 * power + 1) for power in range(10))
 
 
 @inline
@@ -38,6 +41,28 @@ def exp(x: Lanes) -> Lanes:
     fraction = x - (rounded - _ROUNDER) * _LOG_2
     bits = view(polynomial(fraction, _EXP), np.int32) + (view(rounded, np.int32) << 23)
     return view(bits, np.float32)
+
+
+@inline
+def exp2(x: Lanes) -> Lanes:
+    """Return 2^x for x from -126 to 127."""
+    rounded = x + _ROUNDER
+    power = polynomial(x - (rounded - _ROUNDER), _EXP2)
+    return view(view(power, np.int32) + (view(rounded, np.int32) << 23), np.float32)
+
+
+@inline
+def log_double(x: Lanes) -> Lanes:
+    """Return log x in float64, for positive, normal x.
+
+    With x = 2^e f and f within a factor sqrt(2) of 1, log f = 2 artanh((f - 1) / (f + 1)).
+    """
+    shifted = view(x, np.int64) + (0x3FF0000000000000 - _ROOT_HALF_DOUBLE_BITS)
+    f = view((shifted & 0x000FFFFFFFFFFFFF) + _ROOT_HALF_DOUBLE_BITS, np.float64)
+    # Written into the low bits of 2^52, the biased exponent becomes a float.
+    exponent = view((shifted >> 52) | 0x4330000000000000, np.float64) - (2.0**52 + 1023)
+    ratio = (f - 1.0) / (f + 1.0)
+    return exponent * _LOG_2 + ratio * polynomial(ratio * ratio, _ARTANH)
 
 
 @inline

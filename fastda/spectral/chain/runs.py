@@ -49,7 +49,7 @@ def chain_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | 
     k = problem.model.k
     chains = Chains(
         job,
-        problem.sweeper,
+        problem,
         [dispersed_start(problem, job.generator(c)) for c in range(_CHAINS)],
         switch=False,
     )

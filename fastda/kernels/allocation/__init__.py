@@ -1,0 +1,1 @@
+"""The second half of a sweep: an allocation, given the parameters."""

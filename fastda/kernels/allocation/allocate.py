@@ -1,0 +1,116 @@
+"""An allocation of all the observations, summed into the components' totals."""
+
+import math
+
+from numba import types
+
+from ...arrays import Floats
+from ..atomics import read_atomically, write_atomically
+from ..compile import caller, helper, inline, reads, writes
+from ..layout import Observations
+from ..random.streams import ONE_STREAM, Stream, next_word
+from ..random.variates import binomial
+from .odds import TO_BASE_2
+from .shards import (
+    DONE,
+    FIRST,
+    KEY,
+    NEXT_SHARD,
+    PASSES,
+    RECOUNT,
+    Shared,
+    allocator_at,
+    call_draw_shard,
+    take_shards,
+)
+
+_HOPELESS = -45.0  # Log odds that not one of 2^53 equal observations would draw.
+
+# A sum of terms up to this size is right to 1e-6, which no draw or jump can feel.
+_TAME = 1e10
+_PASSES_TO_A_RECOUNT = 256  # So that the rounding in running totals cannot build up.
+
+
+ALLOCATE = types.float64(types.int64, reads(types.float64, 2), ONE_STREAM, writes(types.float64, 2))
+call_allocate = caller(ALLOCATE)
+
+
+@helper
+def _allocate_group(
+    weighted: Floats, terms: Floats, size: float, stream: Stream, share: Floats, totals: Floats
+) -> float:
+    """Allocate equal observations with one multinomial draw; return their log-likelihood."""
+    k, top = len(totals), -math.inf
+    for j in range(k):
+        logit = 0.0
+        for s in range(len(terms)):
+            logit += weighted[j, s] * terms[s]
+        share[j], top = logit, logit if logit > top else top
+    norm = 0.0
+    for j in range(k - 1, -1, -1):
+        odds = math.exp(share[j] - top) if share[j] - top > _HOPELESS else 0.0
+        norm += odds
+        share[j] = odds / norm if odds else 0.0  # Given that no earlier one is drawn.
+    left = size
+    for j in range(k):
+        count = binomial(stream, left, share[j])
+        left -= count
+        for s in range(len(terms) if count else 0):
+            totals[j, s] += count * terms[s]
+    return size * (top + math.log(norm))
+
+
+@inline
+def _open_pass(data: Observations, weighted: Floats, shared: Shared) -> None:
+    """Say what the shards are to do.
+
+    A component is *tame* if its terms are too small for sums of them to lose needed digits. If
+    component 0 is, it takes no pass over the data: the other logits are relative to its own,
+    and its sums are what the others leave. If all are, totals may be updated by differences.
+    """
+    (k, width), signals = weighted.shape, shared.signals
+    signals[RECOUNT] = signals[PASSES] % _PASSES_TO_A_RECOUNT == 0
+    signals[PASSES] += 1
+    for j in range(k):
+        size = 0.0
+        for s in range(width):
+            size += abs(weighted[j, s]) * data.largest[s]
+        if j == 0:
+            signals[FIRST] = size * (data.n_single + 1000) < _TAME
+        signals[RECOUNT] |= not size * 1000 < _TAME
+        for s in range(width):
+            shared.compared[j, s] = TO_BASE_2 * (weighted[j, s] - signals[FIRST] * weighted[0, s])
+
+
+def allocate(at: int, weighted: Floats, stream: Stream, totals: Floats) -> float:
+    """Replace the totals by those of an allocation drawn under the weighted coefficients.
+
+    Returns their log-likelihood, less the base measure, with the weights as they are given.
+    """
+    _, draw_shard, data, shared, work, _ = allocator_at(at)
+    (k, width), shards, signals = totals.shape, len(data.summed), shared.signals
+    _open_pass(data, weighted, shared)
+    if shards == 1:
+        call_draw_shard(draw_shard, at, 0, stream)
+    elif shards:
+        signals[KEY], signals[DONE] = next_word(stream), 0
+        write_atomically(signals, NEXT_SHARD, 0)
+        take_shards(at)
+        while read_atomically(signals, DONE) < shards:
+            pass
+
+    log_likelihood = 0.0
+    for shard in range(shards):
+        log_likelihood += shared.log_likelihood[shard]
+        for s in range(width * signals[FIRST]):
+            log_likelihood += weighted[0, s] * data.summed[shard, s]
+    for j in range(k):
+        for s in range(width):
+            summed = 0.0
+            for shard in range(shards):  # An emptied total may hold the rounding of its moves.
+                summed += shared.totals[shard, j, s] if shared.totals[shard, j, 0] else 0.0
+            totals[j, s] = summed
+    for group in range(len(data.ties)):
+        terms, size = data.tied[group], data.ties[group]
+        log_likelihood += _allocate_group(weighted, terms, size, stream, work.spare, totals)
+    return log_likelihood

@@ -1,0 +1,190 @@
+"""Three forms in which observations are stored, each with its two passes.
+
+Observations lie in *tiles* (tile, value, lane). What their values are depends on the form:
+
+- linear: the statistics themselves, which suits any family;
+- quadratic: d columns, whose statistics are the columns and then their products;
+- coded: for each column, the place of the one statistic that is 1, or 0 if none is.
+
+The last two take memory in d, where the statistics would take it in d^2 or in the categories.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+
+from ...arrays import Floats, Indices
+from ..compile import caller, inline, reads, writes
+from ..vector.lanes import LANES, cast, load, load_four, store
+
+Labels = NDArray[np.int32]  # (tile, lane), with -1 for none.
+
+_TILES, _SPARE, _LABELS = reads(types.float64, 3), writes(types.float64, 1), reads(types.int32, 2)
+
+#: ``logits(tiles, coefficients, spare, out)`` fills ``out[component, observation]``.
+LOGITS = types.void(_TILES, reads(types.float64, 2), _SPARE, writes(types.float64, 2))
+
+#: ``move(tiles, moved, before, after, first, spare, totals)`` takes each observation that has a
+#: bit in ``moved`` from one total to another. Components before ``first`` are only counted.
+MOVE = types.void(
+    _TILES, reads(types.int64, 1), _LABELS, _LABELS, types.int64, _SPARE, writes(types.float64, 2)
+)
+
+call_logits, call_move = caller(LOGITS), caller(MOVE)
+
+
+def spare_size(width: int) -> int:
+    """Return how many numbers of scratch space the passes need."""
+    return 4 * width + 16
+
+
+def _linear_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
+    for t in range(len(tiles)):
+        tile = tiles[t, 0]
+        for j in range(len(coefficients)):
+            logit, c = cast(coefficients[j, 0], np.float64), coefficients[j, 1:]
+            for s in range(len(c)):
+                logit += c[s] * load(tile, s * LANES)
+            store(out, (j, t * LANES), logit)
+
+
+def _quadratic_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
+    """Take c + sum over a of x_a (c_a + sum over b <= a of c_ab x_b), by Horner's rule."""
+    d = tiles.shape[1]
+    for t in range(len(tiles)):
+        tile = tiles[t, 0]
+        for j in range(len(coefficients)):
+            linear, pairs = coefficients[j, 1:], coefficients[j, 1 + d :]
+            store(out, (j, t * LANES), coefficients[j, 0])
+            for a in range(d):
+                inner = cast(linear[a], np.float64)
+                for b in range(a + 1):
+                    inner += pairs[b] * load(tile, b * LANES)
+                pairs = pairs[a + 1 :]
+                logit = load(out, (j, t * LANES)) + inner * load(tile, a * LANES)
+                store(out, (j, t * LANES), logit)
+
+
+def _coded_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
+    """Look up four components' coefficients at once, for four observations at once."""
+    (k, width), sums = coefficients.shape, spare[4 * coefficients.shape[1] :]
+    for first in range(0, k, 4):
+        count = min(4, k - first)
+        for j in range(count):
+            for s in range(1, width):
+                spare[4 * s + j] = coefficients[first + j, s]
+            spare[j] = 0.0
+        for i in range(0, len(tiles) * LANES, 4):
+            tile, lane = tiles[i // LANES], i % LANES
+            a = b = c = d = load_four(spare, 0)
+            for column in range(len(tile)):
+                codes = tile[column, lane:]
+                a += load_four(spare, 4 * int(codes[0]))
+                b += load_four(spare, 4 * int(codes[1]))
+                c += load_four(spare, 4 * int(codes[2]))
+                d += load_four(spare, 4 * int(codes[3]))
+            for row, summed in enumerate((a, b, c, d)):
+                store(sums, 0, summed)
+                for j in range(count):
+                    out[first + j, i + row] = coefficients[first + j, 0] + sums[j]
+
+
+@inline
+def _next_end(ends: int, before: Labels, after: Labels, t: int) -> tuple[int, int, int, float]:
+    """Take the next end of a move; return those left, and its lane, component and sign.
+
+    A tile's ``ends`` have a low bit for each arrival, and a high bit for each departure.
+    """
+    bit = trailing_zeros(ends)
+    lane, left = bit & (LANES - 1), ends & (ends - 1)
+    if bit < LANES:
+        return left, lane, np.int64(after[t, lane]), 1.0
+    return left, lane, np.int64(before[t, lane]), -1.0
+
+
+def _linear_move(
+    tiles: Floats,
+    moved: Indices,
+    before: Labels,
+    after: Labels,
+    first: int,
+    spare: Floats,
+    totals: Floats,
+) -> None:
+    for t in range(len(tiles)):
+        bits = moved[t]
+        while bits:
+            lane, bits = trailing_zeros(bits), bits & (bits - 1)
+            source, target = totals[before[t, lane]], totals[after[t, lane]]
+            source[0] -= 1.0
+            target[0] += 1.0
+            for s in range(tiles.shape[1]):
+                source[s + 1] -= tiles[t, s, lane]
+                target[s + 1] += tiles[t, s, lane]
+
+
+def _quadratic_move(
+    tiles: Floats,
+    moved: Indices,
+    before: Labels,
+    after: Labels,
+    first: int,
+    spare: Floats,
+    totals: Floats,
+) -> None:
+    d = tiles.shape[1]
+    for t in range(len(tiles)):
+        ends = moved[t] | moved[t] << LANES
+        while ends:
+            ends, lane, j, sign = _next_end(ends, before, after, t)
+            if j >= 0:
+                totals[j, 0] += sign
+            linear, pairs = totals[j, 1:], totals[j, 1 + d :]
+            for a in range(d if j >= first else 0):
+                spare[a] = tiles[t, a, lane]
+            for a in range(d if j >= first else 0):
+                signed, whole = sign * spare[a], (a + 1) & ~3
+                linear[a] += signed
+                for b in range(0, whole, 4):
+                    store(pairs, b, load_four(pairs, b) + signed * load_four(spare, b))
+                for b in range(whole, a + 1):
+                    pairs[b] += signed * spare[b]
+                pairs = pairs[a + 1 :]
+
+
+def _coded_move(
+    tiles: Floats,
+    moved: Indices,
+    before: Labels,
+    after: Labels,
+    first: int,
+    spare: Floats,
+    totals: Floats,
+) -> None:
+    for t in range(len(tiles)):
+        ends = moved[t] | moved[t] << LANES
+        while ends:
+            ends, lane, j, sign = _next_end(ends, before, after, t)
+            if j >= 0:
+                count = totals[j, 0] + sign
+                for column in range(tiles.shape[1] if j >= first else 0):
+                    totals[j, np.uint32(tiles[t, column, lane])] += sign
+                totals[j, 0] = count  # Code 0 was added here too.
+
+
+class Form(NamedTuple):
+    """A form's two passes."""
+
+    logits: Callable[..., Any]
+    move: Callable[..., Any]
+
+
+FORMS = {
+    "linear": Form(_linear_logits, _linear_move),
+    "quadratic": Form(_quadratic_logits, _quadratic_move),
+    "coded": Form(_coded_logits, _coded_move),
+}
