@@ -18,7 +18,8 @@ from .models.mixture import Mixture
 from .posterior.posterior import Posterior
 from .posterior.summary import Summary
 from .sampling.sample import sample
-from .selection.evidence import Comparison, Evidence, compare_k, evidence
+from .selection.evidence import compare_k, evidence
+from .selection.results import Comparison, Evidence
 from .spectral.matrix.matrices import TransitionMatrices, transition_matrix
 from .spectral.results import Spectra, Spectrum
 from .spectral.spectrum import spectrum

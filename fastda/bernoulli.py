@@ -135,5 +135,5 @@ def exact_chains(rho: float, data: Any) -> ExactChains:
     values[1] *= m > 1  # One observation makes FS draws independent, which rounding would hide.
     mda, fs = _matrix(a, b, c, d, e, f, g), _matrix(a, b, c, d, (e + f) / 2, (e + f) / 2, g)
     mda, fs = (matrix / matrix.sum(axis=1, keepdims=True) for matrix in (mda, fs))
-    origin = problem.model, problem.data, {}, None
+    origin: tuple[Any, Any, Any, Any] = problem.model, problem.data, {}, None
     return ExactChains(*origin, mda, fs, posterior, values.clip(0), vectors, float(gap))

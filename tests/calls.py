@@ -5,11 +5,19 @@ import numpy as np
 import fastda
 from fastda import storage
 
-from .naive import DATA_1, PAPER
+from .naive import DATA_1, PAPER, brief, two_groups
+
+MODEL = fastda.Mixture(fastda.Normal(), 2)
 
 JOBS = {
-    "sample": lambda **options: fastda.sample(
-        PAPER, np.linspace(-3, 3, 2000), draws=50, thin=1500, chains=3, **options
+    "sample": lambda **options: brief(
+        PAPER, np.linspace(-3, 3, 2000), draws=50, thin=700, chains=3, **options
+    ),
+    "jump": lambda **options: brief(
+        MODEL, two_groups(2), algorithm="jump", draws=40, thin=3, warmup=50, **options
+    ),
+    "evidence": lambda **options: fastda.compare_k(
+        MODEL, np.sin(np.arange(25)), k=[1, 4], tol=0.1, **options
     ),
     "matrix": lambda **options: fastda.transition_matrix(
         PAPER, DATA_1[:8], draws_per_row=30_000, **options

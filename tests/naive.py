@@ -1,6 +1,7 @@
 """Slow, obvious twins of the families and the row, written with SciPy's distributions."""
 
 import itertools
+import warnings
 
 import numpy as np
 from scipy import special, stats
@@ -194,3 +195,30 @@ DATA_2 = np.array([0.6699, 3.408, 0.1093, 3.289, -0.1407, 3.525, 2.454, 0.2716, 
 
 def two_groups(shift):
     return np.concatenate([np.linspace(-0.3, 0.3, 5), np.linspace(-0.3, 0.3, 5) + shift])
+
+
+def standardised(data):
+    data = np.asarray(data, dtype=float)
+    return (data - data.mean(axis=0)) / data.std(axis=0)
+
+
+def vague(data, k):
+    """The model and the standardised data of the table of posteriors with several modes."""
+    data = standardised(data)
+    if data.ndim == 1:
+        return fastda.Mixture(fastda.Normal(0, 0.01, 2, 1 / k**2), k), data
+    return fastda.Mixture(fastda.MultivariateNormal(0, 0.01, data.shape[1] + 3, 2 / k**2), k), data
+
+
+def brief(model, data, **options):
+    """Sample plainly, for a test that needs draws but not convergence."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* converged: ", fastda.ReliabilityWarning)
+        return fastda.sample(model, data, **{"algorithm": "fs"} | options)
+
+
+def adjusted_rand_index(first, second):
+    a, b = (np.unique(np.asarray(labels), return_inverse=True)[1] for labels in (first, second))
+    together = [(labels[:, None] == labels)[np.triu_indices(len(a), 1)] for labels in (a, b)]
+    chance = together[0].mean() * together[1].mean()
+    return (np.mean(together[0] & together[1]) - chance) / (np.mean(together) - chance)

@@ -53,3 +53,12 @@ BERNOULLI = {
     (200, 200, 0.1): (1.8217977168219e-89, 0.03633305641216),
 }
 # fmt: on
+
+# (data, k): the log evidence, the mean log-likelihood and the mean share of the largest
+# component, under `naive.vague`. Each is the mean of four runs that agreed to 0.03 and 0.5.
+POSTERIORS = {
+    ("iris", 3): (-419.82, -318.81, 0.432),
+    ("penguins", 3): (-1293.10, -1170.70, 0.448),
+    ("crabs", 4): (-47.11, 148.42, 0.491),
+    ("crabs", 5): (-27.50, 191.47, 0.354),
+}

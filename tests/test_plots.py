@@ -5,11 +5,11 @@ from scipy import integrate
 import fastda
 from fastda import Mixture
 
-from .naive import DATA_1, PAPER
+from .naive import DATA_1, PAPER, brief
 
 
 def fit(family, data):
-    return fastda.sample(Mixture(family, 2), data, draws=300, rng=0)
+    return brief(Mixture(family, 2), data, draws=300, rng=0)
 
 
 def test_the_density_curve_is_a_density(faithful):

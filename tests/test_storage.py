@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import fastda
 from fastda import storage
 
 from .calls import assert_identical
+from .naive import brief
 from .stored.write import CHECKPOINTS, RESULTS
 
 STORED = sorted(Path(__file__).parent.glob("stored/format-*"))
@@ -67,7 +69,7 @@ def test_plain_numpy_opens_a_result(tmp_path):
 
 def test_a_long_list_of_trials_is_stored_as_an_array(tmp_path):
     trials = np.arange(5, 2005)
-    post = fastda.sample(fastda.Mixture(fastda.Binomial(trials), 2), trials // 3, draws=2, warmup=0)
+    post = brief(fastda.Mixture(fastda.Binomial(trials), 2), trials // 3, draws=2, warmup=0)
     post.save(tmp_path / "fit.npz")
     assert fastda.load(tmp_path / "fit.npz").model == post.model
 
@@ -125,3 +127,18 @@ def test_a_family_from_a_script_is_found_where_it_has_moved_unless_that_is_in_do
     poisson_from("re", offset=3.0)
     with pytest.raises(ValueError, match="several classes are named Counts"):
         storage.read(tmp_path / "family")
+
+
+def test_a_job_that_format_1_left_unfinished_keeps_its_prior_its_sampler_and_its_work(tmp_path):
+    """The checkpoint holds the first two of four segments of each chain, under every default."""
+    shutil.copytree(STORED[0] / "checkpoint-unfinished", tmp_path / "work")
+    data, model = np.linspace(-3, 3, 2000) ** 3, fastda.Mixture(fastda.Normal(), 2)
+    with warnings.catch_warnings(action="ignore", category=fastda.ReliabilityWarning):
+        post = fastda.sample(
+            model, data, draws=20, thin=9000, chains=2, checkpoint=tmp_path / "work"
+        )
+    unbroken = fastda.load(STORED[0] / "unfinished-when-finished.npz")
+    assert (post.model, post.settings["algorithm"]) == (unbroken.model, "fs")
+    np.testing.assert_array_equal(post.draws["mean"][:, :9], unbroken.draws["mean"][:, :9])
+    spread = unbroken.log_likelihood.std()
+    assert abs(post.log_likelihood[:, 10:].mean() - unbroken.log_likelihood.mean()) < 1.5 * spread

@@ -203,7 +203,12 @@ COMMANDS: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
     "matrix": ("estimate both transition matrices, as the paper does", _DRAWS_PER_ROW),
     "evidence": (
         "compute the marginal likelihood, for one k or several",
-        {"tol": {"type": float, "help": "the standard error wanted (default: 0.03)"}},
+        {
+            "tol": {
+                "type": float,
+                "help": "the standard error wanted (default: 0.03, or for several k as needed)",
+            }
+        },
     ),
 }
 
@@ -248,7 +253,7 @@ def build_parser() -> argparse.ArgumentParser:
         subparser = command(name, purpose, keywords)
         _add_model(subparser, several_k=name == "evidence")
         _add_input(subparser)
-        _add_running(subparser, checkpoint=name != "evidence")
+        _add_running(subparser, checkpoint=True)
         _add_output(subparser, saves=True)
     show = command("show", "print or plot a stored result", {})
     show.add_argument("file", help="a file written by --out, or by a result's save method")

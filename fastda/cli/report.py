@@ -11,14 +11,14 @@ from .._version import __version__
 from ..families.base import Family
 from ..posterior.posterior import Posterior
 from ..posterior.summary import Summary
-from ..selection.evidence import Comparison
+from ..selection.results import Comparison
 from ..spectral.matrix.matrices import TransitionMatrices
 from ..spectral.results import Spectra, Spectrum
 
 _DERIVED = {
     Spectrum: ("relaxation_time",),
     Spectra: ("lower_bound",),
-    Comparison: ("k", "log_evidence", "stderr", "posterior", "seed", "warnings"),
+    Comparison: ("k", "log_evidence", "stderr", "trusted", "posterior", "seed", "warnings"),
 }
 
 
@@ -65,6 +65,7 @@ def as_json(result: Any, shown: Any) -> str:
             "summary": {name: shown[name] for name in shown.names},
             "level": shown.level,
             "warnings": shown.warnings,
+            "notes": shown.notes,
         }
     else:
         contents = _plain(shown)

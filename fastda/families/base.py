@@ -95,6 +95,10 @@ class Family(Record, ABC):
         """Return the names and labels of the axes of parameters that are not scalars."""
         return {}
 
+    def _normal_columns(self, data: Floats) -> list[int]:
+        """Return the places of the columns that have normal components."""
+        return []
+
     def _form(self, rows: int) -> str:
         """Return how so many rows are best stored: see `kernels.allocation.forms`."""
         return "linear"

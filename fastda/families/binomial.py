@@ -1,6 +1,5 @@
 """Binomial components with a beta prior."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,6 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..checks import proper
 from ..data.faults import RowError, refuse_non_counts
+from ..kernels.lgamma import lgamma
 from .base import Family, Parameters
 from .counts import log_factorial, log_gamma_sum
 
@@ -112,7 +112,7 @@ class Binomial(Family):
     @staticmethod
     def log_normalizer(prior: Floats, total: Floats) -> float:
         a, b = prior[0] + total[1], prior[1] + total[2]
-        return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+        return lgamma(a) + lgamma(b) - lgamma(a + b)
 
     def parameters(self, coefficients: Floats) -> Parameters:
         return {"probability": np.exp(np.minimum(coefficients[..., 1], 0.0))}

@@ -1,6 +1,5 @@
 """Latent classes: categorical columns, independent within a component."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
@@ -10,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..checks import proper, whole
 from ..data.faults import refuse_non_counts, refuse_rows
+from ..kernels.lgamma import lgamma
 from .base import Axes, Family, Parameters
 from .counts import log_gamma_sum
 
@@ -139,10 +139,10 @@ class LatentClass(Family):
         for size in prior[1:]:
             rest = total[0]
             for _ in range(int(size) - 1):
-                result += math.lgamma(prior[0] + total[s])
+                result += lgamma(prior[0] + total[s])
                 rest -= total[s]
                 s += 1
-            result += math.lgamma(prior[0] + rest) - math.lgamma(size * prior[0] + total[0])
+            result += lgamma(prior[0] + rest) - lgamma(size * prior[0] + total[0])
         return result
 
     def parameters(self, coefficients: Floats) -> Parameters:

@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..checks import proper
 from ..kernels.compile import inline, kernel, reads, writes
 from ..kernels.layout import on_stack
+from ..kernels.lgamma import lgamma
 from .base import Axes, Family, Parameters
 from .location import LEAST_GAMMA, centre_and_variance
 
@@ -217,6 +218,9 @@ class MultivariateNormal(Family):
             np.multiply(out[a], out[b], out=row)
         return out.T
 
+    def _normal_columns(self, data: Floats) -> list[int]:
+        return list(range(data.shape[1]))
+
     def _form(self, rows: int) -> str:
         d = len(self.mean)
         is_large = d > 2 and rows * d * (d + 3) // 2 > _MOST_CACHED
@@ -257,7 +261,7 @@ class MultivariateNormal(Family):
         log_det = _posterior(prior, total, scratch[d], scratch[:d])
         result = df * (0.5 * d * math.log(2.0) - log_det) - 0.5 * d * math.log(prior[1] + total[0])
         for a in range(d):
-            result += math.lgamma(0.5 * (df - a))
+            result += lgamma(0.5 * (df - a))
         return result
 
     def parameters(self, coefficients: Floats) -> Parameters:

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..checks import finite, proper
 from ..kernels.compile import inline
+from ..kernels.lgamma import lgamma
 from .base import Family, Parameters
 from .location import LEAST_GAMMA, centre_and_variance
 
@@ -52,6 +53,9 @@ class Normal(Family):
             mean=centre, kappa=0.01, shape=2.0, scale=variance / k**2, _origin=centre
         )
 
+    def _normal_columns(self, data: Floats) -> list[int]:
+        return [0]
+
     def statistics(self, data: Floats) -> Floats:
         centred = data - self._origin  # Otherwise sums of squares would cancel.
         return np.stack([centred, centred**2]).T
@@ -84,7 +88,7 @@ class Normal(Family):
     def log_normalizer(prior: Floats, total: Floats) -> float:
         _, kappa, scale = _posterior(prior, total)
         shape = prior[2] + 0.5 * total[0]
-        return math.lgamma(shape) - shape * math.log(scale) - 0.5 * math.log(kappa)
+        return lgamma(shape) - shape * math.log(scale) - 0.5 * math.log(kappa)
 
     def parameters(self, coefficients: Floats) -> Parameters:
         variance = -0.5 / coefficients[..., 2]

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..checks import proper
 from ..data.faults import refuse_non_counts
+from ..kernels.lgamma import lgamma
 from .base import Family, Parameters
 from .counts import log_factorial
 
@@ -66,7 +67,7 @@ class Poisson(Family):
     @staticmethod
     def log_normalizer(prior: Floats, total: Floats) -> float:
         shape = prior[0] + total[1]
-        return math.lgamma(shape) - shape * math.log(prior[1] + total[0])
+        return lgamma(shape) - shape * math.log(prior[1] + total[0])
 
     def parameters(self, coefficients: Floats) -> Parameters:
         return {"rate": np.exp(coefficients[..., 1])}

@@ -3,8 +3,9 @@
 They cut jobs into tasks and set budgets, so that no result depends on a clock. Throughout,
 k is the number of components and ``width`` the length of a component's total.
 
-A checkpoint records the figures that its job was planned by (`Job.planned`), so these
-formulas can be retuned. Format 1 did not, and it needs those that are marked.
+A checkpoint records the figures that its job was planned by (`Job.planned`), and the results
+of its finished stages. So to retune a formula, give new names to the stages that use it.
+Format 1 recorded no plan, and it needs those that are marked.
 """
 
 #: Compiled code ignores Ctrl-C, so no task should take much longer than this.
@@ -52,8 +53,8 @@ def basis(k: int, width: int) -> float:
 
 
 def particle_step(k: int, width: int) -> float:
-    """One particle of sequential Monte Carlo taking one observation."""
-    return 1e-9 * k * (60 + 30 * width)
+    """One particle of sequential Monte Carlo taking one observation, with its sweeps."""
+    return 1e-9 * k * (70 + 14 * width)
 
 
 def proposal(members: int, k: int, width: int) -> float:

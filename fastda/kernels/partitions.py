@@ -7,6 +7,7 @@ from numba import types
 from ..arrays import Floats
 from .compile import helper, inline, kernel, reads, writes
 from .layout import PRIOR, Prior, call_log_normalizer
+from .lgamma import lgamma
 
 
 @inline
@@ -25,7 +26,7 @@ def log_joint(prior: Prior, totals: Floats) -> float:
     for j in range(len(totals)):
         summed += log_normalizer(prior, totals[j])
         if math.isfinite(prior.concentration):
-            summed += math.lgamma(prior.concentration + totals[j, 0])
+            summed += lgamma(prior.concentration + totals[j, 0])
     return summed
 
 

@@ -25,9 +25,9 @@ from .vector.maths import exp
 
 MOST_PERMUTED = 8  # The recursion over subsets takes k 2^(k - 1) steps.
 
-# Scaled entries are cut off at e^-60, which leaves a permanent over e^-25 right to 1e-8.
-_LEAST_ENTRY, _LEAST_PERMANENT = -60.0, -25.0
-_NEGLIGIBLE = -25.0  # The log of a member's share in q, under which it is passed over.
+# Scaled entries are cut off at e^-85, which leaves a permanent over e^-60 right to 1e-6.
+_LEAST_ENTRY, _LEAST_PERMANENT = -85.0, -60.0
+_NEGLIGIBLE = -20.0  # The log of a member's share in q, under which it is passed over.
 
 
 class Proposer(NamedTuple):
@@ -107,7 +107,7 @@ def _permanents(library: Proposer, block: int, k: int) -> None:
     table, first = library.table, k * k
     for cluster in range(k):
         for j in range(k):
-            score = cast(maximum(load(library.scores, (block, cluster, j, 0)), -80.0), np.float32)
+            score = cast(maximum(load(library.scores, (block, cluster, j, 0)), -86.0), np.float32)
             entry = where(score > _LEAST_ENTRY, exp(score), 0.0)
             store(table, (cluster * k + j, 0), cast(entry, np.float64))
     store(table, (first, 0), 1.0)

@@ -1,6 +1,6 @@
 """A model bound to checked data: what every method starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,7 @@ class Problem:
     model: Mixture
     data: Floats
     columns: tuple[str, ...] = ()
+    stated: Any = None  # The model as the user gave it.
 
     @classmethod
     def of(cls, model: Mixture, data: Any) -> "Problem":
@@ -31,7 +32,7 @@ class Problem:
                 f"model must be a Mixture, such as Mixture(Normal(), k=2), not {model!r:.80}"
             )
         table = checked_data(model.family, data)
-        problem = cls(filled(model, table), table, names_of_columns(data, table))
+        problem = cls(filled(model, table), table, names_of_columns(data, table), model)
         is_linear = problem.model.family._form(len(table)) == "linear"
         size = problem.width if is_linear else table[0].size
         what = f"{len(table):,} observations of {size:,} numbers each"
@@ -65,6 +66,11 @@ class Problem:
     def random_rows(self, size: int, rng: np.random.Generator) -> Indices:
         """Return the rows of so many observations, drawn without replacement."""
         return rng.choice(self.m, size, replace=False)
+
+    def with_k(self, k: int) -> "Problem":
+        """Return the same problem with another number of components."""
+        stated = replace(self.stated, k=k)
+        return replace(self, model=filled(stated, self.data), stated=stated)
 
     def part(self, rows: Indices) -> "Problem":
         """Return the same model on these rows alone."""

@@ -29,9 +29,12 @@ class Result(Saveable):
     settings: dict[str, Any]
     seed: int | None
 
+    def _observations(self) -> int:
+        return len(self.data)
+
     def _heading(self, title: str) -> str:
         seed = "" if self.seed is None else f", seed {self.seed}"
         return (
             f"{title}: {type(self.model.family).__name__}, k = "
-            f"{self.model.k}, m = {len(self.data):,}{seed}"
+            f"{self.model.k}, m = {self._observations():,}{seed}"
         )

@@ -101,8 +101,9 @@ class Sweeper:
         data, (logits, move) = for_kernel(self.observations), FORMS[self.form]
         form = address(logits, LOGITS), address(move, MOVE), int(self.form == "linear")
         steps = address(allocate, ALLOCATE), address(draw_shard, DRAW_SHARD)
-        space = Shared.new(form, data, k), Private.new(data, k), np.zeros(1, STREAM)
-        return Sweep(drawer, Allocator(*steps, data, *space), np.zeros((k, width)), np.arange(k))
+        shared, work = Shared.new(form, data, k), Private.new(data, k)
+        allocator = Allocator(*steps, data, shared, work, np.zeros(1, STREAM))
+        return Sweep(drawer, allocator, np.zeros((k, width)), np.arange(k))
 
     def run(
         self,

@@ -15,16 +15,11 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
 from .kmeans import pick, squared_distances
-from .rows import Rows
+from .rows import Rows, softmax
 
 _FEWEST_NEIGHBOURS = 3
 _RADIAL_SHARE = 0.2  # Of cuts. They part a core from its tails, for groups with one centre.
 _RIDGE = 1e-6  # On a covariance, relative to its trace, so that flat directions are not blown up.
-
-
-def _shares(logits: Floats) -> Floats:
-    odds = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -60.0))
-    return odds / odds.sum(axis=1, keepdims=True)
 
 
 def _either(favoured: Indices, odds: Floats, rng: np.random.Generator) -> Indices:
@@ -67,13 +62,13 @@ def changed(rows: Rows, weighted: Floats, rng: np.random.Generator) -> Floats:
     """Return the totals after a random change to each state, given its weighted coefficients."""
     (states, k, _), each = weighted.shape, np.arange(len(weighted))
     logits = rows.logits(weighted)
-    fit, before = logits.max(axis=1), _shares(logits)
+    fit, before = logits.max(axis=1), softmax(logits)
 
     # Free a component: often the one whose rows the others would take over most cheaply.
-    loss = -np.log1p(-np.minimum(before, 1 - 1e-12)) @ rows.stands_for
+    loss = -np.log((1 + 1e-12 - before).astype(np.float32)) @ rows.stands_for
     freed = _either(loss.argmin(axis=1), np.ones((states, k)), rng)
     logits[each, freed] = -np.inf
-    shares = _shares(logits)
+    shares = softmax(logits)
     heirs = np.matvec(shares, before[each, freed])
     others = np.arange(k) != freed[:, None]
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, Singles
 from ..kernels.random.streams import new_stream
 from ..models.problem import Problem
 from ..models.sweeper import with_weights
@@ -15,6 +15,17 @@ _PART = 2000  # Rows. They show a group of 1%, and are swept in microseconds.
 _ODD_ROWS = 48  # Of each kind: a few from each of the groups that a random part would miss.
 _PILOT_SWEEPS = 60
 _CHUNK = 2**20  # Numbers in a temporary array.
+
+
+def _odds(logits: Floats, top: Floats) -> Singles:
+    odds = np.maximum(logits - top[:, None], -60.0).astype(np.float32)
+    return np.exp(odds, out=odds)  # NumPy's float32 exp is several times as fast.
+
+
+def softmax(logits: Floats) -> Floats:
+    """Turn logits (state, component, row) into each component's share of each row."""
+    odds = _odds(logits, logits.max(axis=1))
+    return odds * (1.0 / odds.sum(axis=1, keepdims=True, dtype=float))
 
 
 class Rows(NamedTuple):
@@ -40,11 +51,15 @@ class Rows(NamedTuple):
         flat = weighted.reshape(-1, weighted.shape[2]) @ self.terms.T
         return flat.reshape(*weighted.shape[:2], -1)
 
+    def shares(self, weighted: Floats) -> Floats:
+        """Return the probabilities (state, component, row)."""
+        return softmax(self.logits(weighted))
+
     def log_densities(self, weighted: Floats) -> Floats:
         """Return the mixture's log density (state, row), less the base measure."""
         logits = self.logits(weighted)
         top = logits.max(axis=1)
-        return top + np.log(np.exp(logits - top[:, None]).sum(axis=1))
+        return top + np.log(_odds(logits, top).sum(axis=1))
 
     def totals(self, shares: Floats) -> Floats:
         """Return the totals when each row is shared out as in (state, component, row)."""
@@ -68,16 +83,16 @@ def part_size(problem: Problem) -> int:
     return int(np.clip(2 * problem.model.k * problem.width, _PART, 4 * _PART))
 
 
-def _extremes(problem: Problem, centres: Indices) -> Indices:
-    """Return the rows that lie farthest from some rows that stand for the bulk."""
+def _remoteness(problem: Problem, part: Indices) -> Floats:
+    """Return each row's squared distance from the nearest of a few that stand for the bulk."""
     coordinates, data = problem.model.family.coordinates, problem.data
-    bulk = coordinates(data[centres])
+    bulk = coordinates(data[part[:_MOST_AXES]])
     origin, spread = bulk.mean(axis=0), bulk.std(axis=0)
     spread[spread == 0] = 1.0
     bulk, step = (bulk - origin) / spread, max(_CHUNK // max(bulk.shape), 1)
     chunks = (coordinates(data[i : i + step]) for i in range(0, len(data), step))
     nearest = [squared_distances(bulk, (chunk - origin) / spread).min(axis=0) for chunk in chunks]
-    return _largest(np.concatenate(nearest))
+    return np.concatenate(nearest)
 
 
 def _worst_fitted(problem: Problem, part: Indices, rng: np.random.Generator) -> Indices:
@@ -101,6 +116,15 @@ def _largest(values: Floats) -> Indices:
 def choose_part(problem: Problem, rng: np.random.Generator) -> tuple[Indices, Indices]:
     """Return some rows at random, and the extreme and worst-fitted rows."""
     part = problem.random_rows(part_size(problem), rng)
-    return part, np.union1d(
-        _extremes(problem, part[:_MOST_AXES]), _worst_fitted(problem, part, rng)
-    )
+    return part, np.union1d(_largest(_remoteness(problem, part)), _worst_fitted(problem, part, rng))
+
+
+def rows_with_outliers(problem: Problem, rng: np.random.Generator) -> Indices:
+    """Return all the rows, or half of a random part and a few that lie far outside it."""
+    size = part_size(problem) // 2
+    if problem.m <= size:
+        return problem.all_rows()
+    part = problem.random_rows(size, rng)
+    remoteness = _remoteness(problem, part)
+    extreme = _largest(remoteness)
+    return np.append(part, np.sort(extreme[remoteness[extreme] > 4 * remoteness[part].max()]))

@@ -30,8 +30,10 @@ _SEARCHES = 4  # At a time. One in four was seen to miss the best mode of a hard
 _POPULATION, _SMALLEST_POPULATION = 32, 4
 _SWEEPS = 40  # After a change. Fewer would leave a good change looking worse than it is.
 _TOLERANCE = 2.0  # About the noise in a score. Less than this is no gain, and no loss.
+_AGREEMENT = 2 * _TOLERANCE  # Two searches whose best scores are this close found one mode.
 _REPLACED = 1 / 8
 _PATIENCE, _MOST_GENERATIONS = 7, 60  # A search ends after so many generations with no gain.
+_QUICK_SECONDS = 0.2
 _KEPT = 32  # Distinct states.
 _REFINED = 12  # The population on all of large data, which starts from a part's finds.
 
@@ -41,7 +43,8 @@ UNCONFIRMED = (
 )
 
 
-class Modes(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Modes(Record):
     """Distinct states, the best first, and whether more than one search reached the best."""
 
     states: States
@@ -135,33 +138,30 @@ def _population_size(ground: _Ground, searches: int, seconds: float) -> int:
 
 
 def _search_until_confirmed(
-    job: Job, ground: _Ground, searches: int, seconds: float, rng: np.random.Generator
+    job: Job, ground: _Ground, searches: int, size: int, seconds: float, rng: np.random.Generator
 ) -> Modes:
-    size, k = _population_size(ground, searches, seconds / 2), ground.sweeper.model.k
+    size, k = min(size, _population_size(ground, searches, seconds / 2)), ground.sweeper.model.k
     finds, left = list[States](), seconds
     while True:
         starts = [ground.rows.clustered(k, size, rng) for _ in range(searches)]
         found, spent = _run_searches(job, ground, starts, left, rng)
         finds, left = finds + found, left - spent
         second, best = np.sort([states.score[0] for states in finds])[-2:]
-        if (confirmed := second > best - 2 * _TOLERANCE) or left < spent / 2:
+        if (confirmed := second > best - _AGREEMENT) or left < spent / 2:
             states = States.joined(*finds).distinct(_KEPT, ground.rows)
             return Modes(states, bool(confirmed), seconds - left)
 
 
-def _search_by_parts(job: Job, problem: Problem, seconds: float, rng: np.random.Generator) -> Modes:
+def _search_by_parts(
+    job: Job, problem: Problem, size: int, seconds: float, rng: np.random.Generator
+) -> Modes:
     """Search two parts of large data, with and without the odd rows, then refine on all."""
     part, odd = choose_part(problem, rng)
     both = np.concatenate([part, odd])
+    grounds = (_Ground(problem.part(rows).sweeper, Rows.of(problem, rows)) for rows in (part, both))
     on_parts = [
-        _search_until_confirmed(
-            job,
-            _Ground(problem.part(rows).sweeper, Rows.of(problem, rows)),
-            _SEARCHES // 2,
-            seconds / 4,
-            rng,
-        )
-        for rows in (part, both)
+        _search_until_confirmed(job, ground, _SEARCHES // 2, size, seconds / 4, rng)
+        for ground in grounds
     ]
     stands_for = np.append(np.full(len(part), problem.m / len(part)), np.ones(len(odd)))
     whole = _Ground(problem.sweeper, Rows.of(problem, both, stands_for))
@@ -174,15 +174,26 @@ def _search_by_parts(job: Job, problem: Problem, seconds: float, rng: np.random.
     return Modes(states, on_parts[best].confirmed, spent + sum(each.seconds for each in on_parts))
 
 
+def quick_search(sweeper: Sweeper, rows: Rows, start: Floats, rng: np.random.Generator) -> Floats:
+    """Search briefly from one state, in this thread, and return the best one's coefficients."""
+    ground = _Ground(sweeper, rows)
+    size = min(_population_size(ground, 1, _QUICK_SECONDS), _POPULATION // 2)
+    most = int(np.clip(_QUICK_SECONDS / (size * ground.seconds()), 1, _MOST_GENERATIONS))
+    search = _evolve(sweeper, rows, start.repeat(size, axis=0), most, [int(rng.integers(2**63))])
+    return search.found.weighted[0]
+
+
 def settle(job: Job, sweeper: Sweeper, starts: Floats, rng: np.random.Generator) -> States:
     """Return the states that these totals settle in."""
     work = partial(States.settled, sweeper, _SWEEPS)
     return States.joined(*in_pieces(job, work, starts, _SWEEPS * sweeper.seconds, rng))
 
 
-def find_modes(job: Job, problem: Problem, seconds: float, rng: np.random.Generator) -> Modes:
+def find_modes(
+    job: Job, problem: Problem, seconds: float, rng: np.random.Generator, size: int = _POPULATION
+) -> Modes:
     """Search for the posterior's modes, for about so many seconds of one core at most."""
     if needs_a_part(problem):
-        return _search_by_parts(job, problem, seconds, rng)
+        return _search_by_parts(job, problem, size, seconds, rng)
     ground = _Ground(problem.sweeper, Rows.of(problem, problem.all_rows()))
-    return _search_until_confirmed(job, ground, _SEARCHES, seconds, rng)
+    return _search_until_confirmed(job, ground, _SEARCHES, size, seconds, rng)

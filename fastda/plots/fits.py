@@ -1,4 +1,4 @@
-"""Plots of a fitted mixture, of its chains, and of the evidence."""
+"""Plots of a fitted mixture, and of its chains."""
 
 from typing import Any
 
@@ -163,31 +163,3 @@ def traces(panels: dict[str, Floats], name: str) -> Any:
     axes[-1].set_xlabel("draw, with the chains end to end")
     axes[0].legend(frameon=False, markerscale=4, loc="upper left", bbox_to_anchor=(1, 1))
     return axes
-
-
-def evidence(k: Any, log_evidence: Floats, stderr: Floats, posterior: Floats, ax: Any) -> Any:
-    """Draw the log evidence against k, with each k's posterior probability beside it."""
-    ax, order = ax or new_axes(), np.argsort(k)
-    ax.errorbar(
-        k[order],
-        log_evidence[order],
-        2 * stderr[order],
-        capsize=3,
-        **series(1) | {"linestyle": "-"},
-    )
-    for x, y, probability in zip(k, log_evidence, posterior, strict=True):
-        ax.annotate(
-            f"{probability:.2f}",
-            (x, y),
-            (0, 9),
-            textcoords="offset points",
-            ha="center",
-            fontsize="small",
-        )
-    ax.margins(y=0.1)
-    ax.set(
-        xlabel="components, $k$ (labels give the posterior probability)",
-        ylabel="log evidence",
-        xticks=k,
-    )
-    return ax

@@ -50,15 +50,15 @@ def _partition(weighted: Floats, rows: Classifier) -> Floats:
     return 1.0 * (mean.argmax(axis=0) == np.arange(len(mean))[:, None])
 
 
-def rival_clusterings(weighted: Floats, family: Family, data: Floats) -> str | None:
+def rival_clusterings(weighted: Floats, family: Family, data: Floats) -> tuple[str, ...]:
     """Describe the rival clusterings among these draws, if there are any."""
     if len(weighted) < 10 / _LEAST_SHARE or weighted.shape[1] == 1:
-        return None
+        return ()
     rows = data[:: -(-len(data) // _MOST_ROWS)]
     features = np.hstack(list(likelihood.log_densities(weighted, family, rows)))
     groups = _groups(features, np.arange(len(weighted)), _LEAST_SHARE * len(weighted))
     if len(groups) < 2:
-        return None
+        return ()
     shares, partitions = list[float](), list[Floats]()
     for group in sorted(groups, key=len, reverse=True):
         partition = _partition(weighted[group], Classifier.of(family, rows))
@@ -68,10 +68,10 @@ def rival_clusterings(weighted: Floats, family: Family, data: Floats) -> str | N
         else:
             shares, partitions = [*shares, len(group) / len(weighted)], [*partitions, partition]
     if len(shares) < 2:
-        return None
+        return ()
     *larger, last = (f"{share:.0%}" for share in shares)
     return (
         f"{len(shares)} different clusterings hold about {', '.join(larger)} and {last} of the "
         f"posterior, and the first two place {relabel.disagreement(*partitions[:2]):.0%} of the "
-        "rows differently. The estimates average over them: see plot_trace(), or try another k"
+        "rows differently. The estimates average over them: see plot_trace(), or try another k.",
     )

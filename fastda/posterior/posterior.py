@@ -206,29 +206,27 @@ class Posterior(Result):
     def _relabelled(self) -> "Posterior":
         return self if self.labelling else self.relabel()
 
-    def _doubts(self) -> list[str]:
-        """Return what is wrong with the run, and then what makes its estimates hard to read."""
+    def _commentary(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Return the summary's warnings, those of the run first, and its notes."""
         faults = verdict.faults(self._convergence(), self.settings)
-        if faults:
-            faults += [text for text in self.warnings if not verdict.says_unconverged(text)]
-        found = faults or list(self.warnings)
+        others = [text for text in self.warnings if not (faults and verdict.says_unconverged(text))]
         weighted = self._weighted(self._some(clusterings.DRAWS), relabelled=True)
         family, (_, data, stands_for) = self.model.family, self._pivot()
-        if not faults and (rivals := clusterings.rival_clusterings(weighted, family, data)):
-            found.append(rivals)
         empty = likelihood.probability_empty(weighted, Classifier.of(family, data), stands_for)
-        return found + remarks(empty, self._labels().ambiguity)
+        # The shares of chains that have not converged mean nothing.
+        rivals = () if faults else clusterings.rival_clusterings(weighted, family, data)
+        return (*faults, *others, *remarks(empty, self._labels().ambiguity)), rivals
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return relabelled estimates with intervals, ESS and R-hat, and warn of trouble."""
         level = _checked_level(level)
         with one_blas_thread():
             mean, sd, lower, upper = scalars.describe(self._scalars(), level)
-            (names, ess, r_hat), warnings = self._convergence(), tuple(self._doubts())
+            (names, ess, r_hat), (warnings, notes) = self._convergence(), self._commentary()
         for warning in warnings:
             warn(warning)
         table = tuple(names), mean, sd, lower, upper, ess.copy(), r_hat.copy()
-        return Summary(*table, level, warnings, self._description(self._labels()))
+        return Summary(*table, level, warnings, self._description(self._labels()), notes)
 
     def membership(self, data: Any = None) -> Floats:
         """Return each observation's probability of each relabelled component.
@@ -236,7 +234,7 @@ class Posterior(Result):
         ``data`` holds new observations; left out, the fitted ones are used.
         """
         rows, place = likelihood.distinct_rows(self.data if data is None else self._checked(data))
-        most = likelihood.draws_for_membership(*self._coefficients.shape[2:], len(rows))
+        most = likelihood.draws_for_membership(self.model.k, self._coefficients.shape[3], len(rows))
         weighted = self._weighted(self._some(most), relabelled=True)
         return likelihood.mean_probabilities(weighted, self.model.family, rows)[place]
 

@@ -18,7 +18,7 @@ Stephens (2000), J. R. Statist. Soc. B 62, 795-809.
 
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,7 +86,7 @@ def _margins(scores: Singles, orders: Orders) -> Singles:
     return placed[:, a, a] + placed[:, b, b] - placed[:, a, b] - placed[:, b, a]
 
 
-def _close_calls(margins: Floats | Singles, usual: Floats) -> NDArray[np.bool_]:
+def _close_calls(margins: Floats | Singles, usual: Floats) -> Any:
     return (margins <= _CLOSE_CALL * usual).any(axis=1)
 
 

@@ -37,7 +37,7 @@ def _entries(name: str, values: Floats, axes: Axes) -> dict[int, list[str]]:
     shape = values.shape[3:]
     labels = list(axes.get(name, {}).values()) or [range(size) for size in shape]
     symmetric = len(labels) == 2 and labels[0] is labels[1]
-    is_used = values[0, :100].any(axis=(0, 1))
+    is_used = np.asarray(values[0, :100].any(axis=(0, 1)))
     return {
         place: [str(axis[i]) for axis, i in zip(labels, index, strict=True)]
         for place, index in enumerate(itertools.product(*map(range, shape)))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..storage import Saveable
+from ..storage import Saveable, added
 from ..tables import paragraphs, table, to_precision
 
 _COLUMNS = ("mean", "sd", "lower", "upper", "ess", "r_hat")
@@ -28,6 +28,8 @@ class Summary(Saveable):
         The probability of the intervals.
     warnings : tuple of str
         What is wrong with the fit, if anything.
+    notes : tuple of str
+        What else a reader should know, such as that there are rival clusterings.
     """
 
     names: tuple[str, ...]
@@ -40,6 +42,7 @@ class Summary(Saveable):
     level: float
     warnings: tuple[str, ...]
     _heading: str
+    notes: tuple[str, ...] = added(())
 
     def __getitem__(self, name: str) -> dict[str, float]:
         if name not in self.names:
@@ -71,9 +74,8 @@ class Summary(Saveable):
                 self.names, *(getattr(self, column) for column in _COLUMNS), strict=True
             )
         ]
-        return "\n".join(
-            [self._heading, "", table(header, rows), *paragraphs(warnings=self.warnings)]
-        )
+        opening = self._heading, *paragraphs(self.notes, self.warnings)
+        return "\n".join([*opening, "", table(header, rows)])
 
 
 def remarks(p_empty: Floats, ambiguity: float) -> list[str]:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..arrays import Floats
-from ..jobs import costs
 from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
 from ..kernels.random.streams import new_stream
@@ -19,14 +18,11 @@ _MOST_RECORDED = 2**21  # Numbers in one segment's record.
 
 
 class Jumps(NamedTuple):
-    """A library, and the sweeps from one jump to the next."""
+    """A library, the time of one jump, and the sweeps from one to the next."""
 
     library: Library
+    seconds: float
     interval: int
-
-    def seconds(self, sweep_seconds: float) -> float:
-        """Return what the jumps add to the time of a sweep."""
-        return (sweep_seconds + 2 * costs.proposal(*self.library.members.shape)) / self.interval
 
 
 class _Segment(NamedTuple):
@@ -53,8 +49,8 @@ def _run_segment(
     coefficients, the weights and the log-likelihood less its base measure.
     """
     stream = stream.copy()
-    moves = {"switch": switch, "library": library, "jumps": segment.jumps}
-    recorded = {"coefficients": observe is None, "totals": observe is not None}
+    moves: dict[str, Any] = {"switch": switch, "library": library, "jumps": segment.jumps}
+    recorded: dict[str, Any] = {"coefficients": observe is None, "totals": observe is not None}
     states, trace, accepted = sweeper.run(
         totals[None], stream, segment.sweeps, segment.kept, threads=threads, **moves | recorded
     )
@@ -92,7 +88,9 @@ class Chains:
     @property
     def seconds(self) -> float:
         """A rough guess at the time of one chain's sweep, with its share of the jumps."""
-        return self.sweep_seconds + (self.jumps.seconds(self.sweep_seconds) if self.jumps else 0.0)
+        return self.sweep_seconds + (
+            self.jumps.seconds / self.jumps.interval if self.jumps else 0.0
+        )
 
     def restart(self, starts: Sequence[Floats] | Floats) -> None:
         """Move the chains to these totals, going round them if they are fewer."""
@@ -110,7 +108,7 @@ class Chains:
         most_kept = max(_MOST_RECORDED // self.ends[0][0].size, 1)
         longest = max(min(int(TASK_SECONDS / seconds), most_kept * kept.step), 1)
         length = -(-sweeps // -(-sweeps // longest)) if sweeps else 1
-        library, interval = self.jumps or (None, sweeps + 1)
+        library, _, interval = self.jumps or (None, 0.0, sweeps + 1)
         jumps = range(interval - bool(library), sweeps, interval)
         self.proposed, self.accepted = len(self.ends) * len(jumps), 0
         threads = self._job.workers.threads_for_each(len(self.ends))

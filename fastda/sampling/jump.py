@@ -5,7 +5,9 @@ algorithm (section 4), and exact for any library. Only the last round's draws ar
 rounds before it are warm-up, each of which refits the library to the draws of the one before.
 """
 
+import dataclasses
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from ..jobs.runner import Job
 from ..models.library import Library
 from ..models.problem import Problem
 from ..modes.fitting import Plan, fit_library
-from ..modes.search import UNCONFIRMED, find_modes, settle
+from ..modes.search import UNCONFIRMED, Modes, find_modes, settle
 from ..modes.states import States
 from ..posterior import verdict
 from ..posterior.diagnostics import diagnose
@@ -37,11 +39,13 @@ _FINE_LOG_LIKELIHOOD, _FINE_WEIGHT, _CHEAP_SECONDS = 0.1, 0.002, 1.6
 _GOOD_ACCEPTANCE, _POOR_ACCEPTANCE = 0.15, 0.003
 
 
-def _jumps(library: Library, sweep_seconds: float, acceptance: float) -> Jumps:
-    """Give jumps two thirds of the time if many are accepted, and down to an eighth if few are."""
-    cost = Jumps(library, 1).seconds(sweep_seconds) / sweep_seconds
+def _interval(cost: float, acceptance: float) -> int:
+    """Return the sweeps between jumps that each cost so many sweeps.
+
+    They get two thirds of the time if many are accepted, and down to an eighth if few are.
+    """
     rarity = math.sqrt(_GOOD_ACCEPTANCE / np.clip(acceptance, _POOR_ACCEPTANCE, 0.6))
-    return Jumps(library, max(round(cost * rarity), 2))
+    return max(round(cost * rarity), 2)
 
 
 def _growth_to_refine(post: Posterior, ess_of_weights: Floats) -> float:
@@ -76,30 +80,44 @@ class _Rounds:
         self, job: Job, problem: Problem, settings: dict[str, Any], starts: list[Floats] | None
     ) -> None:
         self._job, self._problem, self._settings, self._starts = job, problem, settings, starts
-        self._rng = job.generator(0)
-        self.modes = find_modes(job, problem, _SEARCH_SECONDS, self._rng)
-        self._states, self.spent = self.modes.states, self.modes.seconds
-        if starts:  # A chain could never jump from a mode that the library did not cover.
-            given = settle(job, problem.sweeper, np.unique(starts, axis=0), self._rng)
-            self._states = States.joined(given, self._states)
+        self.modes = job.stage(partial(self._search, job.generator(0)), "modes")
+        self.spent, self._rounds = self.modes.seconds, 0
         self.chains = Chains(job, problem, [np.zeros(0)] * settings["chains"], switch=True)
 
     def sweeps_seconds(self, sweeps: float) -> float:
         """Return the time for every chain to make so many sweeps."""
         return self._settings["chains"] * sweeps * self.chains.seconds
 
+    def _search(self, rng: np.random.Generator) -> Modes:
+        modes = find_modes(self._job, self._problem, _SEARCH_SECONDS, rng)
+        if not self._starts:
+            return modes
+        # A chain could never jump out of a mode that the library did not cover.
+        given = settle(self._job, self._problem.sweeper, np.unique(self._starts, axis=0), rng)
+        return dataclasses.replace(modes, states=States.joined(given, modes.states))
+
+    def _fit(self, previous: Posterior | None) -> tuple[Library, Floats, float, float]:
+        """Return a library, likely allocations, and the seconds of the fit and of one jump."""
+        sweeper, rng = self._problem.sweeper, self._job.generator(self._rounds)
+        plan = Plan.within(sweeper, _LIBRARY_SECONDS)
+        drawn = previous._weighted(previous._some(plan.size)) if previous else None
+        library, likely = fit_library(self._job, sweeper, self.modes.states, plan, rng, drawn)
+        jump = sweeper.seconds + 2 * costs.proposal(*library.members.shape)
+        return library, likely, plan.seconds(sweeper), jump
+
     def _warm_up(self, previous: Posterior | None) -> None:
         """Fit a library, start the chains, and choose how often they jump."""
-        job, sweeper, chains = self._job, self._problem.sweeper, self.chains
-        plan = Plan.within(sweeper, _LIBRARY_SECONDS)
-        drawn = previous and previous._weighted(previous._some(plan.size))
-        library, likely = fit_library(job, sweeper, self._states, plan, self._rng, drawn)
+        chains, self._rounds = self.chains, self._rounds + 1
+        fitted = self._job.stage(partial(self._fit, previous), f"library-{self._rounds}")
+        library, likely, fit_seconds, jump_seconds = fitted
         chains.restart(self._starts if self._starts and not previous else likely)
-        chains.jumps = _jumps(library, chains.sweep_seconds, _GOOD_ACCEPTANCE)
+        cost = jump_seconds / chains.sweep_seconds
+        chains.jumps = Jumps(library, jump_seconds, _interval(cost, _GOOD_ACCEPTANCE))
         list(chains.advance(self._settings["warmup"]))
-        self.spent += plan.seconds(sweeper) + self.sweeps_seconds(self._settings["warmup"])
+        self.spent += fit_seconds + self.sweeps_seconds(self._settings["warmup"])
         if chains.proposed:
-            chains.jumps = _jumps(library, chains.sweep_seconds, chains.accepted / chains.proposed)
+            interval = _interval(cost, chains.accepted / chains.proposed)
+            chains.jumps = chains.jumps._replace(interval=interval)
 
     def run(self, thin: int, previous: Posterior | None) -> Posterior:
         """Warm up, and draw."""
@@ -111,7 +129,7 @@ class _Rounds:
         post = draw(self.chains, problem, settings, self._job.seed)
         diagnosis = costs.diagnosis(problem.model.k, problem.width, len(problem.data))
         self.spent += self.sweeps_seconds(settings["draws"] * thin)
-        self.spent += post.log_likelihood.size * diagnosis
+        self.spent += post.log_likelihood.size * self._job.planned("diagnosis", diagnosis)
         return post
 
 

@@ -11,6 +11,8 @@ from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..posterior.posterior import Posterior
+from ..priors.cautions import fitted_rounding, redundant_columns
+from ..priors.defaults import with_fitted_priors
 from ..storage import PathLike
 from .draws import lost_digits
 from .jump import sample_with_jumps
@@ -91,9 +93,11 @@ def sample(
     with start_job(
         "sample", problem.identity(**settings), rng, n_jobs, progress, checkpoint
     ) as job:
+        (problem,) = with_fitted_priors(job, [problem])
         sampler = sample_with_jumps if algorithm == "jump" and model.k > 1 else sample_plainly
         post, warnings = sampler(job, problem, settings, starts)
-        warnings += lost_digits(problem, post)
+        warnings += lost_digits(problem, post) + redundant_columns(problem)
+        warnings += fitted_rounding(problem, post._weighted(post._some(16)))
     for warning in warnings:
         warn(warning)
     return post._with_warnings(warnings)

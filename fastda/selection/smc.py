@@ -1,5 +1,6 @@
 """Independent runs of sequential Monte Carlo, each an unbiased estimate of the evidence."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +12,20 @@ from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
 from ..kernels.particles import absorb
 from ..kernels.random.streams import new_stream
+from ..models.counting import count_orbits
 from ..models.mixture import Mixture, kernel_prior
 from ..models.observations import terms
 from ..models.problem import Problem
+from .estimates import RUNS, Estimate, jackknife
 from .order import balanced_order
 
-# Particles are swept each time that the observations seen have grown by this factor.
-_GROWTH, _FIRST_SWEEP, _SWEEPS = 1.25, 40, 3
+# Particles are swept each time that the observations seen have grown by this factor. More
+# sweeps, or more often, cost more than they cut the variance.
+_GROWTH, _FIRST_SWEEP, _SWEEPS = 1.6, 40, 2
+
+_TRIAL_PARTICLES = 96
+_MOST_NUMBERS = 2**22  # In one run's particles.
+_WIDEST_SPREAD = 1.0  # Of the runs' logs. Past it their mean is set by the few highest.
 
 
 class Run(NamedTuple):
@@ -62,22 +70,23 @@ def _advance(
 
 
 def log_evidences(
-    job: Job, problem: Problem, particles: int, numbers: range, *, exact: bool = False
+    job: Job, problem: Problem, particles: int, runs_wanted: int, rng: np.random.Generator | None
 ) -> Floats:
-    """Return the estimates of the runs with these numbers, each on its own order of the data."""
+    """Return independent estimates, less the base measure, each on its own order of the data.
+
+    Without ``rng`` the particles are to hold every partition, and are never swept.
+    """
     m, k = problem.m, problem.model.k
     sweep_at: list[int] = []
-    while not exact and (n := int(sweep_at[-1] * _GROWTH) if sweep_at else _FIRST_SWEEP) < m:
+    while rng and (n := int(sweep_at[-1] * _GROWTH) if sweep_at else _FIRST_SWEEP) < m:
         sweep_at.append(n)
     totals, weight = np.zeros((particles, k, problem.width)), np.ones(particles)
-    runs = [Run(totals, weight, 1, new_stream(job.key, number), 0.0) for number in numbers]
-    if exact:
-        orders = [np.arange(m)] * len(numbers)
-    else:
-        points = problem.points()
-        orders = [balanced_order(points, job.generator(number)) for number in numbers]
+    key, rows = int(rng.integers(2**63)) if rng else 0, problem.all_rows()
+    runs = [Run(totals, weight, 1, new_stream(key, number), 0.0) for number in range(runs_wanted)]
+    points = problem.points(rows)
+    orders = [rows[balanced_order(points, rng)] if rng else rows for _ in runs]
     seconds = particles * costs.particle_step(k, problem.width)
-    length = m if exact and k > 1 else max(int(TASK_SECONDS / seconds), 1)
+    length = max(int(TASK_SECONDS / seconds), 1) if rng else m
     job.progress.expect(len(runs) * m * seconds)
     for start in range(0, m, length):
         stop = min(start + length, m)
@@ -88,5 +97,46 @@ def log_evidences(
             )
             for order, run in zip(orders, runs, strict=True)
         ]
-        runs = list(job.map(_advance, tasks))
-    return np.array([run.log_evidence for run in runs]) + problem.log_base
+        runs = list(map(Run._make, job.map(_advance, tasks)))
+    return np.array([run.log_evidence for run in runs])
+
+
+def _most_particles(problem: Problem) -> int:
+    return max(_MOST_NUMBERS // (problem.model.k * problem.width), _TRIAL_PARTICLES)
+
+
+def exact_estimate(job: Job, problem: Problem) -> Estimate | None:
+    """Return the sum over all partitions, or None if they are too many."""
+    if problem.model.k == 1:
+        totals = problem.totals(np.zeros((1, len(problem.data)), np.int8))
+        return Estimate("exact", float(problem.sweeper.log_joint(totals)[0]), 0.0, 0.0, None)
+    if (partitions := count_orbits(problem.m, problem.model.k)) > _most_particles(problem):
+        return None
+    value = log_evidences(job, problem, int(partitions) + 1, 1, None)[0]
+    return Estimate("exact", float(value), 0.0, 0.0, None)
+
+
+def _particle_seconds(problem: Problem) -> float:
+    return RUNS * problem.m * costs.particle_step(problem.model.k, problem.width)
+
+
+def trial_seconds(problem: Problem) -> float:
+    """Return the time of the smallest runs that are worth making."""
+    return _TRIAL_PARTICLES * _particle_seconds(problem)
+
+
+def pooled(values: Floats) -> tuple[float, float]:
+    """Return the log of the runs' mean evidence, and its standard error."""
+    without_each = [np.logaddexp.reduce(np.delete(values, i)) for i in range(len(values))]
+    return float(np.logaddexp.reduce(values) - math.log(len(values))), jackknife(without_each)
+
+
+def estimate(job: Job, problem: Problem, seconds: float, rng: np.random.Generator) -> Estimate:
+    """Estimate the evidence with as many particles as the seconds and the memory allow."""
+    particles = int(
+        np.clip(seconds / _particle_seconds(problem), _TRIAL_PARTICLES, _most_particles(problem))
+    )
+    values = log_evidences(job, problem, particles, RUNS, rng)
+    doubt = f"independent runs disagree, by up to {np.ptp(values):.3g} in log evidence"
+    spent = particles * _particle_seconds(problem)
+    return Estimate("smc", *pooled(values), spent, doubt if values.std() > _WIDEST_SPREAD else None)

@@ -10,6 +10,7 @@ from ..families.two_point_bernoulli import TwoPointBernoulli
 from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
+from ..priors.defaults import with_fitted_priors
 from ..storage import PathLike
 from .chain import runs
 from .matrix import adaptive
@@ -99,13 +100,15 @@ def spectrum(
     budget = None if max_draws is None else whole("max_draws", max_draws, least=runs.LEAST_BUDGET)
     settings = {"n_eigenvalues": n, "tol": tol, "method": method, "max_draws": budget}
     if method == "exact":
-        return Spectra(
-            problem.model, problem.data, settings, None, *_exact_spectra(problem, n), method
-        )
+        with start_job("spectrum", {}, 0, 1, False) as job:
+            (problem,) = with_fitted_priors(job, [problem])
+        origin = problem.model, problem.data, settings, None
+        return Spectra(*origin, *_exact_spectra(problem, n), method)
 
     estimator = adaptive.matrix_spectra if method == "matrix" else runs.chain_spectra
     identity = problem.identity(**settings)
     with start_job("spectrum", identity, rng, n_jobs, progress, checkpoint) as job:
+        (problem,) = with_fitted_priors(job, [problem])
         mda, fs, spent, reached = estimator(job, problem, n, tol, budget)
     warnings = []
     if not reached:

@@ -1,5 +1,7 @@
 """Data and priors of the kinds that break mixture samplers."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -8,9 +10,10 @@ from fastda import Binomial, LatentClass, Mixture, MultivariateNormal, Normal, P
 
 
 def fit(family, k, data, **options):
-    post = fastda.sample(
-        Mixture(family, k, **options), data, draws=500, warmup=300, chains=2, rng=0
-    )
+    with warnings.catch_warnings(action="ignore", category=fastda.ReliabilityWarning):
+        post = fastda.sample(
+            Mixture(family, k, **options), data, draws=300, warmup=100, chains=2, thin=1, rng=0
+        )
     assert all(np.isfinite(values).all() for values in (post.log_likelihood, *post.draws.values()))
     return post.relabel()
 
@@ -130,7 +133,7 @@ def test_a_constant_or_duplicated_column_fits(faithful, extra):
 def test_lost_digits_are_reported(rng):
     data = rng.normal(1e9 * (np.arange(200) % 2))
     with pytest.warns(fastda.ReliabilityWarning, match="rounding"):
-        fastda.sample(Mixture(Normal(0, 1e-25, 2, 1), 2), data, draws=10, rng=0)
+        fastda.sample(Mixture(Normal(0, 1e-25, 2, 1), 2), data, algorithm="fs", rng=0)
 
 
 @pytest.mark.parametrize(

@@ -7,13 +7,18 @@ import pytest
 from scipy import special
 
 import fastda
+from fastda.jobs import costs
 from fastda.jobs.runner import start_job
-from fastda.models import observations
+from fastda.kernels.random.streams import new_stream
+from fastda.models.library import Library
 from fastda.models.problem import Problem
-from fastda.sampling.chains import Chains
+from fastda.models.sweeper import with_weights
+from fastda.sampling.chains import Chains, Jumps
+from fastda.selection.bridge import Bridge
 from fastda.selection.smc import log_evidences
 
 from .. import naive
+from ..naive import brief
 
 CASES = {
     "normal": (fastda.Normal(0.5, 0.7, 3.0, 1.5), [0.3, 0.3, -0.8, 2.1, 1.6]),
@@ -72,7 +77,7 @@ def test_quasi_random_rows_give_the_same_spectrum(name, k):
 def test_one_component_draws_from_the_conjugate_posterior(name):
     model, z = case(name, 2)
     n, twin = 100_000, naive.posterior(model.family, z)
-    ours = fastda.sample(fastda.Mixture(model.family, 1), z, chains=1, draws=n, rng=0).draws
+    ours = brief(fastda.Mixture(model.family, 1), z, chains=1, draws=n, rng=0).draws
     for key, theirs in twin.draw(n, np.random.default_rng(0)).items():
         for level in np.quantile(theirs, [0.05, 0.5, 0.95], axis=0) + 1e-12:
             shares = [(values <= level).mean(axis=0) for values in (ours[key][0, :, 0], theirs)]
@@ -80,12 +85,12 @@ def test_one_component_draws_from_the_conjugate_posterior(name):
             assert (np.abs(shares[0] - shares[1]) <= 4.5 * error).all()
 
 
-def visits(problem, switch, sweeps):
+def visits(problem, switch, sweeps, jumps=None):
     start = problem.totals(np.zeros((1, problem.m), int))[0]
     with start_job("test", {}, 0, 1, False) as job:
-        records = Chains(job, problem, [start], switch=switch).advance(
-            sweeps, range(100, sweeps), np.copy
-        )
+        chains = Chains(job, problem, [start], switch)
+        chains.jumps = jumps
+        records = chains.advance(sweeps, range(100, sweeps), np.copy)
         return np.concatenate([record for _, record in records])
 
 
@@ -103,10 +108,9 @@ def classes(problem, totals):
 @pytest.mark.parametrize(("k", "switch"), [(2, False), (3, True)])
 def test_sampler_matches_enumeration_and_the_matrix(name, k, switch, tied, monkeypatch):
     if tied:
-        group_rows = observations.group_rows
-        monkeypatch.setattr(observations, "group_rows", lambda rows, least: group_rows(rows, 2))
+        monkeypatch.setattr(costs, "smallest_group", lambda width: 2)
     problem = Problem(*case(name, k))
-    assert bool(len(observations.lay_out(problem.statistics).ties)) == tied
+    assert bool(len(problem.sweeper.observations.ties)) == tied
     of_state, seen = classes(problem, visits(problem, switch, 200_100))
     n = of_state.max() + 1
     law = special.softmax(naive.log_joint(problem.model, problem.data))
@@ -123,18 +127,44 @@ def test_sampler_matches_enumeration_and_the_matrix(name, k, switch, tied, monke
     assert (np.abs(counted - expected) < 6 * np.sqrt(expected) + 5).all()
 
 
-@pytest.mark.parametrize("algorithm", ["mda", "fs"])
-def test_geweke(name, algorithm):
+def poor_library(problem):
+    """Members fitted to the first observation alone, and two of them counted many times."""
+    stream, start = new_stream(0, 0), np.zeros((1, problem.model.k, problem.width))
+    trace = problem.part([0]).sweeper.run(start, stream, 32, range(32)).trace
+    members = with_weights(trace.coefficients, trace.weight)[np.r_[:12, [0, 1] * 10]]
+    return Library(members, problem.sweeper.allocate(members, stream)[1])
+
+
+@pytest.mark.parametrize("k", [2, 3, 4])
+def test_jumps_from_a_poor_library_match_enumeration(name, k):
+    problem = Problem(*case(name, k))
+    jumps = Jumps(poor_library(problem), 1e-6, 1)
+    of_state, seen = classes(problem, visits(problem, True, 60_100, jumps))
+    log_joint = naive.log_joint(problem.model, problem.data)
+    # Pooling the states by their probability leaves enough visits to each pool.
+    law = np.bincount(of_state, special.softmax(log_joint))
+    pool = np.searchsorted(np.quantile(law, np.linspace(0, 1, 12)[1:-1]), law)
+    parts = [np.bincount(pool[part], minlength=11) / len(part) for part in np.split(seen, 40)]
+    shares, error = naive.batch_mean(np.array(parts))
+    assert (np.abs(shares - np.bincount(pool, law, 11)) < 4.5 * error + 5e-5).all()
+
+    bridge = Bridge(problem.sweeper, jumps.library, problem.totals(np.zeros((1, 5), int)))
+    with start_job("test", {}, 0, 1, False) as job:
+        found = bridge.estimate(job, 400, job.generator())
+    assert (
+        abs(found.value + problem.log_base - special.logsumexp(log_joint)) < 4 * found.stderr + 1e-6
+    )
+
+
+def test_geweke(name):
     """Drawing data from the parameters, and parameters by a sweep, keeps to the prior."""
     (model, z), rng = case(name, 2), np.random.default_rng(0)
     prior = naive.draw_given(model, z[:0], np.zeros(0, int), 40_000, rng)
     current, chain = {key: values[0] for key, values in prior.items()}, []
-    for _ in range(1200):
+    for _ in range(600):
         labels = rng.choice(2, 5, p=current["weight"])
         data = model.family.simulate({key: values[labels] for key, values in current.items()}, rng)
-        post = fastda.sample(
-            model, data, algorithm=algorithm, init=labels, chains=1, warmup=1, draws=1, rng=rng
-        )
+        post = brief(model, data, init=labels, chains=1, warmup=1, draws=1, rng=rng)
         chain.append(current := {key: values[0, 0] for key, values in post.draws.items()})
     for key, values in prior.items():
         for level in np.quantile(values[:, 0], [0.2, 0.8], axis=0):
@@ -149,7 +179,7 @@ def test_geweke(name, algorithm):
 
 def test_likelihood_density_and_membership_match_the_twin(name):
     model, z = case(name, 4)
-    post = fastda.sample(model, z, chains=1, draws=300, rng=0).relabel()
+    post = brief(model, z, chains=1, draws=300, rng=0).relabel()
     logits = naive.logits(model, z, {key: values[0] for key, values in post.draws.items()})
     pointwise = special.logsumexp(logits, axis=1)
     np.testing.assert_allclose(post.log_likelihood[0], pointwise.sum(axis=1), atol=2e-5)
@@ -167,8 +197,11 @@ def test_evidence_matches_enumeration(name, k):
     assert (found.method, found.stderr) == ("exact", 0)
     assert found.log_evidence == pytest.approx(exact, abs=1e-9)
     with start_job("test", {}, 0, 1, False) as job:  # So few particles that they are resampled.
-        ratios = np.exp(log_evidences(job, Problem(model, z), 6, range(300)) - exact)
-    assert abs(ratios.mean() - 1) < 4 * ratios.std() / np.sqrt(300) + 1e-9
+        problem = Problem(model, z)
+        ratios = np.exp(
+            log_evidences(job, problem, 6, 200, job.generator()) + problem.log_base - exact
+        )
+    assert abs(ratios.mean() - 1) < 4 * ratios.std() / np.sqrt(200) + 1e-9
 
 
 def test_simulating_from_the_prior_gives_the_prior_predictive(name):

@@ -11,7 +11,7 @@ import fastda
 from fastda.jobs import checkpoint, costs, progress, runner
 
 from ..calls import JOBS, assert_identical
-from ..naive import DATA_1, PAPER
+from ..naive import DATA_1, PAPER, brief
 
 
 def contents(folder):
@@ -59,10 +59,10 @@ def test_a_job_resumes_to_the_same_bits_without_repeating_work(kind, tmp_path, m
 )
 def test_another_jobs_checkpoint_is_refused_and_left_alone(tmp_path, change, named):
     job = {"model": PAPER, "data": DATA_1[:4], "draws": 10, "rng": 0, "checkpoint": tmp_path}
-    fastda.sample(**job)
+    brief(**job)
     before = contents(tmp_path)
     with pytest.raises(ValueError, match=f"differs in its {named}:"):
-        fastda.sample(**job | change)
+        brief(**job | change)
     assert contents(tmp_path) == before
 
 

@@ -13,13 +13,12 @@ import numpy as np
 import pytest
 import threadpoolctl
 
-import fastda
 from fastda.jobs import progress
 from fastda.jobs.runner import Task, start_job
 from fastda.jobs.workers import interruptibly
 
 from ..calls import JOBS, assert_identical
-from ..naive import DATA_1, PAPER
+from ..naive import DATA_1, PAPER, brief
 
 
 @cache
@@ -37,7 +36,7 @@ def test_one_seed_gives_the_same_bits_on_any_workers(kind, backend, n_jobs):
 
 def test_a_seed_and_its_generator_agree_and_other_seeds_differ():
     first, same, other = (
-        fastda.sample(PAPER, DATA_1, draws=5, rng=rng) for rng in (7, np.random.default_rng(7), 8)
+        brief(PAPER, DATA_1, draws=5, rng=rng) for rng in (7, np.random.default_rng(7), 8)
     )
     assert (first.seed, same.seed) == (7, None)
     assert (first.log_likelihood == same.log_likelihood).all()
@@ -149,24 +148,26 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(capsys, monkeypatch)
 
 
 @pytest.fixture
-def cluster(tmp_path):
-    """Two worker processes on loopback, with nothing compiled."""
+def cluster():
+    """Two worker processes on loopback."""
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cold")}
-    with LocalCluster(n_workers=2, env=env, **options) as own, Client(own) as client:
+    with LocalCluster(n_workers=2, **options) as own, Client(own) as client:
         yield client
 
 
 def test_a_dask_cluster_gives_the_local_result_even_if_a_worker_dies(
     cluster, tmp_path, monkeypatch
 ):
-    expected, pids = {kind: serial(kind) for kind in JOBS}, list(cluster.run(os.getpid).values())
+    expected, pids = (
+        {kind: serial(kind) for kind in ("matrix", "jump")},
+        list(cluster.run(os.getpid).values()),
+    )
     with joblib.parallel_config("dask"):
-        for kind in ("matrix", "sample"):
+        for kind in ("matrix", "jump"):
             assert_identical(JOBS[kind](rng=0), expected[kind])
-        assert list((tmp_path / "cold").rglob("*estimate_rows*.nbc"))
+        assert sum(cluster.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 10
 
         def kill_a_worker(self, work):
             if len(pids) == 2:

@@ -7,13 +7,13 @@ from fastda.kernels.vector import maths
 from fastda.kernels.vector.lanes import LANES, load, store
 
 
-def elementwise(function, values):
+def elementwise(function, values, dtype=np.float32):
     @numba.njit
     def apply(values, out):
         for i in range(0, len(values), LANES):
             store(out, i, function(load(values, i)))
 
-    out = np.empty(len(values), np.float32)
+    out = np.empty(len(values), dtype)
     apply(values, out)
     return out
 
@@ -33,6 +33,16 @@ def test_log_over_its_whole_range_and_near_one():
         np.float32
     )
     np.testing.assert_allclose(elementwise(maths.log, x), np.log(x.astype(float)), rtol=5e-7)
+
+
+def test_exp2_over_its_whole_range():
+    x = np.linspace(-126, 127, 2**20, dtype=np.float32)
+    np.testing.assert_allclose(elementwise(maths.exp2, x), np.exp2(x.astype(float)), rtol=5e-7)
+
+
+def test_log_double_over_its_whole_range_and_near_one():
+    x = np.concatenate([np.geomspace(1e-307, 1e308, 2**16), np.linspace(0.5, 2, 2**16)])
+    np.testing.assert_allclose(elementwise(maths.log_double, x, float), np.log(x), rtol=1e-15)
 
 
 def test_uniform_is_never_zero_or_one():

@@ -25,10 +25,9 @@ def batch(stream, shape, n, weighted):
 
 @numba.njit
 def scalar_gammas(stream, shape, n):
-    out = np.empty((2, n))
-    for i in range(n):
-        out[0, i], out[1, i] = variates.gamma(stream[0], shape)
-    return out
+    values, logs = np.ones((n + 3, 1)), np.ones((n + 3, 1))
+    variates.gammas(stream[0], np.full(n, shape), values, logs)
+    return values[:n, 0], logs[:n, 0]
 
 
 @numba.njit

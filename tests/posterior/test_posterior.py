@@ -1,10 +1,13 @@
 import arviz
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, signal
 
 import fastda
 from fastda import Mixture, Normal, ReliabilityWarning
+from fastda.posterior.diagnostics import diagnose
+
+from ..naive import brief
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +56,7 @@ def test_chains_that_start_with_other_labels_agree(k):
 def test_components_that_differ_only_in_variance(method, m):
     data = np.random.default_rng(0).normal(0, np.where(np.arange(m) % 2, 1, 5))
     variance = (
-        fastda.sample(Mixture(Normal(), 2), data, draws=500, rng=0)
+        brief(Mixture(Normal(), 2), data, algorithm="jump", thin=1, draws=500, rng=0)
         .relabel(method)
         .draws["variance"]
     )
@@ -63,7 +66,7 @@ def test_components_that_differ_only_in_variance(method, m):
 def test_relabelling_finds_a_rare_component_in_many_observations():
     data = np.random.default_rng(0).normal(np.repeat([0, 50, 100], [50_000, 3, 3]))
     init = np.repeat([0, 1, 2], [50_000, 3, 3])
-    post = fastda.sample(
+    post = brief(
         Mixture(Normal(kappa=1e-4), 3), data, init=init, draws=200, warmup=0, rng=0
     ).relabel()
     assert (post.draws["mean"].argsort(axis=2) == [0, 1, 2]).all()
@@ -94,6 +97,7 @@ def test_column_names_reach_the_summary(geyser):
         (
             2,
             {
+                "algorithm": "fs",
                 "chains": 2,
                 "init": [np.arange(300) < 100, np.arange(300) < 200],
                 "warmup": 0,
@@ -110,7 +114,9 @@ def test_summary_warns_in_plain_words(k, options, message):
     options = dict(options)
     model = Mixture(Normal(scale=1), k, concentration=options.pop("concentration", 1))
     with pytest.warns(ReliabilityWarning) as caught:
-        summary = fastda.sample(model, data, **{"draws": 1000} | options, rng=0).summary()
+        summary = fastda.sample(
+            model, data, **{"draws": 1000, "thin": 1} | options, rng=0
+        ).summary()
     assert any(message in str(warning.message) for warning in caught)
     assert message in " ".join(str(summary).split())
 
@@ -147,3 +153,22 @@ def test_arviz_reads_the_draws_and_loo_works(geyser):
     loo = arviz.loo(geyser.to_arviz(log_likelihood=True))
     assert 7 < (loo.p if hasattr(loo, "p") else loo.p_loo) < 13  # The model has 11 parameters.
     assert len(arviz.summary(geyser.to_arviz())) == 2 * (1 + 2 + 4)
+
+
+@pytest.mark.parametrize(("chains", "draws"), [(4, 1000), (2, 101), (3, 9)])
+def test_diagnostics_are_arvizs(chains, draws):
+    from arviz_stats.base import array_stats
+
+    noise = np.random.default_rng(draws).normal(size=(chains, draws))
+    series = [signal.lfilter([1], [1, -memory], noise) for memory in (-0.6, 0, 0.9, 1)]
+    series += [series[2].round(), noise > 1, noise * np.arange(1, chains + 1)[:, None]]
+    ess, r_hat = diagnose(np.array(series, dtype=float))
+    np.testing.assert_allclose(ess, [array_stats.ess(1.0 * x, method="bulk") for x in series], 1e-4)
+    np.testing.assert_allclose(r_hat, [array_stats.rhat(1.0 * x) for x in series], 1e-5)
+
+
+def test_the_summary_describes_the_relabelled_draws(geyser):
+    row, values = geyser.summary(0.8)["mean[1, waiting]"], geyser.relabel().draws["mean"][..., 1, 1]
+    expected = [values.mean(), values.std(), *np.quantile(values, [0.1, 0.9])]
+    np.testing.assert_allclose([row[name] for name in ("mean", "sd", "lower", "upper")], expected)
+    assert row["ess"] == pytest.approx(float(arviz.ess(values)), rel=1e-4)

@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 
 import fastda
+from fastda.selection import bridge, smc
 from fastda.selection import evidence as module
 from fastda.selection.order import balanced_order
 
+from .. import naive
 from ..naive import DATA_1, PAPER
+from ..reference import POSTERIORS
 
 
 def test_exact_values_for_the_papers_data():
@@ -53,18 +56,50 @@ def test_many_tied_observations_against_a_direct_sum():
     )
     model = fastda.Mixture(fastda.Binomial(1, 2, 1), 2, equal_weights=True)
     found = fastda.evidence(model, [1] * ones + [0] * zeros, rng=0)
-    assert found.method == "smc"
+    assert found.method != "exact"
     assert abs(found.log_evidence - special.logsumexp(terms)) < 4 * found.stderr
 
 
-def test_runs_that_disagree_or_miss_the_tolerance_are_reported(galaxy, monkeypatch):
+def test_a_missed_tolerance_is_reported(galaxy, monkeypatch):
     monkeypatch.setattr(module, "_SECONDS", 1e-3)
     with pytest.warns(fastda.ReliabilityWarning, match="not tol=0.0001"):
-        fastda.evidence(fastda.Mixture(fastda.Normal(), 3), galaxy, tol=1e-4, rng=0)
-    noise = np.random.default_rng(0).random((60, 200)) < 0.5
-    with pytest.warns(fastda.ReliabilityWarning, match="runs disagree"):
-        found = fastda.evidence(fastda.Mixture(fastda.LatentClass(0.05), 4), noise, rng=0)
-    assert "disagree" in str(found)
+        found = fastda.evidence(fastda.Mixture(fastda.Normal(), 3), galaxy, tol=1e-4, rng=0)
+    assert found.trusted
+
+
+def test_an_estimate_that_cannot_be_trusted_is_marked_and_gets_no_probability(monkeypatch):
+    monkeypatch.setattr(module, "_SECONDS", 1e-3)
+    data, prior = np.random.default_rng(0).normal(size=(1500, 4)), (0, 1e4, 1e4, 1e4)
+    model = fastda.Mixture(fastda.MultivariateNormal(*prior), 2, concentration=1e4)
+    monkeypatch.setattr(bridge, "_LEAST_OVERLAP", 1e9)
+    with pytest.warns(fastda.ReliabilityWarning, match="k = 2 .* cannot be trusted"):
+        found = fastda.compare_k(model, data, tol=1, rng=0)
+    assert found.trusted.tolist() == [True, False]
+    assert np.isnan(found.posterior[1]) and found.posterior[0] < 0.1
+    assert str(found).splitlines()[4].split()[-2:] == ["?", "?"]
+    assert [text.get_text() for text in found.plot().texts][1] == "?"
+
+
+def test_weights_that_do_not_overlap_are_doubted():
+    log_w = np.random.default_rng(0).normal([[-30], [30]], 8, (16, 2, 100))
+    found = bridge._from_weights(log_w, 1.0)
+    assert found.doubt and abs(found.value) < 3 * found.stderr
+
+
+@pytest.mark.parametrize(("name", "k"), POSTERIORS)
+def test_posteriors_with_several_modes(labelled, name, k):
+    found = fastda.evidence(*naive.vague(labelled[name][0], k), rng=0)
+    assert found.log_evidence == pytest.approx(POSTERIORS[name, k][0], abs=0.1)
+
+
+def test_a_hopeless_k_is_not_refined_and_the_largest_is_pointed_out(monkeypatch):
+    data, refined = np.random.default_rng(0).normal(30.0 * (np.arange(90) % 3)), []
+    refine = module.refine
+    monkeypatch.setattr(
+        module, "refine", lambda *call: refined.append(bool(call[-1])) or refine(*call)
+    )
+    found = fastda.compare_k(fastda.Mixture(fastda.Normal(), 3), data, rng=0)
+    assert sum(refined) == 1 and "best k is the largest that was tried" in str(found)
 
 
 @pytest.mark.parametrize("m", [1, 5, 1000, 9000])
@@ -75,6 +110,6 @@ def test_every_prefix_of_the_order_looks_like_the_whole(m):
 
 
 def test_runs_are_pooled_as_the_mean_of_their_evidences():
-    value, stderr = module._pooled(np.log([1.0, 2.0, 9.0]) - 5000)
+    value, stderr = smc.pooled(np.log([1.0, 2.0, 9.0]) - 5000)
     assert value + 5000 == pytest.approx(np.log(4))
     assert stderr == pytest.approx(np.std(np.log([11, 10, 3])) * np.sqrt(2) * 1.65)

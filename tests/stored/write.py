@@ -9,16 +9,14 @@ from pathlib import Path
 import fastda
 from fastda.storage import FORMAT_VERSION
 
-from ..naive import DATA_1, PAPER
+from ..naive import DATA_1, PAPER, brief
 
 COUNTS = [0, 1, 1, 0, 1]
 TABLE = [[0, 1], [2, 1], [1, 0], [2, 0]]
 
 
 def fit(family, data, **options):
-    return fastda.sample(
-        fastda.Mixture(family, 2), data, **{"draws": 8, "chains": 2, "rng": 0} | options
-    )
+    return brief(fastda.Mixture(family, 2), data, **{"draws": 8, "chains": 2, "rng": 0} | options)
 
 
 RESULTS = {
@@ -38,7 +36,9 @@ RESULTS = {
     "finite-spectrum": lambda: fastda.sandwich.FiniteDA([[1, 2], [3, 1]]).spectrum(),
 }
 CHECKPOINTS = {
-    "sample": lambda **options: fastda.sample(PAPER, DATA_1, draws=8, chains=2, **options),
+    "sample": lambda **options: brief(
+        PAPER, DATA_1, algorithm="jump", draws=8, chains=2, **options
+    ),
     "matrix": lambda **options: fastda.transition_matrix(
         PAPER, DATA_1[:2], draws_per_row=64, **options
     ),

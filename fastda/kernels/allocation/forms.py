@@ -102,8 +102,8 @@ def _next_end(ends: int, before: Labels, after: Labels, t: int) -> tuple[int, in
     bit = trailing_zeros(ends)
     lane, left = bit & (LANES - 1), ends & (ends - 1)
     if bit < LANES:
-        return left, lane, np.int64(after[t, lane]), 1.0
-    return left, lane, np.int64(before[t, lane]), -1.0
+        return left, lane, int(after[t, lane]), 1.0
+    return left, lane, int(before[t, lane]), -1.0
 
 
 def _linear_move(

@@ -22,6 +22,7 @@ from ...models.counting import count_states
 from ...models.mixture import Mixture
 from ...models.problem import Problem
 from ...models.result import Result
+from ...priors.defaults import with_fitted_priors
 from ...storage import PathLike
 from ..distance import Modes, checked_steps
 from ..results import Spectra
@@ -231,6 +232,7 @@ def transition_matrix(
     with start_job(
         "transition matrix", problem.identity(**settings), rng, n_jobs, progress, checkpoint
     ) as job:
+        (problem,) = with_fitted_priors(job, [problem])
         plan = _equal_rows(orbits, draws, draw_seconds(job, problem))
         rows = estimate(job, problem, orbits, plan, quasi=False, key=job.key)
     return TransitionMatrices(

@@ -1,0 +1,17 @@
+"""The grid that a column's values were rounded to."""
+
+import numpy as np
+
+from ..arrays import Floats
+
+
+def grid_steps(columns: Floats) -> Floats:
+    """Return the least distance between each column's distinct values; 0 if it is constant.
+
+    A column of under three values, or with no value repeated, shows no grid. Its step is
+    taken to be a thousand times finer.
+    """
+    steps = np.diff(np.sort(columns, axis=0), axis=0)
+    least = np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf)
+    shows_grid = ((steps > 0).sum(axis=0) >= 2) & (steps == 0).any(axis=0)
+    return np.where(np.isfinite(least), least, 0.0) * np.where(shows_grid, 1.0, 1e-3)

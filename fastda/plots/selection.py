@@ -1,0 +1,33 @@
+"""The plot of the evidence against k."""
+
+from typing import Any
+
+import numpy as np
+
+from .style import COLOURS, legend_above, new_axes
+
+
+def evidence(comparison: Any, ax: Any) -> Any:
+    """Draw the log evidence against k, with each k's posterior probability beside it."""
+    ax, k, values = ax or new_axes(), comparison.k, comparison.log_evidence
+    ax.plot(np.sort(k), values[k.argsort()], color="0.7", zorder=0)
+    looks = (
+        (comparison.trusted, {"color": COLOURS[1], "marker": "s", "markersize": 5}),
+        (~comparison.trusted, {"color": COLOURS[0], "marker": "x", "label": "cannot be trusted"}),
+    )
+    for which, look in looks:
+        if which.any():
+            ax.errorbar(
+                k[which], values[which], 2 * comparison.stderr[which], ls="", capsize=3, **look
+            )
+    for x, top, probability in zip(
+        k, values + 2 * comparison.stderr, comparison.posterior, strict=True
+    ):
+        label = "?" if np.isnan(probability) else f"{probability:.2f}"
+        ax.annotate(label, (x, top), (0, 7), textcoords="offset points", ha="center", size="small")
+    ax.margins(y=0.1)
+    ax.set(xlabel="components, $k$ (labels give the posterior probability)", ylabel="log evidence")
+    ax.set_xticks(k)
+    if not comparison.trusted.all():
+        legend_above(ax)
+    return ax

@@ -1,0 +1,1 @@
+"""Default priors that are fitted to the groups in the data."""

@@ -1,0 +1,67 @@
+"""Data on which normal components mislead, whatever their prior."""
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+from ..data.rounding import grid_steps
+from ..models.problem import Problem
+from ..modes.rows import softmax
+
+_MOST_ROWS = 2000
+_DETERMINED = 1e-10  # The share of a column's variance that the columns before it leave.
+_NARROW = 0.55  # A standard deviation, in steps of the grid: that of rows on just two values.
+_FEWEST_ROWS = 8  # In a component. Fewer can share a value by chance.
+
+
+def _normal_columns(problem: Problem) -> tuple[Indices, Floats, list[str]]:
+    """Return some rows, their normal columns, and what to call those."""
+    rows = problem.random_rows(min(problem.m, _MOST_ROWS), np.random.default_rng(0))
+    places = problem.model.family._normal_columns(problem.data)
+    is_named = problem.data.ndim == 2 or problem.columns != ("0",)
+    names = [f"column {problem.columns[c]!r}" if is_named else "the data" for c in places]
+    return rows, problem.data[rows].reshape(len(rows), -1)[:, places], names
+
+
+def redundant_columns(problem: Problem) -> list[str]:
+    """Warn of columns that add no information, but reward large components with a high density."""
+    _, columns, names = _normal_columns(problem)
+    if len(problem.columns) < 2 or problem.model.k < 2 or len(columns) < len(problem.columns) + 5:
+        return []
+    whole = problem.data[:, problem.model.family._normal_columns(problem.data)]
+    is_constant = np.fmax.reduce(whole) == np.fmin.reduce(whole)
+    faults = [f"{name} is constant" for name, bad in zip(names, is_constant, strict=True) if bad]
+    centred = np.nan_to_num(columns - columns[0])
+    centred -= centred.mean(axis=0)
+    basis = np.zeros((len(centred), 0))
+    for name, column in zip(names, centred.T, strict=True):
+        left = column - basis @ (basis.T @ column)
+        if left @ left > _DETERMINED * (column @ column):
+            basis = np.column_stack([basis, left / np.linalg.norm(left)])
+        elif column.any():
+            faults.append(f"{name} follows from the columns before it")
+    advice = "which distorts the fit and the choice of k: leave out such columns"
+    return [f"{' and '.join(faults)}, {advice}"] if faults else []
+
+
+def fitted_rounding(problem: Problem, weighted: Floats) -> list[str]:
+    """Warn if a component mostly sits on one or two values of a rounded column."""
+    rows, columns, names = _normal_columns(problem)
+    if not names or problem.model.k < 2:
+        return []
+    shares = softmax(weighted @ problem.terms(rows).T)
+    steps, is_seen = grid_steps(columns), ~np.isnan(columns)
+    values = np.nan_to_num((columns - np.fmin.reduce(columns)) / np.where(steps > 0, steps, 1.0))
+    sizes = shares @ is_seen + 1e-300
+    variances = shares @ values**2 / sizes - (shares @ values / sizes) ** 2
+    is_narrow = (
+        (variances < _NARROW**2)
+        & (sizes >= _FEWEST_ROWS)
+        & (steps > 0)
+        & (values < 1e6).all(axis=0)
+    )
+    return [
+        f"the values of {names[c]} are rounded to steps of {steps[c]:.3g}, "
+        "and a component fits the rounding in place of a group. Add normal noise of standard "
+        f"deviation {steps[c] / 2:.3g} before fitting, or use a family for counts or categories"
+        for c in np.flatnonzero(is_narrow.any(axis=1).mean(axis=0) > 0.5)
+    ]

@@ -1,0 +1,100 @@
+"""The normal-inverse-Wishart prior that best suits a soft partition of standardised data.
+
+With Lambda_j the posterior mean precision of group j, and W the pooled covariance, the
+partition's marginal likelihood is greatest at the fixed point of
+
+    scale = df * (mean of the Lambda_j, and of W^-1)^-1,
+    kappa = d / mean of (mean_j - centre)' Lambda_j (mean_j - centre).
+
+W counts as one more group, so that no one tight group can shrink the scale to nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+
+# Groups' means are taken to lie at least three widths from the centre. Terms of a log density
+# grow as 1 / kappa, so at the other end they still keep five digits.
+_MOST_KAPPA, _LEAST_KAPPA = 0.1, 1e-11
+
+# The means' prior is given so many times the best volume. At the best, a spare component would
+# land on the data so often that k + 1 would be half as likely as the true k.
+_ROOM = 3.0
+
+_RIDGE = 1e-6  # Of each column's pooled variance, so that duplicated columns can be inverted.
+_FEWEST_ROWS = 1.5  # In a group. A lone point says nothing of the others' widths or places.
+
+
+class Hyper(NamedTuple):
+    """A prior's values. Where they stand for what a user stated, any may be None."""
+
+    mean: Floats
+    kappa: float
+    df: float
+    scale: Floats
+
+
+class Groups(NamedTuple):
+    """Each group's size, mean and scatter matrix, and the pooled covariance."""
+
+    sizes: Floats
+    means: Floats
+    scatters: Floats
+    pooled: Floats
+
+    @classmethod
+    def of(cls, points: Floats, shares: Floats, rounding: Floats) -> "Groups":
+        """Describe the groups (group, row), with the variance that ``rounding`` hides put back."""
+        sizes, d = shares.sum(axis=1), points.shape[1]
+        means = shares @ points / np.maximum(sizes, 1e-300)[:, None]
+        centred = points.T - means[..., None]
+        scatters = (centred * shares[:, None]) @ centred.mT
+        freedom = max(np.maximum(sizes - 1, 0).sum(), 1.0)
+        pooled = scatters.sum(axis=0) / freedom
+        # Too few rows cannot show how the columns are correlated.
+        floor = np.diag(rounding + (_RIDGE + max(2 * d / freedom - 1, 0)) * np.diag(pooled))
+        return cls(sizes, means, scatters + sizes[:, None, None] * floor, pooled + floor)
+
+    def precisions(self, prior: Hyper) -> Floats:
+        """Return each group's posterior mean precision."""
+        shift = self.means - prior.mean
+        pull = prior.kappa * self.sizes / (prior.kappa + self.sizes)
+        scales = (
+            prior.scale + self.scatters + pull[:, None, None] * shift[:, None] * shift[..., None]
+        )
+        return (prior.df + self.sizes)[:, None, None] * np.linalg.inv(scales)
+
+    def best_prior(self, stated: Hyper, start: Hyper | None, steps: int) -> Hyper:
+        """Move the values that were not stated some steps towards the fixed point."""
+        is_group = self.sizes >= min(_FEWEST_ROWS, self.sizes.max())
+        shift, pooled = self.means[is_group] - stated.mean, np.linalg.inv(self.pooled)
+        kappa, scale = (
+            (start.kappa, start.scale) if start else (_LEAST_KAPPA, stated.df * self.pooled)
+        )
+        for _ in range(steps):
+            prior = _with_stated(stated, kappa, scale)
+            precisions = self.precisions(prior)[is_group]
+            scale = stated.df * (len(shift) + 1) * np.linalg.inv(precisions.sum(axis=0) + pooled)
+            distance = np.vecdot(shift, np.matvec(precisions, shift)).mean() / len(pooled)
+            best = min(1 / (distance + 1e-300), _MOST_KAPPA)
+            kappa = max(float(best) / _ROOM ** (2 / len(pooled)), _LEAST_KAPPA)
+        return _with_stated(stated, kappa, (scale + scale.T) / 2)
+
+    def shares(self, points: Floats, prior: Hyper) -> Floats:
+        """Return each group's share (group, row) of each row, under these groups' estimates."""
+        roots = np.linalg.cholesky(self.precisions(prior))
+        scores = roots.mT @ (points.T - self.means[..., None])
+        heights = np.log(self.sizes + 1e-300) + np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(
+            axis=1
+        )
+        logits = heights[:, None] - 0.5 * np.einsum("jdi,jdi->ji", scores, scores)
+        odds = np.exp(np.maximum(logits - logits.max(axis=0), -200.0))
+        return odds / odds.sum(axis=0)
+
+
+def _with_stated(stated: Hyper, kappa: float, scale: Floats) -> Hyper:
+    return stated._replace(
+        kappa=stated.kappa or kappa, scale=scale if stated.scale is None else stated.scale
+    )

@@ -1,0 +1,227 @@
+"""The default prior of the normal families, set from the spread *within* groups.
+
+The data's whole variance counts the distance between groups as their width. So the data are
+cut into 1, 2, ... groups, up to k, and each partition gets the prior that suits it best. The
+prior of the partition with the most evidence is taken. It is thus the same for every k that is
+large enough, and a component too many gains nothing from it.
+
+All is done on standardised data with fixed seeds, and ends at a fixed point of EM steps. So the
+prior depends on the data and k alone, and follows a shift or rescaling of any column.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from ..data.rounding import grid_steps
+from ..families.location import centre_and_variance
+from ..families.multivariate_normal import MultivariateNormal
+from ..families.normal import Normal
+from ..models.mixture import Mixture
+from ..models.problem import Problem
+from ..modes.kmeans import kmeans
+from ..modes.rows import Rows, rows_with_outliers
+from ..modes.search import quick_search
+from .groups import Groups, Hyper
+
+_KMEANS_RUNS, _KMEANS_STEPS = 20, 10
+_EM_STEPS, _SETTLED = 30, 1e-3  # Steps end early once no row's share moves by more.
+_PRIOR_STEPS = 4  # For the prior alone, before and after those.
+_SEARCHES = 2
+
+# A start other than k-means must gain so much log evidence. A small gain usually comes from
+# following one group's skewness, and then the groups that people know are found less often.
+_CLEAR_GAIN = 10.0
+_MOST_SETBACKS = 2  # Partitions in a row that do not beat the best, before no more are tried.
+
+
+class _Fit(NamedTuple):
+    """A soft partition (group, row), its prior, and a lower bound on their log evidence."""
+
+    shares: Floats
+    prior: Hyper
+    bound: float
+
+
+class _Standardised:
+    """Rows of the data on a common scale, with what the user stated of the prior."""
+
+    def __init__(self, problem: Problem, stated: Any) -> None:
+        columns = problem.data.reshape(len(problem.data), -1)
+        self._family = type(stated)
+        self._centre, variance = np.array([centre_and_variance(column) for column in columns.T]).T
+        self._unit, d = np.sqrt(variance), columns.shape[1]
+        rows = columns[rows_with_outliers(problem, np.random.default_rng(0))]
+        # Dropping the last bits makes the points the same in any units, and so too every tie.
+        mantissa, exponent = np.frexp((rows - self._centre) / self._unit + 8)
+        self.points = np.ldexp(np.round(mantissa * 2.0**38), exponent - 38) - 8
+        steps = grid_steps(self.points)
+        self._rounding = np.where(steps > 0, steps**2 / 12, 1.0)
+
+        filled = _as_hyper(problem.model.family)
+        is_scale_stated = stated.scale is not None
+        is_df_stated = getattr(stated, "df", None) or getattr(stated, "shape", None)
+        self._is_df_free = not (is_scale_stated or is_df_stated)
+        self._stated = Hyper(
+            (filled.mean - self._centre) / self._unit,
+            stated.kappa,
+            filled.df if is_scale_stated or is_df_stated else 2.0 * d + 3,
+            filled.scale / np.outer(self._unit, self._unit) if is_scale_stated else None,  # type: ignore[arg-type]
+        )
+
+    def in_units(self, prior: Hyper) -> dict[str, Any]:
+        """Return a prior as the family's arguments, in the data's units."""
+        scale = prior.scale * np.outer(self._unit, self._unit)
+        return _as_arguments(self._family, prior._replace(scale=scale))
+
+    def _problem(self, prior: Hyper, groups: int) -> Problem:
+        is_normal = self._family is Normal
+        mean = prior.mean.item() if is_normal else prior.mean
+        family = self._family(mean, **_as_arguments(self._family, prior))
+        return Problem(Mixture(family, groups), self.points[:, 0] if is_normal else self.points)
+
+    def settled(self, shares: Floats, df: float | None = None) -> _Fit:
+        """Fit the prior to the partition, and the partition to the prior, in turn."""
+        prior, stated = None, self._stated._replace(df=df or self._stated.df)
+        for _ in range(_EM_STEPS):
+            groups = Groups.of(self.points, shares, self._rounding)
+            prior = groups.best_prior(stated, prior, 1 if prior else _PRIOR_STEPS)
+            shares, before = groups.shares(self.points, prior), shares
+            if np.abs(shares - before).max() < _SETTLED:
+                break
+        prior = groups.best_prior(stated, prior, _PRIOR_STEPS)
+        problem = self._problem(prior, len(shares))
+        entropy = -np.vecdot(shares, np.log(shares)).sum()
+        log_joint = problem.sweeper.log_joint((shares @ problem.terms(slice(None)))[None])[0]
+        labellings = math.lgamma(len(shares) + 1) - math.lgamma(
+            (shares.sum(axis=1) < 0.5).sum() + 1
+        )
+        return _Fit(shares, prior, float(log_joint + entropy + labellings))
+
+    def searched(self, fit: _Fit, rng: np.random.Generator) -> _Fit:
+        """Return the fit after short searches under its prior, if they find a better mode."""
+        for _ in range(_SEARCHES):
+            problem = self._problem(fit.prior, len(fit.shares))
+            rows = Rows.of(problem, problem.all_rows())
+            weighted = quick_search(problem.sweeper, rows, rows.totals(fit.shares[None]), rng)
+            found = self._from_start(rows.shares(weighted[None])[0])
+            if found.bound < fit.bound + _CLEAR_GAIN:
+                break
+            fit = found
+        return fit
+
+    def _halves(self, members: NDArray[np.bool_], rng: np.random.Generator) -> tuple[float, Floats]:
+        """Cut a group in two; return about the log-likelihood that this gains, and one half.
+
+        The group is whitened first, so that neither its width nor its shape can hide a valley.
+        """
+        points, piece = (
+            self.points[members] - self.points[members].mean(axis=0),
+            np.zeros(len(members)),
+        )
+        covariance = Groups.of(points, np.ones((1, len(points))), self._rounding).pooled
+        points = points @ np.linalg.cholesky(np.linalg.inv(covariance))
+        halves, scatter = kmeans(points, 2, _KMEANS_RUNS, _KMEANS_STEPS, rng)
+        piece[members] = halves[scatter.argmin(), 0]
+        between = (np.vecdot(points, points).sum() - scatter.min()) / len(points)
+        return -0.5 * len(points) * math.log(4 * max(1 - between, 1e-9)), piece
+
+    def _best_split(self, fit: _Fit, rng: np.random.Generator) -> Floats | None:
+        """Return the shares with that group cut in two which gains most by it."""
+        groups = enumerate(fit.shares > 0.5)
+        cuts = {j: self._halves(members, rng) for j, members in groups if members.sum() >= 4}
+        if not cuts:
+            return None
+        j = max(cuts, key=lambda j: cuts[j][0])
+        shares = np.vstack([fit.shares, fit.shares[j] * cuts[j][1]])
+        shares[j] -= shares[-1]
+        return shares
+
+    def _choices_of_df(self, groups: int) -> list[float]:
+        """Return a weak df, and perhaps a firm one, by which groups lend each other their shape.
+
+        That is worth one group's rows at most, and only as far as there are correlations.
+        """
+        (m, d), weak = self.points.shape, self._stated.df
+        extra = min(m // groups, 3 * d * (d - 1))
+        return [weak, weak + extra] if self._is_df_free and extra > 0 else [weak]
+
+    def _from_start(self, shares: Floats) -> _Fit:
+        fits = (self.settled(shares, df) for df in self._choices_of_df(len(shares)))
+        return max(fits, key=lambda fit: fit.bound)
+
+    def whole(self) -> _Fit:
+        """Return the fit with one group. Its prior is the weak one, since there is none to lend.
+
+        Its bound is the firm one's, or else a second group would win by the firm df alone.
+        """
+        fits = [self.settled(np.ones((1, len(self.points))), df) for df in self._choices_of_df(1)]
+        return fits[0]._replace(bound=fits[-1].bound)
+
+    def partition(self, groups: int, smaller: _Fit) -> _Fit:
+        """Return the best fit with so many groups, given the best with fewer."""
+        rng = np.random.default_rng(groups)
+        starts, scatter = kmeans(self.points, groups, _KMEANS_RUNS, _KMEANS_STEPS, rng)
+        fit = self._from_start(starts[scatter.argmin()])
+        if (
+            len(smaller.shares) == groups - 1
+            and (split := self._best_split(smaller, rng)) is not None
+        ):
+            other = self._from_start(split)
+            fit = other if other.bound > fit.bound + _CLEAR_GAIN else fit
+        return self.searched(fit, rng)
+
+
+def _as_hyper(family: Any) -> Hyper:
+    """An inverse gamma law is the inverse Wishart of twice its shape and twice its scale."""
+    if isinstance(family, MultivariateNormal):
+        return Hyper(np.array(family.mean), family.kappa, family.df, np.array(family.scale))  # type: ignore[arg-type]
+    return Hyper(
+        np.array([family.mean]), family.kappa, 2 * family.shape, np.array([[2 * family.scale]])
+    )
+
+
+def _as_arguments(family: type, prior: Hyper) -> dict[str, Any]:
+    if family is Normal:
+        return {"kappa": prior.kappa, "shape": prior.df / 2, "scale": prior.scale.item() / 2}
+    return {"kappa": prior.kappa, "df": prior.df, "scale": tuple(map(tuple, prior.scale.tolist()))}
+
+
+def _numbers_of_groups() -> Iterator[int]:
+    """Yield 2 to 8, and then ever fewer numbers, since neighbours then give like priors."""
+    groups = 2
+    while True:
+        yield groups
+        groups += 1 if groups < 8 else groups // 3
+
+
+class NormalPriors:
+    """The priors of one data set, for any k. Partitions are fitted once, as they are needed."""
+
+    def __init__(self, problem: Problem, stated: Any) -> None:
+        self._stated = stated
+        self._family: Any = problem.model.family
+        self._data = _Standardised(problem, stated)
+        self._fits = {1: self._data.whole()}
+
+    def family(self, k: int) -> Any:
+        """Return the family with its prior filled in for k components."""
+        best = latest = self._fits[1]
+        setbacks = 0
+        for groups in _numbers_of_groups():
+            if groups > min(k, len(self._data.points) // 2) or setbacks == _MOST_SETBACKS:
+                break
+            if groups not in self._fits:
+                self._fits[groups] = self._data.partition(groups, latest)
+            latest = self._fits[groups]
+            best, setbacks = (latest, 0) if latest.bound > best.bound else (best, setbacks + 1)
+        fitted = self._data.in_units(best.prior)
+        left_out = {
+            name: value for name, value in fitted.items() if getattr(self._stated, name) is None
+        }
+        return dataclasses.replace(self._family, **left_out)._filled(_origin=self._family._origin)

@@ -1,0 +1,118 @@
+"""The evidence from a library, by bridge sampling between its proposals and the chain's draws.
+
+The library's law q is normalised, so with w = k! p(y, data) / q(y) the evidence Z is the mean
+of w over proposals. That mean can have a heavy tail. With as many draws from the posterior,
+Z instead solves
+
+    mean over proposals of  w / (w + Z)  =  mean over draws of  Z / (w + Z),
+
+whose terms are bounded. Either side measures the *overlap* of q and the posterior.
+
+References
+----------
+Meng and Wong (1996), Statistica Sinica 6, 831-860.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..jobs import costs
+from ..jobs.costs import TASK_SECONDS
+from ..jobs.runner import Job, Task
+from ..kernels.random.streams import new_stream
+from ..models.library import Library
+from ..models.sweeper import Streams, Sweeper
+from .estimates import RUNS, Estimate, jackknife
+
+_WARM_UP = 0.2  # Of a run's draws, and dropped.
+_LEAST_OVERLAP = 10.0  # In pairs. With fewer, the estimate is only a guess between two bounds.
+_MOST_NUMBERS = 2**20  # In one task's totals.
+
+
+def log_evidence(of_proposals: Floats, of_draws: Floats, guess: float) -> tuple[float, float]:
+    """Solve the bridge's equation by Newton's method, given log w; return the overlap too."""
+    for _ in range(100):
+        up, down = (np.exp(-np.logaddexp(0, x)) for x in (guess - of_proposals, of_draws - guess))
+        left, right = up.sum() + 1e-300, down.sum() + 1e-300
+        slope = up @ (1 - up) / left + down @ (1 - down) / right
+        guess += (step := math.log(left / right) / max(slope, 0.5))
+        if abs(step) < 1e-6:
+            break
+    return guess, float(left)
+
+
+class Bridge(NamedTuple):
+    """A library, with likely allocations for its runs to start from."""
+
+    sweeper: Sweeper
+    library: Library
+    starts: Floats
+
+    @property
+    def thin(self) -> int:
+        """The sweeps from one draw to the next, which cost about as much as its jump and its w."""
+        weighing = costs.proposal(*self.library.members.shape)
+        return int(np.clip(3 * weighing / self.sweeper.seconds, 1, 20))
+
+    @property
+    def seconds(self) -> float:
+        """A rough guess at the time of one proposal and one draw."""
+        weighing = costs.proposal(*self.library.members.shape)
+        return (self.thin + 2) * self.sweeper.seconds + 4 * weighing
+
+    def pairs(self, totals: Floats, stream: Streams, n: int) -> tuple[Any, ...]:
+        """Run a chain on; return its end and stream, and log w of n proposals and n draws."""
+        (sweeper, library, _), stream, thin = self, stream.copy(), self.thin
+        sweeps = range(thin - 1, n * thin, thin)
+        moves: dict[str, Any] = {"library": library, "jumps": range(0, n * thin, thin)}
+        ends, trace, _ = sweeper.run(
+            totals[None], stream, n * thin, sweeps, coefficients=False, **moves
+        )
+        sources = np.random.default_rng(stream["word"]).integers(len(library), size=n)
+        proposals = sweeper.allocate(library.members[sources], stream)[0]
+        of_proposals = sweeper.log_joint(proposals) - library.log_proposal(proposals, sources)
+        of_draws = sweeper.log_joint(trace.totals) - library.log_proposal(trace.totals)
+        return ends[0], stream, of_proposals, of_draws
+
+    def estimate(self, job: Job, pairs: int, rng: np.random.Generator) -> Estimate:
+        """Estimate the evidence, less the base measure, from independent runs of so many pairs."""
+        key = int(rng.integers(2**63))
+        ends = [(self.starts[run % len(self.starts)], new_stream(key, run)) for run in range(RUNS)]
+        longest = max(min(TASK_SECONDS / self.seconds, _MOST_NUMBERS / self.starts[0].size), 1)
+        weights: list[Floats] = []
+        job.progress.expect(RUNS * pairs * self.seconds)
+        for part in np.array_split(np.arange(pairs), math.ceil(pairs / longest)):
+            tasks = [Task((*end, len(part)), len(part) * self.seconds) for end in ends]
+            results = list(job.map(self.pairs, tasks))
+            ends = [result[:2] for result in results]
+            weights.append(np.array([result[2:] for result in results]))
+        log_w = np.concatenate(weights, axis=2)[..., int(_WARM_UP * pairs) :]
+        log_w += math.lgamma(self.sweeper.model.k + 1)
+        return _from_weights(
+            np.nan_to_num(log_w, nan=-np.inf, neginf=-np.inf), RUNS * pairs * self.seconds
+        )
+
+
+def _from_weights(log_w: Floats, seconds: float) -> Estimate:
+    """Pool the runs' (run, proposals or draws, pair) values of log w."""
+
+    def solve(runs: Floats, guess: float) -> tuple[float, float]:
+        return log_evidence(runs[:, 0].ravel(), runs[:, 1].ravel(), guess)
+
+    value, overlap = solve(log_w, float(np.median(log_w[:, 1])))
+    stderr = jackknife(
+        [solve(np.delete(log_w, run, axis=0), value)[0] for run in range(len(log_w))]
+    )
+    if overlap >= _LEAST_OVERLAP:
+        return Estimate("bridge", value, stderr, seconds, None)
+    # The mean of w over proposals is seldom far over Z, nor the harmonic mean over draws far under.
+    n = log_w[:, 0].size
+    lower, upper = (
+        np.logaddexp.reduce(sign * log_w[:, i], axis=None) - math.log(n)
+        for i, sign in enumerate((1, -1))
+    )
+    stderr = max(stderr, float(-upper - lower) / 4, 1 / math.sqrt(overlap + 1))
+    return Estimate("bridge", value, stderr, seconds, "the proposals hardly overlap the posterior")

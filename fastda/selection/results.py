@@ -1,0 +1,135 @@
+"""The evidence of one model, and of several k side by side."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Indices
+from ..models.result import Result
+from ..storage import Saveable, added
+from ..tables import paragraphs, table
+
+_ALLOWANCE = 3.0  # Standard errors, and as many nats, by which a doubtful estimate may be too low.
+_NEGLIGIBLE = 0.02  # A probability.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evidence(Result):
+    """The marginal likelihood p(data | model).
+
+    Attributes
+    ----------
+    log_evidence, stderr : float
+        Its logarithm, and the standard error of that.
+    method : str
+        "exact" for a sum over all partitions, "bridge" or "smc".
+    warnings : tuple of str
+        Why the estimate falls short of what was asked, if it does.
+    trusted : bool
+        False if the estimate may be wrong by more than its standard error says.
+    """
+
+    log_evidence: float
+    stderr: float
+    method: str
+    warnings: tuple[str, ...]
+    trusted: bool = added(True)
+
+    def _migrate(self) -> None:
+        vars(self).update(trusted=not any("cannot be trusted" in text for text in self.warnings))
+
+    def __str__(self) -> str:
+        value = f"{self.log_evidence:.6f}"
+        if self.stderr:
+            value = f"{self.log_evidence:.4f} +- {self.stderr:.4f}{'' if self.trusted else ' ?'}"
+        lines = [self._heading("Evidence"), f"log evidence {value} ({self.method})"]
+        return "\n".join([*lines, *paragraphs(warnings=self.warnings)])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the estimate with its error bar, and return the Matplotlib axes."""
+        return Comparison((self,)).plot(ax)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Saveable):
+    """The evidence for each of several k.
+
+    Attributes
+    ----------
+    evidences : tuple of Evidence
+        The result for each k, with its own filled model.
+    notes : tuple of str
+        What else a reader of the table should know.
+    """
+
+    evidences: tuple[Evidence, ...]
+    notes: tuple[str, ...] = added(())
+
+    @property
+    def k(self) -> Indices:
+        """The numbers of components."""
+        return np.array([evidence.model.k for evidence in self.evidences])
+
+    @property
+    def log_evidence(self) -> Floats:
+        """The log evidence of each."""
+        return np.array([evidence.log_evidence for evidence in self.evidences])
+
+    @property
+    def stderr(self) -> Floats:
+        """The standard error of each log evidence."""
+        return np.array([evidence.stderr for evidence in self.evidences])
+
+    @property
+    def trusted(self) -> NDArray[np.bool_]:
+        """Whether each estimate can be trusted."""
+        return np.array([evidence.trusted for evidence in self.evidences])
+
+    @property
+    def posterior(self) -> Floats:
+        """The probability of each k, if all were equally likely beforehand.
+
+        An estimate that cannot be trusted gets NaN, unless it is too low to matter. The others
+        then get what would be left if it were as high as it might be.
+        """
+        highest = self.log_evidence + _ALLOWANCE * (self.stderr + 1) * ~self.trusted
+        at_most = np.exp(highest - np.logaddexp.reduce(highest))
+        if (is_unknown := ~self.trusted & (at_most > _NEGLIGIBLE)).any():
+            return np.where(is_unknown, np.nan, at_most)
+        return np.exp(self.log_evidence - np.logaddexp.reduce(self.log_evidence))
+
+    @property
+    def seed(self) -> int | None:
+        """The ``rng`` that repeats the comparison."""
+        return self.evidences[0].seed
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Why any of the estimates falls short of what was asked."""
+        return tuple(dict.fromkeys(text for each in self.evidences for text in each.warnings))
+
+    def __str__(self) -> str:
+        first = self.evidences[0]
+        seed = "" if self.seed is None else f", seed {self.seed}"
+        family = type(first.model.family).__name__
+        heading = f"Evidence against k: {family}, m = {first._observations():,}{seed}"
+        rows = (
+            [
+                each.model.k,
+                f"{each.log_evidence:.3f}",
+                f"{each.stderr:.3f}{'' if each.trusted else ' ?'}" if each.stderr else "exact",
+                "?" if np.isnan(probability) else f"{probability:.3f}",
+            ]
+            for each, probability in zip(self.evidences, self.posterior, strict=True)
+        )
+        body = table(["k", "log evidence", "stderr", "posterior"], rows)
+        marks = [] if self.trusted.all() else ["An estimate marked ? cannot be trusted."]
+        return "\n".join([heading, "", body, *paragraphs([*marks, *self.notes], self.warnings)])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the evidence against k, and return the Matplotlib axes."""
+        from ..plots import selection
+
+        return selection.evidence(self, ax)

@@ -1,0 +1,108 @@
+"""The default sampler gives the right answer, or says that it has not."""
+
+import re
+
+import numpy as np
+import pytest
+
+import fastda
+from fastda import Mixture, Normal, ReliabilityWarning
+from fastda.modes import search
+from fastda.sampling import jump
+
+from .. import naive
+from ..calls import assert_identical
+from ..reference import POSTERIORS
+
+
+@pytest.mark.parametrize(("name", "k"), POSTERIORS)
+def test_posteriors_with_several_modes(labelled, name, k):
+    post = fastda.sample(*naive.vague(labelled[name][0], k), rng=0)
+    _, log_likelihood, share = POSTERIORS[name, k]
+    assert post.log_likelihood.mean() == pytest.approx(log_likelihood, abs=0.5)
+    summary, m = post.summary(), len(post.data)
+    assert summary.r_hat.max() < 1.01 and summary.ess.min() >= 400
+    if name == "iris":  # Plain runs of 8 million sweeps give the lesser clustering 27%.
+        shares = re.search(r"2 different clusterings hold about (\d+)% and (\d+)%", str(summary))
+        assert np.abs(np.array(shares.groups(), int) - [73, 27]).max() <= 6
+    else:
+        largest = (post.draws["weight"].max(axis=2).mean() * (m + k) - 1) / m
+        assert largest == pytest.approx(share, abs=0.01)
+        assert name != "penguins" or not summary.notes
+
+
+def test_groups_with_one_centre():
+    data = np.random.default_rng(1).normal(0, np.repeat([1, 5], 300))
+    for seed in range(3):
+        variance = fastda.sample(Mixture(Normal(), 2), data, draws=1000, rng=seed).draws["variance"]
+        assert np.median(variance.min(axis=2)) == pytest.approx(1, abs=0.35)
+
+
+def test_twenty_points_far_from_forty_thousand():
+    data = np.random.default_rng(0).normal(np.repeat([0, 5, 15], [20_000, 20_000, 20]))
+    post = fastda.sample(Mixture(Normal(), 3), data, draws=500, warmup=50, rng=0)
+    expected = [group.mean() for group in np.split(data, [20_000, 40_000])]
+    np.testing.assert_allclose(np.sort(post.draws["mean"]).mean(axis=(0, 1)), expected, atol=0.05)
+
+
+def test_many_overlapping_observations_agree_with_quadrature():
+    """With the variances all but known and equal weights, the posterior has two dimensions."""
+    data = np.random.default_rng(0).normal(0.6 * (np.arange(10_000) % 2))
+    model = Mixture(Normal(0, 1, 1e9, 1e9), 2, equal_weights=True)
+    post = fastda.sample(model, data, draws=1500, warmup=100, rng=0)
+    centre, half = np.meshgrid(data.mean() + np.linspace(-0.05, 0.05, 15), np.linspace(0, 0.5, 50))
+    log_density = -(centre**2) - half**2 - 5000 * ((data.mean() - centre) ** 2 + half**2)
+    log_density += np.log(np.cosh(half[..., None] * (data - centre[..., None]))).sum(axis=2)
+    weight = np.exp(log_density - log_density.max())
+    drawn, error = naive.batch_mean(np.ptp(post.draws["mean"], axis=2).ravel() / 2)
+    assert abs(drawn - np.average(half, weights=weight)) < 4 * error < 0.005
+
+
+def test_a_run_lengthens_itself_and_its_settings_repeat_it(galaxy):
+    model = Mixture(Normal(), 5)
+    post = fastda.sample(model, galaxy, draws=500, rng=0)
+    assert post.settings["thin"] > 1 and post.draws["mean"].shape == (4, 500, 5)
+    assert_identical(fastda.sample(model, galaxy, **post.settings, rng=0), post)
+
+
+def test_a_spent_budget_warns_with_a_remedy_that_works(galaxy, monkeypatch):
+    monkeypatch.setattr(jump, "BUDGET", 0.0)
+    model = Mixture(Normal(), 5)
+    with pytest.warns(ReliabilityWarning, match="not converged: .* Give thin=") as caught:
+        post = fastda.sample(model, galaxy, draws=1000, rng=0)
+    assert post.warnings == post.relabel().warnings == (str(caught[0].message),)
+    assert "not converged" in " ".join(str(post).split())
+    thin = int(re.search(r"thin=(\d+)", post.warnings[0])[1])
+    assert not fastda.sample(model, galaxy, draws=1000, thin=thin, rng=0).warnings
+
+
+def test_init_starts_the_chains_which_can_then_leave_a_poor_mode():
+    data = np.random.default_rng(0).normal(np.repeat([0, 40, 60], 100))
+    options = {"init": np.arange(300) < 200, "warmup": 0, "draws": 2000, "thin": 1, "rng": 0}
+    model = Mixture(Normal(30, 0.01, 2, 1), 2)
+    lower = naive.brief(model, data, algorithm="jump", **options).draws["mean"].min(axis=2)
+    assert (lower[:, 0] > 15).all() and (lower[:, -1] < 1).all()
+    options["init"] = [np.arange(300) < size for size in (100, 200, 100, 200)]
+    with pytest.warns(
+        ReliabilityWarning, match='stuck in different modes, so use algorithm="jump"'
+    ):
+        fastda.sample(model, data, algorithm="fs", **options)
+
+
+def test_constant_draws_are_not_called_too_few():
+    post = fastda.sample(Mixture(fastda.TwoPointBernoulli(0.01), 1), [1] * 50, rng=0)
+    assert post.summary().warnings == ()
+
+
+def test_a_best_mode_that_one_search_alone_found_is_reported(galaxy, monkeypatch):
+    monkeypatch.setattr(search, "_AGREEMENT", 0.0)
+    monkeypatch.setattr(jump, "_SEARCH_SECONDS", 0.1)
+    with pytest.warns(ReliabilityWarning, match="searches did not agree"):
+        fastda.sample(Mixture(Normal(), 3), galaxy, rng=0)
+
+
+def test_more_components_than_a_permanent_can_take():
+    labels = np.arange(12 * 20) % 12
+    data = np.random.default_rng(0).normal(30.0 * labels)
+    post = fastda.sample(Mixture(Normal(), 12), data, draws=500, warmup=100, rng=0)
+    assert (post.membership().argmax(axis=1) == labels).all()
