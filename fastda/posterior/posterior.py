@@ -17,7 +17,7 @@ from ..models.mixture import checked_data
 from ..models.result import Result
 from ..models.sweeper import with_weights
 from ..storage import added
-from ..tables import paragraphs, table
+from ..tables import table
 from . import clusterings, likelihood, relabel, scalars, verdict
 from .likelihood import Classifier
 from .summary import Summary, remarks
@@ -325,5 +325,4 @@ class Posterior(Result):
     def __str__(self) -> str:
         heading = self._description(self._labels() if self.labelling else None)
         shapes = table(["draws", "shape"], ([name, v.shape] for name, v in self.draws.items()))
-        warnings = paragraphs(warnings=self.warnings)
-        return "\n".join([heading, *warnings, "", shapes, "", "Call summary() for estimates."])
+        return f"{heading}\n\n{shapes}\n\nCall summary() for estimates."

@@ -37,7 +37,7 @@ _MOST_ROUNDS, _SETTLED = 30, 1e-3  # The target is refined until no probability 
 _MOST_ENUMERATED = 6  # Up to this k, all permutations are tried at once.
 _CLOSE_CALL = 1 / 3  # Of what a swap of two labels usually costs.
 _TASK = 2**25  # Probabilities times statistics, in some milliseconds of work.
-_MOST_TRAINING = 2**24  # Probabilities, which are all held at once.
+_MOST_TRAINING = 2**21  # Probabilities, which are all held at once.
 
 
 def representatives(pivot: Floats, family: Family, data: Floats) -> tuple[Floats, Floats]:
@@ -132,7 +132,7 @@ def by_classification(
     ``weighted`` gives any slice of the draws.
     """
     size = len(pivot) * max(rows.rows, pivot.shape[1])
-    training = weighted(spread_out(draws, np.clip(_MOST_TRAINING / size, 20, _TRAINING_DRAWS)))
+    training = weighted(spread_out(draws, np.clip(_MOST_TRAINING / size, 100, _TRAINING_DRAWS)))
     _, target, usual = consensus(training, pivot, rows, method, stands_for)
 
     def assign(part: slice) -> tuple[Orders, NDArray[np.bool_]]:

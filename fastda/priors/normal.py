@@ -30,6 +30,7 @@ from ..modes.search import quick_search
 from .groups import Groups, Hyper
 
 _KMEANS_RUNS, _KMEANS_STEPS = 20, 10
+_MOST_DISTANCES = 2**21  # In one step of all the runs.
 _EM_STEPS, _SETTLED = 30, 1e-3  # Steps end early once no row's share moves by more.
 _PRIOR_STEPS = 4  # For the prior alone, before and after those.
 _SEARCHES = 2
@@ -163,11 +164,15 @@ class _Standardised:
         fits = [self.settled(np.ones((1, len(self.points))), df) for df in self._choices_of_df(1)]
         return fits[0]._replace(bound=fits[-1].bound)
 
+    def by_kmeans(self, groups: int) -> _Fit:
+        """Return the fit that the best of several runs of k-means settles in."""
+        runs = int(np.clip(_MOST_DISTANCES // (groups * len(self.points)), 1, _KMEANS_RUNS))
+        starts, scatter = kmeans(self.points, groups, runs, _KMEANS_STEPS, np.random.default_rng(0))
+        return self._from_start(starts[scatter.argmin()])
+
     def partition(self, groups: int, smaller: _Fit) -> _Fit:
         """Return the best fit with so many groups, given the best with fewer."""
-        rng = np.random.default_rng(groups)
-        starts, scatter = kmeans(self.points, groups, _KMEANS_RUNS, _KMEANS_STEPS, rng)
-        fit = self._from_start(starts[scatter.argmin()])
+        fit, rng = self.by_kmeans(groups), np.random.default_rng(groups)
         if (
             len(smaller.shares) == groups - 1
             and (split := self._best_split(smaller, rng)) is not None
@@ -220,6 +225,9 @@ class NormalPriors:
                 self._fits[groups] = self._data.partition(groups, latest)
             latest = self._fits[groups]
             best, setbacks = (latest, 0) if latest.bound > best.bound else (best, setbacks + 1)
+        # Many groups in a row, or on a grid, show no gain until nearly all have a component.
+        if len(latest.shares) < k <= len(self._data.points) // 2:
+            best = max(best, self._data.by_kmeans(k), key=lambda fit: fit.bound)
         fitted = self._data.in_units(best.prior)
         left_out = {
             name: value for name, value in fitted.items() if getattr(self._stated, name) is None

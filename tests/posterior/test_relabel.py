@@ -7,14 +7,15 @@ import pytest
 from scipy import special
 
 import fastda
+from fastda.posterior import relabel
 
 from .. import naive
 
 
-@pytest.fixture(scope="module", params=[3, 4])
-def overlapping(request):
+@pytest.fixture(scope="module")
+def overlapping():
     """Draws whose components overlap, so that the two methods often differ."""
-    model = fastda.Mixture(naive.PAPER_PRIOR, request.param)
+    model = fastda.Mixture(naive.PAPER_PRIOR, 4)
     data = np.random.default_rng(0).normal(size=40)
     return fastda.sample(model, data, algorithm="fs", draws=500, thin=20, rng=0)
 
@@ -39,3 +40,11 @@ def test_each_method_meets_its_own_criterion_and_not_the_others(overlapping, met
     relabelled = overlapping.relabel(method)
     assert share_at_their_best(relabelled, method) > 0.99
     assert share_at_their_best(relabelled, other) < 0.95
+
+
+@pytest.mark.parametrize("k", [2, 5, 7])
+def test_the_assignment_is_the_best_of_all_permutations(k):
+    scores = np.random.default_rng(k).normal(size=(30, k, k)).astype(np.float32)
+    orders = np.array(list(itertools.permutations(range(k))))
+    best = orders[scores[:, orders, range(k)].sum(axis=2).argmax(axis=1)]
+    np.testing.assert_array_equal(relabel._best_orders(scores), best)

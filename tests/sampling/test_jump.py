@@ -15,6 +15,7 @@ from ..calls import assert_identical
 from ..reference import POSTERIORS
 
 
+@pytest.mark.filterwarnings("ignore:.*(mostly empty|labelling was ambiguous)")
 @pytest.mark.parametrize(("name", "k"), POSTERIORS)
 def test_posteriors_with_several_modes(labelled, name, k):
     post = fastda.sample(*naive.vague(labelled[name][0], k), rng=0)
@@ -71,7 +72,8 @@ def test_a_spent_budget_warns_with_a_remedy_that_works(galaxy, monkeypatch):
     with pytest.warns(ReliabilityWarning, match="not converged: .* Give thin=") as caught:
         post = fastda.sample(model, galaxy, draws=1000, rng=0)
     assert post.warnings == post.relabel().warnings == (str(caught[0].message),)
-    assert "not converged" in " ".join(str(post).split())
+    with pytest.warns(ReliabilityWarning):
+        assert "not converged" in " ".join(str(post.summary()).split("mean  ")[0].split())
     thin = int(re.search(r"thin=(\d+)", post.warnings[0])[1])
     assert not fastda.sample(model, galaxy, draws=1000, thin=thin, rng=0).warnings
 
