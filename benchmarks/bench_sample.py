@@ -57,7 +57,7 @@ class Galaxy:
 
     def setup(self):
         self.model, self.data = real("MASS", "galaxies", "dat", 6)
-        self.posterior = fastda.sample(self.model, self.data, draws=10_000, rng=0)
+        self.posterior = fastda.sample(self.model, self.data, algorithm="fs", draws=10_000, rng=0)
         run(self.model, self.data, 10).relabel()
         fastda.evidence(self.model, self.data, tol=1, rng=0)
 

@@ -3,7 +3,7 @@
 import fastda
 
 from .baselines import plain_job_seconds, seconds
-from .cases import PAPER, PAPER_DATA, PAPER_PRIOR, SWEEP_CASES, two_clusters
+from .cases import PAPER, PAPER_DATA, PAPER_PRIOR, two_clusters
 
 
 class Compiled:
@@ -34,15 +34,3 @@ class PastThePaper(Compiled):
     def time_matrix_method(self, size):
         k, m = size
         fastda.spectrum(fastda.Mixture(PAPER_PRIOR, k), two_clusters(m), method="matrix", rng=0)
-
-
-class ChainMethod(Compiled):
-    params = ["galaxy, k=3", "faithful, d=2, k=2"]
-    param_names = ["case"]
-
-    def setup(self, case):
-        self.case = SWEEP_CASES[case]()
-        fastda.sample(*self.case, draws=1)
-
-    def time_real_data(self, case):
-        fastda.spectrum(*self.case, rng=0)

@@ -1,17 +1,18 @@
-"""How often two standard errors cover the truth: ``python -m benchmarks.coverage [SEEDS]``.
+"""How often two errors cover the truth: ``python -m benchmarks.coverage METHOD [SEEDS]``.
 
-The truth is a run with far smaller errors.
+The method is matrix, chain or evidence. The truth is exact, or a run with far smaller errors.
 """
 
 import sys
 import warnings
+from unittest import mock
 
 import numpy as np
 
 import fastda
 from fastda import Mixture
 
-from .cases import PAPER, PAPER_DATA, PAPER_PRIOR
+from .cases import PAPER, PAPER_DATA, PAPER_PRIOR, two_clusters
 
 GROUP = np.linspace(-0.3, 0.3, 5)
 CASES = {
@@ -48,15 +49,78 @@ def gaps(spectra):
     )
 
 
-def main(seeds=200):
+def _spread(centres, offsets):
+    return np.add.outer(centres, offsets).ravel()
+
+
+def chain_cases():
+    """Small problems of four families, with gaps from 1e-2 to 1e-17, some with traps."""
+    tight, three = fastda.Normal(0, 0.01, 3, 0.5), [-0.3, 0, 0.3]
+    cases = {"paper, m=7": (PAPER, PAPER_DATA[:7]), "paper, m=10": (PAPER, PAPER_DATA)}
+    for apart in (2, 3, 5, 10, 30, 100):
+        cases[f"two groups {apart} apart"] = PAPER, _spread([0, apart], GROUP)
+    for apart in (2, 4, 10, 30):
+        cases[f"three groups {apart} apart"] = Mixture(tight, 3), _spread([-apart, 0, apart], three)
+    for centres in ([-4, 0, 4], [-5, 0, 7], [-10, 0, 10]):
+        cases[f"groups at {centres}, k=2"] = Mixture(tight, 2), _spread(centres, three)
+    cases["three pairs"] = (
+        Mixture(fastda.Normal(5, 0.01, 10, 2), 3),
+        _spread([0, 5, 10], [-0.3, 0.3]),
+    )
+    cases["two groups, k=3"] = Mixture(tight, 3), _spread([0, 6], GROUP[:4])
+    for high in (6, 12, 25, 40):
+        counts = [0, 1, 1, 2, 0, *(high + np.arange(-2, 2))]
+        cases[f"Poisson, 1 and {high}"] = Mixture(fastda.Poisson(1, 0.1), 2), counts
+    for k in (2, 3):
+        cases[f"Poisson, three rates, k={k}"] = (
+            Mixture(fastda.Poisson(1, 0.05), k),
+            [0, 1, 2, 12, 14, 35, 38, 41],
+        )
+    for trials in (6, 10, 15):
+        successes = [0, 1, 1, 2, *(trials - np.array([0, 1, 1, 2]))]
+        cases[f"binomial, {trials} trials"] = Mixture(fastda.Binomial(trials), 2), successes
+    cases["binomial, k=3"] = Mixture(fastda.Binomial(30), 3), [1, 2, 14, 15, 17, 28, 29]
+    for items in (3, 6, 10):
+        rows = np.repeat([[0], [1]], 4, axis=0) ^ np.eye(8, items, dtype=int)
+        cases[f"latent class, {items} items"] = Mixture(fastda.LatentClass(), 2), rows
+    for apart in (3, 8):
+        rows = np.column_stack([_spread([0, apart], GROUP[:4]), np.tile([0.3, -0.2, 0.1, -0.3], 2)])
+        cases[f"two columns, {apart} apart"] = (
+            Mixture(fastda.MultivariateNormal(0, 0.1, 5, 1), 2),
+            rows,
+        )
+    return cases
+
+
+def _holds(found, truth):
+    """Say whether a bound is true, or else whether two standard errors cover the truth."""
+    if found.gap_is_bound:
+        return found.gap >= truth.gap
+    return abs(found.gap - truth.gap) < 2 * np.hypot(found.gap_stderr, truth.gap_stderr)
+
+
+def chain_method(seeds=2):
+    """Compare the chain method with the matrix method. Its FS figure claims only to be a bound."""
+    held = []
+    for name, (model, data) in chain_cases().items():
+        truth = fastda.spectrum(model, data, method="matrix", tol=3e-4, rng=10**6)
+        print(f"{name:30}{truth.mda.gap:9.2e}{truth.fs.gap:9.2e}", end="")
+        for seed in range(seeds):
+            found = fastda.spectrum(model, data, method="chain", tol=0.003, rng=seed)
+            is_bound = found.fs.gap_is_bound or found.fs.gap > truth.fs.gap
+            held.append([_holds(found.mda, truth.mda), _holds(found.fs, truth.fs)])
+            held[-1].append(held[-1][1] or (is_bound and not found.fs.gap_is_bound))
+            for ours, true in ((found.mda, truth.mda), (found.fs, truth.fs)):
+                print(f"{ours.gap / true.gap:8.3f} +-{ours.gap_stderr / true.gap:6.3f}", end="")
+        print(flush=True)
+    mda, fs, bound = np.mean(held, axis=0)
+    print(f"covered: MDA gap {mda:.0%}, FS gap {fs:.0%}; the FS bound held in {bound:.0%}")
+
+
+def matrix_methods(seeds=200):
     print(f"{'':20}" + "".join(f"{name + ': MDA gap, FS':>36}" for name in ESTIMATORS))
     for name, (model, data) in CASES.items():
-        with warnings.catch_warnings(action="ignore", category=fastda.ReliabilityWarning):
-            truth = gaps(
-                fastda.spectrum(
-                    model, data, tol=1e-9, max_draws=5 * 10**7, rng=10**6, progress=False
-                )
-            )[0]
+        truth = gaps(fastda.spectrum(model, data, tol=1e-9, max_draws=5 * 10**7, rng=10**6))[0]
         print(f"{name:20}", end="")
         for estimate in ESTIMATORS.values():
             found = np.array([gaps(estimate(model, data, seed)) for seed in range(seeds)])
@@ -66,5 +130,30 @@ def main(seeds=200):
         print()
 
 
+def evidence(seeds=20):
+    """Compare the evidence with exact sums, on problems for which those are switched off."""
+    counts = np.random.default_rng(0).poisson(np.repeat([1, 7], 9))
+    rows = np.random.default_rng(0).random((12, 5)) < np.repeat([[0.2], [0.8]], 6, axis=0)
+    cases = {
+        "normal, k=2": (PAPER, two_clusters(19)),
+        "normal, k=3": (Mixture(PAPER_PRIOR, 3), two_clusters(13)),
+        "default prior, k=4": (Mixture(fastda.Normal(), 4), two_clusters(11)),
+        "Poisson": (Mixture(fastda.Poisson(), 2), counts),
+        "two columns": (Mixture(fastda.MultivariateNormal(), 3), two_clusters(24).reshape(2, 12).T),
+        "latent class": (Mixture(fastda.LatentClass(), 3), rows),
+    }
+    scores = []
+    for name, (model, data) in cases.items():
+        exact = fastda.evidence(model, data)
+        assert exact.method == "exact"
+        with mock.patch("fastda.selection.smc.exact_estimate", return_value=None):
+            found = [fastda.evidence(exact.model, data, rng=seed) for seed in range(seeds)]
+        scores.append([(each.log_evidence - exact.log_evidence) / each.stderr for each in found])
+        print(f"{name:20}{np.mean(np.abs(scores[-1]) < 2):5.0%} (bias {np.mean(scores[-1]):+.1f})")
+    print(f"covered: {np.mean(np.abs(scores) < 2):.0%}")
+
+
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    warnings.simplefilter("ignore", fastda.ReliabilityWarning)
+    methods = {"matrix": matrix_methods, "chain": chain_method, "evidence": evidence}
+    methods[sys.argv[1]](*map(int, sys.argv[2:]))

@@ -12,6 +12,7 @@ from .families.two_point_bernoulli import TwoPointBernoulli
 from .models.mixture import Mixture
 from .models.problem import Problem
 from .models.result import Result
+from .storage import added
 from .tables import table
 
 __all__ = ["Eigenanalysis", "ExactChains", "eigenanalysis", "exact_chains"]
@@ -90,6 +91,7 @@ class ExactChains(Result):
     eigenvalues: Floats
     eigenvectors: Floats
     gap: float
+    _log_gap: float = added(0.0)
 
     def __str__(self) -> str:
         rows = zip(_STATES, self.mda, self.posterior, strict=True)
@@ -130,10 +132,11 @@ def exact_chains(rho: float, data: Any) -> ExactChains:
     halves = m * math.log(2)
     logs = [all_low + w0 - halves, w1 - halves, all_high + w0 - halves, all_low + w1]
     a, b, c, d, e, f, g = np.exp([*logs, w2, m * (low + high) + w0, all_high + w1])
+    log_gap = float(logsumexp([m * (low + high) + w0, logs[3], all_high + w1], b=[2, 1, 1]))
     gap = min(2 * f + d + g, 1.0)
     values, vectors, posterior = _solve(logs, 1 - gap if gap < 0.5 else e - f)
     values[1] *= m > 1  # One observation makes FS draws independent, which rounding would hide.
     mda, fs = _matrix(a, b, c, d, e, f, g), _matrix(a, b, c, d, (e + f) / 2, (e + f) / 2, g)
     mda, fs = (matrix / matrix.sum(axis=1, keepdims=True) for matrix in (mda, fs))
     origin: tuple[Any, Any, Any, Any] = problem.model, problem.data, {}, None
-    return ExactChains(*origin, mda, fs, posterior, values.clip(0), vectors, float(gap))
+    return ExactChains(*origin, mda, fs, posterior, values.clip(0), vectors, float(gap), log_gap)

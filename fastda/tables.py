@@ -33,3 +33,10 @@ def to_precision(value: float, error: float) -> str:
 def with_error(value: float, error: float) -> str:
     """Write an estimate with its standard error, if it has one."""
     return to_precision(value, error) + (f" +- {error:.1e}" if error > 0 else "")
+
+
+def power_of_ten(exponent: float) -> str:
+    """Write 10 to this power with three digits, even past the range of a float."""
+    if not math.isfinite(exponent) or abs(exponent) < 300:
+        return f"{10.0**exponent:.3g}"
+    return f"{10 ** (exponent % 1):.3g}e{math.floor(exponent):+d}"

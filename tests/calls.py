@@ -24,7 +24,7 @@ JOBS = {
     ),
     "spectrum": lambda **options: fastda.spectrum(PAPER, DATA_1[:8], tol=3e-5, **options),
     "chain": lambda **options: fastda.spectrum(
-        PAPER, DATA_1[:8], method="chain", tol=0.1, max_draws=60_000, **options
+        PAPER, two_groups(10), method="chain", tol=0.1, max_draws=100_000, **options
     ),
 }
 

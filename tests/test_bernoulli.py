@@ -33,6 +33,7 @@ def test_the_gap_keeps_its_accuracy_as_far_as_a_float_can(m, rho):
 def test_a_gap_that_underflows_is_marked_as_a_bound():
     found = spectra(1000, 1000, 0.1)
     assert found.mda.gap_is_bound and 0 < found.fs.eigenvalues[0] < 0.02
+    assert found.mda.log10_gap == pytest.approx(1000 * np.log10(0.36), rel=1e-9)
 
 
 def test_the_papers_printed_matrix():

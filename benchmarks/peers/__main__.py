@@ -2,12 +2,9 @@
 
 import argparse
 import os
-import shutil
-import subprocess
-import tempfile
 import time
+import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from arviz_stats.base import array_stats
@@ -18,8 +15,8 @@ from fastda.tables import table
 
 from ..baselines import numpy_gibbs
 from ..cases import SWEEP_CASES
+from .programs import HERE, run_program, works
 
-HERE = Path(__file__).parent
 FEWEST_FOR_ESS = 200
 
 
@@ -37,23 +34,6 @@ def run_numpy(model, data, sweeps):
     start = time.perf_counter()
     traces = numpy_gibbs(model, data, sweeps)
     return time.perf_counter() - start, traces
-
-
-def run_program(command, model, data, sweeps):
-    with tempfile.TemporaryDirectory() as folder:
-        source, out = Path(folder, "data"), Path(folder, "out")
-        np.savetxt(source, data)
-        printed = subprocess.check_output(
-            [*command, source, str(model.k), str(sweeps), out], text=True
-        )
-        return float(printed), np.loadtxt(out).T
-
-
-def works(*command):
-    return (
-        bool(shutil.which(command[0]))
-        and not subprocess.run(command, capture_output=True).returncode
-    )
 
 
 def find_samplers(numpyro_python):
@@ -91,7 +71,7 @@ def describe(seconds, traces):
     sweeps = traces.shape[1]
     if sweeps < FEWEST_FOR_ESS:
         return sweeps / seconds, np.full(2, np.nan), ["", ""]
-    kept = traces[:, None, sweeps // 4 :]
+    kept = traces[:2, None, sweeps // 4 :]
     ess = np.array([float(array_stats.ess(trace, method="mean")) for trace in kept])
     means = [
         f"{t.mean():.4f} +- {t.std() / np.sqrt(n):.4f}" for t, n in zip(kept, ess, strict=True)
@@ -150,6 +130,7 @@ def main():
     args = parser.parse_args()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # The peers inherit it.
+    warnings.simplefilter("ignore", fastda.ReliabilityWarning)
     samplers = find_samplers(args.numpyro_python)
     with threadpool_limits(1):
         for name in args.case or SWEEP_CASES:

@@ -5,7 +5,7 @@ Member r has weighted coefficients C[r] and log-likelihood L[r]. With T the allo
     q(y) = mean over r of  exp(-L[r]) * permanent(exp(S[r])),   S[r, l, j] = C[r, j] . T[l],
 
 where the permanent sums over the ways to give each cluster l a component j. Past
-`MOST_PERMUTED` components that costs too much, and the one way that `_match_greedily` picks
+`MOST_PERMUTED` components that costs too much, and the one way that `match_greedily` picks
 stands for the sum. A proposal that it does not map back to its own labels is then refused,
 so q is still exactly the probability of proposing y's partition.
 """
@@ -20,6 +20,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from ..arrays import Floats, Indices
 from .compile import address, caller, helper, inline, kernel, read_only, reads, writes
 from .layout import aligned_zeros
+from .matching import compare, match_greedily, sort_clusters
 from .vector.lanes import LANES, cast, count_bits, load, maximum, store, where
 from .vector.maths import exp
 
@@ -140,56 +141,16 @@ def _log_permanent(scores: Floats, lane: int, sums: Floats) -> float:
 
 
 @helper
-def _compare(totals: Floats, a: int, b: int) -> float:
-    """Return the first difference between two clusters' totals, or 0 if there is none."""
-    for s in range(totals.shape[1]):
-        if totals[a, s] != totals[b, s]:
-            return totals[a, s] - totals[b, s]
-    return 0.0
-
-
-@helper
-def _sort_clusters(totals: Floats, order: Indices) -> float:
-    """Order the clusters, largest first; return the log of the ways to permute equal ones."""
-    log_ways = 0.0
-    for cluster in range(len(totals)):
-        before, equal = 0, 0
-        for other in range(len(totals)):
-            difference = _compare(totals, other, cluster)
-            before += difference > 0.0
-            equal += difference == 0.0 and other < cluster
-        order[before + equal] = cluster
-        log_ways += math.log(equal + 1.0)
-    return log_ways
-
-
-@helper
-def _match_greedily(scores: Floats, lane: int, order: Indices) -> float:
-    """Let each cluster in turn take its best free component, and return their summed score."""
-    k, summed = len(scores), 0.0
-    for j in range(k):
-        order[1, j] = -1
-    for turn in range(k):
-        cluster, best = order[0, turn], -1
-        for j in range(k):
-            is_better = best < 0 or scores[cluster, j, lane] > scores[cluster, best, lane]
-            best = j if order[1, j] < 0 and is_better else best
-        order[1, best] = cluster
-        summed += scores[cluster, best, lane]
-    return summed
-
-
-@helper
 def _log_sum_matched(library: Proposer, totals: Floats, source: int) -> float:
-    log_ways, log_sum = _sort_clusters(totals, library.order[0]), -math.inf
+    log_ways, log_sum = sort_clusters(totals, library.order[0]), -math.inf
     if source >= 0:
-        _match_greedily(library.scores[source // LANES], source % LANES, library.order)
+        match_greedily(library.scores[source // LANES], source % LANES, library.order)
         for j in range(len(totals)):
-            if _compare(totals, j, library.order[1, j]):
+            if compare(totals, j, library.order[1, j]):
                 return math.inf
     for r in range(len(library.members)):
         if library.each[0, r] > log_sum + _NEGLIGIBLE:
-            matched = _match_greedily(library.scores[r // LANES], r % LANES, library.order)
+            matched = match_greedily(library.scores[r // LANES], r % LANES, library.order)
             log_sum = _log_add(log_sum, library.each[0, r] + matched)
     return log_sum + log_ways
 

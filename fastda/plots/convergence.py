@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 
 from ..arrays import Floats
+from ..tables import power_of_ten
 from .style import legend_above, new_axes, series
 
 _MOST_PIXELS = 1024
@@ -18,7 +19,7 @@ def spectra(chains: dict[str, Any], ax: Any, *, lower_bound: bool = False) -> An
         ranks = np.arange(1, len(spectrum.eigenvalues) + 1)
         x, look = ranks + 0.2 * (i - (len(chains) - 1) / 2), series(i)
         ax.vlines(x, 0, spectrum.eigenvalues, colors=look["color"], linestyles=look["linestyle"])
-        label = f"{name}: gap {'<' if spectrum.gap_is_bound else '='} {spectrum.gap:.2g}"
+        label = f"{name}: gap {'<' if spectrum.gap_is_bound else '='} {power_of_ten(spectrum.log10_gap)}"
         errors = 2 * np.nan_to_num(spectrum.stderr)
         ax.errorbar(
             x,

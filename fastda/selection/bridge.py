@@ -1,16 +1,7 @@
 """The evidence from a library, by bridge sampling between its proposals and the chain's draws.
 
-The library's law q is normalised, so with w = k! p(y, data) / q(y) the evidence Z is the mean
-of w over proposals. That mean can have a heavy tail. With as many draws from the posterior,
-Z instead solves
-
-    mean over proposals of  w / (w + Z)  =  mean over draws of  Z / (w + Z),
-
-whose terms are bounded. Either side measures the *overlap* of q and the posterior.
-
-References
-----------
-Meng and Wong (1996), Statistica Sinica 6, 831-860.
+The library's law q is normalised, so with w = k! p(y, data) / q(y) the evidence is the
+normalising constant that `models.bridge` solves for.
 """
 
 import math
@@ -23,25 +14,15 @@ from ..jobs import costs
 from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
 from ..kernels.random.streams import new_stream
+from ..models.bridge import log_normalising_constant
+from ..models.jackknife import jackknife
 from ..models.library import Library
 from ..models.sweeper import Streams, Sweeper
-from .estimates import RUNS, Estimate, jackknife
+from .estimates import RUNS, Estimate
 
 _WARM_UP = 0.2  # Of a run's draws, and dropped.
 _LEAST_OVERLAP = 10.0  # In pairs. With fewer, the estimate is only a guess between two bounds.
 _MOST_NUMBERS = 2**20  # In one task's totals.
-
-
-def log_evidence(of_proposals: Floats, of_draws: Floats, guess: float) -> tuple[float, float]:
-    """Solve the bridge's equation by Newton's method, given log w; return the overlap too."""
-    for _ in range(100):
-        up, down = (np.exp(-np.logaddexp(0, x)) for x in (guess - of_proposals, of_draws - guess))
-        left, right = up.sum() + 1e-300, down.sum() + 1e-300
-        slope = up @ (1 - up) / left + down @ (1 - down) / right
-        guess += (step := math.log(left / right) / max(slope, 0.5))
-        if abs(step) < 1e-6:
-            break
-    return guess, float(left)
 
 
 class Bridge(NamedTuple):
@@ -100,7 +81,7 @@ def _from_weights(log_w: Floats, seconds: float) -> Estimate:
     """Pool the runs' (run, proposals or draws, pair) values of log w."""
 
     def solve(runs: Floats, guess: float) -> tuple[float, float]:
-        return log_evidence(runs[:, 0].ravel(), runs[:, 1].ravel(), guess)
+        return log_normalising_constant(runs[:, 0].ravel(), runs[:, 1].ravel(), guess)
 
     value, overlap = solve(log_w, float(np.median(log_w[:, 1])))
     stderr = jackknife(

@@ -1,10 +1,7 @@
 """What the two estimators of the evidence have in common."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from ..storage import Record
 
@@ -31,10 +28,3 @@ class Estimate(Record):
         value = self.value + share * (other.value - self.value)
         stderr = math.hypot((1 - share) * self.stderr, share * other.stderr)
         return Estimate(self.method, value, stderr, self.seconds + other.seconds, other.doubt)
-
-
-def jackknife(without_each: Sequence[float]) -> float:
-    """Return the standard error, given the estimate with each run left out in turn."""
-    n = len(without_each)
-    widening = 1 + 1.3 / (n - 1)  # Student's t, for so few runs.
-    return float(np.std(without_each) * math.sqrt(n - 1) * widening)

@@ -13,10 +13,11 @@ from ..jobs.runner import Job, Task
 from ..kernels.particles import absorb
 from ..kernels.random.streams import new_stream
 from ..models.counting import count_orbits
+from ..models.jackknife import jackknife
 from ..models.mixture import Mixture, kernel_prior
 from ..models.observations import terms
 from ..models.problem import Problem
-from .estimates import RUNS, Estimate, jackknife
+from .estimates import RUNS, Estimate
 from .order import balanced_order
 
 # Particles are swept each time that the observations seen have grown by this factor. More

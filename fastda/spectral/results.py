@@ -1,21 +1,24 @@
 """Eigenvalues with their errors, and what they say about the two samplers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..models.result import Result
-from ..storage import Saveable
-from ..tables import paragraphs, table, to_precision, with_error
+from ..storage import Saveable, added
+from ..tables import paragraphs, power_of_ten, table, to_precision, with_error
+from .explanation import explain
 
 _METHODS = {
     "exact": "exact, from closed forms",
     "matrix": "matrix, from a Monte Carlo estimate of every row",
     "chain": "chain, from runs of the sampler",
 }
+_LEAST_LOG = math.log(1e-300)
+_RESOLUTION = 1e-15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +44,18 @@ class Spectrum(Saveable):
     gap_stderr: float
     gap_is_bound: bool
     gap_confidence: float | None
+    _tiny: tuple[float, float] | None = added(None, kw_only=True)  # Log gap, and relative error.
+
+    def _with_log_gap(self, log_gap: float, relative_error: float) -> "Spectrum":
+        """Return this spectrum, remembering a gap that a float cannot hold in full."""
+        return replace(self, _tiny=(log_gap, relative_error)) if log_gap < _LEAST_LOG else self
+
+    @property
+    def log10_gap(self) -> float:
+        """The logarithm of the gap, which is still accurate where ``gap`` has underflowed to 0."""
+        if self._tiny:
+            return self._tiny[0] / math.log(10)
+        return math.log10(self.gap) if self.gap else -math.inf
 
     @property
     def relaxation_time(self) -> float:
@@ -48,19 +63,19 @@ class Spectrum(Saveable):
         return 1 / self.gap if self.gap else math.inf
 
     def _cells(self) -> dict[str, str]:
-        cells = {
-            f"eigenvalue {i}": f"> {to_precision(value, self.gap)}"
-            if math.isnan(error)
-            else with_error(value, error)
-            for i, (value, error) in enumerate(zip(self.eigenvalues, self.stderr, strict=True), 1)
-        }
-        if self.gap_is_bound:
-            return cells | {
-                "gap": f"< {self.gap:.2g}",
-                "relaxation time": f"> {self.relaxation_time:.2g} sweeps",
-            }
-        gap = with_error(self.gap, self.gap_stderr)
-        return cells | {"gap": gap, "relaxation time": f"{self.relaxation_time:.3g} sweeps"}
+        cells = {}
+        for i, (value, error) in enumerate(zip(self.eigenvalues, self.stderr, strict=True), 1):
+            if math.isnan(error):
+                text = f"> {to_precision(value, max(1 - value, self.gap))}"
+            else:  # An error that the digits shown cannot feel is left to the gap's row.
+                text = with_error(value, error * (error > _RESOLUTION))
+            cells[f"eigenvalue {i}"] = text
+        gap, time = with_error(self.gap, self.gap_stderr), power_of_ten(-self.log10_gap)
+        if self._tiny:  # It is known, though `gap` may only be a bound on it.
+            gap = power_of_ten(self.log10_gap) + f" +- {self._tiny[1]:.0%}" * bool(self._tiny[1])
+        elif self.gap_is_bound:
+            gap, time = f"< {self.gap:.2g}", f"> {self.relaxation_time:.2g}"
+        return cells | {"gap": gap, "relaxation time": f"{time} sweeps"}
 
     def __str__(self) -> str:
         return table(["", "value"], self._cells().items())
@@ -79,6 +94,8 @@ class Estimate(NamedTuple):
     fs: Spectrum
     draws: int
     reached: bool
+    bulk: Spectrum | None = None
+    causes: tuple[str, str] | None = None
 
 
 def spectrum_of_gaps(
@@ -110,62 +127,39 @@ class Spectra(Result):
         The method that was taken: "exact", "matrix" or "chain".
     warnings : tuple of str
         Why an estimate falls short of what was asked, if it does.
+    bulk : Spectrum or None
+        For "chain", the FS spectrum among the probable states that a run moves through. It
+        governs the effective draws of a chain that has found its mode.
     """
 
     mda: Spectrum
     fs: Spectrum
     method: str
     warnings: tuple[str, ...] = ()
+    bulk: Spectrum | None = added(None)
+    _causes: tuple[str, str] | None = added(None)  # Of each rate. None if only the bulk was run.
+
+    def _migrate(self) -> None:
+        vars(self).update(bulk=self.fs if self.method == "chain" else None)
 
     @property
     def lower_bound(self) -> bool:
-        """Whether the eigenvalues are lower bounds, blind to states that were not visited."""
+        """Whether the eigenvalues are lower bounds, since a search can miss something."""
         return self.method == "chain"
 
-    def _verdict(self) -> list[str]:
-        notes = []
-        if not self.fs.gap_is_bound:
-            at_least = "at least " if self.mda.gap_is_bound else ""
-            notes.append(
-                "FS converges "
-                f"{at_least}{self.fs.gap * self.mda.relaxation_time:.3g} times as fast as MDA."
-            )
-        notes.append(
-            "On label-free quantities, such as the fitted density, the two "
-            "chains mix alike, at the FS rate."
-        )
-        if self.lower_bound:
-            notes.append(
-                "These eigenvalues are lower bounds, blind to states that the run never visited: "
-                "either chain may be slower than shown."
-            )
-        for name, spectrum, moves in (
-            ("MDA", self.mda, "label switches"),
-            ("FS", self.fs, "moves between modes"),
-        ):
-            if spectrum.gap_is_bound and self.lower_bound:
-                notes.append(
-                    f"Too few {moves} were seen to estimate the {name} gap. The figure is an upper "
-                    f"bound with {spectrum.gap_confidence:.0%} confidence, and "
-                    "the gap may be far smaller."
-                )
-            elif spectrum.gap_is_bound:
-                notes.append(
-                    f"The {name} gap is too small for floating point to resolve: "
-                    "the figure is an upper bound."
-                )
-        return notes
+    def _chains(self) -> dict[str, Spectrum]:
+        chains = {"MDA": self.mda, "FS": self.fs}
+        return chains | {"FS, bulk": self.bulk} if self.bulk and self._causes else chains
 
     def __str__(self) -> str:
-        mda, fs = self.mda._cells(), self.fs._cells()
-        body = table(["", "MDA", "FS"], ([name, mda[name], fs[name]] for name in mda))
+        columns = {name: spectrum._cells() for name, spectrum in self._chains().items()}
+        rows = ([row, *(cells[row] for cells in columns.values())] for row in columns["MDA"])
         heading = [self._heading("Spectra"), f"Method: {_METHODS[self.method]}"]
-        return "\n".join([*heading, "", body, *paragraphs(self._verdict(), self.warnings)])
+        notes = paragraphs(explain(self), self.warnings)
+        return "\n".join([*heading, "", table(["", *columns], rows), *notes])
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the two spectra side by side, and return the Matplotlib axes."""
         from ..plots import convergence
 
-        return convergence.spectra(
-            {"MDA": self.mda, "FS": self.fs}, ax, lower_bound=self.lower_bound
-        )
+        return convergence.spectra(self._chains(), ax, lower_bound=self.lower_bound)

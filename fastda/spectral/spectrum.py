@@ -12,7 +12,8 @@ from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..priors.defaults import with_fitted_priors
 from ..storage import PathLike
-from .chain import runs
+from .chain.bulk import LEAST_BUDGET
+from .chain.spectra import chain_spectra
 from .matrix import adaptive
 from .results import Spectra, Spectrum
 
@@ -37,7 +38,8 @@ def _exact_spectra(problem: Problem, n: int) -> tuple[Spectrum, Spectrum]:
         return known([], 1.0), known([], 1.0)  # With one component every draw is independent.
     chains = exact_chains(family.rho, problem.data)
     first, second, _ = chains.eigenvalues.tolist()
-    return known([first, second], chains.gap), known([second], 1 - second)
+    mda = known([first, second], chains.gap)._with_log_gap(chains._log_gap, 0.0)
+    return mda, known([second], 1 - second)
 
 
 def _choose(problem: Problem, method: str) -> str:
@@ -80,12 +82,12 @@ def spectrum(
         How many to return for each chain.
     tol : float
         The standard error wanted on each chain's leading eigenvalue. The "matrix" method
-        also takes each gap to 2%, however small it is.
+        also takes each gap to 2%, however small it is, and "chain" to a few percent.
     method : {"auto", "exact", "matrix", "chain"}
         "exact" is for the paper's Bernoulli mixture, and for k = 1. "matrix" estimates
         the whole transition matrix, so it needs few observations. "chain" takes any
-        data, but gives lower bounds, blind to states that its runs never visit. "auto"
-        takes the first that is quick.
+        data, and measures gaps however small, but its search can miss a mode or a trap, so
+        its eigenvalues are lower bounds. "auto" takes the first that is quick.
     max_draws : int, optional
         The budget of parameter draws, one to a sweep for "chain". Left out, it is a few
         minutes' work. If it runs out before ``tol`` is reached, a warning says so.
@@ -97,7 +99,7 @@ def spectrum(
         raise ValueError(f"n_eigenvalues must be at most {_MOST_EIGENVALUES}, not {n}")
     problem = Problem.of(model, data)
     method = _choose(problem, method)
-    budget = None if max_draws is None else whole("max_draws", max_draws, least=runs.LEAST_BUDGET)
+    budget = None if max_draws is None else whole("max_draws", max_draws, least=LEAST_BUDGET)
     settings = {"n_eigenvalues": n, "tol": tol, "method": method, "max_draws": budget}
     if method == "exact":
         with start_job("spectrum", {}, 0, 1, False) as job:
@@ -105,11 +107,11 @@ def spectrum(
         origin = problem.model, problem.data, settings, None
         return Spectra(*origin, *_exact_spectra(problem, n), method)
 
-    estimator = adaptive.matrix_spectra if method == "matrix" else runs.chain_spectra
+    estimator = adaptive.matrix_spectra if method == "matrix" else chain_spectra
     identity = problem.identity(**settings)
     with start_job("spectrum", identity, rng, n_jobs, progress, checkpoint) as job:
         (problem,) = with_fitted_priors(job, [problem])
-        mda, fs, spent, reached = estimator(job, problem, n, tol, budget)
+        mda, fs, spent, reached, bulk, causes = estimator(job, problem, n, tol, budget)
     warnings = []
     if not reached:
         errors = " and ".join(
@@ -124,5 +126,14 @@ def spectrum(
         )
         warn(warnings[0])
     return Spectra(
-        problem.model, problem.data, settings, job.seed, mda, fs, method, tuple(warnings)
+        problem.model,
+        problem.data,
+        settings,
+        job.seed,
+        mda,
+        fs,
+        method,
+        tuple(warnings),
+        bulk,
+        causes,
     )

@@ -220,7 +220,7 @@ def test_simulating_from_the_prior_gives_the_prior_predictive(name):
 def test_chain_method_agrees_with_the_matrix(name):
     model, z = case(name, 2)
     matrix, chain = (
-        fastda.spectrum(model, z, method=method, tol=0.005, max_draws=400_000, rng=0)
+        fastda.spectrum(model, z, method=method, tol=0.005, max_draws=300_000, rng=0)
         for method in ("matrix", "chain")
     )
     assert chain.mda.gap == pytest.approx(matrix.mda.gap, abs=0.025)

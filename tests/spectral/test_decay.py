@@ -19,13 +19,13 @@ def tally_of(series, batches=8):
 
 def test_an_autoregression_has_its_coefficient_as_eigenvalue():
     noise = np.random.default_rng(0).normal(size=(4, 80_000))
-    gaps = tally_of(signal.lfilter([math.sqrt(1 - 0.9**2)], [1, -0.9], noise)).gaps()
-    assert gaps.bound is None and gaps.stderr[0] < 0.003
-    assert gaps.values[0] == pytest.approx(0.1, abs=4 * gaps.stderr[0])
+    (gap,) = tally_of(signal.lfilter([math.sqrt(1 - 0.9**2)], [1, -0.9], noise)).gaps()
+    assert gap.error < 0.03 and gap.log == pytest.approx(math.log(0.1), abs=4 * gap.error)
 
 
-def test_chains_that_never_cross_give_the_rule_of_three():
+@pytest.mark.parametrize("levels", [[1, -1], [1, 1, 1, -1]])
+def test_chains_that_never_cross_give_the_rule_of_three(levels):
     """No event in n trials puts their rate under -log(0.05) / n, with 95% confidence."""
-    series = np.repeat([[1.0], [-1.0]], 8000, axis=1)
-    crossings_allowed = -math.log(0.05) / series.size
-    assert tally_of(series).gaps().bound == pytest.approx(2 * crossings_allowed)
+    noise = np.random.default_rng(0).normal(0, 1e-6, (len(levels), 8000))
+    (gap,) = tally_of(np.c_[levels] + noise).gaps()
+    assert gap.is_bound and math.exp(gap.log) == pytest.approx(-math.log(0.05) / 8000)

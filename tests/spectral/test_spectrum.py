@@ -84,47 +84,11 @@ def test_a_spent_budget_is_reported(method):
     assert "Warning: the budget" in str(found)
 
 
-@pytest.mark.parametrize(("k", "data"), [(2, DATA_1), (2, DATA_2), (3, DATA_1[:7])])
-def test_chain_agrees_with_matrix(k, data):
-    model = fastda.Mixture(PAPER_PRIOR, k)
-    matrix, chain = (
-        fastda.spectrum(model, data, method=m, tol=2e-3, rng=0) for m in ("matrix", "chain")
-    )
-    assert chain.lower_bound and not chain.mda.gap_is_bound
-    np.testing.assert_allclose(chain.mda.eigenvalues, matrix.mda.eigenvalues, atol=0.01)
-    assert chain.fs.gap == pytest.approx(matrix.fs.gap, abs=0.01)
-    assert abs(chain.mda.gap - matrix.mda.gap) < 4 * chain.mda.gap_stderr
-
-
-def test_chain_bounds_the_gap_when_labels_never_switch_and_misses_rare_states():
-    found = fastda.spectrum(
-        PAPER, naive.two_groups(100), method="chain", tol=0.02, max_draws=10**6, rng=0
-    )
-    assert found.mda.gap_is_bound and found.mda.gap_confidence == 0.95
-    assert 1.9e-17 < found.mda.gap < 1e-4
-    assert found.fs.eigenvalues[0] < 0.1  # The truth is 0.555.
-    text = " ".join(str(found).split())
-    assert "Too few label switches" in text and "lower bounds" in text and "at least" in text
-
-
-def test_chain_reaches_the_known_rates_on_real_data(galaxy, faithful):
-    for data, k, expected in (
-        (faithful.eruptions.to_numpy(), 2, 0.345),
-        (galaxy, 3, 0.9805),
-        (galaxy, 6, 0.946),
-    ):
-        found = fastda.spectrum(
-            fastda.Mixture(PAPER_PRIOR, k), (data - data.mean()) / data.std(), tol=2e-3, rng=0
-        )
-        assert found.method == "chain"
-        assert found.fs.eigenvalues[0] == pytest.approx(expected, abs=4 * found.fs.stderr[0] + 1e-3)
-
-
 @pytest.mark.parametrize("method", ["auto", "matrix", "chain"])
 def test_one_component_or_one_observation_gives_independent_fs_draws(method):
     for k, data in ((1, DATA_1), (3, DATA_1[:1])):
         found = fastda.spectrum(
-            fastda.Mixture(PAPER_PRIOR, k), data, method=method, tol=0.01, rng=0
+            fastda.Mixture(PAPER_PRIOR, k), data, method=method, tol=0.01, max_draws=10**5, rng=0
         )
         assert found.fs.eigenvalues.tolist() == [0, 0, 0]
         assert (found.mda.gap == 1) == (k == 1)

@@ -11,9 +11,11 @@ import numpy as np
 
 from ...arrays import Floats, Singles
 
-_BUMPS, _MOST_AXES, _PILOT_POINTS = 96, 24, 4000
-_WIDTHS = (0.6, 1.0, 1.7)
-_CHUNK = 2**17
+_BUMPS = 96  # They resolve a few dimensions, and their products cost about a sweep.
+_WIDTHS = (0.6, 1.0, 1.7)  # Of the bumps in turn, where the pilot's points have a mean square of 1.
+_MOST_AXES, _PILOT_POINTS = 24, 4000
+_FARTHEST, _LEAST_EXPONENT = 30, -60  # So that float32 neither overflows nor turns subnormal.
+_CHUNK = 2**17  # Values, which then stay in the cache.
 
 
 def _coordinates(totals: Floats) -> Floats:
@@ -22,8 +24,35 @@ def _coordinates(totals: Floats) -> Floats:
     return np.concatenate([np.sqrt(n), totals, totals[..., 1:] / (n + 1)], axis=-1)
 
 
+def _principal_axes(points: Floats) -> tuple[Floats, Floats]:
+    """Return the centre and the axes that take points to u = (point - centre) @ axes.
+
+    Each principal component is divided by the root of its spread. That is half way to
+    whitening, so minor axes count for something but do not drown the major ones.
+    """
+    centre, spread = points.mean(axis=0), points.std(axis=0)
+    spread[spread <= 1e-12 * np.abs(centre)] = np.inf
+    _, sizes, axes = np.linalg.svd((points - centre) / spread, full_matrices=False)
+    sizes = sizes[:_MOST_AXES] / np.sqrt(len(points))
+    axes = axes[: len(sizes)].T / spread[:, None] / np.sqrt(sizes + 1e-3 * sizes[0] + 1e-300)
+    return centre, axes / (np.sqrt((((points - centre) @ axes) ** 2).sum(axis=1).mean()) + 1e-300)
+
+
+def _knots(u: Floats, rng: np.random.Generator) -> Floats:
+    """Draw each knot among the points, by their distance from the knots before it.
+
+    Slow functions differ most in the far corners, which this covers well.
+    """
+    knots, nearest = [], np.full(len(u), 1e6)
+    for _ in range(_BUMPS):
+        odds = np.sqrt(nearest) + 1e-300
+        knots.append(u[rng.choice(len(u), p=odds / odds.sum())])
+        nearest = np.minimum(nearest, ((u - knots[-1]) ** 2).sum(axis=1))
+    return np.array(knots)
+
+
 class Basis(NamedTuple):
-    """Gaussian bumps, and linear functions, in the pilot run's principal axes."""
+    """The functions u, and the bumps exp(-|u - knot|^2 / width^2), less their pilot means."""
 
     centre: Floats
     axes: Floats
@@ -32,40 +61,26 @@ class Basis(NamedTuple):
 
     @classmethod
     def from_pilot(cls, totals: Floats, rng: np.random.Generator) -> "Basis":
-        """Place the bumps where a run's components were, with far corners well covered."""
+        """Place the bumps where a run's components were."""
         points = _coordinates(totals).reshape(totals.shape[0] * totals.shape[1], -1)
-        points = points[
-            rng.permutation(len(points))[: min(_PILOT_POINTS, max(2**21 // points.shape[1], 100))]
-        ]
-        centre, spread = points.mean(axis=0), points.std(axis=0)
-        spread[spread <= 1e-12 * np.abs(centre)] = np.inf
-        _, sizes, axes = np.linalg.svd((points - centre) / spread, full_matrices=False)
-        sizes = sizes[:_MOST_AXES] / np.sqrt(len(points))
-        axes = axes[: len(sizes)].T / spread[:, None] / np.sqrt(sizes + 1e-3 * sizes[0] + 1e-300)
-        u = (points - centre) @ axes
-        size = np.sqrt((u**2).sum(axis=1).mean()) + 1e-300
-        u, axes = u / size, axes / size
-
-        knots, nearest = [], np.full(len(u), 1e6)
-        for _ in range(_BUMPS):
-            odds = np.sqrt(nearest) + 1e-300
-            knots.append(u[rng.choice(len(u), p=odds / odds.sum())])
-            nearest = np.minimum(nearest, ((u - knots[-1]) ** 2).sum(axis=1))
-        precision, places = np.resize(_WIDTHS, _BUMPS) ** -2, np.array(knots).T
-        exponents = precision * np.vstack([2 * places, -np.ones(_BUMPS), -(places**2).sum(axis=0)])
-        basis = cls(centre, axes, exponents.astype(np.float32), np.zeros(_BUMPS + u.shape[1]))
-        return basis._replace(
-            offset=basis.evaluate(totals[:: -(-len(totals) // 500)]).mean(axis=(0, 1), dtype=float)
-        )
+        most = min(_PILOT_POINTS, max(2**21 // points.shape[1], 100))
+        points = points[rng.permutation(len(points))[:most]]
+        centre, axes = _principal_axes(points)
+        knots = _knots((points - centre) @ axes, rng).T
+        exponents = np.vstack([2 * knots, -np.ones(_BUMPS), -(knots**2).sum(axis=0)])
+        exponents /= np.resize(_WIDTHS, _BUMPS) ** 2
+        basis = cls(centre, axes, exponents.astype(np.float32), np.zeros(_BUMPS + len(knots)))
+        values = basis.evaluate(totals[:: -(-len(totals) // 500)])
+        return basis._replace(offset=values.mean(axis=(0, 1), dtype=float))
 
     def evaluate(self, totals: Floats) -> Singles:
-        """Return the functions' values (sweep, component, function)."""
+        """Return the functions' values (sweep, component, function), with their means left in."""
         n, k, _ = totals.shape
         u = (_coordinates(totals).reshape(n * k, -1) - self.centre) @ self.axes
-        u = u.clip(-30, 30).astype(np.float32)
+        u = u.clip(-_FARTHEST, _FARTHEST).astype(np.float32)
         terms = np.column_stack([u, np.einsum("ij,ij->i", u, u), np.ones(len(u), np.float32)])
-        values = np.concatenate([np.exp(np.maximum(terms @ self.exponents, -60)), u], axis=1)
-        return values.reshape(n, k, -1)
+        bumps = np.exp(np.maximum(terms @ self.exponents, _LEAST_EXPONENT))
+        return np.concatenate([bumps, u], axis=1).reshape(n, k, -1)
 
     def _step(self, k: int) -> int:
         return max(_CHUNK // (k * len(self.offset)), 16)
@@ -81,11 +96,9 @@ class Basis(NamedTuple):
         for start in range(0, len(totals) - 1, step):
             values = self.evaluate(totals[start : start + step + 1]) - self.offset
             mean = values.mean(axis=1, keepdims=True)
-            for sector, own in zip(sums, (mean, values - mean), strict=True):
-                level, change = (
-                    own[1:].reshape(-1, size - 1),
-                    np.diff(own, axis=0).reshape(-1, size - 1),
-                )
+            for sector, series in zip(sums, (mean, values - mean), strict=True):
+                level = series[1:].reshape(-1, size - 1)
+                change = np.diff(series, axis=0).reshape(-1, size - 1)
                 sector[0, 0, 0] += len(level)
                 sector[0, 0, 1:] += level.sum(axis=0)
                 sector[0, 1:, 1:] += level.T @ level
@@ -105,7 +118,11 @@ class Basis(NamedTuple):
 
 
 def slowest_combinations(moments: Floats, n: int) -> Floats:
-    """Return in columns, with variance 1, the n combinations that change least in a sweep."""
+    """Return in columns, with variance 1, the n combinations that change least in a sweep.
+
+    With C the functions' covariance and D the mean product of their changes, these solve
+    D v = 2 gap C v for the smallest gaps: Rayleigh and Ritz's method.
+    """
     (count, *_), summed = moments[0, 0], moments[0, 0, 1:]
     covariance = (moments[0, 1:, 1:] - np.outer(summed, summed) / count) / count
     variances, axes = np.linalg.eigh(covariance)

@@ -1,46 +1,47 @@
 """Rates of decay, from held-out runs of approximate eigenfunctions.
 
-The chain's operator is positive, so any function's autocorrelation at lag 1, and the
-root of the ratio between those at lags 2t and t, are lower bounds on the eigenvalue.
-The ratio is the tighter, since faster modes have died out by lag t.
+The chain's operator is positive, so a function's autocorrelations rho(t) give lower bounds on
+the leading eigenvalue:
+
+    lambda >= (rho(2 t) / rho(t))^(1 / t) >= rho(1).
+
+The ratio is the tighter, since faster parts have died out by lag t. Each 1 - rho(t) is taken as
+half the mean squared change over t sweeps, over the variance, which is accurate when small.
+
+A function that never moves between its high and low values has no gap to measure. Its changes
+are then only noise about each value, and say nothing. So its crossings are counted, and if they
+are few they give a bound.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats, Singles
+from .gaps import CONFIDENCE, Gap
 
-CONFIDENCE = 0.95
-
-_FEWEST_MOVES, _SLOW = 20, 0.02
-
-
-class Gaps(NamedTuple):
-    """Ascending gaps with standard errors, and a bound on the first if it was not measured."""
-
-    values: Floats
-    stderr: Floats
-    bound: float | None
+_FEWEST_MOVES = 20  # To measure a rate, which is then known to a quarter.
+_SLOW = 0.02  # A function with a larger gap is known to move, crossings or none.
+_CLEARLY = 0.6  # Of the way from a function's mean to its typical high or low value.
+_LEAST_VARIANCE = 0.1  # It was 1 in training. A function that has lost it fitted an excursion.
+_LEAST_CORRELATION = 0.5  # At the longer lag of a ratio. Below it noise outweighs the gain.
 
 
-def _cores(values: Floats) -> list[float]:
+def _levels(values: Floats) -> list[float]:
     """Return the levels beyond which a function is clearly low or clearly high."""
     centre = values.mean()
-    low, high = (np.maximum(sign * (values - centre), 0) for sign in (-1, 1))
-    return [
-        centre + sign * 0.6 * (side**2).sum() / (side.sum() + 1e-300)
-        for sign, side in ((-1, low), (1, high))
-    ]
+    sides = {sign: np.maximum(sign * (values - centre), 0) for sign in (-1, 1)}
+    typical = {sign: (side**2).sum() / (side.sum() + 1e-300) for sign, side in sides.items()}
+    return [centre + sign * _CLEARLY * distance for sign, distance in typical.items()]
 
 
 class Tally:
-    """Batch sums, in bounded memory, for one sector's functions."""
+    """Batch means, in bounded memory, for one sector's functions."""
 
     def __init__(self, chains: int, length: int) -> None:
         self._lags = 2 ** np.arange(max(length // 4, 2).bit_length())
-        self._batches: list[Floats] = []
+        self._batches: list[Floats] = []  # Each function's mean, mean square and variogram.
         self._sides: list[NDArray[np.int8] | None] = [None] * chains
         self._levels: Floats | None = None
         self._crossings = self._high = np.zeros(0)
@@ -51,70 +52,77 @@ class Tally:
         runs = np.ascontiguousarray(np.transpose(series, (0, 3, 2, 1)), dtype=np.float64)
         chains, n, self._copies, length = runs.shape
         if self._levels is None:
-            self._levels = (
-                np.array([_cores(runs[:, f]) for f in range(n)]).reshape(n, 2).T[..., None, None]
-            )
+            self._levels = np.array([_levels(runs[:, f]) for f in range(n)]).reshape(n, 2)
             self._crossings, self._high = np.zeros(n), np.zeros(n)
+        low, high = self._levels.T[..., None, None]
         for chain, run in enumerate(runs):
             changes = (run[..., lag:] - run[..., :-lag] for lag in self._lags)
-            variogram = [
-                np.einsum("fct,fct->f", c, c) / (2 * c.shape[1] * c.shape[2]) for c in changes
-            ]
-            self._batches.append(
-                np.array([run.mean(axis=(1, 2)), (run**2).mean(axis=(1, 2)), *variogram])
-            )
-            self._count_crossings(
-                chain, (run > self._levels[1]).astype(np.int8) - (run < self._levels[0])
-            )
+            variogram = [np.vecdot(c, c).mean(axis=1) / (2 * c.shape[2]) for c in changes]
+            moments = run.mean(axis=(1, 2)), (run**2).mean(axis=(1, 2))
+            self._batches.append(np.array([*moments, *variogram]))
+            self._count_crossings(chain, (run > high).astype(np.int8) - (run < low))
         self.sweeps += chains * length
 
-    def _count_crossings(self, chain: int, core: NDArray[np.int8]) -> None:
-        """Follow which core, high or low, each series was in last."""
+    def _count_crossings(self, chain: int, clear: NDArray[np.int8]) -> None:
+        """Follow whether each series was last clearly high (1) or clearly low (-1)."""
         before = self._sides[chain]
-        core = np.concatenate([core[..., :1] if before is None else before, core], axis=-1)
-        latest = np.maximum.accumulate(np.where(core != 0, np.arange(core.shape[-1]), 0), axis=-1)
-        side = np.take_along_axis(core, latest, axis=-1)
+        clear = np.concatenate([clear[..., :1] if before is None else before, clear], axis=-1)
+        when = np.where(clear != 0, np.arange(clear.shape[-1]), 0)
+        side = np.take_along_axis(clear, np.maximum.accumulate(when, axis=-1), axis=-1)
         self._crossings += (side[..., 1:] * side[..., :-1] < 0).sum(axis=(1, 2))
         self._high += (side[..., 1:] > 0).sum(axis=(1, 2))
         self._sides[chain] = side[..., -1:]
 
     def _bound(self, f: int) -> float | None:
-        """Bound the gap by the flow between a function's cores, if it seldom crossed.
+        """Return a Poisson bound on a function's gap, or None if it crossed often enough.
 
-        A set of probability p that is left at rate r puts the gap under r / (1 - p). A
-        label switch takes one component up and another down, so it crosses twice.
+        The gap is under the sum of the rates up and down. For a labelled function, which is high
+        a share p of the time by symmetry, that is the crossings over 2 p (1 - p) visits, and a
+        label switch crosses twice. Chains in different modes need not share their time as the
+        posterior does, so for a label-free function all is put down to the side less visited.
         """
         from scipy.special import gammaincinv
 
-        per_move = min(self._copies, 2)
+        per_move, visits = min(self._copies, 2), self.sweeps * self._copies
         if (moves := self._crossings[f] / per_move) >= _FEWEST_MOVES:
             return None
-        visits = self.sweeps * self._copies
         p = self._high[f] / visits
-        return min(
-            per_move * gammaincinv(moves + 1, CONFIDENCE) / (2 * visits * p * (1 - p) + 1e-300), 1.0
-        )
+        exposure = visits * (2 * p * (1 - p) if self._copies > 1 else min(p, 1 - p))
+        return min(per_move * gammaincinv(moves + 1, CONFIDENCE) / (exposure + 1e-300), 1.0)
 
-    def gaps(self) -> Gaps:
-        """Estimate each function's gap, with errors by the jackknife over batches."""
+    def _losses(self) -> tuple[Floats, NDArray[np.intp]]:
+        """Return 1 - rho (sample, lag, function), and which of the functions those are.
+
+        The first sample is of all batches, and each other leaves one out.
+        """
         batches = np.array(self._batches)
         summed, n = batches.sum(axis=0), len(batches)
-        # Functions had variance 1 in training. One that has lost it only fitted an excursion.
-        real = np.flatnonzero(summed[1] / n - (summed[0] / n) ** 2 > 0.1)
+        means = np.concatenate([summed[None] / n, (summed - batches) / (n - 1)])
+        variance = np.maximum(means[:, 1] - means[:, 0] ** 2, 1e-300)
+        real = np.flatnonzero(variance[0] > _LEAST_VARIANCE)
+        return (means[:, 2:] / variance[:, None])[..., real], real
+
+    def _by_ratio(self, loss: Floats) -> Floats:
+        """Return one function's gap from the longest usable pair of lags, or else from lag 1."""
+        usable = int(np.cumprod(loss[0, 1:] < 1 - _LEAST_CORRELATION).sum())
+        if not usable:
+            return loss[:, 0]
+        log_rho = np.log1p(-np.minimum(loss, 1 - 1e-9))
+        gap = -np.expm1((log_rho[:, usable] - log_rho[:, usable - 1]) / self._lags[usable - 1])
+        return gap if gap[0] > 0 else loss[:, 0]
+
+    def gaps(self) -> list[Gap]:
+        """Estimate each function's gap, with errors by the jackknife over batches."""
+        loss, real = self._losses()
         if not len(real):
-            return Gaps(np.zeros(0), np.zeros(0), None)
-        means = np.concatenate([summed[None] / n, (summed - batches) / (n - 1)])[..., real]
-        loss = means[:, 2:] / np.maximum(
-            means[:, 1:2] - means[:, :1] ** 2, 1e-300
-        )  # 1 - autocorrelation
+            return []
         estimates, slowest = loss[:, 0].copy(), loss[0, 0].argmin()
-        own = np.minimum(loss[:, :, slowest], 1 - 1e-9)
-        if (usable := int(np.cumprod(own[0, 1:] < 0.5).sum())) > 0:
-            drop = np.log1p(-own[:, usable]) - np.log1p(-own[:, usable - 1])
-            estimates[:, slowest] = -np.expm1(drop / self._lags[usable - 1])
-        stderr = estimates[1:].std(axis=0) * np.sqrt(n - 1)
-        bound = self._bound(real[slowest]) if estimates[0, slowest] < _SLOW else None
-        if bound is not None or estimates[0, slowest] <= 0:
-            estimates[0, slowest] = bound or loss[0, 0, slowest]
-        order = estimates[0].argsort()
-        return Gaps(estimates[0, order], stderr[order], bound)
+        estimates[:, slowest] = self._by_ratio(loss[:, :, slowest])
+        errors = estimates[1:].std(axis=0) * math.sqrt(len(estimates) - 2)
+        gaps = []
+        for f, gap, error in zip(real, estimates[0], errors, strict=True):
+            if gap < _SLOW and (bound := self._bound(f)) is not None:
+                gaps.append(Gap(math.log(bound), math.nan, "bulk"))
+            else:
+                gaps.append(Gap(math.log(min(gap, 1.0)), error / min(gap, 1.0), "bulk"))
+        return sorted(gaps, key=lambda gap: gap.log)

@@ -1,0 +1,290 @@
+"""Finding the modes and traps, the moves between them, and a library for each move.
+
+Each move has a library of its own, since a shared one would drift to the fastest move, and the
+gap is set by the slowest that is needed. In each round every library is shot from, and refilled
+from its joined paths. So it climbs towards the move's bottleneck, and its estimate of the flow
+rises until it is there. A path that makes a new move starts a library for it. A chain that
+lingers has found a trap, which gets a core. Moves that plain runs make often are just counted.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Indices
+from ...jobs import costs
+from ...jobs.costs import TASK_SECONDS
+from ...jobs.runner import Job, Task
+from ...kernels.random.streams import new_stream
+from ...models.library import Library
+from ...models.problem import Problem
+from ...models.sweeper import Streams
+from ...modes.rows import Rows, rows_with_outliers
+from . import seeds
+from .cores import LIFETIME, TRAP_LIFETIME, Cores, with_new_cores
+from .escape import random_allocations
+from .network import Move, Network, by_move
+from .residence import Residence, counted, log_counted_flow, log_mass, reside
+from .shooting import Paths, blended, shoot
+
+_MODES_AT_A_TIME = 3  # So that a spent budget leaves some modes finished, and not all half done.
+_RESIDENCE, _ENOUGH_COUNTS = 3000, 8
+_SHOTS = 300  # From one library in a round.
+_ROUNDS_TO_COME = 6  # A round leaves time for so many more like it.
+_STRAYS, _TRIED = 0.02, 4  # Past this share of slow chains, so many are tried as traps in a round.
+
+# A library has settled when its estimate has not risen by a nat in this many rounds, and rests
+# on enough paths. Until then it may yet rise by several times its last gain.
+_CALM_ROUNDS, _ENOUGH_PATHS, _GAINS_TO_COME = 3, 8.0, 4.0
+_BY_CATCH_HEADROOM = 5.0  # Such paths come from a library that has already climbed.
+_BETTER_ROUTE = 3.0  # Nats, by which another library must beat a move's own to replace it.
+_MANY_ROUNDS = 10  # After so many, a calm estimate is left to the measurement however noisy.
+_NEGLIGIBLE = -6.0  # The log of a move's flow over that of the best path that does the same.
+
+
+@dataclass
+class Channel:
+    """A move's library, the one that it began with, and its estimates of the log flow so far.
+
+    A move that is counted has no library.
+    """
+
+    library: Library | None
+    first: Library | None
+    log_flows: list[float]
+    effective_paths: float = 0.0
+    is_by_catch: bool = False  # Whether it began among the shots for another move.
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the estimate has stopped rising, and rests on enough paths."""
+        earlier, latest = self.log_flows[:-_CALM_ROUNDS], self.log_flows[-_CALM_ROUNDS:]
+        is_calm = bool(earlier) and float(np.median(latest)) < max(earlier) + 1
+        is_steady = len(self.log_flows) > _MANY_ROUNDS or self.effective_paths >= _ENOUGH_PATHS
+        return self.library is None or (is_calm and is_steady)
+
+    @property
+    def log_flow(self) -> float:
+        """The best estimate so far."""
+        return max(self.log_flows[-2:])
+
+    @property
+    def headroom(self) -> float:
+        """How much higher the log flow may turn out to be."""
+        if len(self.log_flows) <= _CALM_ROUNDS:
+            return _BY_CATCH_HEADROOM if self.is_by_catch else np.inf
+        gain = self.log_flow - max(self.log_flows[:-_CALM_ROUNDS])
+        return 0.0 if self.is_settled else _GAINS_TO_COME * max(gain, 1.0)
+
+
+class _Catch(NamedTuple):
+    """The paths that make one move, among the shots from a library."""
+
+    target: Move | None
+    source: Library
+    paths: Paths
+    which: Indices
+    log_flow: float
+
+
+def effective_paths(log_score: Floats) -> float:
+    """Return how many paths of equal score would give as good an estimate."""
+    weight = np.exp(log_score - log_score.max())
+    return float(weight.sum() ** 2 / (weight @ weight))
+
+
+class Exploration:
+    """The cores and the channels found so far, and the seconds spent by the cost model."""
+
+    def __init__(self, job: Job, problem: Problem, cores: Cores, rng: np.random.Generator) -> None:
+        self._job, self.sweeper, self._rng = job, problem.sweeper, rng
+        self._key, self._streams = int(rng.integers(2**63)), 0
+        rows = rows_with_outliers(problem, rng)
+        self._rows = Rows.of(problem, rows, np.full(len(rows), problem.m / len(rows)))
+        self.cores, self.spent = cores, 0.0
+        self.channels: dict[Move, Channel] = {}
+        self._loose: list[Library] = []  # Libraries that have made no move yet.
+        self._opened = 0  # The modes whose exits have been sought, which are the first so many.
+        self._swapped: set[int] = set()  # And those whose label switches have.
+
+    def _stream(self) -> Streams:
+        self._streams += 1
+        return new_stream(self._key, self._streams)
+
+    def _map(self, function: Callable[..., Any], calls: list[tuple], seconds: float) -> list[Any]:
+        """Run ``function(sweeper, cores, *call, stream)`` for each call."""
+        tasks = [Task((self.sweeper, self.cores, *call, self._stream()), seconds) for call in calls]
+        self._job.progress.expect(len(tasks) * seconds)
+        return list(self._job.map(function, tasks))
+
+    @property
+    def step_seconds(self) -> float:
+        """A rough guess at the time of one sweep, with the tests for cores and the weighing."""
+        k, width = self.sweeper.model.k, self.sweeper.width
+        return self.sweeper.seconds + costs.proposal(48 + 4 * len(self.cores), k, width)
+
+    def reside(self, modes: list[int], sweeps: int) -> list[Residence]:
+        """Make a plain run in each of these modes."""
+        seconds = (sweeps + 1000) * self.step_seconds
+        self.spent += len(modes) * seconds
+        return self._map(reside, [(mode, sweeps) for mode in modes], seconds)
+
+    def shoot(
+        self, libraries: list[Library], shots: int, longest: float = TASK_SECONDS
+    ) -> list[Paths]:
+        """Shoot from each library, for about ``longest`` seconds at most."""
+        most = longest / self.step_seconds
+        calls = [(library, shots, most) for library in libraries]
+        found = self._map(shoot, calls, min(40 * shots, most) * self.step_seconds)
+        self.spent += sum(paths.sweeps + 5 * paths.shots for paths in found) * self.step_seconds
+        return found
+
+    def _seed(self, lines: list[tuple[int, Floats]]) -> None:
+        """Start a library where each set of lines leaves its mode."""
+        for library, sweeps in self._map(seeds.edge_library, lines, 4000 * self.step_seconds):
+            self._loose.append(library)
+            self.spent += sweeps * self.step_seconds
+
+    def _open(self, modes: list[int]) -> None:
+        """Count the common moves of these modes, and seek the exits of those that have none."""
+        lines, k = [], self.sweeper.model.k
+        for mode, run in zip(modes, self.reside(modes, _RESIDENCE), strict=True):
+            common = {
+                m: n for m, t in counted(self.cores, run).items() if (n := len(t)) >= _ENOUGH_COUNTS
+            }
+            for move, count in common.items() if len(run.of_draws) else ():
+                log_flow = log_counted_flow(move, count, run.sweeps, log_mass(k, [run]))
+                self.channels[move] = Channel(None, None, [log_flow])
+            if len(self.cores) > 1 and (run.ends[:, 1, 0] != mode).sum() < _ENOUGH_COUNTS:
+                exits = seeds.exits(self.cores, mode, self.sweeper, self._rows, self._stream())
+                lines += [(mode, far) for far in exits]
+        self._opened += len(modes)
+        self._seed(lines)
+
+    def _network(self) -> tuple[Network, Floats]:
+        log_flows = np.array([channel.log_flow for channel in self.channels.values()])
+        return Network(self.cores, list(self.channels)), log_flows
+
+    def _to_swap(self) -> list[int]:
+        """Return the modes that chains pass through often enough for their switches to matter."""
+        network, log_flows = self._network()
+        through = np.append(np.inf, np.full(len(self.cores) - 1, -np.inf))
+        for (first, second, _), log_flow in zip(self.channels, log_flows, strict=True):
+            if first != second:
+                np.maximum.at(through, [first, second], log_flow)
+        least = network.log_bottleneck(log_flows) + _NEGLIGIBLE
+        order = np.argsort(-through, kind="stable").tolist()
+        return [mode for mode in order if mode not in self._swapped and through[mode] >= least]
+
+    def _swap(self, modes: list[int]) -> None:
+        """Seek the label switches of these modes."""
+        lines = []
+        for mode in modes:
+            at_random = random_allocations(
+                self.sweeper, len(self.cores[mode].inside), self._stream()
+            )
+            lines += [(mode, far) for far in (*seeds.swaps(self.cores[mode], self._rng), at_random)]
+        self._swapped.update(modes)
+        self._seed(lines)
+
+    def _unsettled(self, labels: bool) -> list[Move]:
+        """Return the moves whose flows are still rising, and may come to matter.
+
+        To the moves between modes, one matters if it is of an opened mode and joins two that
+        counted moves do not. To the labels, it must also compete with their bottleneck.
+        """
+        network, log_flows = self._network()
+        importance = network.importance(network.sectors() if labels else ["free"], log_flows)
+        if labels:
+            importance = np.minimum(importance, log_flows - network.log_bottleneck(log_flows))
+        group = np.arange(len(self.cores))
+        for move, channel in self.channels.items():
+            if channel.library is None:
+                group[group == group[move.second]] = group[move.first]
+        return [
+            move
+            for (move, channel), relative in zip(self.channels.items(), importance, strict=True)
+            if not channel.is_settled and relative > _NEGLIGIBLE - channel.headroom
+            if labels or (group[move.first] != group[move.second] and move.second < self._opened)
+        ]
+
+    def unexplored(self) -> set[int]:
+        """Return the modes whose exits are not all known."""
+        unsettled = {mode for move in self._unsettled(labels=False) for mode in move[:2]}
+        return unsettled | set(range(self._opened, len(self.cores)))
+
+    def knows_labels(self) -> bool:
+        """Say whether every move that may matter to the labels has settled."""
+        return not (self._loose or self._to_swap() or self._unsettled(labels=True))
+
+    def _learn(self, move: Move, catches: list[_Catch]) -> None:
+        """Update a move's channel from all the libraries whose shots made it in a round.
+
+        A move can have several routes, and each library may know only one. So all get a part
+        in the new library, by the roots of the flows that they found.
+        """
+        channel, best = self.channels.get(move), max(catches, key=lambda catch: catch.log_flow)
+        aimed = next((catch for catch in catches if catch.target == move), None)
+        if channel and channel.library is None:
+            return
+        if channel and aimed:
+            channel.log_flows.append(aimed.log_flow)
+            channel.effective_paths = effective_paths(aimed.paths.log_score[aimed.which])
+        if channel is None or best.log_flow > max(channel.log_flows) + _BETTER_ROUTE:
+            is_by_catch = best.target is not None or 2 * len(best.which) < len(best.paths.ends)
+            channel = Channel(best.source, best.source, [best.log_flow], 0.0, is_by_catch)
+            self.channels[move], aimed = channel, best
+        first = channel.first or best.source
+        parts = [(c.log_flow, c.paths.refilled(c.which, first, self._rng)) for c in catches]
+        if not aimed and channel.library:
+            parts.append((channel.log_flow, channel.library))
+        channel.library = blended(parts, self._rng)
+
+    def _admit(
+        self, targets: list[Move | None], libraries: list[Library], found: list[Paths]
+    ) -> None:
+        """Give a core to each new trap that chains lingered in, and start those libraries anew."""
+        strays = [len(paths.lingering) / paths.shots for paths in found]
+        slow = [i for i in np.argsort(strays, kind="stable")[::-1] if strays[i] > _STRAYS]
+        states, before = np.array([found[i].lingering[0] for i in slow[:_TRIED]]), len(self.cores)
+        self.cores = with_new_cores(
+            self._job, self.sweeper, self.cores, states, TRAP_LIFETIME, self._rng
+        )
+        self.spent += len(states) * 10 * LIFETIME * self.sweeper.seconds
+        for i in slow if len(self.cores) > before else ():
+            self._loose.append(libraries[i])
+            self.channels.pop(targets[i], None)  # type: ignore[arg-type]
+
+    def _round(self, moves: list[Move], seconds: float) -> None:
+        """Shoot from these moves' libraries and the loose ones, leaving time for more rounds."""
+        libraries = [each for move in moves if (each := self.channels[move].library)] + self._loose
+        targets, self._loose = [*moves, *[None] * len(self._loose)], []
+        share = (seconds - self.spent) / (_ROUNDS_TO_COME * len(libraries))
+        found = self.shoot(libraries, _SHOTS, float(np.clip(share, 0.01, TASK_SECONDS)))
+        catches = defaultdict(list)
+        for target, library, paths in zip(targets, libraries, found, strict=True):
+            made = by_move(self.cores, paths.ends)
+            for move, which in made.items():
+                catches[move].append(_Catch(target, library, paths, which, paths.log_flow(which)))
+            if target and target not in made:  # Its estimate was a fluke, so let it fade.
+                self.channels[target].log_flows.append(self.channels[target].log_flows[-1] - 1)
+        for move, each in catches.items():
+            self._learn(move, each)
+        self._admit(targets, libraries, found)
+
+    def run(self, seconds: float) -> None:
+        """Settle the moves between modes, and then those between labellings, while time lasts."""
+        while self.spent < seconds:
+            if (moves := self._unsettled(labels=False)) or (self._loose and not self._swapped):
+                self._round(moves, seconds)
+            elif self._opened < len(self.cores):
+                self._open(list(range(len(self.cores)))[self._opened :][:_MODES_AT_A_TIME])
+            elif self._swapped and ((moves := self._unsettled(labels=True)) or self._loose):
+                self._round(moves, seconds)
+            elif modes := self._to_swap():
+                self._swap(modes[:_MODES_AT_A_TIME])
+            else:
+                return

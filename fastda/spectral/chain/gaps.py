@@ -1,0 +1,56 @@
+"""Estimates of gaps, in logarithms, and how those from different sources are put together.
+
+Every source estimates an upper bound on a gap, since it tries only some functions or moves. So
+of two sorted lists, the smaller entry at each rank is the better (Courant and Fischer).
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+CONFIDENCE = 0.95  # Of a bound.
+
+_DIFFERENT = 2.5  # Standard errors between two estimates that are not of the same thing.
+_APART = math.log(10)  # A process this much slower than another is not that one.
+
+
+class Gap(NamedTuple):
+    """A gap's logarithm, its relative standard error, and its source. A bound's error is NaN."""
+
+    log: float
+    error: float
+    source: str
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether the gap was too small to measure, so that this is only an upper bound."""
+        return math.isnan(self.error)
+
+
+def _better(first: Gap | None, second: Gap | None) -> Gap:
+    if first is None or second is None:
+        return first or second  # type: ignore[return-value]
+    smaller, larger = sorted((first, second), key=lambda gap: gap.log)
+    if smaller.is_bound:
+        is_same = not larger.is_bound and larger.log - smaller.log < _DIFFERENT * larger.error
+        return larger if is_same else smaller
+    if larger.is_bound or larger.log - smaller.log > _DIFFERENT * math.hypot(
+        first.error, second.error
+    ):
+        return smaller
+    return min(first, second, key=lambda gap: gap.error)
+
+
+def best_of(first: list[Gap], second: list[Gap]) -> list[Gap]:
+    """Return the better estimate at each rank of two ascending lists."""
+    return sorted(
+        itertools.starmap(_better, itertools.zip_longest(first, second)), key=lambda g: g.log
+    )
+
+
+def with_slower(bulk: list[Gap], slow: list[Gap]) -> list[Gap]:
+    """Add the gaps of rare moves to the bulk's, of which some may be the same ones."""
+    unseen = [gap for gap in slow if not bulk or gap.log < bulk[0].log - _APART]
+    if bulk and bulk[0].is_bound:
+        return best_of(bulk, slow)
+    return unseen + best_of(bulk, slow[len(unseen) :])

@@ -1,0 +1,244 @@
+"""The gaps of rare moves, between labellings and between modes, with their standard errors.
+
+Once the exploration has settled, independent runs measure the modes' masses and the flows that
+matter. Each run first adapts its own copy of every library. The errors are the jackknife's.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...models.jackknife import jackknife
+from ...models.library import Library
+from .exploration import Exploration
+from .gaps import CONFIDENCE, Gap
+from .network import Move, Network, by_move
+from .residence import Residence, counted, log_counted_flow, log_mass
+
+_RUNS, _MOST_ROUNDS, _SHOTS = 8, 24, 600
+_RESIDENCE = 500, 20_000  # Sweeps in a mode, in each run and round.
+_ENOUGH_COUNTS = 30  # Of a move in the first round, for counting to beat shooting.
+
+# The error wanted on each sector's gap. It is doubled once so many seconds have been spent.
+_RELATIVE_ERROR, _PATIENCE = 0.025, 12.0
+_WORST_ERROR = 0.4  # Past this, a mean of so few heavy scores is more likely low than not.
+_MATTERS = 0.01  # The share of a gap that a move must carry, to be measured again.
+
+_SAMPLES = (None, *range(_RUNS))  # The run that each of the jackknife's samples leaves out.
+
+
+class Rare(NamedTuple):
+    """The label-free gaps and the labelled ones, with multiplicity, as far as they are known."""
+
+    free: list[Gap]
+    labelled: list[Gap]
+
+
+def _without(values: Floats) -> Floats:
+    """Return the sum of the runs' values in each of the jackknife's samples."""
+    return values.sum() - np.append(0.0, values)
+
+
+@dataclass
+class _Shots:
+    """Each run's library for one move, and its sums so far."""
+
+    libraries: list[Library]
+    rounds: int = 0
+    log_sums: Floats = field(default_factory=lambda: np.full(_RUNS, -np.inf))
+    shots: Floats = field(default_factory=lambda: np.zeros(_RUNS))
+    log_timed: float = -math.inf  # Of the paths' scores times their lengths.
+    joined: int = 0
+    lost: int = 0
+
+
+class _Flow(NamedTuple):
+    """A move's log flow in each sample, its mean duration, and a relative doubt beyond those."""
+
+    logs: Floats
+    time: float
+    doubt: float
+
+
+class _Measurement:
+    """The runs' residences in each mode, and their shots for each move."""
+
+    def __init__(self, explored: Exploration, seconds: float, rng: np.random.Generator) -> None:
+        self._explored, self._rng, modes = explored, rng, range(len(explored.cores))
+        affordable = seconds / (8 * _RUNS * len(modes) * explored.step_seconds)
+        self._sweeps = int(np.clip(affordable, *_RESIDENCE))
+        self.residences: list[list[Residence]] = [[] for _ in modes]  # The runs take turns.
+        self.log_masses = np.zeros((len(_SAMPLES), len(modes)))
+        self._times: dict[tuple[Move, int], list[tuple[int, Floats]]] = defaultdict(list)
+        self.reside(list(modes))
+        self._shots = {
+            move: _Shots([channel.library] * _RUNS)
+            for move, channel in explored.channels.items()
+            if channel.library
+            and self._counts(move, self.counted_from(move)).sum() < _ENOUGH_COUNTS
+        }
+        self.moves = sorted({*self._shots, *(move for move, _ in self._times)})
+
+    def reside(self, modes: list[int]) -> None:
+        """Let each run spend more time in these modes."""
+        explored, k = self._explored, self._explored.sweeper.model.k
+        found = iter(explored.reside([mode for mode in modes for _ in range(_RUNS)], self._sweeps))
+        for mode in modes:
+            runs = self.residences[mode]
+            for run in range(_RUNS):
+                runs.append(next(found))
+                for move, times in counted(explored.cores, runs[-1]).items():
+                    self._times[move, mode].append((run, times))  # type: ignore[arg-type]
+            samples = ([r for i, r in enumerate(runs) if i % _RUNS != out] for out in _SAMPLES)
+            self.log_masses[:, mode] = [log_mass(k, sample) for sample in samples]
+
+    def shoot(self, moves: list[Move]) -> None:
+        """Make one more round of shots for these moves. The first only adapts the libraries."""
+        explored, pairs = self._explored, [(move, run) for move in moves for run in range(_RUNS)]
+        found = explored.shoot([self._shots[move].libraries[run] for move, run in pairs], _SHOTS)
+        for (move, run), paths in zip(pairs, found, strict=True):
+            sums, which = (
+                self._shots[move],
+                by_move(explored.cores, paths.ends).get(move, np.zeros(0, int)),
+            )
+            if sums.rounds:
+                log_score = paths.log_score[which]
+                timed = log_score + np.log(paths.lengths[which] - 1.0)
+                sums.log_sums[run] = np.logaddexp.reduce([sums.log_sums[run], *log_score])
+                sums.log_timed = np.logaddexp.reduce([sums.log_timed, *timed])
+                sums.shots[run] += paths.shots
+                sums.joined, sums.lost = sums.joined + len(which), sums.lost + paths.lost
+            if len(which) and (first := explored.channels[move].library):
+                sums.libraries[run] = paths.refilled(which, first, self._rng)
+            sums.rounds += run == _RUNS - 1
+
+    def _counts(self, move: Move, mode: int) -> Floats:
+        counts = np.zeros(_RUNS)
+        for run, times in self._times.get((move, mode), ()):
+            counts[run] += len(times)
+        return counts
+
+    def counted_from(self, move: Move) -> int:
+        """Return the mode that saw more of a move."""
+        return max(move[:2], key=lambda mode: self._counts(move, mode).sum())
+
+    def is_shot(self, move: Move) -> bool:
+        """Say whether a move is measured by shooting, rather than by counting."""
+        return move in self._shots
+
+    def flow(self, move: Move) -> _Flow:
+        """Return what is known of a move's flow."""
+        if not self.is_shot(move):
+            mode = self.counted_from(move)
+            counts, runs = self._counts(move, mode), self.residences[mode]
+            sweeps = np.reshape([run.sweeps for run in runs], (-1, _RUNS)).sum(axis=0)
+            samples = zip(
+                _without(counts).clip(0.5), _without(sweeps), self.log_masses[:, mode], strict=True
+            )
+            times = np.concatenate([times for _, times in self._times[move, mode]])
+            return _Flow(
+                np.array([log_counted_flow(move, *each) for each in samples]), times.mean(), 0.0
+            )
+        sums = self._shots[move]
+        if not sums.joined:  # The exploration's estimate is good to about a factor of e.
+            return _Flow(np.full(len(_SAMPLES), self._explored.channels[move].log_flow), 0.0, 1.0)
+        total = np.logaddexp.reduce(sums.log_sums)
+        means = _without(np.exp(sums.log_sums - total)).clip(1e-3) / _without(sums.shots)
+        # Chains that met no core might have joined.
+        return _Flow(
+            total + np.log(means), math.exp(sums.log_timed - total), sums.lost / sums.joined
+        )
+
+
+def _sector(
+    network: Network, sector: str, flows: list[_Flow], log_masses: Floats
+) -> tuple[list[Gap], Floats]:
+    """Return a sector's gaps, and each move's share in the least of them."""
+    log_flows = np.reshape([flow.logs for flow in flows], (-1, len(_SAMPLES))).T
+    found = np.array(
+        [network.log_gaps(sector, *each) for each in zip(log_flows, log_masses, strict=True)]
+    )
+    if not found.size:
+        return [], np.zeros(len(flows))
+    shares = network.shares(sector, log_flows[0], log_masses[0], least=_MATTERS / 10)
+    errors = np.array([jackknife(column) for column in found[1:].T])
+    errors[0] = math.hypot(errors[0], *(shares * [flow.doubt for flow in flows]))
+
+    # The small chain jumps at once, where a path takes time. To first order, 1 / gap is too long
+    # by that time. Half of the correction is added to the error.
+    time = shares @ [flow.time for flow in flows]
+    delay = np.minimum(np.exp(np.minimum(found[0], 0)) * time, 0.9)
+    log_gaps, errors = found[0] - np.log1p(-delay), np.hypot(errors, delay / (1 - delay) / 2)
+    source = "modes" if sector == "free" else "labels"
+    return [
+        Gap(*pair, source) for pair in zip(log_gaps.tolist(), errors.tolist(), strict=True)
+    ], shares
+
+
+def _never_left(measured: _Measurement, modes: set[int]) -> list[Gap]:
+    """Bound the FS gap by the one of these modes that was left least often.
+
+    A set of mass p that is left at rate r puts the gap under r / (1 - p).
+    """
+    from scipy.special import gammaincinv
+
+    log_masses, bounds = np.nan_to_num(measured.log_masses[0], nan=-np.inf), []
+    for mode in modes - {int(log_masses.argmax())}:
+        runs = measured.residences[mode]
+        exits = sum(int((run.ends[:, 1, 0] != mode).sum()) for run in runs)
+        rate = gammaincinv(exits + 1, 1 - (1 - CONFIDENCE) / len(modes)) / sum(
+            r.sweeps for r in runs
+        )
+        bounds.append(
+            math.log(rate / (1 - np.exp(log_masses[mode] - np.logaddexp.reduce(log_masses))))
+        )
+    return [Gap(min(*bounds, 0.0), math.nan, "modes")] if bounds else []
+
+
+def _trusted(gaps: list[Gap]) -> list[Gap]:
+    """Return the gaps that are known well enough, or none if the least is not."""
+    is_known = bool(gaps) and gaps[0].error < _WORST_ERROR
+    return [gap for gap in gaps if is_known and gap.error < _WORST_ERROR]
+
+
+def rare_gaps(explored: Exploration, seconds: float, rng: np.random.Generator) -> Rare:
+    """Measure the gaps, until they are known well enough or ``explored`` has spent the seconds."""
+    measured = _Measurement(explored, seconds - explored.spent, rng)
+    unknown = explored.unexplored() | set(
+        np.flatnonzero(np.isnan(measured.log_masses).any(axis=0)).tolist()
+    )
+    network, began = Network(explored.cores, measured.moves, unknown), explored.spent
+    sectors = network.sectors() if explored.knows_labels() and not network.merged else ("free",)
+    for _ in range(_MOST_ROUNDS):
+        flows = [measured.flow(move) for move in measured.moves]
+        log_masses = np.nan_to_num(measured.log_masses, nan=-1e300)
+        found = {sector: _sector(network, sector, flows, log_masses) for sector in sectors}
+        wanted = _RELATIVE_ERROR * (1 + (explored.spent - began) / _PATIENCE)
+        rough = [shares for gaps, shares in found.values() if gaps and gaps[0].error > wanted]
+        moves = [
+            move
+            for move, *shares in zip(measured.moves, *rough, strict=True)
+            if max(shares, default=0) > _MATTERS
+        ]
+        if not moves or explored.spent > seconds:
+            break
+        measured.shoot([move for move in moves if measured.is_shot(move)])
+        measured.reside(
+            sorted({measured.counted_from(m) for m in moves if not measured.is_shot(m)})
+        )
+
+    free = _trusted(found["free"][0])
+    bounds = _never_left(measured, network.merged if free else set(range(len(explored.cores))))
+    labelled = [found[sector][0] for sector in sectors[1:]]
+    is_known = bool(labelled) and bool(_trusted(labelled[0]))
+    return Rare(
+        sorted(free + bounds, key=lambda gap: gap.log),
+        sorted(
+            (gap for gaps in labelled for gap in _trusted(gaps) if is_known),
+            key=lambda gap: gap.log,
+        ),
+    )

@@ -1,0 +1,107 @@
+"""The "chain" method: eigenvalues from runs of the sampler, for any m and k.
+
+Three things can set a chain's rate, and each has its own estimator:
+
+- mixing among the probable states of one mode, which plain runs show (`bulk`);
+- moves between modes, or between labellings, too rare for a run to see (`rare`);
+- the escape from states too improbable for a run to visit (`escape`).
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ...jobs.runner import Job
+from ...models.problem import Problem
+from ...modes.search import find_modes
+from ...sampling.starts import dispersed_start
+from ..results import Estimate, Spectrum, spectrum_of_gaps
+from .bulk import CHAINS, Bulk, bulk_gaps
+from .cores import LIFETIME, TRAP_LIFETIME, Cores, with_new_cores
+from .escape import escape
+from .exploration import Exploration
+from .gaps import CONFIDENCE, Gap, best_of, with_slower
+from .rare import Rare, rare_gaps
+
+_SECONDS = 80.0  # Of one core, by the cost model, for all but the bulk.
+_SEARCH, _ESCAPE, _EXPLORATION = 0.05, 0.05, 0.6  # The shares of that which these may take.
+_MOST_ESCAPES = 3  # Each but the last has found a trap.
+_LEAST_SWEEPS = 100_000  # With a smaller budget, rare moves are left as bounds.
+_WELL_MEASURED = 0.05  # The relative error under which the bulk's MDA gap needs no second look.
+
+
+def _as_spectrum(gaps: list[Gap], n: int) -> Spectrum:
+    log_gaps, errors = (np.array([gap[i] for gap in gaps[:n]], dtype=float) for i in (0, 1))
+    values = np.exp(np.minimum(log_gaps, 0))
+    if not gaps or gaps[0].is_bound:
+        bound = float(values[0]) if gaps else None
+        return spectrum_of_gaps(values, values * errors, n, bound=bound, confidence=CONFIDENCE)
+    return spectrum_of_gaps(values, values * errors, n)._with_log_gap(*gaps[0][:2])
+
+
+def _estimate(free: list[Gap], labelled: list[Gap], bulk: Bulk, n: int) -> Estimate:
+    both = sorted(free + labelled, key=lambda gap: gap.log)
+    mda, fs, within = (_as_spectrum(gaps, n) for gaps in (both, free, bulk.free))
+    causes = "labels" if both and both[0] in labelled else None, free[0].source if free else "bulk"
+    # Only the estimates that the bulk's runs gave would gain from more of those.
+    reached = bulk.reached or not any(
+        g.source == "bulk" and not g.is_bound for g in both[:1] + free[:1]
+    )
+    return Estimate(mda, fs, bulk.sweeps, reached, within, (causes[0] or causes[1], causes[1]))
+
+
+def _copies(labelled: list[Gap], k: int) -> list[Gap]:
+    return [gap for gap in labelled for _ in range(k - 1)]
+
+
+def _survey(job: Job, problem: Problem, seconds: float) -> tuple[Cores, list[Gap]]:
+    """Find the modes and the traps that random starts fall into, and the gap of the escape."""
+    rng, sweeper = job.generator(CHAINS + 1), problem.sweeper
+    modes = find_modes(job, problem, _SEARCH * seconds, rng).states.totals
+    cores, escaping = with_new_cores(job, sweeper, Cores(), modes, LIFETIME, rng), list[Gap]()
+    for _ in range(_MOST_ESCAPES):
+        found, trapped = escape(job, sweeper, cores, _ESCAPE * seconds, rng)
+        escaping = best_of(escaping, [found] if found else [])
+        cores, before = with_new_cores(job, sweeper, cores, trapped, TRAP_LIFETIME, rng), cores
+        if len(cores) == len(before):
+            break
+    return cores, escaping
+
+
+def _rare(job: Job, problem: Problem, cores: Cores, seconds: float) -> Rare:
+    rng = job.generator(CHAINS + 2)
+    explored = Exploration(job, problem, cores, rng)
+    explored.run(_EXPLORATION * seconds)
+    return rare_gaps(explored, (1 - _SEARCH - _ESCAPE) * seconds, rng)
+
+
+def _bulk_alone(job: Job, problem: Problem, n: int, tol: float, budget: int | None) -> Estimate:
+    starts = [dispersed_start(problem, job.generator(chain)) for chain in range(CHAINS)]
+    bulk = bulk_gaps(job, problem, starts, n, tol, budget)
+    labelled = _copies(bulk.labelled, problem.model.k)
+    return _estimate(bulk.free, labelled, bulk, n)._replace(causes=None)
+
+
+def chain_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | None) -> Estimate:
+    """Estimate both spectra. A ``budget`` of sweeps is shared by the bulk and the rest."""
+    if job.resumes_format_1 or problem.model.k == 1 or (budget and budget < _LEAST_SWEEPS):
+        return _bulk_alone(job, problem, n, tol, budget)
+    seconds = job.planned("seconds", budget / 2 * problem.sweeper.seconds if budget else _SECONDS)
+    job.progress.expect(seconds / 10)
+    found, escaping = job.stage(partial(_survey, job, problem, seconds), "survey")
+    cores, escapes = Cores(found), [Gap(*gap) for gap in escaping]
+
+    # The chains start in the best mode, each under other labels.
+    starts = [np.roll(cores[0].inside[chain], chain, axis=0) for chain in range(CHAINS)]
+    slower = min([math.exp(gap.log) for gap in escapes] + [1 / LIFETIME if len(cores) > 1 else 1])
+    bulk = bulk_gaps(job, problem, starts, n, tol, budget and budget // 2, slower)
+    free, labelled = best_of(bulk.free, escapes), _copies(bulk.labelled, problem.model.k)
+
+    if len(cores) > 1 or not (labelled and all(gap.error < _WELL_MEASURED for gap in labelled)):
+        of_modes, of_labels = job.stage(partial(_rare, job, problem, cores, seconds), "rare")
+        free = with_slower(free, [Gap(*gap) for gap in of_modes])
+        labelled = with_slower(labelled, [Gap(*gap) for gap in of_labels])
+    # A chain that happened to leave the mode has shown a rare move, which is not the bulk's.
+    within = [gap for gap in bulk.free if not gap.is_bound] or bulk.free
+    return _estimate(free, labelled, bulk._replace(free=within), n)

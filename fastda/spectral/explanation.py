@@ -1,0 +1,79 @@
+"""What a pair of spectra means for someone who runs the samplers, in plain words."""
+
+from typing import Any
+
+from ..tables import power_of_ten
+
+_CAUSES = {
+    "bulk": (
+        "FS is slowest among the probable states of the mode that it is in. It needs about "
+        "{time} sweeps for each independent draw."
+    ),
+    "escape": (
+        "FS is slowest in leaving improbable states. That lengthens only the warm-up, by about "
+        "{time} sweeps for each factor of e. Once it has found the mode it mixes at the bulk's "
+        "rate, in {bulk} sweeps."
+    ),
+    "modes": (
+        "FS is slowest in moving between modes, or out of an improbable trap, which takes "
+        "{time} sweeps. A shorter run can stay where it began, and look converged at the "
+        'bulk\'s rate of {bulk} sweeps. The default sampler, algorithm="jump", is the remedy.'
+    ),
+}
+_LABELS = (
+    "MDA is slower still in switching its labels, which takes {time} sweeps. That harms only "
+    "estimates that tell the components apart by their labels."
+)
+_SEARCHED = (
+    "These eigenvalues are lower bounds: the search can miss a mode or a trap, and either chain "
+    "may then be slower than shown. A rare move's rate is that of the routes that were found."
+)
+_BULK_ALONE = (
+    "These eigenvalues are lower bounds, blind to states that the run never visited: "
+    "either chain may be slower than shown."
+)
+
+
+def _time(spectrum: Any) -> str:
+    return ("over " if spectrum.gap_is_bound else "") + power_of_ten(-spectrum.log10_gap)
+
+
+def _ratio(spectra: Any) -> list[str]:
+    mda, fs = spectra.mda, spectra.fs
+    if fs.gap_is_bound:
+        return []
+    ratio = power_of_ten(fs.log10_gap - mda.log10_gap)
+    return [
+        f"FS converges {'at least ' * (mda.gap_is_bound and not mda._tiny)}{ratio} times as fast as MDA."
+    ]
+
+
+def _bound(name: str, spectrum: Any, moves: str, is_from_runs: bool) -> list[str]:
+    if not spectrum.gap_is_bound or spectrum._tiny:
+        return []
+    if not is_from_runs:
+        return [
+            f"The {name} gap is too small for floating point to resolve: "
+            "the figure is an upper bound."
+        ]
+    return [
+        f"Too few {moves} were seen to estimate the {name} gap. The figure is an upper "
+        f"bound with {spectrum.gap_confidence:.0%} confidence, and the gap may be far smaller."
+    ]
+
+
+def explain(spectra: Any) -> list[str]:
+    """Return the paragraphs that go under the table."""
+    notes = _ratio(spectra)
+    notes.append(
+        "On label-free quantities, such as the fitted density, the two "
+        "chains mix alike, at the FS rate."
+    )
+    if spectra._causes:
+        of_mda, of_fs = spectra._causes
+        notes.append(_CAUSES[of_fs].format(time=_time(spectra.fs), bulk=_time(spectra.bulk)))
+        notes += [_LABELS.format(time=_time(spectra.mda))] * (of_mda == "labels") + [_SEARCHED]
+    elif spectra.lower_bound:
+        notes.append(_BULK_ALONE)
+    notes += _bound("MDA", spectra.mda, "label switches", spectra.lower_bound)
+    return notes + _bound("FS", spectra.fs, "moves between modes", spectra.lower_bound)

@@ -1,0 +1,111 @@
+"""The chain method, against the matrix method, closed forms and long counts."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import linalg, special
+
+import fastda
+from fastda import Mixture, Normal
+from fastda.spectral.chain import network
+from fastda.spectral.chain.cores import Core, Cores
+
+from .. import naive
+from ..naive import DATA_1, PAPER, PAPER_PRIOR
+
+
+def chain(model, data, **options):
+    return fastda.spectrum(model, data, **{"method": "chain", "tol": 0.01, "rng": 0} | options)
+
+
+def assert_close(found, truth, allowance=0.02):
+    assert not found.gap_is_bound and found.gap_stderr < 0.1 * found.gap
+    assert abs(found.gap - truth) < 3.5 * np.hypot(found.gap_stderr, allowance * truth)
+
+
+def test_gaps_that_a_run_can_see():
+    model, data = Mixture(PAPER_PRIOR, 3), DATA_1[:7]
+    matrix, found = fastda.spectrum(model, data, rng=0), chain(model, data, max_draws=10**6)
+    np.testing.assert_allclose(found.mda.eigenvalues, matrix.mda.eigenvalues, atol=0.01)
+    assert found.fs.gap == pytest.approx(matrix.fs.gap, abs=0.01)
+    assert found.lower_bound and matrix.bulk is None
+
+
+def test_far_groups_have_a_tiny_gap_and_a_slow_escape():
+    """The matrix method gives 1.9e-17 and 0.5548."""
+    found = chain(PAPER, naive.two_groups(100), max_draws=4 * 10**6)
+    assert_close(found.mda, 1.9e-17)
+    assert found.fs.eigenvalues[0] == pytest.approx(0.5548, abs=0.005)
+    assert found.bulk.eigenvalues[0] < 0.1
+    text = " ".join(str(found).split())
+    assert "leaving improbable states" in text and "switching its labels" in text
+
+
+def test_three_labels_whose_moves_have_several_routes():
+    """The matrix method gives 2.07e-9, and a second gap of 5.12e-9."""
+    model, data = Mixture(Normal(5, 0.01, 10, 2), 3), np.add.outer([0, 5, 10], [-0.3, 0.3]).ravel()
+    found = chain(model, data, max_draws=8 * 10**6).mda
+    assert_close(found, 2.07e-9)
+    np.testing.assert_allclose(1 - found.eigenvalues, [2.07e-9, 2.07e-9, 5.12e-9], rtol=0.15)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_budget_leaves_a_bound_that_is_true(seed):
+    model, data = Mixture(Normal(5, 0.01, 10, 2), 3), np.add.outer([0, 5, 10], [-0.3, 0.3]).ravel()
+    found = chain(model, data, max_draws=40_000, rng=seed)
+    assert found.mda.gap_is_bound and found.mda.gap_confidence == 0.95
+    assert 2.07e-9 < found.mda.gap < 1e-3 and np.isnan(found.mda.stderr).all()
+    assert "Too few label switches" in str(found)
+
+
+def test_a_gap_past_the_range_of_a_float():
+    """The paper's toy has the gap (4 rho (1 - rho))^(m / 2)."""
+    model = Mixture(fastda.TwoPointBernoulli(0.1), 2, equal_weights=True)
+    found = chain(model, [0, 1] * 1000, max_draws=4 * 10**6)
+    assert found.mda.log10_gap == pytest.approx(1000 * np.log10(0.36), abs=0.06)
+    assert not found.mda.gap_is_bound and "e-444" in str(found) and "inf" not in str(found)
+
+
+def test_two_modes_against_a_count(galaxy):
+    """Plain runs changed mode 110 times in 2e8 sweeps, which gives 2.3e-6 to 10%."""
+    model = Mixture(Normal(20.830951, 0.01, 2, 5.149904), 2)
+    found = chain(model, np.where(galaxy == 26.69, 26.96, galaxy), max_draws=8 * 10**6)
+    assert_close(found.fs, 2.3e-6, allowance=0.1)
+    assert found.bulk.gap > 0.1 and "moving between modes" in " ".join(str(found).split())
+
+
+def test_old_faithful(faithful):
+    found = chain(PAPER, naive.standardised(faithful.eruptions), max_draws=4 * 10**6)
+    assert_close(found.mda, 5.0e-56, allowance=0.03)
+    assert found.fs.eigenvalues[0] == pytest.approx(0.865, abs=0.005)
+    assert found.bulk.eigenvalues[0] == pytest.approx(0.345, abs=0.01)
+
+
+def test_the_small_chains_have_the_gaps_of_the_chain_on_every_labelled_core():
+    rng, orders = np.random.default_rng(0), list(itertools.permutations(range(3)))
+    cores = Cores(Core(None, 0.0, None, None, None, np.arange(3)) for _ in range(2))
+    places = np.array([[mode, *order] for mode in (0, 1) for order in orders])
+    kinds = [[network.Move.between(cores, a, b) for b in places] for a in places]
+    moves = sorted({move for row in kinds for move in row if move})
+    flows, masses = rng.lognormal(-9, 2, len(moves)), np.array([0.9, 0.1])
+    pairs = [sum(row.count(move) for row in kinds) for move in moves]
+    matrix = np.array(
+        [[(m and (flows / pairs)[moves.index(m)]) or 0 for m in row] for row in kinds]
+    )
+    laplacian = np.diag(matrix.sum(axis=1)) - matrix
+    expected = linalg.eigvalsh(laplacian, np.diag(masses.repeat(6) / 6))[1:]
+
+    chains = network.Network(cores, moves)
+    found = {s: chains.log_gaps(s, np.log(flows), np.log(masses)) for s in network.SECTORS}
+    everything = np.concatenate([*found.values(), found["label"]])  # These count twice.
+    np.testing.assert_allclose(np.sort(np.exp(everything)), expected, rtol=1e-6)
+
+
+def test_a_gap_keeps_its_accuracy_beside_far_faster_moves():
+    log_flow = np.full((3, 3), -np.inf)
+    log_flow[0, 1] = log_flow[1, 0] = -3.0
+    log_flow[1, 2] = log_flow[2, 1] = -5000.0
+    log_mass = np.array([np.log(0.7), np.log(0.3), -2000.0])
+    found = network.log_gaps(log_flow, log_mass, np.zeros(3, int))
+    np.testing.assert_allclose(found, [-3000, special.logsumexp(-3 - log_mass[:2])], rtol=1e-9)
