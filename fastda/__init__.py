@@ -9,6 +9,7 @@ from ._version import __version__
 from .checks import ReliabilityWarning
 from .families.base import Family
 from .families.binomial import Binomial
+from .families.independent import Independent
 from .families.latent_class import LatentClass
 from .families.multivariate_normal import MultivariateNormal
 from .families.normal import Normal
@@ -30,6 +31,7 @@ __all__ = [
     "Comparison",
     "Evidence",
     "Family",
+    "Independent",
     "LatentClass",
     "Mixture",
     "MultivariateNormal",

@@ -178,8 +178,20 @@ def check_writable(path: PathLike) -> None:
         pass
 
 
+@contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """Yield a file to write atomically: whatever happens, ``path`` is the old file or the new."""
+    target = Path(os.path.realpath(path))
+    with _draft(target) as (draft, file):
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+        file.close()
+        draft.replace(target)
+
+
 def write(path: PathLike, value: Any) -> None:
-    """Store a value atomically: whatever happens, ``path`` is the old file or the new."""
+    """Store a value atomically."""
     arrays: dict[str, Any] = {}
     contents = json.dumps(encode(value, "", arrays))
     arrays |= {
@@ -187,13 +199,8 @@ def write(path: PathLike, value: Any) -> None:
         "package_version": __version__,
         "contents": contents,
     }
-    target = Path(os.path.realpath(path))
-    with _draft(target) as (draft, file):
+    with replacing(path) as file:
         np.savez(file, allow_pickle=False, **arrays)
-        file.flush()
-        os.fsync(file.fileno())
-        file.close()
-        draft.replace(target)
 
 
 def read(path: PathLike) -> Any:

@@ -87,9 +87,9 @@ class LatentClass:
     """For codes that count from 0 in every column."""
 
     def __init__(self, prior, z):
-        columns = zip(z.T.astype(int), prior.categories, strict=True)
         self.alphas = [
-            prior.concentration + np.bincount(c, minlength=len(codes)) for c, codes in columns
+            prior.concentration + (column[:, None] == codes).sum(axis=0)
+            for column, codes in zip(z.T, prior.categories, strict=True)
         ]
 
     def draw(self, n, rng):
@@ -105,7 +105,45 @@ class LatentClass:
         )
 
     def log_likelihood(self, z, probability):
-        return np.log(probability[:, np.arange(z.shape[1]), z.astype(int)]).sum(axis=2)
+        chances = probability[:, np.arange(z.shape[1]), np.nan_to_num(z).astype(int)]
+        return np.log(np.where(np.isnan(z), 1.0, chances)).sum(axis=2)
+
+
+class Independent:
+    """For one column of categories."""
+
+    def __init__(self, prior, z):
+        self.twins = [
+            posterior(part, self.shaped(part, column[~np.isnan(column)]))
+            for part, column in zip(prior.columns.values(), z.T, strict=True)
+        ]
+
+    def shaped(self, part, column):
+        return column[:, None] if type(part).__name__ == "LatentClass" else column
+
+    def draw(self, n, rng):
+        draws = {}
+        for twin in self.twins:
+            for name, values in twin.draw(n, rng).items():
+                draws.setdefault(name, []).append(values if values.ndim > 1 else values[:, None])
+        return {name: np.concatenate(values, axis=1) for name, values in draws.items()}
+
+    def parts(self, mean, variance, rate, probability):
+        each = {
+            Normal: zip(mean.T, variance.T, strict=True),
+            Poisson: zip(rate.T),
+            LatentClass: iter([[probability]]),
+        }
+        return [(twin, next(each[type(twin)])) for twin in self.twins]
+
+    def log_pdf(self, **values):
+        return sum(twin.log_pdf(*part) for twin, part in self.parts(**values))
+
+    def log_likelihood(self, z, **values):
+        return sum(
+            np.where(np.isnan(column), 0.0, twin.log_likelihood(self.shaped(twin, column), *part))
+            for (twin, part), column in zip(self.parts(**values), z.T, strict=True)
+        )
 
 
 class TwoPointBernoulli:

@@ -36,7 +36,7 @@ def test_two_columns_get_ellipses_that_hold_most_points(faithful):
         (fastda.Binomial(12), [0, 0, 1, 9, 12], "probability"),
         (fastda.Binomial([3, 20, 9]), [0, 11, 2], "share of successes"),
         (fastda.LatentClass(), [[0, 1], [1, 1]], "probability of 1"),
-        (fastda.LatentClass(), [0, 1, 2], "mean code"),
+        (fastda.LatentClass(), [0, 1, 2], "column"),
         (fastda.TwoPointBernoulli(0.1), [0, 1], "probability"),
         (fastda.MultivariateNormal(), DATA_1, "density"),
         (fastda.Normal(), [4, 4], "density"),
@@ -56,3 +56,54 @@ def test_spectra_and_distances_show_both_chains():
     mda, fs = matrices.plot_chi_squared(0).lines
     assert mda.get_ydata()[0] == matrices.chi_squared(0, 1, algorithm="mda")
     assert (fs.get_ydata() < mda.get_ydata()).all()
+
+
+def separated(ax):
+    """The share of points that are nearer their own component's centre, in spreads."""
+    groups = [np.column_stack(line.get_data()) for line in ax.lines]
+    precision = np.linalg.inv(sum(np.cov(group.T) for group in groups))
+    offsets = [[g - other.mean(axis=0) for other in groups] for g in groups]
+    distances = [np.einsum("jia,ab,jib->ij", o, precision, o) for o in map(np.array, offsets)]
+    return np.mean([np.mean(d.argmin(axis=1) == j) for j, d in enumerate(distances)])
+
+
+def test_several_columns_get_the_view_that_separates_or_the_one_asked_for():
+    z = np.random.default_rng(0).normal(size=(400, 5))
+    z[:200, 3] += 8
+    post = brief(Mixture(fastda.Independent(), 2), z, draws=300, rng=0, algorithm="jump", thin=1)
+    ax = post.plot()
+    assert "column 3" in (ax.get_xlabel(), ax.get_ylabel()) and separated(ax) > 0.99
+    assert post.plot(columns=[2, 0]).get_xlabel() == "column 2"
+    x, y = post.plot(columns=3).lines[0].get_data()
+    assert integrate.trapezoid(y, x) == pytest.approx(1, abs=0.02)
+    with pytest.raises(ValueError, match="columns has 'x'"):
+        post.plot(columns="x")
+
+
+def test_groups_that_no_pair_of_columns_shows_get_a_direction():
+    z = np.random.default_rng(0).normal(size=(600, 6))
+    z = 5 * (z - z.mean(axis=1, keepdims=True)) + 0.1 * z + np.repeat([0, 1], 300)[:, None]
+    post = brief(
+        Mixture(fastda.MultivariateNormal(), 2), z, draws=300, rng=0, init=np.repeat([0, 1], 300)
+    )
+    assert "direction" in (ax := post.plot()).get_xlabel() and separated(ax) > 0.99
+
+
+def test_each_category_is_drawn_with_its_probability():
+    post = fit(fastda.LatentClass(), {"a": list("xxxyzz"), "b": list("ppqqqq")})
+    widths = np.reshape([bar.get_width() for bar in post.plot().patches], (5, 2))
+    expected = post.relabel().draws["probability"].mean(axis=(0, 1))
+    np.testing.assert_allclose(
+        widths, np.vstack([expected[:, 0, :3].T, expected[:, 1, 3:].T]), atol=0.05
+    )
+
+
+def test_components_are_drawn_for_large_data_and_add_up():
+    z = np.random.default_rng(0).normal(np.repeat([0, 4], 50_000))
+    total, *parts = (line.get_ydata() for line in fit(fastda.Normal(), z).plot().lines)
+    assert len(parts) == 2
+    np.testing.assert_allclose(sum(parts), total)
+
+
+def test_counts_are_not_drawn_below_the_least_that_was_seen():
+    assert fit(fastda.Poisson(), [1, 1, 2, 9]).plot().lines[0].get_xdata()[0] == 1

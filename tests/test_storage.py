@@ -132,12 +132,12 @@ def test_a_family_from_a_script_is_found_where_it_has_moved_unless_that_is_in_do
 def test_a_job_that_format_1_left_unfinished_keeps_its_prior_its_sampler_and_its_work(tmp_path):
     """The checkpoint holds the first two of four segments of each chain, under every default."""
     shutil.copytree(STORED[0] / "checkpoint-unfinished", tmp_path / "work")
-    data, model = np.linspace(-3, 3, 2000) ** 3, fastda.Mixture(fastda.Normal(), 2)
+    unbroken = fastda.load(STORED[0] / "unfinished-when-finished.npz")
+    data, model = unbroken.data, fastda.Mixture(fastda.Normal(), 2)
     with warnings.catch_warnings(action="ignore", category=fastda.ReliabilityWarning):
         post = fastda.sample(
             model, data, draws=20, thin=9000, chains=2, checkpoint=tmp_path / "work"
         )
-    unbroken = fastda.load(STORED[0] / "unfinished-when-finished.npz")
     assert (post.model, post.settings["algorithm"]) == (unbroken.model, "fs")
     np.testing.assert_array_equal(post.draws["mean"][:, :9], unbroken.draws["mean"][:, :9])
     spread = unbroken.log_likelihood.std()

@@ -12,6 +12,7 @@ FAMILIES = (
     "poisson",
     "binomial",
     "latent-class",
+    "independent",
     "two-point-bernoulli",
 )
 
@@ -20,6 +21,7 @@ _EXAMPLES = {
     "sample": [
         "fastda sample galaxies.csv -k 3 --seed 1 --out fit.npz --plot fit.png",
         "fastda sample trial.xlsx -k 2 --family binomial --column deaths --trials total",
+        "fastda sample survey.csv -k 3 --family latent-class --membership classes.csv",
     ],
     "spectrum": ["fastda spectrum galaxies.csv -k 3 --prior kappa=0.1 --json"],
     "matrix": ["fastda matrix ten.csv -k 2 --checkpoint work --out matrices.npz"],
@@ -69,7 +71,7 @@ def _count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
 
 
-def _add_input(parser: argparse.ArgumentParser) -> None:
+def _add_input(parser: argparse.ArgumentParser, frequency: bool) -> None:
     parser.add_argument(
         "file", help="a CSV, TSV, whitespace, .npy or .xlsx table; - for standard input"
     )
@@ -80,6 +82,10 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="a name, a position from 1, or a range such as 2-5; repeat it for several",
     )
+    if frequency:
+        add(
+            "--frequency", metavar="COLUMN", help="the column that says how often each row was seen"
+        )
     add(
         "--delimiter",
         type=_delimiter,
@@ -99,7 +105,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="the text encoding (default: found from the file)")
     add("--sheet", help="the name of the workbook's sheet")
     add("--skip", type=_count, default=0, metavar="N", help="ignore the first N lines")
-    add("--skip-footer", type=_count, default=0, metavar="N", help="ignore the last N lines")
+    add("--skip-footer", type=_count, metavar="N", help="ignore the last N lines")
     add(
         "--drop-incomplete",
         action="store_true",
@@ -127,7 +133,8 @@ def _add_model(parser: argparse.ArgumentParser, several_k: bool) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="one of the family's arguments: a number or a JSON list",
+        help="one of the family's arguments: a number or a JSON list. For independent, "
+        "a column's kind: COLUMN=normal, poisson or latent-class",
     )
     add(
         "--trials",
@@ -165,12 +172,14 @@ def _add_running(parser: argparse.ArgumentParser, checkpoint: bool) -> None:
         )
 
 
-def _add_output(parser: argparse.ArgumentParser, saves: bool) -> None:
+def _add_output(parser: argparse.ArgumentParser, saves: bool, classifies: bool = False) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON in place of a table")
     add("--plot", metavar="FILE", help="write a figure, as .png, .pdf or .svg")
     if saves:
         add("--out", metavar="FILE", help="store the result, for 'fastda show' or fastda.load")
+    if classifies:
+        add("--membership", metavar="FILE", help="write each row's probabilities, as CSV")
 
 
 _COUNT: dict[str, Any] = {"type": _count, "metavar": "N"}
@@ -252,9 +261,9 @@ def build_parser() -> argparse.ArgumentParser:
     for name, (purpose, keywords) in COMMANDS.items():
         subparser = command(name, purpose, keywords)
         _add_model(subparser, several_k=name == "evidence")
-        _add_input(subparser)
+        _add_input(subparser, frequency=name != "matrix")
         _add_running(subparser, checkpoint=True)
-        _add_output(subparser, saves=True)
+        _add_output(subparser, saves=True, classifies=name == "sample")
     show = command("show", "print or plot a stored result", {})
     show.add_argument("file", help="a file written by --out, or by a result's save method")
     _add_output(show, saves=False)

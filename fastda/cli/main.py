@@ -1,7 +1,5 @@
 """Running a command, and turning whatever goes wrong into a message and an exit code."""
 
-import dataclasses
-import json
 import os
 import secrets
 import sys
@@ -22,8 +20,12 @@ from ..data.faults import RowError
 from ..jobs.runner import exit_on_sigterm
 from . import report
 from .arguments import COMMANDS, build_parser
+from .membership import write_membership
+from .model import model_of, reading_of
 from .reader.options import Reading
-from .reader.table import Table, read_table
+from .reader.table import Rows, read_table
+
+_FIGURES = ".png", ".pdf", ".svg", ".eps", ".jpg", ".tif"
 
 
 def _say(message: object) -> None:
@@ -44,78 +46,24 @@ def _reason(error: OSError) -> str:
 
 
 def _check_outputs(args: Namespace) -> None:
-    paths = [path for path in (getattr(args, "out", None), args.plot) if path is not None]
+    given = (getattr(args, flag, None) for flag in ("out", "plot", "membership"))
+    paths = [path for path in given if path is not None]
     if len({os.path.realpath(path) for path in (args.file, *paths)}) <= len(paths):
-        raise ValueError("--out and --plot must differ from the input and from each other")
-    if args.plot is not None and Path(args.plot).suffix.lower() not in (
-        ".png",
-        ".pdf",
-        ".svg",
-        ".eps",
-        ".jpg",
-        ".tif",
-    ):
-        raise ValueError(
-            f"--plot must name a .png, .pdf, .svg, .eps, .jpg or .tif file, not {args.plot!r}"
-        )
+        raise ValueError("the output files must differ from the input and from each other")
+    if args.plot is not None and Path(args.plot).suffix.lower() not in _FIGURES:
+        raise ValueError(f"--plot must name a file of {', '.join(_FIGURES)}, not {args.plot!r}")
     with _before_work():
         for path in paths:
             storage.check_writable(path)
 
 
-def _family(args: Namespace) -> fastda.Family:
-    kind = getattr(fastda, args.family.title().replace("-", ""))
-    fields = {field.name: field for field in dataclasses.fields(kind) if field.init}
-    values: dict[str, Any] = {}
-    for setting in args.prior:
-        name, _, text = setting.partition("=")
-        if name not in fields:
-            raise ValueError(
-                f"--prior {setting}: the {args.family} family's names are {', '.join(fields)}"
-            )
-        try:
-            values[name] = (
-                json.loads(text)
-                if "[" in text
-                else np.array(text.split(","), float).squeeze().tolist()
-            )
-        except ValueError:
-            raise ValueError(
-                f"--prior {setting}: give {name}=VALUE, with a number or a JSON list"
-            ) from None
-    if args.trials is not None and "trials" not in fields:
-        raise ValueError("--trials is for --family binomial")
-    if args.trials is not None and args.trials.isdigit():
-        values["trials"] = int(args.trials)
-    for name, field in fields.items():
-        if field.default is dataclasses.MISSING and name not in values:
-            raise ValueError(f"the {args.family} family needs --prior {name}=VALUE")
-    return kind(**values)
-
-
-def _read(args: Namespace, family: fastda.Family) -> Table:
-    columns = tuple(args.column)
-    if args.trials is not None and not args.trials.isdigit():
-        if len(columns) != 1:
-            raise ValueError("with a column for --trials, give one --column for the successes")
-        columns += (args.trials,)
-    several = family.multivariate or (isinstance(family, fastda.Binomial) and family.trials is None)
-    flags = {
-        f.name: getattr(args, f.name) for f in dataclasses.fields(Reading) if hasattr(args, f.name)
-    }
-    reading = Reading(columns=columns, several=several, **flags)
-    table = read_table(args.file, reading)
-    names = ", ".join(table.columns[:10]) + ", ..." * (len(table.columns) > 10)
-    _say(
-        "; ".join(
-            [
-                f"read {len(table.values):,} rows of "
-                f"column{'s' * (len(table.columns) > 1)} {names}",
-                *reading.notes,
-            ]
-        )
-    )
-    return table
+def _read(file: str, reading: Reading) -> Rows:
+    rows = read_table(file, reading)
+    names = rows.table.names
+    listed = f"column{'s' * (len(names) > 1)} {', '.join(names[:10])}{', ...' * (len(names) > 10)}"
+    seen = "" if rows.frequency is None else f", seen {np.nansum(rows.frequency):,.0f} times in all"
+    _say("; ".join([f"read {len(rows.lines):,} rows of {listed}{seen}", *reading.notes]))
+    return rows
 
 
 @contextmanager
@@ -138,12 +86,8 @@ def _workers(args: Namespace) -> Iterator[dict[str, Any]]:
         yield options
 
 
-def _compute(args: Namespace) -> Any:
-    family, several_k = _family(args), args.command == "evidence"
-    k = max(args.k) if several_k else args.k
-    model = fastda.Mixture(
-        family, k, concentration=args.concentration, equal_weights=args.equal_weights
-    )
+def _compute(args: Namespace) -> tuple[Any, Rows]:
+    model = model_of(args)
     keywords = {
         name: getattr(args, name, None) for name in (*COMMANDS[args.command][1], "checkpoint")
     }
@@ -151,18 +95,19 @@ def _compute(args: Namespace) -> Any:
     function: Any = (
         fastda.transition_matrix if args.command == "matrix" else getattr(fastda, args.command)
     )
-    if several_k and len(args.k) > 1:
+    if args.command == "evidence" and len(args.k) > 1:
         function, keywords["k"] = fastda.compare_k, args.k
     if "checkpoint" in keywords:
         with _before_work():
             Path(args.checkpoint).mkdir(parents=True, exist_ok=True)
             storage.check_writable(Path(args.checkpoint) / "job.npz")
-    table = _read(args, family)
+    rows = _read(args.file, reading_of(args, model.family))
+    keywords |= {} if rows.frequency is None else {"frequency": rows.frequency}
     try:
         with _workers(args) as options:
-            return function(model, table, rng=args.seed, **keywords, **options)
+            return function(model, rows.table, rng=args.seed, **keywords, **options), rows
     except RowError as error:
-        raise ValueError(f"line {table.lines[error.row]} of {args.file} {error.fault}") from error
+        raise ValueError(f"line {rows.lines[error.row]} of {args.file} {error.fault}") from error
 
 
 def _analyse(args: Namespace) -> None:
@@ -171,10 +116,12 @@ def _analyse(args: Namespace) -> None:
         with _before_work():
             result = fastda.load(args.file)
     else:
-        result = _compute(args)
+        result, rows = _compute(args)
     try:
         if getattr(args, "out", None) is not None:
             result.save(args.out)
+        if getattr(args, "membership", None) is not None:
+            write_membership(args.membership, result, rows)
     finally:  # The table is still worth having if the disk is full.
         shown = report.digest(result)
         print(report.as_json(result, shown) if args.json else shown, flush=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._version import __version__
 from ..families.base import Family
+from ..models.result import Result
 from ..posterior.posterior import Posterior
 from ..posterior.summary import Summary
 from ..selection.results import Comparison
@@ -35,7 +36,7 @@ def _plain(value: Any) -> Any:
         names = [
             f.name
             for f in dataclasses.fields(value)
-            if f.name != "data" and not f.name.startswith("_")
+            if f.name not in ("data", "frequency") and not f.name.startswith("_")
         ]
         for kind, derived in _DERIVED.items():
             names += derived if isinstance(value, kind) else ()
@@ -58,8 +59,8 @@ def as_json(result: Any, shown: Any) -> str:
         for name in ("model", "settings", "seed")
         if hasattr(result, name)
     }
-    if hasattr(result, "data"):
-        fields["observations"] = len(result.data)
+    if isinstance(result, Result):
+        fields["observations"] = result._observations()
     if isinstance(shown, Summary):
         contents = {
             "summary": {name: shown[name] for name in shown.names},

@@ -9,9 +9,15 @@ from ..arrays import Floats
 class RowError(ValueError):
     """One row of the data is at fault, which a file reader can trace to a line."""
 
-    def __init__(self, row: int, fault: str) -> None:
-        super().__init__(row, fault)
-        self.row, self.fault = row, fault
+    def __init__(self, row: int, what: str, remedy: str = "", column: int | None = None) -> None:
+        super().__init__(row, what, remedy, column)
+        self.row, self.column, self.place = row, column, ""
+        self._what, self._remedy = what, remedy
+
+    @property
+    def fault(self) -> str:
+        """What is wrong with the row."""
+        return f"{self._what}{self.place}{': ' * bool(self._remedy)}{self._remedy}"
 
     def __str__(self) -> str:
         return f"data row {self.row} (counting from 0) {self.fault}"
@@ -20,13 +26,17 @@ class RowError(ValueError):
 def refuse_rows(data: Floats, bad: NDArray[np.bool_], remedy: str) -> None:
     """Raise for the first value of ``data`` that is marked ``bad``."""
     if bad.any():
-        row, *column = np.unravel_index(np.argmax(bad), bad.shape)
-        place = f" in column {column[0]}" if column and data.shape[1] > 1 else ""
-        raise RowError(int(row), f"has {data[row, *column]:.12g}{place}: {remedy}")
+        row, *column = map(int, np.unravel_index(np.argmax(bad), bad.shape))
+        error = RowError(row, f"has {data[row, *column]:.12g}", remedy, *column or [0])
+        error.place = f" in column {column[0]}" if column and data.shape[1] > 1 else ""
+        raise error
 
 
-def refuse_non_counts(data: Floats, what: str = "counts") -> None:
+def is_not_a_count(data: Floats) -> NDArray[np.bool_]:
+    """Mark the values that are negative or fractional."""
+    return (data < 0) | (data > np.floor(data))
+
+
+def refuse_non_counts(data: Floats) -> None:
     """Raise for the first value that is negative or fractional."""
-    refuse_rows(
-        data, (data < 0) | (data != np.floor(data)), f"{what} must be whole numbers from 0 up"
-    )
+    refuse_rows(data, is_not_a_count(data), "counts must be whole numbers from 0 up")

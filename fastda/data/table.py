@@ -1,8 +1,14 @@
 """Any container of observations, as one kind of table."""
 
+import numbers
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats
 from .faults import RowError, refuse_rows
@@ -10,57 +16,190 @@ from .faults import RowError, refuse_rows
 # Squares of the data, times the largest variance ratio that a prior can draw, stay finite.
 LARGEST = 1e100
 
-
-def column_names(data: Any) -> tuple[str, ...] | None:
-    """Return the names of a DataFrame's columns, or of a Series."""
-    if hasattr(data, "columns"):
-        return tuple(str(name) for name in data.columns)
-    name = getattr(data, "name", None)
-    return None if name is None else (str(name),)
+Labels = tuple[Any, ...] | None  # What a column's codes 0, 1, ... stand for. None for numbers.
 
 
-def _to_floats(data: Any) -> Floats:
-    if hasattr(data, "iloc") and data.ndim == 2:
-        for name, dtype in data.dtypes.items():
-            if (
-                dtype.categories.dtype if hasattr(dtype, "categories") else dtype
-            ).kind not in "biuf":
-                raise TypeError(f"data column {name!r} is {dtype}, not numeric: drop or encode it")
-    if hasattr(data, "iloc") and (data.ndim == 2 or data.dtype.kind in "biuf"):
-        data = data.to_numpy(dtype=float, na_value=np.nan)
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Values (row, column), with NaN where one is missing, and each column's name and labels."""
+
+    values: Floats
+    names: tuple[str, ...]
+    labels: tuple[Labels, ...]
+    is_vetted: bool = False  # Whether each column is meant, even one that looks like an id.
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the names are more than the columns' positions."""
+        return self.names != positions(len(self.names))
+
+    def title(self, column: int) -> str:
+        """Return what to call a column in a message."""
+        return f"column {self.names[column]!r}" if self.is_named else f"column {column}"
+
+    def select(self, columns: Sequence[int]) -> "Table":
+        """Return these columns."""
+        if list(columns) == list(range(len(self.names))):
+            return self
+        names, labels = (
+            tuple(self.names[c] for c in columns),
+            tuple(self.labels[c] for c in columns),
+        )
+        return Table(np.ascontiguousarray(self.values[:, columns]), names, labels, self.is_vetted)
+
+    def refuse_text(self, columns: Sequence[int], remedy: str) -> None:
+        """Raise if any of these columns holds categories that are not numbers or truth values."""
+        for c in columns:
+            if (labels := self.labels[c]) and isinstance(labels[0], str):
+                raise TypeError(
+                    f"data {self.title(c)} holds text such as {labels[0]!r}, "
+                    f"not real numbers: {remedy}"
+                )
+
+
+def positions(count: int) -> tuple[str, ...]:
+    """Return the names of columns that have none."""
+    return tuple(map(str, range(count)))
+
+
+def is_absent(value: Any) -> bool:
+    """Say whether a Python value is one of the marks for a missing one."""
+    if isinstance(value, str):
+        return not value.strip()
+    return value is None or type(value).__name__ in ("NAType", "NaTType") or bool(value != value)
+
+
+def coded(cells: NDArray[Any], order: Sequence[Any] = ()) -> tuple[Floats, Labels]:
+    """Return a column's values and labels. Text is sorted, unless it has an ``order``."""
+    if cells.dtype.kind in "biuf":
+        return cells.astype(np.float64), (False, True) if cells.dtype.kind == "b" else None
+    if cells.dtype.kind not in "OUST":
+        raise TypeError(f"must hold real numbers or categories, not dtype {cells.dtype}")
+    items = (cells.astype(str) if cells.dtype.kind == "S" else cells).tolist()
+    seen = {(type(item), item) for item in items}
+    present = [item for _, item in seen if not is_absent(item)]
+    codes: dict[Any, float]
+    if all(isinstance(item, numbers.Number | np.bool_) for item in present):
+        are_truths = bool(present) and all(isinstance(item, bool | np.bool_) for item in present)
+        codes, labels = (
+            {item: float(item) for item in present},
+            (False, True) if are_truths else None,
+        )
+        return np.array([codes.get(item, np.nan) for item in items]), labels
+    if odd := [item for item in present if not isinstance(item, str | numbers.Real)]:
+        raise TypeError(f"must hold real numbers or categories, not {odd[0]!r:.40}")
+    texts = {str(item) for item in present}
+    ordered = [
+        *(str(item) for item in order if str(item) in texts),
+        *sorted(texts - set(map(str, order))),
+    ]
+    places = {text: place for place, text in enumerate(ordered)}
+    codes = {item: places[str(item)] for item in present}
+    return np.array([codes.get(item, np.nan) for item in items], dtype=float), tuple(ordered)
+
+
+def _frame_columns(data: Any) -> list[tuple[Any, NDArray[Any], Sequence[Any]]] | None:
+    """Return the name, the cells and the order of categories of each column of a data frame."""
+    if not {"pandas", "polars", "pyarrow"} & sys.modules.keys():
+        return None
+    import narwhals.stable.v2 as nw
+
+    if nw.dependencies.is_pandas_dataframe(data):  # It alone may repeat a name.
+        series = [nw.from_native(cells, series_only=True) for _, cells in data.items()]
+    else:
+        found = nw.from_native(_as_pyarrow_table(data), pass_through=True, allow_series=True)
+        found = found.collect() if isinstance(found, nw.LazyFrame) else found
+        if not isinstance(found, nw.DataFrame | nw.Series):
+            return None
+        series = [found] if isinstance(found, nw.Series) else list(found.iter_columns())
+    return [(column.name, *_cells(nw, column)) for column in series]
+
+
+def _as_pyarrow_table(data: Any) -> Any:
+    """Wrap the pyarrow containers that narwhals does not take."""
+    if (pyarrow := sys.modules.get("pyarrow")) and isinstance(data, pyarrow.RecordBatch):
+        return pyarrow.Table.from_batches([data])
+    return pyarrow.chunked_array([data]) if pyarrow and isinstance(data, pyarrow.Array) else data
+
+
+def _cells(nw: Any, column: Any) -> tuple[NDArray[Any], Sequence[Any]]:
+    if column.dtype.is_temporal():
+        return np.zeros(0, "datetime64[s]"), ()
+    if column.dtype.is_numeric():
+        return column.cast(nw.Float64).to_numpy(), ()
+    cells = np.empty(len(column), object)
+    cells[:] = column.to_list()
+    is_ordered = column.dtype in (nw.Categorical, nw.Enum) and nw.is_ordered_categorical(column)
+    return cells, column.cat.get_categories().to_list() if is_ordered else ()
+
+
+def _array(data: Any) -> NDArray[Any]:
+    """Return anything else as an array, in which numbers beside text stay numbers."""
     try:
         array = np.asarray(data)
     except ValueError as error:
         raise ValueError("data must have rows of equal length") from error
-    if array.dtype.kind in "biufO":
-        try:
-            return np.array(array, dtype=np.float64, order="C")
-        except (TypeError, ValueError) as error:
-            raise TypeError(f"data must be an array of real numbers: {error}") from error
-    raise TypeError(f"data must be an array of real numbers, not of dtype {array.dtype}")
-
-
-def as_table(data: Any) -> Floats:
-    """Return a copy of the data as a finite float64 array, one row for each observation."""
-    table = _to_floats(data)
-    if table.ndim not in (1, 2):
-        raise ValueError(f"data must have shape (m,) or (m, columns), not {table.shape}")
-    if table.size == 0:
-        raise ValueError(f"data is empty (shape {table.shape}): give at least one observation")
-    table = table.reshape(len(table), -1)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"data must have shape (m,) or (m, columns), not {array.shape}")
+    if array.dtype.kind == "U" and not isinstance(data, np.ndarray):
+        return np.array(data, dtype=object)
     if np.ma.is_masked(data):
-        row = np.argmax(np.ma.getmaskarray(data).reshape(table.shape).any(axis=1))
-        raise RowError(int(row), "is masked: drop the masked rows first")
-    if not max(table.max(), -table.min()) < LARGEST:
-        refuse_rows(table, np.isnan(table), "drop or fill the rows with missing values (NaN)")
-        refuse_rows(table, np.isinf(table), "values must be finite")
-        refuse_rows(table, np.abs(table) >= LARGEST, f"rescale the data to below {LARGEST:g}")
+        absent: Any = np.nan if array.dtype.kind in "iuf" else None
+        return np.where(np.ma.getmaskarray(data), absent, array)
+    return array
+
+
+def _from_columns(columns: list[tuple[Any, NDArray[Any], Sequence[Any]]]) -> Table:
+    names = tuple("" if name is None else str(name) for name, _, _ in columns)
+    names = names if all(names) and len(set(names)) == len(names) else positions(len(names))
+    read = []
+    for name, (_, cells, order) in zip(names, columns, strict=True):
+        try:
+            read.append(coded(cells, order))
+        except TypeError as error:
+            raise TypeError(f"data column {name!r} {error}") from None
+    if len({len(values) for values, _ in read}) > 1:
+        raise ValueError("data must have columns of equal length")
+    values = np.column_stack([values for values, _ in read]) if read else np.zeros((0, 0))
+    return Table(np.ascontiguousarray(values), names, tuple(labels for _, labels in read))
+
+
+def _read(data: Any) -> Table:
+    if isinstance(data, Table):
+        return data
+    if isinstance(data, Mapping):
+        return _from_columns([(n, _array(v if np.ndim(v) else [v]), ()) for n, v in data.items()])
+    if (columns := _frame_columns(data)) is not None:
+        return _from_columns(columns)
+    array = _array(data)
+    if array.dtype.names:
+        return _from_columns([(name, array[name], ()) for name in array.dtype.names])
+    array = array[:, None] if array.ndim == 1 else array
+    if array.dtype.kind not in "biuf":
+        return _from_columns([(None, cells, ()) for cells in array.T])
+    labels = (False, True) if array.dtype.kind == "b" else None
+    width = array.shape[1]
+    return Table(np.array(array, dtype=np.float64, order="C"), positions(width), (labels,) * width)
+
+
+def as_table(data: Any) -> Table:
+    """Return a copy of a list, an array, a mapping of columns, a series or a data frame."""
+    table = _read(data)
+    if (values := table.values).size == 0:
+        raise ValueError(f"data is empty (shape {values.shape}): give at least one observation")
+    if max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)) >= LARGEST:
+        with naming(table):
+            refuse_rows(values, np.isinf(values), "values must be finite")
+            refuse_rows(values, np.abs(values) >= LARGEST, f"rescale the data to below {LARGEST:g}")
     return table
 
 
-def names_of_columns(data: Any, table: Floats) -> tuple[str, ...]:
-    """Return the columns' names, or their positions if names are missing or repeated."""
-    names = column_names(data) or ()
-    return (
-        names if names and len(set(names)) == len(names) else tuple(map(str, range(table[0].size)))
-    )
+@contextmanager
+def naming(table: Table) -> Iterator[None]:
+    """Make an error in a row give its column's name."""
+    try:
+        yield
+    except RowError as error:
+        if error.column is not None and table.is_named and error.column < len(table.names):
+            error.place = f" in {table.title(error.column)}"
+        raise

@@ -8,6 +8,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..arrays import Floats
+from ..data.frequency import in_proportion
+from ..data.table import Table
 from ..storage import Record
 
 Parameters = dict[str, Floats]
@@ -31,6 +33,8 @@ class Family(Record, ABC):
     discrete: ClassVar[bool] = False
     #: Whether the one number may have a second column beside it, such as its trials.
     _takes_exposure: ClassVar[bool] = False
+    #: Whether values may be missing. Such a family has `_for_any_row`.
+    _takes_missing: ClassVar[bool] = False
 
     def check(self, data: Floats) -> Floats:
         """Return finite data as the other methods want them, or raise `ValueError`."""
@@ -93,6 +97,31 @@ class Family(Record, ABC):
 
     def axes(self, columns: Sequence[str]) -> Axes:
         """Return the names and labels of the axes of parameters that are not scalars."""
+        return {}
+
+    def _encoded(self, table: Table, counts: Floats | None) -> tuple[Self, Floats]:
+        """Return the family with what it learns of the columns, and their values as numbers."""
+        table.refuse_text(range(len(table.names)), "drop it, or use LatentClass or Independent")
+        return self, table.values
+
+    def _for_table(self, data: Floats, counts: Floats | None, k: int) -> Self:
+        """Return `for_data` of rows that were each seen so many times."""
+        return self.for_data(in_proportion(data, counts), k)
+
+    def _for_any_row(self, coefficients: Floats) -> tuple[Self, Floats]:
+        """Return the family and its coefficients, widened so that any value may be missing."""
+        raise NotImplementedError
+
+    def _view(self, data: Floats, column: int) -> str:
+        """Return how a column is drawn: as "density", "counts", "proportions" or "categories"."""
+        return "counts" if self.discrete else "density"
+
+    def _moments(self, parameters: Parameters, columns: list[int]) -> tuple[Floats, Floats] | None:
+        """Return each component's mean and covariance in some of several columns, if known."""
+        return None
+
+    def _categories(self) -> dict[int, tuple[Any, ...]]:
+        """Return the categories of each categorical column, by its place."""
         return {}
 
     def _normal_columns(self, data: Floats) -> list[int]:

@@ -85,6 +85,12 @@ class Binomial(Family):
             trials=_trials("trials", trials if np.ptp(trials) else trials[0]), a=1.0, b=1.0
         )
 
+    def _for_table(self, data: Floats, counts: Floats | None, k: int) -> Self:
+        return self.for_data(data, k)
+
+    def _view(self, data: Floats, column: int) -> str:
+        return "proportions" if np.ptp(data[:, 1]) else "counts"
+
     def statistics(self, data: Floats) -> Floats:
         return np.stack([data[:, 0], data[:, 1] - data[:, 0]]).T
 

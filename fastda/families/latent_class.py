@@ -1,4 +1,9 @@
-"""Latent classes: categorical columns, independent within a component."""
+"""Latent classes: categorical columns, independent within a component.
+
+A column's statistics indicate each category but its first, whose count the others imply. A
+column that lacks some values also has an indicator of that, after all the others. Its coefficient
+cancels the first category's, so the column drops out of such a row: missing at random.
+"""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -7,90 +12,80 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import proper, whole
-from ..data.faults import refuse_non_counts, refuse_rows
+from ..checks import proper
+from ..data.table import Table, as_table
 from ..kernels.lgamma import lgamma
+from ..storage import added
+from . import categories as coding
 from .base import Axes, Family, Parameters
 from .counts import log_gamma_sum
 
 _MOST_CACHED = 2**18  # Indicators. Up to here it is faster to store them than to look them up.
 
 
-def _categories(name: str, value: Any) -> tuple[tuple[int, ...], ...]:
-    try:
-        columns = tuple(
-            tuple(sorted({whole(name, code, least=0) for code in codes})) for codes in value
-        )
-    except TypeError as error:
-        raise TypeError(
-            f"{name} must hold a list of integer codes for each column, not {value!r}"
-        ) from error
-    if not columns or not all(columns):
-        raise ValueError(f"{name} must hold at least one code for each column, not {value!r}")
-    return columns
-
-
 @dataclass(frozen=True, repr=False)
 class LatentClass(Family):
-    """Categorical columns coded by whole numbers, whose draws are named ``probability``.
+    """Categorical columns, whose draws are named ``probability``.
 
-    The draws' last two axes are the column and the category. The category axis runs over
-    every code of any column, in order, with probability 0 where a column lacks the code.
+    Categories are text, truth values or whole numbers, and values may be missing at random. The
+    draws' last two axes are the column and the category. The category axis runs over those of
+    any column, with probability 0 where a column lacks one.
 
     Parameters
     ----------
     concentration : float, optional
         The symmetric Dirichlet prior of each column. Left out, 1.
-    categories : sequence of sequence of int, optional
-        Each column's codes. Left out, those seen in the column; but if the whole table
-        has two codes, or only 0 or 1, every column is binary.
+    categories : sequence of sequence, optional
+        Each column's categories. Left out, those seen in the column; but if the whole table
+        has two, or only 0 or 1, every column has both.
     """
 
     concentration: float | None = None
     _: KW_ONLY
     categories: Any = None
+    _incomplete: tuple[int, ...] = added((), init=False, compare=False)
 
     multivariate = True
     discrete = True
+    _takes_missing = True
 
     def __post_init__(self) -> None:
-        self._check_fields(concentration=proper, categories=_categories)
+        self._check_fields(concentration=proper, categories=coding.checked)
 
     def __repr__(self) -> str:
         categories = self.categories and f"<{len(self.categories)} columns>"
         return f"LatentClass(concentration={self.concentration}, categories={categories})"
 
-    def _codes(self) -> list[int]:
-        return sorted(set().union(*self.categories))
-
-    def check(self, data: Floats) -> Floats:
-        refuse_non_counts(data, "category codes")
-        if self.categories is not None:
-            if len(self.categories) != data.shape[1]:
-                raise ValueError(
-                    f"data have {data.shape[1]} columns, but categories has {len(self.categories)}"
-                )
-            unknown = [
-                ~np.isin(column, codes)
-                for column, codes in zip(data.T, self.categories, strict=True)
-            ]
-            refuse_rows(
-                data, np.transpose(unknown), "that code is not among the column's categories"
+    def _encoded(self, table: Table, counts: Floats | None) -> tuple[Self, Floats]:
+        columns, categories = range(len(table.names)), self.categories
+        if categories is None:
+            categories = [coding.seen(table, c, counts) for c in columns]
+            every = coding.union(categories)
+            if set(every) <= {0, 1}:
+                every = [False, True] if isinstance(every[0], bool) else [0, 1]
+            if len(every) == 2 and isinstance(every[0], str) == isinstance(every[1], str):
+                categories = [tuple(every)] * len(columns)
+        if len(categories) != len(columns):
+            raise ValueError(
+                f"data have {len(columns)} columns, but categories has {len(categories)}"
             )
-        return data
+        data = np.column_stack([coding.encoded(table, c, categories[c], counts) for c in columns])
+        return self._filled(categories=tuple(categories)), data
 
     def for_data(self, data: Floats, k: int) -> Self:
-        seen = [tuple(map(int, np.unique(column))) for column in data.T]
-        codes = set().union(*seen)
-        codes = {0, 1} if codes <= {0, 1} else codes
-        categories = [tuple(sorted(codes))] * len(seen) if len(codes) == 2 else seen
-        return self._filled(concentration=1.0, categories=tuple(categories))
+        family = self if self.categories else self._encoded(as_table(data), None)[0]
+        incomplete = tuple(np.flatnonzero(np.isnan(data).any(axis=0)).tolist())
+        return family._filled(concentration=1.0, _incomplete=incomplete)
+
+    def _starts(self) -> Any:
+        """Return where each column's coefficients start, and then those of missing values."""
+        return np.cumsum([1, *(len(each) - 1 for each in self.categories)])
 
     def statistics(self, data: Floats) -> Floats:
-        """Indicate each code but the first of its column, whose count the others imply."""
-        pairs = [(c, code) for c, codes in enumerate(self.categories) for code in codes[1:]]
-        columns, codes = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
-        return (data.T[columns] == codes[:, None]).astype(np.float64).T
+        places = self._compact(data).astype(np.intp)
+        indicators = np.zeros((self._starts()[-1] + len(self._incomplete), len(data)))
+        indicators[places, np.arange(len(data))[:, None]] = 1.0
+        return indicators[1:].T
 
     def _form(self, rows: int) -> str:
         columns, codes = len(self.categories), sum(map(len, self.categories))
@@ -98,26 +93,46 @@ class LatentClass(Family):
         is_large = rows * codes > _MOST_CACHED or (codes > 4 * columns and rows > 200)
         return "coded" if is_large and is_ours else "linear"
 
+    def _alike(self) -> dict[Any, list[int]]:
+        """Return the columns that have each set of categories."""
+        columns: dict[Any, list[int]] = {}
+        for column, each in enumerate(self.categories):
+            columns.setdefault(each, []).append(column)
+        return columns
+
     def _compact(self, data: Floats) -> Floats:
-        out, start = np.empty(data.shape[::-1]), 0
-        for column, codes, places in zip(data.T, self.categories, out, strict=True):
-            level = np.searchsorted(codes, column)
-            places[:], start = np.where(level > 0, start + level, 0), start + len(codes) - 1
-        return out.T
+        places, starts = np.empty(data.shape), self._starts()
+        for each, columns in self._alike().items():
+            level = np.searchsorted(coding.codes(each), data[:, columns]) % len(each)
+            places[:, columns] = np.where(level > 0, starts[columns] + level - 1, 0)
+        for place, column in enumerate(self._incomplete, starts[-1]):
+            places[np.isnan(data[:, column]), column] = place
+        return places
+
+    def _for_any_row(self, coefficients: Floats) -> tuple[Self, Floats]:
+        ends = self._starts()
+        with_first = np.insert(coefficients[..., 1 : ends[-1]], ends[:-1] - 1, 0.0, axis=-1)
+        starts = ends[:-1] - 1 + np.arange(len(self.categories))
+        of_missing = np.logaddexp.reduceat(with_first, starts, axis=-1)
+        family = self._filled(_incomplete=tuple(range(len(self.categories))))
+        return family, np.concatenate([coefficients[..., : ends[-1]], of_missing], axis=-1)
 
     def prior(self) -> tuple[list[Any], int, int]:
-        sizes = [len(codes) for codes in self.categories]
-        return [self.concentration, *sizes], sum(sizes), 0
+        """The numbers are the concentration, then each column's size and missing place, or 0."""
+        sizes, missing = [len(each) for each in self.categories], np.zeros(len(self.categories))
+        missing[list(self._incomplete)] = self._starts()[-1] + np.arange(len(self._incomplete))
+        return [self.concentration, *np.column_stack([sizes, missing]).ravel()], sum(sizes), 0
 
     @staticmethod
     def gamma_shapes(prior: Floats, total: Floats, out: Floats) -> None:
         first = 0
-        for c in range(len(prior) - 1):
-            stop, rest = first + int(prior[1 + c]), total[0]
+        for c in range(len(prior) // 2):
+            stop, missing = first + int(prior[1 + 2 * c]), int(prior[2 + 2 * c])
+            rest = total[0] - (total[missing] if missing else 0.0)
             for g in range(first + 1, stop):
                 out[g] = prior[0] + total[g - c]
                 rest -= total[g - c]
-            out[first], first = prior[0] + rest, stop
+            out[first], first = prior[0] + (rest if rest > 0.0 else 0.0), stop
 
     @staticmethod
     def draw(
@@ -125,47 +140,58 @@ class LatentClass(Family):
     ) -> None:
         for i in range(out.shape[1]):
             first, constant = 0, 0.0
-            for c in range(len(prior) - 1):
-                stop = first + int(prior[1 + c])
-                constant += log_gamma[first, i] - log_gamma_sum(gamma, log_gamma, first, stop, i)
+            for c in range(len(prior) // 2):
+                stop, missing = first + int(prior[1 + 2 * c]), int(prior[2 + 2 * c])
+                of_first = log_gamma[first, i] - log_gamma_sum(gamma, log_gamma, first, stop, i)
                 for g in range(first + 1, stop):
                     out[g - c, i] = log_gamma[g, i] - log_gamma[first, i]
-                first = stop
+                if missing:
+                    out[missing, i] = -of_first
+                first, constant = stop, constant + of_first
             out[0, i] = constant
 
     @staticmethod
     def log_normalizer(prior: Floats, total: Floats) -> float:
         s, result = 1, 0.0
-        for size in prior[1:]:
-            rest = total[0]
-            for _ in range(int(size) - 1):
+        for c in range(len(prior) // 2):
+            size, missing = int(prior[1 + 2 * c]), int(prior[2 + 2 * c])
+            rest = seen = total[0] - (total[missing] if missing else 0.0)
+            for _ in range(size - 1):
                 result += lgamma(prior[0] + total[s])
-                rest -= total[s]
-                s += 1
-            result += lgamma(prior[0] + rest) - lgamma(size * prior[0] + total[0])
+                rest, s = rest - total[s], s + 1
+            result += lgamma(prior[0] + rest) - lgamma(size * prior[0] + seen)
         return result
 
     def parameters(self, coefficients: Floats) -> Parameters:
-        codes = self._codes()
-        probability = np.zeros((*coefficients.shape[:-1], len(self.categories), len(codes)))
-        starts = np.cumsum([1, *(len(own) - 1 for own in self.categories)])
-        for own in set(self.categories):
-            alike = np.flatnonzero([other == own for other in self.categories])
-            logits = [coefficients[..., starts[alike] + level] for level in range(len(own) - 1)]
-            top = np.zeros((*coefficients.shape[:-1], len(alike)))
+        every, starts = coding.union(self.categories), self._starts()
+        probability = np.zeros((*coefficients.shape[:-1], len(self.categories), len(every)))
+        for each, columns in self._alike().items():
+            logits = [coefficients[..., starts[columns] + level] for level in range(len(each) - 1)]
+            top = np.zeros((*coefficients.shape[:-1], len(columns)))
             for logit in logits:
                 np.maximum(top, logit, out=top)
             odds = [np.exp(logit - top) for logit in (np.zeros(1), *logits)]
             norm = sum(odds)
-            for code, share in zip(own, odds, strict=True):
-                probability[..., alike, codes.index(code)] = share / norm
+            for category, share in zip(each, odds, strict=True):
+                probability[..., columns, every.index(category)] = share / norm
         return {"probability": probability}
 
     def simulate(self, parameters: Parameters, rng: np.random.Generator) -> Any:
         cumulative = parameters["probability"].cumsum(axis=-1)
         target = rng.random((*cumulative.shape[:-1], 1)) * cumulative[..., -1:]
-        codes = np.array(self._codes()) if self.categories else np.arange(cumulative.shape[-1])
-        return codes[(cumulative <= target).sum(axis=-1)]
+        every = coding.union(self.categories) if self.categories else range(cumulative.shape[-1])
+        labels = np.array(every, dtype=object if isinstance(every[-1], str) else None)
+        return labels[(cumulative <= target).sum(axis=-1)]
+
+    def coordinates(self, data: Floats) -> Floats:
+        middles = [coding.codes(each).mean() for each in self.categories]
+        return np.where(np.isnan(data), middles, data)
 
     def axes(self, columns: Sequence[str]) -> Axes:
-        return {"probability": {"column": columns, "category": self._codes()}}
+        return {"probability": {"column": columns, "category": coding.union(self.categories)}}
+
+    def _categories(self) -> dict[int, coding.Categories]:
+        return dict(enumerate(self.categories))
+
+    def _view(self, data: Floats, column: int) -> str:
+        return "categories"

@@ -221,6 +221,11 @@ class MultivariateNormal(Family):
     def _normal_columns(self, data: Floats) -> list[int]:
         return list(range(data.shape[1]))
 
+    def _moments(self, parameters: Parameters, columns: list[int]) -> tuple[Floats, Floats]:
+        return parameters["mean"][..., columns], parameters["covariance"][..., columns, :][
+            ..., columns
+        ]
+
     def _form(self, rows: int) -> str:
         d = len(self.mean)
         is_large = d > 2 and rows * d * (d + 3) // 2 > _MOST_CACHED

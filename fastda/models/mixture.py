@@ -1,6 +1,5 @@
 """The finite mixture model."""
 
-import dataclasses
 import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -10,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..checks import proper, whole
-from ..data.table import as_table
+from ..data.faults import refuse_rows
+from ..data.table import Table, naming
 from ..families.base import Family, Parameters
 from ..jobs.runner import Seed, generator
 from ..kernels.compile import address, compiled, read_only
@@ -115,22 +115,25 @@ class Mixture(Record):
         return {"weight": weight, **self.family.parameters(out.T)}
 
 
-def checked_data(family: Family, data: Any) -> Floats:
-    """Return the data as the family takes them, or raise an error that says what is wrong."""
-    table = as_table(data)
-    if table.shape[1] == 1:
-        return family.check(table if family.multivariate else table[:, 0])
-    if not (family.multivariate or family._takes_exposure):
-        raise ValueError(
-            f"{type(family).__name__} takes one column, but data have shape {table.shape}: "
-            "pick a column, or use MultivariateNormal or LatentClass"
+def checked_data(
+    family: Family, table: Table, counts: Floats | None = None
+) -> tuple[Family, Floats]:
+    """Return the family with what it learns of the columns, and the data as it takes them."""
+    name = type(family).__name__
+    with naming(table):
+        family, data = family._encoded(table, counts)
+        if data.shape[1] > 1 and not (family.multivariate or family._takes_exposure):
+            listed = f" ({', '.join(table.names[:10])})" * table.is_named
+            raise ValueError(
+                f"{name} takes one column, but data have shape {data.shape}{listed}: "
+                "pick a column, or use MultivariateNormal, Independent or LatentClass"
+            )
+        if not family._takes_missing and np.isnan(data.min()):
+            remedy = f"{name} takes no missing or masked values. Drop such rows, or use Independent"
+            refuse_rows(data, np.isnan(data), remedy)
+        return family, family.check(
+            data if family.multivariate or data.shape[1] > 1 else data[:, 0]
         )
-    return family.check(table)
-
-
-def filled(model: Mixture, data: Floats) -> Mixture:
-    """Return the model with every prior value that was left out set from the data."""
-    return dataclasses.replace(model, family=model.family.for_data(data, model.k))
 
 
 def kernel_prior(model: Mixture) -> Prior:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
-from ..data.table import names_of_columns
+from ..data.frequency import split_off
+from ..data.table import as_table
 from ..jobs.memory import require_memory
-from .mixture import Mixture, checked_data, filled
+from .mixture import Mixture, checked_data
 from .observations import chunks, lay_out, terms
 from .sweeper import Sweeper
 
@@ -22,27 +23,36 @@ class Problem:
     model: Mixture
     data: Floats
     columns: tuple[str, ...] = ()
-    stated: Any = None  # The model as the user gave it.
+    stated: Any = None  # The model with only the prior values that the user gave.
+    counts: Floats | None = None  # How often each row was seen, if not once.
 
     @classmethod
-    def of(cls, model: Mixture, data: Any) -> "Problem":
-        """Check a user's arguments, and fill in the prior."""
+    def of(cls, model: Mixture, data: Any, frequency: Any = None) -> "Problem":
+        """Check a user's arguments, and fill in a rough prior. `priors.defaults` refines it."""
         if not isinstance(model, Mixture):
             raise TypeError(
                 f"model must be a Mixture, such as Mixture(Normal(), k=2), not {model!r:.80}"
             )
-        table = checked_data(model.family, data)
-        problem = cls(filled(model, table), table, names_of_columns(data, table), model)
-        is_linear = problem.model.family._form(len(table)) == "linear"
-        size = problem.width if is_linear else table[0].size
-        what = f"{len(table):,} observations of {size:,} numbers each"
-        require_memory(24 * len(table) * (size + 1), what, "use fewer rows, columns or categories")
+        table, counts = split_off(as_table(data), frequency)
+        family, values = checked_data(model.family, table, counts)
+        problem = cls(model, values, table.names, replace(model, family=family), counts).with_k(
+            model.k
+        )
+        is_linear = problem.model.family._form(len(values)) == "linear"
+        size = problem.width if is_linear else values[0].size
+        what = f"{len(values):,} rows of {size:,} numbers each"
+        require_memory(24 * len(values) * (size + 1), what, "use fewer rows, columns or categories")
         return problem
 
-    @property
+    @cached_property
     def m(self) -> int:
         """The number of observations."""
-        return len(self.data)
+        return len(self.data) if self.counts is None else int(self.counts.sum())
+
+    @property
+    def weights(self) -> Floats:
+        """How often each row was seen."""
+        return np.broadcast_to(1.0, len(self.data)) if self.counts is None else self.counts
 
     @cached_property
     def width(self) -> int:
@@ -51,26 +61,37 @@ class Problem:
 
     @cached_property
     def statistics(self) -> Floats:
-        """T(z), with a row for each observation."""
+        """T(z), with a row for each row of the data."""
         return np.asarray(self.model.family.statistics(self.data), dtype=np.float64)
 
     @cached_property
     def log_base(self) -> float:
         """The part of the log-likelihood that has no parameter in it."""
-        return float(self.model.family.log_base(self.data).sum())
+        return float((self.model.family.log_base(self.data) * self.weights).sum())
 
     def all_rows(self) -> Indices:
         """Return the number of each observation's row."""
-        return np.arange(self.m)
+        return np.arange(len(self.data)).repeat(self.weights.astype(np.intp))
 
     def random_rows(self, size: int, rng: np.random.Generator) -> Indices:
         """Return the rows of so many observations, drawn without replacement."""
-        return rng.choice(self.m, size, replace=False)
+        chosen = rng.choice(self.m, size, replace=False)
+        return chosen if self.counts is None else self.counts.cumsum().searchsorted(chosen, "right")
+
+    def written_out(self) -> "Problem":
+        """Return the problem with a row for each observation."""
+        if self.counts is None:
+            return self
+        require_memory(
+            100 * self.m * self.data[0].size, "writing out the rows", 'use method="chain"'
+        )
+        return replace(self, data=self.data[self.all_rows()], counts=None)
 
     def with_k(self, k: int) -> "Problem":
-        """Return the same problem with another number of components."""
+        """Return the same problem with this number of components, and its rough prior."""
         stated = replace(self.stated, k=k)
-        return replace(self, model=filled(stated, self.data), stated=stated)
+        family = stated.family._for_table(self.data, self.counts, k)
+        return replace(self, model=replace(stated, family=family), stated=stated)
 
     def part(self, rows: Indices) -> "Problem":
         """Return the same model on these rows alone."""
@@ -91,15 +112,19 @@ class Problem:
         """Return the totals (allocation, component, statistic) of allocations of the rows."""
         k, totals = self.model.k, np.zeros((len(labels), self.model.k, self.width))
         for part in chunks(len(self.data), max(self.width, k)):
-            totals += (labels[:, None, part] == np.arange(k)[:, None]) @ self.terms(part)
+            is_member = labels[:, None, part] == np.arange(k)[:, None]
+            totals += (is_member * self.weights[part]) @ self.terms(part)
         return totals
 
     @cached_property
     def sweeper(self) -> Sweeper:
         """The model and the data, as the sweeps take them."""
         family, form = self.model.family, self.model.family._form(len(self.data))
-        return Sweeper(self.model, lay_out(family, self.data, None, self.model.k, form), form)
+        return Sweeper(
+            self.model, lay_out(family, self.data, self.counts, self.model.k, form), form
+        )
 
     def identity(self, **settings: Any) -> dict[str, Any]:
         """Return all that decides a job's result, apart from its seed."""
-        return {"data": self.data, "model": self.model, **settings}
+        counted = {} if self.counts is None else {"frequency": self.counts}
+        return {"data": self.data, "model": self.model, **counted, **settings}

@@ -1,10 +1,10 @@
 """What every result holds."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from ..arrays import Floats
-from ..storage import Saveable
+from ..storage import Saveable, added
 from .mixture import Mixture
 
 
@@ -17,20 +17,24 @@ class Result(Saveable):
     model : Mixture
         The model, with every prior value filled in.
     data : ndarray
-        The data.
+        The data. A category that is text stands as its place among its column's categories.
     settings : dict
         The keyword arguments that decided the result.
     seed : int or None
         The ``rng`` that repeats it. None if a generator was given, or none was needed.
+    frequency : ndarray or None
+        How often each row was seen, if that was given.
     """
 
     model: Mixture
     data: Floats
     settings: dict[str, Any]
     seed: int | None
+    _: KW_ONLY
+    frequency: Floats | None = added(None)
 
     def _observations(self) -> int:
-        return len(self.data)
+        return len(self.data) if self.frequency is None else int(self.frequency.sum())
 
     def _heading(self, title: str) -> str:
         seed = "" if self.seed is None else f", seed {self.seed}"

@@ -66,6 +66,11 @@ class Rows(NamedTuple):
         flat = (shares * self.stands_for).reshape(-1, len(self.terms)) @ self.terms
         return flat.reshape(*shares.shape[:2], -1)
 
+    def best_clusters(self, k: int, runs: int, rng: np.random.Generator) -> Floats:
+        """Return the indicators (cluster, row) of the best of some runs of k-means."""
+        members, scatter = kmeans(self.points, k, runs, 10, rng)
+        return members[scatter.argmin()]
+
     def clustered(self, k: int, runs: int, rng: np.random.Generator) -> Floats:
         """Return the totals of some rough clusterings. Two steps of k-means leave them varied."""
         batch = max(_CHUNK // (k * len(self.points)), 1)
@@ -106,17 +111,27 @@ def _worst_fitted(problem: Problem, part: Indices, rng: np.random.Generator) -> 
         + problem.model.family.log_base(problem.data[rows])
         for rows in (slice(i, i + step) for i in range(0, len(problem.data), step))
     ]
-    return _largest(-np.concatenate(fits))
+    return _largest(problem, -np.concatenate(fits))
 
 
-def _largest(values: Floats) -> Indices:
-    return np.argpartition(values, -min(_ODD_ROWS, len(values)))[-_ODD_ROWS:]
+def _largest(problem: Problem, values: Floats) -> Indices:
+    """Return a few observations' rows, those with the largest values."""
+    values = np.where(problem.weights > 0, values, -np.inf)
+    rows = np.argpartition(values, -min(_ODD_ROWS, len(values)))[-_ODD_ROWS:]
+    rows = rows[np.argsort(-values[rows], kind="stable")]
+    return rows.repeat(np.minimum(problem.weights[rows], _ODD_ROWS).astype(int))[:_ODD_ROWS]
+
+
+def _union(first: Indices, second: Indices) -> Indices:
+    return np.append(first, second[~np.isin(second, first)])
 
 
 def choose_part(problem: Problem, rng: np.random.Generator) -> tuple[Indices, Indices]:
     """Return some rows at random, and the extreme and worst-fitted rows."""
     part = problem.random_rows(part_size(problem), rng)
-    return part, np.union1d(_largest(_remoteness(problem, part)), _worst_fitted(problem, part, rng))
+    return part, _union(
+        _largest(problem, _remoteness(problem, part)), _worst_fitted(problem, part, rng)
+    )
 
 
 def rows_with_outliers(problem: Problem, rng: np.random.Generator) -> Indices:
@@ -126,5 +141,5 @@ def rows_with_outliers(problem: Problem, rng: np.random.Generator) -> Indices:
         return problem.all_rows()
     part = problem.random_rows(size, rng)
     remoteness = _remoteness(problem, part)
-    extreme = _largest(remoteness)
+    extreme = _largest(problem, remoteness)
     return np.append(part, np.sort(extreme[remoteness[extreme] > 4 * remoteness[part].max()]))

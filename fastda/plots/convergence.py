@@ -19,7 +19,8 @@ def spectra(chains: dict[str, Any], ax: Any, *, lower_bound: bool = False) -> An
         ranks = np.arange(1, len(spectrum.eigenvalues) + 1)
         x, look = ranks + 0.2 * (i - (len(chains) - 1) / 2), series(i)
         ax.vlines(x, 0, spectrum.eigenvalues, colors=look["color"], linestyles=look["linestyle"])
-        label = f"{name}: gap {'<' if spectrum.gap_is_bound else '='} {power_of_ten(spectrum.log10_gap)}"
+        relation = "<" if spectrum.gap_is_bound else "="
+        label = f"{name}: gap {relation} {power_of_ten(spectrum.log10_gap)}"
         errors = 2 * np.nan_to_num(spectrum.stderr)
         ax.errorbar(
             x,

@@ -5,6 +5,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 
 COLOURS = ("#b2182b", "#2166ac", "#1b7837", "#e08214", "#762a83", "#35978f", "#8c510a", "#de77ae")
+_LEGEND_WIDTH = 80  # Characters, of which a handle takes about six.
 _MARKERS = "os^DvP"
 _LINES = ("-", "--", "-.", ":")
 
@@ -23,9 +24,10 @@ def series(i: int) -> dict[str, Any]:
 
 def legend_above(ax: Any) -> None:
     """Put the legend over the axes, where it can hide nothing."""
+    labels = ax.get_legend_handles_labels()[1]
     ax.legend(
         frameon=False,
-        ncols=4,
+        ncols=max(_LEGEND_WIDTH // (max(map(len, labels), default=0) + 6), 1),
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         columnspacing=1.0,
@@ -41,3 +43,16 @@ def new_axes(
     for ax in figure.axes:
         ax.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def column_label(post: Any, column: int) -> str:
+    """Return what to call a fitted column on an axis."""
+    if not (name := post.columns[column]).isdigit():
+        return plain(name)
+    return f"column {name}" if post.model.family.multivariate else "value"
+
+
+def plain(label: Any, most: int = 40) -> str:
+    """Return a user's label, cut to length, and safe from being typeset as mathematics."""
+    text = str(label)
+    return (text if len(text) <= most else f"{text[: most - 3]}...").replace("$", r"\$")

@@ -50,28 +50,33 @@ def _partition(weighted: Floats, rows: Classifier) -> Floats:
     return 1.0 * (mean.argmax(axis=0) == np.arange(len(mean))[:, None])
 
 
-def rival_clusterings(weighted: Floats, family: Family, data: Floats) -> tuple[str, ...]:
+def rival_clusterings(
+    weighted: Floats, family: Family, data: Floats, stands_for: Floats
+) -> tuple[str, ...]:
     """Describe the rival clusterings among these draws, if there are any."""
     if len(weighted) < 10 / _LEAST_SHARE or weighted.shape[1] == 1:
         return ()
-    rows = data[:: -(-len(data) // _MOST_ROWS)]
+    some = likelihood.spread_out(len(data), _MOST_ROWS)
+    rows, stands_for = data[some], stands_for[some]
     features = np.hstack(list(likelihood.log_densities(weighted, family, rows)))
+    features *= np.sqrt(stands_for / stands_for.mean())
     groups = _groups(features, np.arange(len(weighted)), _LEAST_SHARE * len(weighted))
     if len(groups) < 2:
         return ()
     shares, partitions = list[float](), list[Floats]()
     for group in sorted(groups, key=len, reverse=True):
         partition = _partition(weighted[group], Classifier.of(family, rows))
-        moved = [relabel.disagreement(partition, other) for other in partitions]
+        moved = [relabel.disagreement(partition, other, stands_for) for other in partitions]
         if min(moved, default=1.0) < _LEAST_DIFFERENCE:
             shares[int(np.argmin(moved))] += len(group) / len(weighted)
         else:
             shares, partitions = [*shares, len(group) / len(weighted)], [*partitions, partition]
     if len(shares) < 2:
         return ()
+    difference = relabel.disagreement(partitions[0], partitions[1], stands_for)
     *larger, last = (f"{share:.0%}" for share in shares)
     return (
         f"{len(shares)} different clusterings hold about {', '.join(larger)} and {last} of the "
-        f"posterior, and the first two place {relabel.disagreement(*partitions[:2]):.0%} of the "
+        f"posterior, and the first two place {difference:.0%} of the "
         "rows differently. The estimates average over them: see plot_trace(), or try another k.",
     )

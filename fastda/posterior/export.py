@@ -7,7 +7,8 @@ import numpy as np
 
 from .._version import __version__
 from ..arrays import Floats
-from ..families.base import Axes
+from ..jobs.memory import require_memory
+from . import likelihood, rows
 
 
 def _optional(name: str) -> Any:
@@ -19,27 +20,47 @@ def _optional(name: str) -> Any:
         ) from error
 
 
-def datatree(
-    draws: dict[str, Floats], axes: Axes, total: Floats, data: Floats, pointwise: Floats | None
-) -> Any:
-    """Return the groups of the InferenceData scheme in an `xarray.DataTree`."""
-    xr = _optional("xarray")
+def _pointwise(post: Any) -> Floats:
+    """Return the log-likelihood (chain, draw, observation), with frequencies written out."""
+    size = 24 * post.log_likelihood.size * max(post._observations(), len(post.data))
+    require_memory(size, "the pointwise log-likelihood", "sample fewer draws, with thin")
+    chunks = likelihood.log_densities(post._weighted(), post.model.family, post.data)
+    values = np.concatenate(list(chunks), axis=1).reshape(*post.log_likelihood.shape, -1)
+    return values if post.frequency is None else values.repeat(post.frequency.astype(int), axis=2)
+
+
+def _observed(post: Any, written_out: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the variables and the coordinates of the data, with their labels."""
+    data, frequency = rows.with_labels(post.model.family, post.data), post.frequency
+    if written_out and frequency is not None:
+        data, frequency = data.repeat(frequency.astype(int), axis=0), None
+    variables: dict[str, Any] = {"data": (("observation", "column")[: data.ndim], data)}
+    if frequency is not None:
+        variables["frequency"] = "observation", frequency
+    return variables, {"column": list(post.columns)} if post.model.family.multivariate else {}
+
+
+def datatree(post: Any, draws: dict[str, Floats], pointwise: bool) -> Any:
+    """Return a posterior's groups of the InferenceData scheme, in an `xarray.DataTree`."""
+    xr, total = _optional("xarray"), post.log_likelihood
+    by_observation = _pointwise(post) if pointwise else None
+    axes = post.model.family.axes(post.columns)
     run = {"chain": np.arange(total.shape[0]), "draw": np.arange(total.shape[1])}
     coords: dict[str, Any] = {**run, "component": np.arange(draws["weight"].shape[2])}
     variables = {}
     for name, values in draws.items():
         named = axes.get(name) or {f"{name}_{i}": range(n) for i, n in enumerate(values.shape[3:])}
-        coords |= {axis: list(labels) for axis, labels in named.items()}
+        coords |= {axis: np.array(labels) for axis, labels in named.items()}
         variables[name] = ("chain", "draw", "component", *named), values
     attrs = {"inference_library": "fastda", "inference_library_version": __version__}
     groups = {
         "posterior": xr.Dataset(variables, coords, attrs),
         "sample_stats": xr.Dataset({"total_log_likelihood": (tuple(run), total)}, run),
-        "observed_data": xr.Dataset({"data": (("observation", "column")[: data.ndim], data)}),
+        "observed_data": xr.Dataset(*_observed(post, written_out=pointwise)),
     }
-    if pointwise is not None:
-        coords = {**run, "observation": np.arange(len(data))}
-        groups["log_likelihood"] = xr.Dataset({"data": (tuple(coords), pointwise)}, coords)
+    if pointwise:
+        coords = {**run, "observation": np.arange(post._observations())}
+        groups["log_likelihood"] = xr.Dataset({"data": (tuple(coords), by_observation)}, coords)
     return xr.DataTree.from_dict(groups)
 
 

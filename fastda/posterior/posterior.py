@@ -13,12 +13,12 @@ from ..checks import finite, one_of, warn, whole
 from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, Share, generator
-from ..models.mixture import checked_data
+from ..models.observations import terms
 from ..models.result import Result
 from ..models.sweeper import with_weights
 from ..storage import added
 from ..tables import table
-from . import clusterings, likelihood, relabel, scalars, verdict
+from . import clusterings, export, likelihood, relabel, rows, scalars, verdict
 from .likelihood import Classifier
 from .summary import Summary, remarks
 
@@ -87,21 +87,7 @@ class Posterior(Result):
         return likelihood.spread_out(self.log_likelihood.size, most)
 
     def _checked(self, data: Any) -> Floats:
-        """Return new observations in the form, and the column order, of the fitted ones."""
-        if hasattr(data, "columns") and set(self.columns) <= set(
-            names := [str(c) for c in data.columns]
-        ):
-            data = data.iloc[:, [names.index(name) for name in self.columns]]
-        elif np.ndim(data) == 0 or (
-            np.shape(data) == self.data.shape[1:] and self.model.family.multivariate
-        ):
-            data = np.asanyarray(data)[None]
-        new = checked_data(self.model.family, data)
-        if new.shape[1:] != self.data.shape[1:]:
-            raise ValueError(
-                f"data must have {self.data.shape[1]} columns, as in the fit, not {new.shape[1]}"
-            )
-        return new
+        return rows.checked(self.model.family, self.columns, data)
 
     def relabel(self, method: str = "ecr", *, by: Any = None) -> "Posterior":
         """Return the draws with one labelling of the components across all chains.
@@ -127,18 +113,16 @@ class Posterior(Result):
         if "pivot" not in self._known:
             best = int(self.log_likelihood.argmax())
             pivot = self._weighted(slice(best, best + 1))[0]
-            self._known["pivot"] = (
-                pivot,
-                *relabel.representatives(pivot, self.model.family, self.data),
-            )
+            some = relabel.representatives(pivot, self.model.family, self.data, self.frequency)
+            self._known["pivot"] = pivot, *some
         return self._known["pivot"]
 
     def _classified(self, method: str, share: Share = map) -> _Labels:
         pivot, data, stands_for = self._pivot()
-        draws, rows = self.log_likelihood.size, Classifier.of(self.model.family, data)
+        draws, some = self.log_likelihood.size, Classifier.of(self.model.family, data)
         with one_blas_thread():
             orders, ambiguity = relabel.by_classification(
-                self._weighted, draws, pivot, rows, stands_for, method, share
+                self._weighted, draws, pivot, some, stands_for, method, share
             )
         first = self._scalar(list(self.draws)[1]).reshape(orders.shape)
         typical = np.median(np.take_along_axis(first, orders, axis=1), axis=0)
@@ -214,7 +198,7 @@ class Posterior(Result):
         family, (_, data, stands_for) = self.model.family, self._pivot()
         empty = likelihood.probability_empty(weighted, Classifier.of(family, data), stands_for)
         # The shares of chains that have not converged mean nothing.
-        rivals = () if faults else clusterings.rival_clusterings(weighted, family, data)
+        rivals = () if faults else clusterings.rival_clusterings(weighted, family, data, stands_for)
         return (*faults, *others, *remarks(empty, self._labels().ambiguity)), rivals
 
     def summary(self, level: float = 0.95) -> Summary:
@@ -231,18 +215,29 @@ class Posterior(Result):
     def membership(self, data: Any = None) -> Floats:
         """Return each observation's probability of each relabelled component.
 
-        ``data`` holds new observations; left out, the fitted ones are used.
+        ``data`` holds new observations, whose columns are matched by name if they and the fit
+        have names. Left out, the fitted ones are used.
         """
-        rows, place = likelihood.distinct_rows(self.data if data is None else self._checked(data))
-        most = likelihood.draws_for_membership(self.model.k, self._coefficients.shape[3], len(rows))
+        return self._membership(self.data if data is None else self._checked(data))
+
+    def _membership(self, data: Floats) -> Floats:
+        x, place = likelihood.distinct_rows(data)
+        most = likelihood.draws_for_membership(self.model.k, self._coefficients.shape[3], len(x))
         weighted = self._weighted(self._some(most), relabelled=True)
-        return likelihood.mean_probabilities(weighted, self.model.family, rows)[place]
+        draws = rows.able_to_take(x, self.model.family, weighted)
+        return likelihood.mean_probabilities(*draws, x)[place]
+
+    def _component_densities(self, x: Floats, draws: int) -> Floats:
+        """Return each relabelled component's weighted density (draw, component, row)."""
+        weighted = self._weighted(self._some(draws), relabelled=True)
+        weighted, family = rows.able_to_take(x, self.model.family, weighted)
+        return np.exp(weighted @ terms(family, x).T + family.log_base(x))
 
     def density(self, x: Any, level: float = 0.95) -> Density:
         """Return the mixture's density or mass at the points ``x``, with a credible band."""
-        level, x, family = _checked_level(level), self._checked(x), self.model.family
-        draws, parts = self._weighted(self._some(_DENSITY_DRAWS)), []
-        for chunk in likelihood.log_densities(draws, family, x):
+        level, x, parts = _checked_level(level), self._checked(x), []
+        draws = rows.able_to_take(x, self.model.family, self._weighted(self._some(_DENSITY_DRAWS)))
+        for chunk in likelihood.log_densities(*draws, x):
             values = np.exp(chunk)
             band = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
             parts.append([values.mean(axis=0), *band])
@@ -255,7 +250,8 @@ class Posterior(Result):
 
         Each has ``size`` observations, by default as many as were fitted.
         """
-        draws, size = whole("draws", draws), len(self.data) if size is None else whole("size", size)
+        draws = whole("draws", draws)
+        size = self._observations() if size is None else whole("size", size)
         require_memory(
             16 * draws * size * self.data[0].size, f"{draws:,} data sets", "lower draws or size"
         )
@@ -276,41 +272,39 @@ class Posterior(Result):
         relabel : bool
             Relabel the draws first, unless that has been done.
         """
-        from .export import datatree
-
         draws = (self._relabelled if relabel else self).draws
-        family, pointwise = self.model.family, None
-        if log_likelihood:
-            size = 16 * self.log_likelihood.size * len(self.data)
-            require_memory(size, "the pointwise log-likelihood", "sample fewer draws, with thin")
-            chunks = likelihood.log_densities(self._weighted(), family, self.data)
-            pointwise = np.concatenate(list(chunks), axis=1).reshape(*self.log_likelihood.shape, -1)
-        return datatree(draws, family.axes(self.columns), self.log_likelihood, self.data, pointwise)
+        return export.datatree(self, draws, log_likelihood)
 
     def to_arviz(self, *, log_likelihood: bool = False, relabel: bool = True) -> Any:
         """Return `to_datatree` as the installed ArviZ takes it: InferenceData before 1.0."""
-        from .export import for_arviz
+        return export.for_arviz(self.to_datatree(log_likelihood=log_likelihood, relabel=relabel))
 
-        return for_arviz(self.to_datatree(log_likelihood=log_likelihood, relabel=relabel))
+    def plot(self, ax: Any = None, *, columns: Any = None) -> Any:
+        """Plot the fit over the data, and return the Matplotlib axes.
 
-    def plot(self, ax: Any = None) -> Any:
-        """Plot the fit over the data, and return the Matplotlib axes."""
+        ``columns`` names or numbers one or two measured columns, or any that hold categories.
+        Left out, the plot takes the view that best separates the components.
+        """
         from ..plots import fits
 
-        return fits.fit(self._relabelled, ax)
+        return fits.fit(self, ax, columns)
+
+    def _thinned(self, most: int) -> dict[str, Floats]:
+        """Return some of the relabelled draws, each (draw, component, ...)."""
+        part = self._some(most)
+        picks = np.arange(self.log_likelihood.size)[part, None], self._labels().orders[part]
+        return {name: v.reshape(-1, *v.shape[2:])[picks] for name, v in self.draws.items()}
 
     def plot_trace(self, parameter: Any = None) -> Any:
         """Plot a parameter's traces before and after relabelling, and return the axes.
 
         ``parameter`` is given like ``by`` in `relabel`; left out, it is the first.
         """
-        from ..plots import fits
+        from ..plots.traces import traces
 
         parameter = parameter or list(self.draws)[1]
         panels = {} if self.labelling else {"as drawn": self._scalar(parameter)}
-        return fits.traces(
-            panels | {"relabelled": self._relabelled._scalar(parameter)}, str(parameter)
-        )
+        return traces(panels | {"relabelled": self._relabelled._scalar(parameter)}, str(parameter))
 
     def _description(self, labels: _Labels | None) -> str:
         chains, draws = self.log_likelihood.shape

@@ -40,14 +40,22 @@ _TASK = 2**25  # Probabilities times statistics, in some milliseconds of work.
 _MOST_TRAINING = 2**21  # Probabilities, which are all held at once.
 
 
-def representatives(pivot: Floats, family: Family, data: Floats) -> tuple[Floats, Floats]:
+def representatives(
+    pivot: Floats, family: Family, data: Floats, counts: Floats | None = None
+) -> tuple[Floats, Floats]:
     """Pick rows from each of the pivot draw's clusters, and say how many each stands for."""
     most = np.clip(_MOST_STATISTICS // pivot.shape[1], *_MOST_ROWS)
+    if counts is not None:
+        data, counts = data[counts > 0], counts[counts > 0]
     if len(data) <= most:
-        return data, np.ones(len(data))
+        return data, np.ones(len(data)) if counts is None else counts
     labels = mean_probabilities(pivot[None], family, data).argmax(axis=1)
     clusters = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     each, rng = max(most // len(clusters), 16), np.random.default_rng(0)
+    if counts is not None:
+        sizes = np.array([counts[cluster].sum() for cluster in clusters])
+        picks = [rng.choice(c, each, p=counts[c] / n) for c, n in zip(clusters, sizes, strict=True)]
+        return data[np.concatenate(picks)], np.repeat(sizes / each, each)
     picks = [rng.choice(cluster, min(each, len(cluster)), replace=False) for cluster in clusters]
     sizes = np.array([[len(cluster) for cluster in clusters], [len(rows) for rows in picks]])
     return data[np.concatenate(picks)], np.repeat(sizes[0] / sizes[1], sizes[1])
@@ -154,7 +162,8 @@ def by_value(values: Floats) -> tuple[Orders, float]:
     return values.argsort(axis=1, kind="stable"), float(close.mean())
 
 
-def disagreement(first: Floats, second: Floats) -> float:
+def disagreement(first: Floats, second: Floats, stands_for: Floats) -> float:
     """Return the share of rows that two sets of indicators (label, row) place differently."""
-    order = _best_orders((first @ second.T)[None].astype(np.float32))[0]
-    return float(1 - (first[order] * second).sum() / first.shape[1])
+    shared = (first * stands_for) @ second.T
+    order = _best_orders(shared[None].astype(np.float32))[0]
+    return float(1 - shared[order].trace() / stands_for.sum())

@@ -1,5 +1,8 @@
 """The table of estimates, and its warnings."""
 
+import itertools
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +14,7 @@ from ..tables import paragraphs, table, to_precision
 
 _COLUMNS = ("mean", "sd", "lower", "upper", "ess", "r_hat")
 _OFTEN_AMBIGUOUS = 0.25
+_MOST_PRINTED, _SHORT = 80, 40  # Rows. A table of more than the first is cut to about the second.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +49,9 @@ class Summary(Saveable):
     notes: tuple[str, ...] = added(())
 
     def __getitem__(self, name: str) -> dict[str, float]:
+        if name not in self.names:  # Truth values also answer to 0 and 1.
+            as_truth = re.sub(r", [01]]$", lambda end: f", {'1' in end[0]}]", name)
+            name = as_truth if as_truth in self.names else name
         if name not in self.names:
             raise KeyError(
                 f"no row is named {name!r}: the names run from "
@@ -60,22 +67,36 @@ class Summary(Saveable):
             {column: getattr(self, column) for column in _COLUMNS}, index=self.names
         )
 
-    def __str__(self) -> str:
+    def _cells(self, row: int) -> list[str]:
+        mean, sd, lower, upper, ess, r_hat = (getattr(self, column)[row] for column in _COLUMNS)
+        estimates = (to_precision(v, min(sd, upper - lower)) for v in (mean, sd, lower, upper))
+        checks = (text.replace("nan", "-") for text in (f"{ess:.0f}", f"{r_hat:.3f}"))
+        return [self.names[row], *estimates, *checks]
+
+    def _text(self, rows: Iterable[list[str]]) -> str:
         tail = 50 * (1 - self.level)
         header = ["", "mean", "sd", f"{tail:.3g}%", f"{100 - tail:.4g}%", "ESS", "R-hat"]
-        rows = [
-            [
-                name,
-                *(to_precision(v, min(sd, upper - lower)) for v in (mean, sd, lower, upper)),
-                f"{ess:.0f}".replace("nan", "-"),
-                f"{r_hat:.3f}".replace("nan", "-"),
-            ]
-            for name, mean, sd, lower, upper, ess, r_hat in zip(
-                self.names, *(getattr(self, column) for column in _COLUMNS), strict=True
-            )
-        ]
-        opening = self._heading, *paragraphs(self.notes, self.warnings)
+        opening = self._heading, *paragraphs(warnings=self.warnings), *paragraphs(self.notes)
         return "\n".join([*opening, "", table(header, rows)])
+
+    def to_string(self) -> str:
+        """Return the printed summary with every row, however many they are."""
+        return self._text(map(self._cells, range(len(self.names))))
+
+    def __str__(self) -> str:
+        if len(self.names) <= _MOST_PRINTED:
+            return self.to_string()
+        # A run is one parameter of one component. Each shows its first few rows.
+        names = [name.split(",")[0] for name in self.names]
+        runs = [list(run) for _, run in itertools.groupby(range(len(names)), names.__getitem__)]
+        each, rows, shown = max(_SHORT // len(runs), 1), [], 0
+        for run in runs[:_MOST_PRINTED]:
+            rows += [*map(self._cells, run[:each]), *[["...", *[""] * 6]] * (len(run) > each)]
+            shown += len(run[:each])
+        return (
+            f"{self._text(rows)}\n\nThese are {shown} of {len(self.names):,} rows. For all, use "
+            "to_string() or to_pandas(), or the flag --json."
+        )
 
 
 def remarks(p_empty: Floats, ambiguity: float) -> list[str]:

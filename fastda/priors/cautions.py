@@ -1,9 +1,11 @@
-"""Data on which normal components mislead, whatever their prior."""
+"""Data on which a fit misleads, whatever its prior."""
 
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..data.ids import looks_like_an_id
 from ..data.rounding import grid_steps
+from ..families.multivariate_normal import MultivariateNormal
 from ..models.problem import Problem
 from ..modes.rows import softmax
 
@@ -25,12 +27,17 @@ def _normal_columns(problem: Problem) -> tuple[Indices, Floats, list[str]]:
 def redundant_columns(problem: Problem) -> list[str]:
     """Warn of columns that add no information, but reward large components with a high density."""
     _, columns, names = _normal_columns(problem)
-    if len(problem.columns) < 2 or problem.model.k < 2 or len(columns) < len(problem.columns) + 5:
+    if (
+        not names
+        or len(problem.columns) < 2
+        or problem.model.k < 2
+        or len(columns) < len(names) + 5
+    ):
         return []
     whole = problem.data[:, problem.model.family._normal_columns(problem.data)]
     is_constant = np.fmax.reduce(whole) == np.fmin.reduce(whole)
     faults = [f"{name} is constant" for name, bad in zip(names, is_constant, strict=True) if bad]
-    centred = np.nan_to_num(columns - columns[0])
+    centred = np.nan_to_num(columns - np.fmin.reduce(columns))
     centred -= centred.mean(axis=0)
     basis = np.zeros((len(centred), 0))
     for name, column in zip(names, centred.T, strict=True):
@@ -41,6 +48,28 @@ def redundant_columns(problem: Problem) -> list[str]:
             faults.append(f"{name} follows from the columns before it")
     advice = "which distorts the fit and the choice of k: leave out such columns"
     return [f"{' and '.join(faults)}, {advice}"] if faults else []
+
+
+def doubtful_columns(problem: Problem) -> list[str]:
+    """Warn of an id among measurements, and of one category that is spelt in two ways."""
+    family, found = problem.model.family, []
+    if isinstance(family, MultivariateNormal) and problem.counts is None:
+        for name, values in zip(problem.columns, problem.data.T, strict=True):
+            if not name.isdigit() and looks_like_an_id(
+                name, values[:_MOST_ROWS], are_measured=True
+            ):
+                found.append(
+                    f"column {name!r} looks like an id: leave it out, unless it is measured"
+                )
+    for column, categories in family._categories().items():
+        first: dict[str, str] = {}
+        for text in map(str, categories):
+            if (other := first.setdefault(" ".join(text.casefold().split()), text)) != text:
+                found.append(
+                    f"column {problem.columns[column]!r} has both {other!r} and {text!r}, which "
+                    "are fitted as two categories: spell them alike if they are one"
+                )
+    return found[:3]
 
 
 def fitted_rounding(problem: Problem, weighted: Floats) -> list[str]:

@@ -66,8 +66,11 @@ class Groups(NamedTuple):
         )
         return (prior.df + self.sizes)[:, None, None] * np.linalg.inv(scales)
 
-    def best_prior(self, stated: Hyper, start: Hyper | None, steps: int) -> Hyper:
-        """Move the values that were not stated some steps towards the fixed point."""
+    def best_prior(self, stated: Hyper, start: Hyper | None, steps: int, columns: int = 0) -> Hyper:
+        """Move the values that were not stated some steps towards the fixed point.
+
+        These points may be one of several ``columns``, which then share the means' room.
+        """
         is_group = self.sizes >= min(_FEWEST_ROWS, self.sizes.max())
         shift, pooled = self.means[is_group] - stated.mean, np.linalg.inv(self.pooled)
         kappa, scale = (
@@ -79,7 +82,7 @@ class Groups(NamedTuple):
             scale = stated.df * (len(shift) + 1) * np.linalg.inv(precisions.sum(axis=0) + pooled)
             distance = np.vecdot(shift, np.matvec(precisions, shift)).mean() / len(pooled)
             best = min(1 / (distance + 1e-300), _MOST_KAPPA)
-            kappa = max(float(best) / _ROOM ** (2 / len(pooled)), _LEAST_KAPPA)
+            kappa = max(float(best) / _ROOM ** (2 / (columns or len(pooled))), _LEAST_KAPPA)
         return _with_stated(stated, kappa, (scale + scale.T) / 2)
 
     def shares(self, points: Floats, prior: Hyper) -> Floats:

@@ -1,9 +1,7 @@
 """The default prior of the normal families, set from the spread *within* groups.
 
-The data's whole variance counts the distance between groups as their width. So the data are
-cut into 1, 2, ... groups, up to k, and each partition gets the prior that suits it best. The
-prior of the partition with the most evidence is taken. It is thus the same for every k that is
-large enough, and a component too many gains nothing from it.
+The data's whole variance counts the distance between groups as their width. So the prior is
+fitted to partitions of the data, among which `priors.ladder` chooses.
 
 All is done on standardised data with fixed seeds, and ends at a fixed point of EM steps. So the
 prior depends on the data and k alone, and follows a shift or rescaling of any column.
@@ -11,13 +9,13 @@ prior depends on the data and k alone, and follows a shift or rescaling of any c
 
 import dataclasses
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..data.frequency import in_proportion
 from ..data.rounding import grid_steps
 from ..families.location import centre_and_variance
 from ..families.multivariate_normal import MultivariateNormal
@@ -28,6 +26,7 @@ from ..modes.kmeans import kmeans
 from ..modes.rows import Rows, rows_with_outliers
 from ..modes.search import quick_search
 from .groups import Groups, Hyper
+from .ladder import Ladder
 
 _KMEANS_RUNS, _KMEANS_STEPS = 20, 10
 _MOST_DISTANCES = 2**21  # In one step of all the runs.
@@ -38,7 +37,6 @@ _SEARCHES = 2
 # A start other than k-means must gain so much log evidence. A small gain usually comes from
 # following one group's skewness, and then the groups that people know are found less often.
 _CLEAR_GAIN = 10.0
-_MOST_SETBACKS = 2  # Partitions in a row that do not beat the best, before no more are tried.
 
 
 class _Fit(NamedTuple):
@@ -54,8 +52,8 @@ class _Standardised:
 
     def __init__(self, problem: Problem, stated: Any) -> None:
         columns = problem.data.reshape(len(problem.data), -1)
-        self._family = type(stated)
-        self._centre, variance = np.array([centre_and_variance(column) for column in columns.T]).T
+        self._family, written = type(stated), in_proportion(columns, problem.counts)
+        self._centre, variance = np.array([centre_and_variance(column) for column in written.T]).T
         self._unit, d = np.sqrt(variance), columns.shape[1]
         rows = columns[rows_with_outliers(problem, np.random.default_rng(0))]
         # Dropping the last bits makes the points the same in any units, and so too every tie.
@@ -197,39 +195,21 @@ def _as_arguments(family: type, prior: Hyper) -> dict[str, Any]:
     return {"kappa": prior.kappa, "df": prior.df, "scale": tuple(map(tuple, prior.scale.tolist()))}
 
 
-def _numbers_of_groups() -> Iterator[int]:
-    """Yield 2 to 8, and then ever fewer numbers, since neighbours then give like priors."""
-    groups = 2
-    while True:
-        yield groups
-        groups += 1 if groups < 8 else groups // 3
+class NormalPriors(Ladder):
+    """The priors of one data set, for any k."""
 
+    def __init__(self, problem: Problem) -> None:
+        self._stated, self._family = problem.stated.family, cast(Any, problem.model.family)
+        self._data = _Standardised(problem, self._stated)
+        self._latest = self._data.whole()
+        super().__init__(len(self._data.points))
 
-class NormalPriors:
-    """The priors of one data set, for any k. Partitions are fitted once, as they are needed."""
-
-    def __init__(self, problem: Problem, stated: Any) -> None:
-        self._stated = stated
-        self._family: Any = problem.model.family
-        self._data = _Standardised(problem, stated)
-        self._fits = {1: self._data.whole()}
-
-    def family(self, k: int) -> Any:
-        """Return the family with its prior filled in for k components."""
-        best = latest = self._fits[1]
-        setbacks = 0
-        for groups in _numbers_of_groups():
-            if groups > min(k, len(self._data.points) // 2) or setbacks == _MOST_SETBACKS:
-                break
-            if groups not in self._fits:
-                self._fits[groups] = self._data.partition(groups, latest)
-            latest = self._fits[groups]
-            best, setbacks = (latest, 0) if latest.bound > best.bound else (best, setbacks + 1)
-        # Many groups in a row, or on a grid, show no gain until nearly all have a component.
-        if len(latest.shares) < k <= len(self._data.points) // 2:
-            best = max(best, self._data.by_kmeans(k), key=lambda fit: fit.bound)
-        fitted = self._data.in_units(best.prior)
-        left_out = {
-            name: value for name, value in fitted.items() if getattr(self._stated, name) is None
-        }
-        return dataclasses.replace(self._family, **left_out)._filled(_origin=self._family._origin)
+    def fit(self, groups: int, thoroughly: bool) -> tuple[float, Any]:
+        """Return a bound on the log evidence of so many groups, and the family that suits them."""
+        if thoroughly and groups > 1:
+            self._latest = self._data.partition(groups, self._latest)
+        found = self._latest if thoroughly else self._data.by_kmeans(groups)
+        fitted = self._data.in_units(found.prior)
+        left_out = {name: fitted[name] for name in fitted if getattr(self._stated, name) is None}
+        family = dataclasses.replace(self._family, **left_out)
+        return found.bound, family._filled(_origin=self._family._origin)

@@ -63,4 +63,5 @@ def draw(
         log_likelihood=log_likelihood + problem.log_base,
         columns=problem.columns,
         _coefficients=coefficients,
+        frequency=problem.counts,
     )

@@ -11,7 +11,7 @@ from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..posterior.posterior import Posterior
-from ..priors.cautions import fitted_rounding, redundant_columns
+from ..priors.cautions import doubtful_columns, fitted_rounding, redundant_columns
 from ..priors.defaults import with_fitted_priors
 from ..storage import PathLike
 from .draws import lost_digits
@@ -30,6 +30,7 @@ def sample(
     chains: int = 4,
     thin: int | None = None,
     init: Any = None,
+    frequency: Any = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -42,7 +43,8 @@ def sample(
     model : Mixture
         The model. Prior values that are left out are set from the data.
     data : array_like
-        One value or row for each observation.
+        One value or row for each observation: a list, an array, or a pandas, polars or pyarrow
+        table or series.
     algorithm : {"jump", "fs", "mda"}
         "mda" is the Gibbs sampler, and "fs" permutes its labels at random in every sweep.
         Either can stay in one mode. "jump" is "fs" with a search for modes in the warm-up,
@@ -56,6 +58,8 @@ def sample(
     init : array_like, optional
         A starting allocation, with labels from 0, of shape (m,) or (chains, m). Left out,
         chains start in the modes that were found, or else from rough clusterings.
+    frequency : array_like or str, optional
+        How often each row was seen, or the name of the column that says so.
     rng : optional
         A seed or generator, as `numpy.random.default_rng` reads it. One seed gives the
         same bits whatever ``n_jobs`` is.
@@ -81,7 +85,7 @@ def sample(
         "chains": (chains := whole("chains", chains)),
         "thin": (None if algorithm == "jump" else 1) if thin is None else whole("thin", thin),
     }
-    problem = Problem.of(model, data)
+    problem = Problem.of(model, data, frequency)
     require_memory(
         40 * chains * draws * model.k * (problem.width + 1) + 4000 * chains,
         f"{chains:,} chains of {draws:,} draws",
@@ -96,7 +100,9 @@ def sample(
         (problem,) = with_fitted_priors(job, [problem])
         sampler = sample_with_jumps if algorithm == "jump" and model.k > 1 else sample_plainly
         post, warnings = sampler(job, problem, settings, starts)
-        warnings += lost_digits(problem, post) + redundant_columns(problem)
+        warnings += (
+            lost_digits(problem, post) + redundant_columns(problem) + doubtful_columns(problem)
+        )
         warnings += fitted_rounding(problem, post._weighted(post._some(16)))
     for warning in warnings:
         warn(warning)

@@ -23,7 +23,7 @@ def dispersed_start(problem: Problem, rng: np.random.Generator) -> Floats:
 
 def given_starts(problem: Problem, init: Any, chains: int) -> list[Floats]:
     """Return each chain's totals under the allocation that the user gave."""
-    labels, m, k = np.asarray(init), problem.m, problem.model.k
+    labels, m, k = np.asarray(init), len(problem.data), problem.model.k
     if labels.shape not in ((m,), (chains, m)):
         raise ValueError(
             f"init must be an allocation of shape ({m},), or ({chains}, "

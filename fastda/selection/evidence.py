@@ -85,7 +85,9 @@ def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Ev
             warnings += fitted_rounding(problem, library.members[-16:])
         estimate = found.value + problem.log_base, found.stderr, found.method
         origin = problem.model, problem.data, {"tol": tol}, job.seed
-        results[i] = Evidence(*origin, *estimate, tuple(warnings), not found.doubt)
+        results[i] = Evidence(
+            *origin, *estimate, tuple(warnings), not found.doubt, frequency=problem.counts
+        )
     evidences = tuple(results[i] for i in sorted(results))
     for warning in Comparison(evidences).warnings:
         warn(warning)
@@ -97,6 +99,7 @@ def evidence(
     data: Any,
     *,
     tol: float = 0.03,
+    frequency: Any = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -116,10 +119,10 @@ def evidence(
         One value or row for each observation.
     tol : float
         The standard error wanted on the log evidence.
-    rng, n_jobs, progress, checkpoint : optional
+    frequency, rng, n_jobs, progress, checkpoint : optional
         As for `sample`.
     """
-    tol, problem = positive("tol", tol), Problem.of(model, data)
+    tol, problem = positive("tol", tol), Problem.of(model, data, frequency)
     identity = problem.identity(k=[model.k], tol=tol)
     with start_job("evidence", identity, rng, n_jobs, progress, checkpoint) as job:
         return _evidences(job, [problem], tol)[0]
@@ -131,6 +134,7 @@ def compare_k(
     *,
     k: Iterable[int] | None = None,
     tol: float | None = None,
+    frequency: Any = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -150,10 +154,10 @@ def compare_k(
         The standard error wanted on each log evidence. Left out, it is 0.03 where that is
         quick, and elsewhere enough to give each probability to 0.025. A k that is over 10
         under the best in log evidence is not refined.
-    rng, n_jobs, progress, checkpoint : optional
+    frequency, rng, n_jobs, progress, checkpoint : optional
         As for `sample`.
     """
-    tol, problem = None if tol is None else positive("tol", tol), Problem.of(model, data)
+    tol, problem = None if tol is None else positive("tol", tol), Problem.of(model, data, frequency)
     if k is not None and not isinstance(k, Iterable):
         raise TypeError(f"k must be several numbers of components, such as range(1, 7), not {k!r}")
     numbers = [whole("k", n) for n in (range(1, model.k + 1) if k is None else k)]

@@ -43,9 +43,8 @@ def _ratio(spectra: Any) -> list[str]:
     if fs.gap_is_bound:
         return []
     ratio = power_of_ten(fs.log10_gap - mda.log10_gap)
-    return [
-        f"FS converges {'at least ' * (mda.gap_is_bound and not mda._tiny)}{ratio} times as fast as MDA."
-    ]
+    at_least = "at least " * (mda.gap_is_bound and not mda._tiny)
+    return [f"FS converges {at_least}{ratio} times as fast as MDA."]
 
 
 def _bound(name: str, spectrum: Any, moves: str, is_from_runs: bool) -> list[str]:

@@ -1,7 +1,7 @@
 """Eigenvalues with their errors, and what they say about the two samplers."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +44,8 @@ class Spectrum(Saveable):
     gap_stderr: float
     gap_is_bound: bool
     gap_confidence: float | None
-    _tiny: tuple[float, float] | None = added(None, kw_only=True)  # Log gap, and relative error.
+    _: KW_ONLY
+    _tiny: tuple[float, float] | None = added(None)  # Log gap, and relative error.
 
     def _with_log_gap(self, log_gap: float, relative_error: float) -> "Spectrum":
         """Return this spectrum, remembering a gap that a float cannot hold in full."""

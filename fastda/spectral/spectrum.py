@@ -36,7 +36,7 @@ def _exact_spectra(problem: Problem, n: int) -> tuple[Spectrum, Spectrum]:
 
     if not isinstance(family := problem.model.family, TwoPointBernoulli) or problem.model.k == 1:
         return known([], 1.0), known([], 1.0)  # With one component every draw is independent.
-    chains = exact_chains(family.rho, problem.data)
+    chains = exact_chains(family.rho, problem.written_out().data)
     first, second, _ = chains.eigenvalues.tolist()
     mda = known([first, second], chains.gap)._with_log_gap(chains._log_gap, 0.0)
     return mda, known([second], 1 - second)
@@ -65,6 +65,7 @@ def spectrum(
     tol: float = 1e-3,
     method: str = "auto",
     max_draws: int | None = None,
+    frequency: Any = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -91,27 +92,30 @@ def spectrum(
     max_draws : int, optional
         The budget of parameter draws, one to a sweep for "chain". Left out, it is a few
         minutes' work. If it runs out before ``tol`` is reached, a warning says so.
-    rng, n_jobs, progress, checkpoint : optional
+    frequency, rng, n_jobs, progress, checkpoint : optional
         As for `sample`.
     """
     n, tol = whole("n_eigenvalues", n_eigenvalues), positive("tol", tol)
     if n > _MOST_EIGENVALUES:
         raise ValueError(f"n_eigenvalues must be at most {_MOST_EIGENVALUES}, not {n}")
-    problem = Problem.of(model, data)
+    problem = Problem.of(model, data, frequency)
     method = _choose(problem, method)
     budget = None if max_draws is None else whole("max_draws", max_draws, least=LEAST_BUDGET)
     settings = {"n_eigenvalues": n, "tol": tol, "method": method, "max_draws": budget}
     if method == "exact":
         with start_job("spectrum", {}, 0, 1, False) as job:
             (problem,) = with_fitted_priors(job, [problem])
-        origin = problem.model, problem.data, settings, None
-        return Spectra(*origin, *_exact_spectra(problem, n), method)
+        mda, fs = _exact_spectra(problem, n)
+        return Spectra(
+            problem.model, problem.data, settings, None, mda, fs, method, frequency=problem.counts
+        )
 
     estimator = adaptive.matrix_spectra if method == "matrix" else chain_spectra
     identity = problem.identity(**settings)
     with start_job("spectrum", identity, rng, n_jobs, progress, checkpoint) as job:
         (problem,) = with_fitted_priors(job, [problem])
-        mda, fs, spent, reached, bulk, causes = estimator(job, problem, n, tol, budget)
+        rows = problem.written_out() if method == "matrix" else problem
+        mda, fs, spent, reached, bulk, causes = estimator(job, rows, n, tol, budget)
     warnings = []
     if not reached:
         errors = " and ".join(
@@ -125,15 +129,7 @@ def spectrum(
             f"{errors}: raise max_draws or tol"
         )
         warn(warnings[0])
+    origin = problem.model, problem.data, settings, job.seed
     return Spectra(
-        problem.model,
-        problem.data,
-        settings,
-        job.seed,
-        mda,
-        fs,
-        method,
-        tuple(warnings),
-        bulk,
-        causes,
+        *origin, mda, fs, method, tuple(warnings), bulk, causes, frequency=problem.counts
     )

@@ -150,3 +150,31 @@ def test_a_job_past_a_memory_cap_is_refused(tmp_path):
     line = f"ulimit -v 3000000; {sys.executable} -m fastda matrix {tmp_path}/z.csv -k 2"
     done = subprocess.run(["sh", "-c", line], capture_output=True, text=True)
     assert done.returncode == 2 and "GB of memory" in done.stderr
+
+
+def test_membership_names_each_row_and_keeps_text_as_text(command, tmp_path):
+    names = ["=1+1", "-2+3", "@x", "é, f", "-5", "a", "b", "c"]
+    rows = [[name, 9.5 * (i % 2) + i / 10, "yn"[i % 2]] for i, name in enumerate(names)]
+    with open("mixed.csv", "w", encoding="utf-8") as file:
+        csv.writer(file).writerows([["name", "x", "answer"], [], *rows])
+    code, out, _ = command(
+        "sample mixed.csv -k 2 --family independent --membership m.csv --out f.npz"
+    )
+    with open("m.csv", encoding="utf-8-sig") as file:
+        header, *found = csv.reader(file)
+    assert code == 0 and "probability[1, answer, n]" in out
+    assert header == ["line", "name", "probability_0", "probability_1", "component"]
+    lines, ids, first, _, labels = zip(*found, strict=True)
+    assert (lines[0], labels) == ("3", ("0", "1") * 4)
+    assert ids[:5] == ("'=1+1", "'-2+3", "'@x", "é, f", "-5")
+    np.testing.assert_allclose(
+        np.array(first, float), fastda.load("f.npz").membership()[:, 0], 1e-6
+    )
+
+
+def test_frequencies_and_kinds_of_column_reach_the_model(command, tmp_path):
+    (tmp_path / "table.csv").write_text("visits,n\n0,300\n2,100\n")
+    line = "sample table.csv -k 1 --family independent --prior visits=poisson --frequency n --json"
+    found = json.loads(command(line)[1])
+    assert found["observations"] == 400
+    assert found["summary"]["rate[0, visits]"]["mean"] == pytest.approx(0.5, abs=0.01)

@@ -6,9 +6,6 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from fastda.cli.reader.options import Reading
-from fastda.cli.reader.table import read_table
-
 SEVERAL = pd.DataFrame(
     {
         "größe": [9.172, -0.35, 1234.5, 4.0, 2e-7],
@@ -91,17 +88,6 @@ FORMS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "data").write_bytes(content if isinstance(content, bytes) else content.encode())
-        reading = Reading(**options)
-        table = read_table(str(tmp_path / "data"), reading)
-        return table.values.tolist(), table, "; ".join(reading.notes)
-
-    return read
-
-
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("width", [1, 3])
 def test_every_form_gives_the_clean_files_numbers(read, form, width):
@@ -117,7 +103,7 @@ def test_every_form_gives_the_clean_files_numbers(read, form, width):
 )
 def test_columns_are_picked_by_name(read, form):
     values, table, _ = read(FORMS[form](SEVERAL), columns=("TIME (s)", "größe"))
-    assert (values[0], table.columns) == ([79, 9.172], ["time (s)", "größe"])
+    assert (values[0], table.table.names) == ([79, 9.172], ("time (s)", "größe"))
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from numpy import nan
 from scipy import special
 
 import fastda
@@ -31,6 +32,21 @@ CASES = {
     "latent class": (
         fastda.LatentClass(0.8, categories=[[0, 1], [0, 1, 2], [0, 1]]),
         [[0, 2, 1], [0, 2, 1], [1, 0, 1], [1, 1, 0], [0, 0, 0]],
+    ),
+    "missing categories": (
+        fastda.LatentClass(0.8, categories=[[0, 1], [0, 1, 2], [0, 1]]),
+        [[0, nan, 1], [0, nan, 1], [nan, 0, 1], [1, 1, 0], [nan, nan, 0]],
+    ),
+    "independent": (
+        fastda.Independent(
+            {
+                0: fastda.Normal(0.5, 0.7, 3.0, 1.5),
+                1: fastda.LatentClass(0.8, categories=[[0, 1, 2]]),
+                2: fastda.Poisson(0.8, 0.4),
+                3: fastda.Normal(-1, 0.5, 4.0, 3.0),
+            }
+        ),
+        [[0.3, 2, nan, -1], [0.3, 2, nan, -1], [nan, 0, 1, 0.2], [2.1, nan, 4, -2], [1.6, 1, 3, 0]],
     ),
     "two-point bernoulli": (fastda.TwoPointBernoulli(0.2), [1, 1, 0, 1, 0]),
 }
@@ -232,3 +248,18 @@ def test_a_family_is_immutable(name):
     with pytest.raises(dataclasses.FrozenInstanceError):
         setattr(family, dataclasses.fields(family)[0].name, 1)
     assert hash(fastda.Mixture(family, 2)) == hash(fastda.Mixture(dataclasses.replace(family), 2))
+
+
+def test_frequencies_give_the_posterior_of_the_rows_written_out(name):
+    (model, z), counts = case(name, 2), np.array([3, 0, 1, 4, 2])
+    rows, family = z.repeat(counts, axis=0), model.family
+    if isinstance(family, fastda.Binomial):
+        model = dataclasses.replace(model, family=dataclasses.replace(family, trials=None))
+    exact = fastda.evidence(model, rows).log_evidence
+    assert fastda.evidence(model, z, frequency=counts).log_evidence == pytest.approx(exact)
+    counted = brief(model, z, frequency=counts, algorithm="jump", thin=2, rng=0)
+    (a, a_error), (b, b_error) = (
+        naive.batch_mean(post.log_likelihood.ravel())
+        for post in (counted, brief(model, rows, rng=1))
+    )
+    assert abs(a - b) < 4 * np.hypot(a_error, b_error)

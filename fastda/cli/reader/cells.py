@@ -1,49 +1,21 @@
 """From a table's lines to its numbers, naming the line and column of any fault."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...arrays import Floats
-from .layout import NO_DELIMITER, Layout, split
-from .numbers import is_missing, parse, proven_decimal
+from .decimal import find_decimal
+from .delimiter import NO_DELIMITER, split
+from .layout import Layout
+from .numbers import is_missing, is_number, parse
 from .options import Reading
 
 _CHUNK = 1000
+LOST = "\0"  # A cell whose place in its line is unknown.
 
 
-def _decimal(lines: list[str], numbers: list[int], layout: Layout, picked: list[int]) -> str:
-    """Find the decimal mark from the first number that can be read in only one way.
-
-    Failing that, 1.520 and 1,520 are decimals if the file's style leaves no doubt.
-    """
-    text, semicolons = "".join(lines), layout.delimiter == ";"
-    if not ("," in text and (layout.delimiter != "," or '"' in text)) and not (
-        semicolons and "." in text
-    ):
-        return "."
-    rows = (row for _, row in split(lines, layout.delimiter))
-    if mark := proven_decimal(row[i] for row in rows for i in layout.numeric if i < len(row)):
-        return mark
-    for i in picked:
-        cells = {index: row[i] for index, row in split(lines, layout.delimiter) if i < len(row)}
-        for index, cell in cells.items():
-            if parse(cell, ",") == parse(cell, ".") or ("." in cell and not semicolons):
-                continue
-            if semicolons and ("," in cell or not any(map(str.isdigit, cells.values()))):
-                return "," if "," in cell else "."
-            raise ValueError(
-                f"line {numbers[index]}, column {_title(layout, i)}: the mark in {cell!r} could "
-                "be a decimal mark or a thousands separator. "
-                "Name the decimal mark, with --decimal . or --decimal ,"
-            )
-    return "."
-
-
-def _title(layout: Layout, field: int) -> str:
-    position = layout.fields.index(field) + 1
-    return f"{position} ({layout.names[field]})" if layout.names[field] else str(position)
-
-
-def _read_plain(lines: list[str], layout: Layout, picked: list[int], decimal: str) -> Floats | None:
+def read_plain(lines: list[str], layout: Layout, picked: list[int], decimal: str) -> Floats | None:
     """Read a table that has nothing unusual in it, at NumPy's speed; otherwise return None."""
     if decimal == ",":
         if layout.delimiter == ",":
@@ -59,74 +31,75 @@ def _read_plain(lines: list[str], layout: Layout, picked: list[int], decimal: st
     return values if len(values) == len(lines) and np.isfinite(values).all() else None
 
 
-def _read_slowly(
-    lines: list[str],
-    numbers: list[int],
-    layout: Layout,
-    picked: list[int],
-    decimal: str,
-    reading: Reading,
-    hints: dict[int, str],
-) -> tuple[Floats, list[int]]:
-    """Read cell by cell, and name the first fault unless incomplete rows are to be dropped."""
-    width, values, kept = len(layout.names), [], []
+def checked_rows(
+    lines: list[str], numbers: list[int], layout: Layout
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row's line and its cells, as many as the table is wide."""
+    width = len(layout.names)
     for index, row in split(lines, layout.delimiter):
-        line = numbers[index]
-        if any(row[width:]) and any(parse(cell, decimal) is not None for cell in row):
+        if any(row[width:]) and (not layout.numeric or any(map(is_number, row))):
             raise ValueError(
-                f"line {line}, column {width + 1}: there are {len(row)} cells, "
-                f"where other lines have {width}. "
-                "Mend the line, or see --delimiter, --decimal and --skip-footer"
+                f"line {numbers[index]}, column {width + 1}: there are {len(row)} cells, where "
+                f"other lines have {width}. Mend the line, or see --delimiter, --decimal and "
+                "--skip-footer"
             )
         # In a table of spaces, a short row does not show which of its cells is missing.
-        short = len(row) < width and layout.delimiter == " "
-        cells = [row[i] if i < len(row) and not short else "" for i in picked]
-        parsed = [parse(cell, decimal) for cell in cells]
-        if None not in parsed:
-            values.append(parsed)
-            kept.append(line)
-        elif not reading.drop_incomplete:
-            cell, other = cells[parsed.index(None)], ",."[decimal == ","]
-            fault = (
-                f"the value is missing ({cell!r})"
-                if is_missing(cell)
-                else f"{cell[:40]!r} is not a number"
-            )
-            flags = "--drop-incomplete to leave out such rows"
-            flags += f", or --decimal {other}" * (parse(cell, other) is not None)
-            flags += hints.get(line, "")
-            raise ValueError(
-                f"line {line}, column "
-                f"{_title(layout, picked[parsed.index(None)])}: {fault}. Give {flags}"
-            )
-    return np.array(values, dtype=float).reshape(-1, len(picked)), kept
+        is_lost = len(row) < width and layout.delimiter == " "
+        yield numbers[index], [LOST] * width if is_lost else row + [""] * (width - len(row))
 
 
-def read_cells(
+def not_a_number(
+    cell: str, line: int, field: int, layout: Layout, numbers: list[int], decimal: str
+) -> ValueError:
+    """Return the error for a cell, with the flags that could settle it."""
+    other = ",."[decimal == ","]
+    fault = (
+        f"the value is missing ({cell!r})" if is_missing(cell) else f"{cell[:40]!r} is not a number"
+    )
+    flags = "--drop-incomplete to leave out such rows"
+    flags += f", or --decimal {other}" * (parse(cell, other) is not None)
+    flags += ", or --family independent to keep them" * is_missing(cell)
+    flags += ", or --skip-footer 1" * (line == numbers[-1])
+    flags += ", or --header or --skip if it is a heading" * (line == numbers[0])
+    fault = "the line has too few cells" if cell == LOST else fault
+    return ValueError(f"line {line}, column {layout.title(field)}: {fault}. Give {flags}")
+
+
+def decimal_mark(
     lines: list[str], numbers: list[int], layout: Layout, picked: list[int], reading: Reading
-) -> tuple[Floats, list[int]]:
-    """Return the picked fields' values, and the number of the line that each row is from."""
-    decimal = reading.decimal or _decimal(lines, numbers, layout, picked)
+) -> str:
+    """Return the decimal mark that was given, or else find it and note it."""
+    decimal = reading.decimal or find_decimal(lines, numbers, layout, picked)
     if decimal == "," and not reading.decimal:
         alone = " in one column (see --delimiter)" * (layout.delimiter == NO_DELIMITER)
         reading.notes.append(f"read decimal commas{alone}")
-    if (values := _read_plain(lines, layout, picked, decimal)) is not None:
+    return decimal
+
+
+def read_numbers(
+    lines: list[str], numbers: list[int], layout: Layout, picked: list[int], reading: Reading
+) -> tuple[Floats, list[int]]:
+    """Return the picked fields' values, and the number of the line that each row is from."""
+    decimal = decimal_mark(lines, numbers, layout, picked, reading)
+    if (values := read_plain(lines, layout, picked, decimal)) is not None:
         return values, numbers
 
     # Only the chunks with something unusual go slowly, unless a quoted cell spans lines.
     step = len(lines) if any(line.count('"') % 2 for line in lines if '"' in line) else _CHUNK
-    hints = {
-        numbers[-1]: ", or --skip-footer 1",
-        numbers[0]: ", or --header or --skip if it is a heading",
-    }
-    parts, kept = [], []
-    for start in range(0, len(lines), step):
-        chunk, own = lines[start : start + step], numbers[start : start + step]
-        if (values := _read_plain(chunk, layout, picked, decimal)) is None:
-            values, own = _read_slowly(chunk, own, layout, picked, decimal, reading, hints)
-        parts.append(values)
-        kept += own
-    starts = [numbers[i] for i, _ in split(lines, layout.delimiter)] if step != _CHUNK else numbers
-    dropped = np.setdiff1d(starts, kept, assume_unique=True).tolist()
+    parts, kept, dropped = [], list[int](), list[int]()
+    for chunk in (slice(start, start + step) for start in range(0, len(lines), step)):
+        if (values := read_plain(lines[chunk], layout, picked, decimal)) is not None:
+            parts.append(values)
+            kept += numbers[chunk]
+            continue
+        rows = []
+        for line, row in checked_rows(lines[chunk], numbers[chunk], layout):
+            if None not in (parsed := [parse(row[field], decimal) for field in picked]):
+                rows.append(parsed)
+            elif not reading.drop_incomplete:
+                field = picked[parsed.index(None)]
+                raise not_a_number(row[field], line, field, layout, numbers, decimal)
+            (dropped if None in parsed else kept).append(line)
+        parts.append(np.array(rows, dtype=float).reshape(-1, len(picked)))
     reading.note_lines(f"dropped {len(dropped):,} incomplete, on", dropped)
     return np.concatenate(parts), kept

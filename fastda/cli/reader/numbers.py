@@ -1,7 +1,6 @@
 """Numbers as they are written with a decimal point, or with a decimal comma."""
 
 import re
-from collections.abc import Iterable
 
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -43,12 +42,17 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
 
 
-def proven_decimal(cells: Iterable[str]) -> str | None:
-    """Return the mark of the first cell that can be read in only one way."""
-    for cell in cells:
-        if (
-            not cell.isdigit()
-            and len(marks := [m for m in ".," if parse(cell, m) is not None]) == 1
-        ):
-            return marks[0]
-    return None
+def proven_mark(cell: str) -> str | None:
+    """Return the decimal mark of a cell that can be read in only one way."""
+    marks = [] if cell.isdigit() else [mark for mark in ".," if parse(cell, mark) is not None]
+    return marks[0] if len(marks) == 1 else None
+
+
+def is_word(cell: str) -> bool:
+    """Say whether a cell holds text that is neither a number nor a mark for a missing one."""
+    return not (is_number(cell) or is_missing(cell))
+
+
+def shape(cell: str) -> str:
+    """Return a cell with each run of letters as "a", and of digits as "9"."""
+    return re.sub(r"[0-9]+", "9", re.sub(r"[^\W\d]+", "a", cell))

@@ -9,13 +9,16 @@ class Reading:
 
     columns: tuple[str, ...] = ()
     several: bool = False  # Whether the model can use more than one column.
+    categories: str = ""  # Which columns hold categories: "all", those of "text", or none.
+    frequency: str | None = None
+    wants_ids: bool = False
     delimiter: str | None = None
     decimal: str | None = None
     header: bool | None = None
     encoding: str | None = None
     sheet: str | None = None
     skip: int = 0
-    skip_footer: int = 0
+    skip_footer: int | None = None
     drop_incomplete: bool = False
     notes: list[str] = field(default_factory=list)
 

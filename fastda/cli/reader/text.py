@@ -1,9 +1,6 @@
 """From a file's bytes to its lines of text."""
 
 import codecs
-import io
-import zipfile
-from typing import Any
 
 from .options import Reading
 
@@ -44,47 +41,3 @@ def text_lines(raw: bytes, reading: Reading) -> list[str]:
     if "\0" in text:
         raise ValueError("it is not a text table, .npy or .xlsx file: save it as CSV")
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n").split("\n")
-
-
-def _cell_text(value: Any) -> str:
-    if value is None or isinstance(value, int | float):
-        return "" if value is None else str(value)
-    return '"' + " ".join(str(value).replace('"', '""').split()) + '"'
-
-
-def sheet_lines(raw: bytes, reading: Reading) -> list[str]:
-    """Return a workbook's sheet as tab-separated lines, one for each of its rows."""
-    try:
-        import openpyxl
-    except ImportError as error:
-        raise ValueError(
-            "reading .xlsx needs fastda's excel extra: pip install openpyxl"
-        ) from error
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError) as error:
-        raise ValueError(
-            "it is an archive but not a whole .xlsx workbook: save it as .xlsx or CSV"
-        ) from error
-    if reading.sheet is not None and reading.sheet not in book.sheetnames:
-        raise ValueError(
-            f"it has no sheet {reading.sheet!r}: give --sheet one of {', '.join(book.sheetnames)}"
-        )
-    tables = {}
-    for sheet in book.worksheets if reading.sheet is None else [book[reading.sheet]]:
-        sheet.reset_dimensions()  # Some programs record the wrong size.
-        tables[sheet.title] = list(sheet.iter_rows(values_only=True))
-    names = [
-        name
-        for name, rows in tables.items()
-        if any(isinstance(v, int | float) for row in rows for v in row)
-    ]
-    if len(names) > 1:
-        raise ValueError(f"several sheets hold numbers: give --sheet one of {', '.join(names)}")
-    name = (names or list(tables))[0]
-    if len(tables) > 1:
-        reading.notes.append(f"read sheet {name!r} (see --sheet)")
-    width = max(map(len, tables[name]), default=0)
-    return [
-        "\t".join(map(_cell_text, (*row, *[None] * (width - len(row))))) for row in tables[name]
-    ]

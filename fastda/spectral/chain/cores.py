@@ -8,7 +8,7 @@ A mode needs no probability to count. An improbable *trap*, which a chain is slo
 is a mode like any other.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -147,7 +147,7 @@ def new_core(
     threshold, sizes, inside = around(library.members[best], legs.visited, share=0.5)
     some = inside[np.linspace(0, len(inside) - 1, LANES).astype(int)]
     core = Core(library.members[best], threshold, sizes, some, library, np.zeros(0, int))
-    return Core(**vars(core) | {"blocks": _blocks(core, legs)})
+    return replace(core, blocks=_blocks(core, legs))
 
 
 def _try_state(

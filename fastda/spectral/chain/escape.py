@@ -82,7 +82,7 @@ def escape(
     size = int(np.clip(seconds / (_POPULATIONS * _SWEEPS * each), *_CHAINS))
     job.progress.expect(_POPULATIONS * _SWEEPS * size * each)
 
-    killing, parts = Cores([wide, *cores[1:]]), []
+    killing, parts = Cores([wide, *cores[1:]]), list[list[Floats]]()
     ends = [(size, new_stream(key, population)) for population in range(_POPULATIONS)]
     step = int(np.clip(TASK_SECONDS / (size * each), 1, _SETTLING // 2))
     for start in range(0, _SWEEPS, step):

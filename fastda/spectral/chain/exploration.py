@@ -256,7 +256,8 @@ class Exploration:
         self.spent += len(states) * 10 * LIFETIME * self.sweeper.seconds
         for i in slow if len(self.cores) > before else ():
             self._loose.append(libraries[i])
-            self.channels.pop(targets[i], None)  # type: ignore[arg-type]
+            if target := targets[i]:
+                self.channels.pop(target, None)
 
     def _round(self, moves: list[Move], seconds: float) -> None:
         """Shoot from these moves' libraries and the loose ones, leaving time for more rounds."""
@@ -271,8 +272,8 @@ class Exploration:
                 catches[move].append(_Catch(target, library, paths, which, paths.log_flow(which)))
             if target and target not in made:  # Its estimate was a fluke, so let it fade.
                 self.channels[target].log_flows.append(self.channels[target].log_flows[-1] - 1)
-        for move, each in catches.items():
-            self._learn(move, each)
+        for move, caught in catches.items():
+            self._learn(move, caught)
         self._admit(targets, libraries, found)
 
     def run(self, seconds: float) -> None:

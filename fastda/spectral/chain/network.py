@@ -175,9 +175,11 @@ class Network:
         for mode, core in enumerate(self._cores):
             first_node[mode] = 0
             if not (merge and mode in self.merged):
-                each = {"free": [1.0], "label": np.bincount(core.blocks), "parity": [1.0, 1.0]}[
-                    sector
-                ]
+                each = (
+                    np.bincount(core.blocks)
+                    if sector == "label"
+                    else np.ones(1 + (sector == "parity"))
+                )
                 first_node[mode], modes = len(modes), modes + [mode] * len(each)
                 shares += list(np.divide(each, np.sum(each)))
         links = [

@@ -1,0 +1,123 @@
+"""Categorical columns: their categories, and the numbers that stand for them in stored data.
+
+A whole number or a truth value stands for itself. Text stands as its place among its column's
+categories.
+"""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..data.faults import RowError
+from ..data.ids import looks_like_an_id
+from ..data.table import Table
+
+Categories = tuple[Any, ...]
+
+
+def checked(name: str, value: Any) -> tuple[Categories, ...]:
+    """Return each column's categories as a user gave them: numbers sorted, and text in order."""
+    columns = []
+    lists: Any = value if isinstance(value, Sequence | np.ndarray) else [None]
+    for given in lists:
+        is_list = hasattr(given, "__iter__") and not isinstance(given, str)
+        items: list[Any] = [None]
+        if is_list:
+            items = [item.item() if isinstance(item, np.generic) else item for item in given]
+        if all(isinstance(item, numbers.Integral) for item in items):
+            columns.append(tuple(sorted(set(items))))
+        elif all(isinstance(item, str) for item in items):
+            columns.append(tuple(dict.fromkeys(items)))
+        else:
+            raise TypeError(
+                f"{name} must hold a list of integers or of text for each column, not {value!r}"
+            )
+    if not columns or not all(columns):
+        raise ValueError(f"{name} must hold at least one code for each column, not {value!r}")
+    return tuple(columns)
+
+
+def is_text(categories: Categories) -> bool:
+    """Say whether a column's categories are text."""
+    return isinstance(categories[0], str)
+
+
+def codes(categories: Categories) -> Floats:
+    """Return the numbers that stand for the categories, which ascend."""
+    return (
+        np.arange(len(categories), dtype=float)
+        if is_text(categories)
+        else np.array(categories, float)
+    )
+
+
+def union(columns: Sequence[Categories]) -> list[Any]:
+    """Return every category of any column: the numbers in order, and then the text."""
+    every = dict.fromkeys(
+        category for categories in dict.fromkeys(columns) for category in categories
+    )
+    numeric = [
+        category for categories in columns if not is_text(categories) for category in categories
+    ]
+    are_truths = all(isinstance(category, bool) for category in numeric)
+    whole = sorted({category if are_truths else int(category) for category in numeric})
+    return [*whole, *(category for category in every if isinstance(category, str))]
+
+
+def seen(table: Table, column: int, counts: Floats | None) -> Categories:
+    """Return the categories that occur in a column."""
+    values = table.values[:, column] if counts is None else table.values[counts > 0, column]
+    may_be_id = len(table.names) > 1 and counts is None and not table.is_vetted
+    if may_be_id and looks_like_an_id(table.names[column], values):
+        raise ValueError(
+            f"data {table.title(column)} differs from row to row, as an id does: leave it out, "
+            "or list its categories to have it fitted"
+        )
+    distinct = np.unique(values[~np.isnan(values)])
+    if not len(distinct):
+        raise ValueError(f"data {table.title(column)} has only missing values: leave it out")
+    if labels := table.labels[column]:
+        return tuple(labels[int(code)] for code in distinct)
+    if (is_fraction := table.values[:, column] > np.floor(table.values[:, column])).any():
+        _refuse(table, column, is_fraction, "category codes must be whole numbers")
+    return tuple(map(int, distinct))
+
+
+def _refuse(table: Table, column: int, bad: Any, remedy: str) -> None:
+    row, labels = int(np.argmax(bad)), table.labels[column]
+    value = table.values[row, column]
+    error = RowError(
+        row, f"has {labels[int(value)]!r}" if labels else f"has {value:.12g}", remedy, column
+    )
+    error.place = f" in column {column}" * (len(table.names) > 1)
+    raise error
+
+
+def encoded(table: Table, column: int, categories: Categories, counts: Floats | None) -> Floats:
+    """Return a column as the numbers that stand for these categories, refusing any other.
+
+    In a row that was seen 0 times, another category counts as missing.
+    """
+    values, labels = table.values[:, column], table.labels[column]
+    is_present = ~np.isnan(values)
+    if not is_text(categories) and not (labels and is_text(labels)):
+        found = np.where(np.isin(values, categories), values, np.nan)
+    else:  # A few new rows may show only those of a text column's categories that are numbers.
+        places = dict(zip(map(str, categories), codes(categories), strict=True))
+        distinct, place = np.unique(values[is_present], return_inverse=True)
+        texts = (str(labels[int(value)]) if labels else f"{value:.12g}" for value in distinct)
+        found = np.full(len(values), np.nan)
+        found[is_present] = np.array([places.get(text, np.nan) for text in texts])[place]
+    if (bad := is_present & np.isnan(found) & (True if counts is None else counts > 0)).any():
+        listed = ", ".join(map(str, categories[:8])) + ", ..." * (len(categories) > 8)
+        _refuse(table, column, bad, f"that is not among the column's categories ({listed})")
+    return found
+
+
+def decoded(values: Floats, categories: Categories) -> Any:
+    """Undo `encoded` for a column of text. A missing value becomes ""."""
+    labels = np.array([*categories, ""], dtype=object)
+    return labels[np.nan_to_num(values, nan=-1).astype(np.intp)]

@@ -1,0 +1,96 @@
+"""One column's data, under the fitted mixture and each of its components."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from .style import column_label, legend_above, series
+
+_DRAWS, _MOST_BARS = 1000, 300
+_MOST_NAMED = 8  # Components in the legend.
+
+
+def _observed(post: Any, column: int) -> tuple[Floats, Floats]:
+    """Return the distinct values of a column, and the share of the observations that has each."""
+    values = post.data.reshape(len(post.data), -1)[:, column]
+    counts = np.ones(len(values)) if post.frequency is None else post.frequency
+    is_seen = ~np.isnan(values) & (counts > 0)
+    distinct, place = np.unique(values[is_seen], return_inverse=True)
+    return distinct, np.bincount(place, counts[is_seen]) / counts[is_seen].sum()
+
+
+def _densities(post: Any, column: int, x: Floats) -> Floats | None:
+    """Return each component's weighted density (draw, component, point), if that is known."""
+    family = post.model.family
+    if family._takes_missing:  # Leaving out the other columns integrates them away.
+        rows = np.full((len(x), len(post.columns)), np.nan)
+        rows[:, column] = x
+        return post._component_densities(rows, _DRAWS)
+    if not family.multivariate or len(post.columns) == 1:
+        return post._component_densities(post._checked(x[:, None]), _DRAWS)
+    draws = post._thinned(_DRAWS)
+    if (moments := family._moments(draws, [column])) is None:
+        return None
+    mean, variance = moments[0], moments[1][..., 0]
+    heights = np.exp(-0.5 * (x - mean) ** 2 / variance) / np.sqrt(2 * np.pi * variance)
+    return draws["weight"][..., None] * heights
+
+
+def _components(ax: Any, x: Floats, densities: Floats) -> None:
+    k = densities.shape[1]
+    for j, curve in enumerate(densities.mean(axis=0) if k > 1 else ()):
+        look = series(j) | {"marker": "", "linewidth": 1.2}
+        ax.plot(x, curve, label=f"component {j}" if k <= _MOST_NAMED else None, **look)
+
+
+def _bins(values: Floats, observations: int) -> Any:
+    """Choose bins, with their edges between the values if those are rounded to a grid."""
+    n, grid = int(np.clip(3 * np.sqrt(observations), 5, 80)), np.diff(values).min(initial=np.inf)
+    if not 5 < np.ptp(values) / grid < 10 * n:
+        return n
+    width = grid * np.ceil(np.ptp(values) / grid / n)
+    return np.arange(values[0] - grid / 2, values[-1] + width, width)
+
+
+def density(post: Any, ax: Any, column: int) -> None:
+    """Draw a histogram and curves."""
+    values, shares = _observed(post, column)
+    heights, edges = np.histogram(
+        values, _bins(values, post._observations()), weights=shares, density=True
+    )
+    ax.stairs(heights, edges, fill=True, color="0.82", label="data")
+    inside = np.interp(np.linspace(0, 1, 200), shares.cumsum(), values)  # For narrow peaks.
+    low, high = ax.get_xlim()
+    x = np.union1d(np.linspace(low, high, 300), inside)
+    if column not in post.model.family._normal_columns(post.data):
+        x = x[(x >= values[0]) & (x <= values[-1])]  # Another family's support is unknown.
+    if (densities := _densities(post, column, x)) is not None:
+        mixed = densities.sum(axis=1)
+        lower, upper = np.quantile(mixed, [0.025, 0.975], axis=0)
+        ax.fill_between(x, lower, upper, color="k", alpha=0.15, linewidth=0, label="95% band")
+        ax.plot(x, mixed.mean(axis=0), color="k", linewidth=2, label="posterior mean")
+        _components(ax, x, densities)
+    ax.set(xlabel=column_label(post, column), ylabel="density")
+    legend_above(ax)
+
+
+def counts(post: Any, ax: Any, column: int) -> None:
+    """Draw a bar for each count, from the least that was seen: a family may have none lower."""
+    values, shares = _observed(post, column)
+    is_short = np.ptp(values) < _MOST_BARS
+    x = np.arange(values[0], values[-1] + 1) if is_short else values[:: -(-len(values) // 2000)]
+    if is_short:
+        ax.bar(values, shares, color="0.82", edgecolor="0.82", label="data")
+        ax.locator_params("x", integer=True)
+    else:
+        ax.vlines(values, 0, shares, color="0.82", label="data")
+    if values[-1] > _MOST_BARS * (abs(values[0]) + 1):
+        ax.set_xscale("symlog", linthresh=10)
+    if (densities := _densities(post, column, x)) is not None:
+        mixed = densities.sum(axis=1)
+        ax.vlines(x, *np.quantile(mixed, [0.025, 0.975], axis=0), color="0.3", label="95% band")
+        ax.plot(x, mixed.mean(axis=0), "ko", markersize=3, label="posterior mean", zorder=3)
+        _components(ax, x, densities)
+    ax.set(xlabel=column_label(post, column), ylabel="probability")
+    legend_above(ax)

@@ -1,0 +1,82 @@
+"""The rows as points in a plane, marked by their likeliest components."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.patches import Ellipse
+
+from ..arrays import Floats
+from .style import column_label, legend_above, series
+from .views import best_plane
+
+_MOST_POINTS, _DRAWS = 5000, 200
+_DIAMETER_95 = 2 * np.sqrt(-2 * np.log(0.05))
+
+
+def _some_rows(post: Any) -> tuple[Floats, Floats]:
+    """Return some of the rows, and the observations (row, component) that each brings."""
+    counts = np.ones(len(post.data)) if post.frequency is None else post.frequency
+    rows = np.flatnonzero(counts)
+    if len(rows) > _MOST_POINTS:
+        rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
+    return post.data[rows], post._membership(post.data[rows]) * counts[rows, None]
+
+
+def _points(ax: Any, x: Floats, y: Floats, shares: Floats) -> None:
+    labels, size = shares.argmax(axis=1), 4 if len(x) < 1000 else 2
+    for j in range(shares.shape[1]):
+        look = series(j) | {"linestyle": "", "markersize": size, "alpha": 0.7}
+        ax.plot(x[labels == j], y[labels == j], label=f"component {j}", **look)
+    legend_above(ax)
+
+
+def _ellipses(post: Any, ax: Any, columns: list[int], directions: Floats, centre: Floats) -> None:
+    """Outline 95% of each component that has more than a row or two."""
+    draws = post._thinned(_DRAWS)
+    if (moments := post.model.family._moments(draws, columns)) is None:
+        return
+    means = np.median((moments[0] - centre) @ directions, axis=0)
+    covariances = np.median(directions.T @ moments[1] @ directions, axis=0)
+    for j in np.flatnonzero(draws["weight"].mean(axis=0) * post._observations() > 2).tolist():
+        variances, axes = np.linalg.eigh(covariances[j])
+        width, height = _DIAMETER_95 * np.sqrt(np.abs(variances))
+        angle, colour = np.degrees(np.arctan2(axes[1, 0], axes[0, 0])), series(j)["color"]
+        ax.add_patch(
+            Ellipse(means[j], width, height, angle=angle, fill=False, color=colour, zorder=3)
+        )
+    ax.autoscale()
+
+
+def plane(post: Any, ax: Any, columns: list[int]) -> None:
+    """Draw two columns, or the best view of more."""
+    (rows, shares), directions = _some_rows(post), None
+    if len(columns) > 2:
+        # A missing value stands at its mean in the row's components.
+        is_seen, values = ~np.isnan(rows[:, columns]), np.nan_to_num(rows[:, columns])
+        means = shares.T @ values / (shares.T @ is_seen + 1e-12)
+        filled = np.where(is_seen, values, shares @ means / shares.sum(axis=1, keepdims=True))
+        chosen, directions = best_plane(filled, shares)
+        columns = [columns[c] for c in chosen]
+    if directions is None:
+        points, directions, centre = rows[:, columns], np.eye(2), np.zeros(2)
+        ax.set(xlabel=column_label(post, columns[0]), ylabel=column_label(post, columns[1]))
+    else:
+        centre = filled.mean(axis=0)
+        points = (filled - centre) @ directions
+        ax.set(
+            xlabel=f"the direction that best separates, in {len(columns)} columns",
+            ylabel="the next best",
+        )
+    _points(ax, points[:, 0], points[:, 1], shares)
+    _ellipses(post, ax, columns, directions, centre)
+
+
+def proportions(post: Any, ax: Any) -> None:
+    """Draw shares of successes against trials, with each component's probability."""
+    rows, shares = _some_rows(post)
+    _points(ax, rows[:, 1], rows[:, 0] / np.maximum(rows[:, 1], 1), shares)
+    quantiles = np.quantile(post._thinned(4000)["probability"], [0.025, 0.5, 0.975], axis=0)
+    for j, (lower, middle, upper) in enumerate(quantiles.T):
+        ax.axhspan(lower, upper, color=series(j)["color"], alpha=0.15, linewidth=0)
+        ax.axhline(middle, color=series(j)["color"])
+    ax.set(xlabel="trials", ylabel="share of successes")

@@ -1,0 +1,45 @@
+"""Which number of groups a default prior is fitted to.
+
+The data are cut into 1, 2, ... groups, up to k, and each partition gets the prior that suits it
+best. The prior of the partition with the most evidence is taken. It is thus the same for every k
+that is large enough, and a component too many gains nothing from it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+_MOST_SETBACKS = 2  # Partitions in a row that do not beat the best, before no more are tried.
+
+
+def _numbers_of_groups() -> Iterator[int]:
+    """Yield 2 to 8, and then ever fewer numbers, since neighbours then give like priors."""
+    groups = 2
+    while True:
+        yield groups
+        groups += 1 if groups < 8 else groups // 3
+
+
+class Ladder(ABC):
+    """The priors of one data set of so many rows. Each partition is fitted once."""
+
+    def __init__(self, rows: int) -> None:
+        self._most_groups, self._fit = rows // 2, cache(self.fit)
+
+    @abstractmethod
+    def fit(self, groups: int, thoroughly: bool) -> tuple[float, Any]:
+        """Return about the log evidence of so many groups, and the family that suits them."""
+
+    def family(self, k: int) -> Any:
+        """Return the family with its prior filled in for k components."""
+        best, setbacks, tried = self._fit(1, True), 0, 1
+        for groups in _numbers_of_groups():
+            if groups > min(k, self._most_groups) or setbacks == _MOST_SETBACKS:
+                break
+            found, tried = self._fit(groups, True), groups
+            best, setbacks = (found, 0) if found[0] > best[0] else (best, setbacks + 1)
+        # Many groups in a row, or on a grid, show no gain until nearly all have a component.
+        if tried < k <= self._most_groups:
+            best = max(best, self._fit(k, False), key=lambda found: found[0])
+        return best[1]

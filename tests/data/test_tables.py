@@ -1,0 +1,130 @@
+"""Data as people bring them, on the way into a fit and as new rows."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from scipy import stats
+
+import fastda
+from fastda import Independent, LatentClass, Mixture
+
+from ..naive import brief
+
+FRAMES = {"pandas": pd.DataFrame, "polars": pl.DataFrame, "pyarrow": pa.table, "dict": dict}
+GEYSER = {"length": [1.8, 2.0, 1.9, 4.4, 4.6, 4.1], "wait": [54, 51, 57, 80, 85, 78]}
+SURVEY = {
+    "smokes": ["yes", "no", None, "no", "yes", "no"],
+    "owns": [True, False, True, None, True, False],
+    "agrees": [-2, 2, 0, 2, None, 2],
+}
+
+
+def fit(family, data, k=2, **options):
+    return brief(Mixture(family, k), data, draws=200, rng=0, **options)
+
+
+@pytest.mark.parametrize("frame", FRAMES.values(), ids=FRAMES)
+def test_new_rows_are_matched_by_name_or_refused(frame):
+    post, (length, wait) = fit(fastda.MultivariateNormal(), frame(GEYSER)), GEYSER.values()
+    assert post.columns == ("length", "wait")
+    shuffled = frame({"note": list("abcdef"), "wait": wait, "length": length})
+    np.testing.assert_array_equal(post.membership(shuffled), post.membership())
+    for wrong in ({"Wait": wait, "length": length}, {"id": length, "wait": wait}):
+        with pytest.raises(ValueError, match=f"length, wait.*{', '.join(wrong)}"):
+            post.membership(frame(wrong))
+
+
+def test_a_series_is_one_row_whose_index_names_its_columns():
+    post = fit(fastda.MultivariateNormal(), pd.DataFrame(GEYSER))
+    np.testing.assert_array_equal(
+        post.membership(pd.Series({"wait": 54, "length": 1.8})), post.membership([1.8, 54])
+    )
+    with pytest.raises(ValueError, match="length, wait"):
+        post.membership(pd.Series({"Wait": 54, "length": 1.8}))
+    with pytest.raises(ValueError, match="length"):
+        fit(fastda.Normal(), pd.DataFrame(GEYSER).length).membership(pd.DataFrame(GEYSER).wait)
+
+
+@pytest.mark.parametrize("trials", ["trials", "n"])
+def test_new_rows_bring_their_trials(trials):
+    post = fit(fastda.Binomial(70), pd.Series([5, 7, 6, 60, 62], name="wins"))
+    found = post.membership(pd.DataFrame({trials: [7, 70], "wins": [6, 6]}))
+    assert found.argmax(axis=1).tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("frame", FRAMES.values(), ids=FRAMES)
+def test_labels_reach_every_result(frame, tmp_path):
+    fit(LatentClass(), frame(SURVEY)).save(tmp_path / "fit")
+    post = fastda.load(tmp_path / "fit")
+    assert post.model.family.categories == (("no", "yes"), (False, True), (-2, 0, 2))
+    with pytest.warns(fastda.ReliabilityWarning):
+        assert {"probability[0, smokes, yes]", "probability[1, agrees, -2]"} < set(
+            post.summary().names
+        )
+    assert set(post.predictive(20, rng=0)[..., 0].ravel()) == {"yes", "no"}
+    tree = post.to_datatree()
+    assert tree["observed_data"]["data"].sel(column="smokes").values.tolist()[:3] == [
+        "yes",
+        "no",
+        "",
+    ]
+    assert tree["posterior"]["probability"].sel(column="smokes", category="yes").min() > 0
+    first = frame({name: values[:1] for name, values in SURVEY.items()})
+    np.testing.assert_allclose(post.membership(first), post.membership()[:1], 1e-5)
+    with pytest.raises(ValueError, match="'maybe' in column 'smokes'"):
+        post.membership(frame({"smokes": ["maybe"], "owns": [True], "agrees": [0]}))
+
+
+def test_a_new_row_may_lack_a_value_that_the_fit_never_lacked():
+    data = pd.DataFrame(GEYSER).assign(night=list("yynnny"), n=[0, 1, 0, 5, 7, 4])
+    post = fit(Independent({"n": fastda.Poisson()}), data)
+    row = {"length": 2.5, "wait": None, "night": None, "n": None}
+    mean, variance = (post.draws[name][..., 0] for name in ("mean", "variance"))
+    expected = (post.draws["weight"] * stats.norm.pdf(2.5, mean, variance**0.5)).sum(axis=2).mean()
+    assert post.density(row).mean == pytest.approx(expected)
+
+
+def test_full_covariances_refuse_a_missing_value_and_name_the_remedy():
+    with pytest.raises(ValueError, match=r"row 1 .*'wait'.*Independent"):
+        fit(fastda.MultivariateNormal(), pl.DataFrame({"length": [1.0, 2.0], "wait": [3.0, None]}))
+
+
+@pytest.mark.parametrize("family", [LatentClass(), Independent()])
+@pytest.mark.parametrize("ids", [{"id": range(12)}, {"who": [f"p{i}" for i in range(12)]}])
+def test_an_id_is_not_fitted_unasked(family, ids):
+    with pytest.raises(ValueError, match=f"'{next(iter(ids))}'.* as an id does"):
+        fit(family, pd.DataFrame(ids | {"answer": ["a", "b"] * 6}))
+
+
+def test_doubtful_columns_are_named():
+    with pytest.warns(fastda.ReliabilityWarning, match="both 'Yes' and 'yes'"):
+        fit(LatentClass(), {"a": ["yes", "Yes", "no"]})
+    with pytest.warns(fastda.ReliabilityWarning, match="'id' looks like an id"):
+        fit(fastda.MultivariateNormal(), GEYSER | {"id": range(6)}, k=1)
+
+
+def test_a_billion_observations_in_a_table():
+    x = np.arange(40)
+    counts = np.round(1e9 * (0.3 * stats.poisson.pmf(x, 1) + 0.7 * stats.poisson.pmf(x, 8)))
+    post = fastda.sample(Mixture(fastda.Poisson(), 2), x, frequency=counts, draws=1000, rng=0)
+    summary = post.summary()
+    assert (np.abs(summary.mean - [0.3, 0.7, 1, 8]) < summary.sd).all() and summary.sd.max() < 1e-3
+
+
+@pytest.mark.parametrize("counts", [[1, -1], [1, 0.5], [1, np.nan], [0, 0], [1], "n", ["a", "b"]])
+def test_bad_frequencies_are_refused(counts):
+    with pytest.raises(ValueError, match="frequency"):
+        fit(fastda.Poisson(), [0, 1], frequency=counts)
+
+
+def test_a_long_summary_is_shortened_and_puts_its_warnings_first():
+    with pytest.warns(fastda.ReliabilityWarning):
+        summary = fit(
+            fastda.MultivariateNormal(), np.random.default_rng(0).normal(size=(40, 12)), chains=1
+        ).summary()
+    text = str(summary)
+    assert len(text.splitlines()) < 60 and "to_string()" in text and "covariance[1, 0, 0]" in text
+    assert text.index("Warning") < text.index("weight[0]  ")
+    assert all(name in summary.to_string() for name in summary.names)
