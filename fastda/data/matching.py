@@ -16,11 +16,9 @@ def _as_rows(data: Any, width: int) -> Table:
         return as_table(dict(data.items())) if data.index.is_unique else as_table(data)
     is_flat = isinstance(data, list | tuple | np.ndarray) and np.shape(data) == (width,)
     is_row = is_flat and width > 1 and not getattr(getattr(data, "dtype", None), "names", None)
-    return (
-        as_table(data[None] if isinstance(data, np.ndarray) else [data])
-        if is_row
-        else as_table(data)
-    )
+    if is_row:
+        return as_table(data[None] if isinstance(data, np.ndarray) else [data])
+    return as_table(data)
 
 
 def _with_exposure(table: Table, fitted: tuple[str, ...]) -> list[int] | None:
@@ -41,22 +39,18 @@ def _with_exposure(table: Table, fitted: tuple[str, ...]) -> list[int] | None:
 
 def matched(data: Any, fitted: tuple[str, ...], multivariate: bool, exposure: bool) -> Table:
     """Return new rows with the fit's columns in its order: by name, if both have names."""
-    table, is_named = (
-        _as_rows(data, len(fitted) if multivariate else 1),
-        fitted != positions(len(fitted)),
-    )
+    table = _as_rows(data, len(fitted) if multivariate else 1)
+    is_named = fitted != positions(len(fitted))
     if exposure and is_named and table.is_named and (places := _with_exposure(table, fitted)):
         return table.select(places)
     if set(fitted) <= set(table.names) and table.is_named:
         return table.select([table.names.index(name) for name in fitted])
-    has_names = table.is_named or len(
-        set(map(str, getattr(data, "columns", ()))) - set(table.names)
-    )
-    if is_named and has_names:
-        given = ", ".join(map(str, getattr(data, "columns", table.names)))
+    # A table drops names that repeat, as those of pandas may.
+    given = table.names if table.is_named else tuple(map(str, getattr(data, "columns", ())))
+    if is_named and given != positions(len(given)):
         raise ValueError(
-            f"the fit has the columns {', '.join(fitted)}, and the new data have {given}: "
-            "rename them, or give an array to match by position"
+            f"the fit has the columns {', '.join(fitted)}, and the new data have "
+            f"{', '.join(given)}: rename them, or give an array to match by position"
         )
     if multivariate and len(table.names) != len(fitted):
         raise ValueError(

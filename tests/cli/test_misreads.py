@@ -180,6 +180,7 @@ def test_a_table_with_no_number_at_all(read):
     ("content", "message"),
     [
         (text(SURVEY + SURVEY[:1] + SURVEY[1:3]), "line 14.*header is repeated"),
+        (text([row[1:3] for row in SURVEY + SURVEY]), "line 1,.*--header or --no-header"),
         (text([row[1:] for row in SURVEY]) + "\nSource: a survey", "line 14.*--skip-footer"),
         (text([*SURVEY, ["13", "yes", "some", "2x"]]), "line 14.*'2x' is not a number"),
     ],

@@ -42,9 +42,8 @@ def _find(wanted: str, layout: Layout, flag: str = "--column") -> list[int]:
         first, last = int(span[1]), int(span[2] or span[1])
         if 1 <= first <= last <= len(layout.fields):
             return layout.fields[first - 1 : last]
-    raise ValueError(
-        f"it has no column {wanted!r}: give {flag} a name, or a position from 1 ({_listing(layout)})"
-    )
+    remedy = f"give {flag} a name, or a position from 1"
+    raise ValueError(f"it has no column {wanted!r}: {remedy} ({_listing(layout)})")
 
 
 def _is_id(layout: Layout, field: int, reading: Reading) -> bool:

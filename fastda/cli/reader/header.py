@@ -10,6 +10,7 @@ from .numbers import is_missing, is_number, is_word, parse, shape
 Rows = Sequence[list[str]]
 
 _SLIP = re.compile(r"[-+<>~$]?[\d.,]+\S?\d*|[a-z.]+ [-+]?\d+[.,]\d+")  # 9.1x, <5, about 9.2
+_RARE = 0.2  # A row that makes up more of a table than this is a pattern of answers.
 _YEAR = re.compile(r"(1[89]|2[01])\d\d")
 
 
@@ -76,7 +77,14 @@ def first_with_answers(rows: Rows, numbers: list[int], width: int) -> int:
     if not any(found := votes(rows[start])):
         below = votes(rows[start + 1]) if len(body) > 10 else []
         return start + 1 + (len(below) > 2 and not any(below))  # Questions under the names.
-    if not all(found):
+    # Files joined end to end repeat their header, whose words then recur in its copies alone.
+    first, copies = rows[start], body.count(rows[start])
+    is_apart = all(
+        tally[cell.casefold()] == copies for tally, cell in zip(tallies, first, strict=True)
+    )
+    if is_apart and any(is_word(first[c]) for c in numeric):
+        return start + 1
+    if not all(found) or (is_apart and copies < _RARE * len(body)):
         raise doubt(rows, start, numbers)
     return start
 
