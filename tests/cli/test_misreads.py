@@ -196,3 +196,18 @@ def test_an_id_is_fitted_only_when_asked_for(read):
     )
     assert read(content, several=True)[1].table.names == ("x", "y")
     assert read(content, several=True, columns=("1-2",))[1].table.names == ("ID", "x")
+
+
+def test_an_answer_is_one_however_it_is_typed(read):
+    content = "```csv\na,b\n" + "yes,no\nno,no\nyes,yes\n" * 3 + "Yes.,\uff4e\uff4f\n```"
+    values, rows, _ = read(content, several=True, categories="all")
+    assert rows.table.labels == (("no", "yes"),) * 2 and values[9:] == [[1, 0]]
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "gbk"])
+def test_answers_in_an_unknown_encoding_are_not_guessed(read, encoding):
+    content = ("a,b\n" + "yes,no\n\u043d\u0435\u0442,no\nyes,yes\n" * 3).encode(encoding)
+    with pytest.raises(ValueError, match=r"line 3 is not UTF-8.*--encoding"):
+        read(content, several=True, categories="all")
+    _, rows, _ = read(content, several=True, categories="all", encoding=encoding)
+    assert rows.table.labels[0] == ("yes", "\u043d\u0435\u0442")

@@ -20,7 +20,7 @@ _TRUTHS = {"true", "false"}
 
 def _key(cell: str) -> str:
     """Return what all the spellings of one answer share."""
-    return " ".join(unicodedata.normalize("NFC", cell).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", cell).casefold().split()).removesuffix(".")
 
 
 def _is_absent(cell: str) -> bool:
@@ -38,7 +38,7 @@ def _holds_text(tally: Counter[str], reading: Reading) -> bool:
 
 
 def _spellings(tallies: Iterable[Counter[str]], reading: Reading) -> dict[str, str]:
-    """Return the commonest spelling of each answer, whatever its case and spacing."""
+    """Return the commonest spelling of each answer, whatever its case, spacing and full stop."""
     spellings: dict[str, str] = {}
     total = sum(tallies, Counter[str]())
     cells = sorted(

@@ -8,10 +8,10 @@ from .numbers import is_number, is_word, shape
 from .options import Reading
 
 _BLANK = re.compile(r'[\s,;|]*|"?(?:"[,;\t]")+"?')
-_COMMENT = re.compile(r'\s*"?(?:#|%|//)')
+_COMMENT = re.compile(r'\s*"?(?:#|%|//|```)')
 _ERROR = re.compile(r'\s*"?#(N/A|[A-Z/0]+[!?])')  # A spreadsheet's #N/A or #DIV/0!
 _MAY_BE_A_ROW = re.compile(r'\s*"?(?:#|%|//)[^\s#%/].*[\s,;|]')
-_MAY_HOLD_NO_DATA = frozenset(' \t\u00a0,;|"#%/') | {""}
+_MAY_HOLD_NO_DATA = frozenset(' \t\u00a0,;|"#%/`') | {""}
 
 
 def _marked_rows(marked: dict[int, str], plain: dict[int, str], reading: Reading) -> set[int]:
@@ -61,5 +61,6 @@ def content(lines: list[str], reading: Reading) -> tuple[list[str], list[int], s
     if not (kept := [n for n in numbers if n not in skipped]):
         raise ValueError("it holds no data")
     opening = max((n for n in comments if n < kept[0]), default=None)
-    comment = "" if opening is None else suspects[opening].lstrip("#%/ ")
+    is_a_fence = opening is not None and "```" in suspects[opening]
+    comment = "" if opening is None or is_a_fence else suspects[opening].lstrip("#%/ ")
     return [lines[n - 1] for n in kept], kept, comment

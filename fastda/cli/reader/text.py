@@ -1,6 +1,7 @@
 """From a file's bytes to its lines of text."""
 
 import codecs
+import re
 
 from .options import Reading
 
@@ -10,6 +11,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+# Western text has its accents one or two at a time, and none that spell a letter of UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]")
 
 
 def _encoding(raw: bytes, reading: Reading) -> str:
@@ -22,7 +26,12 @@ def _encoding(raw: bytes, reading: Reading) -> str:
             return encoding
     try:
         raw.decode()
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if reading.categories and _NOT_WESTERN.search(raw):  # A wrong guess would garble answers.
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise ValueError(
+                f"line {line} is not UTF-8: give --encoding, such as cp1251, gbk, cp932 or cp1252"
+            ) from None
         reading.notes.append("read as cp1252, since it is not UTF-8 (see --encoding)")
         return "cp1252"
     return "utf-8"
