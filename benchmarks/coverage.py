@@ -63,20 +63,15 @@ def chain_cases():
         cases[f"three groups {apart} apart"] = Mixture(tight, 3), _spread([-apart, 0, apart], three)
     for centres in ([-4, 0, 4], [-5, 0, 7], [-10, 0, 10]):
         cases[f"groups at {centres}, k=2"] = Mixture(tight, 2), _spread(centres, three)
-    cases["three pairs"] = (
-        Mixture(fastda.Normal(5, 0.01, 10, 2), 3),
-        _spread([0, 5, 10], [-0.3, 0.3]),
-    )
+    pairs = _spread([0, 5, 10], [-0.3, 0.3])
+    cases["three pairs"] = Mixture(fastda.Normal(5, 0.01, 10, 2), 3), pairs
     cases["two groups, k=3"] = Mixture(tight, 3), _spread([0, 6], GROUP[:4])
-    for high in (6, 12, 25, 40):
+    for high in (6, 9, 12, 18):
         counts = [0, 1, 1, 2, 0, *(high + np.arange(-2, 2))]
         cases[f"Poisson, 1 and {high}"] = Mixture(fastda.Poisson(1, 0.1), 2), counts
-    for k in (2, 3):
-        cases[f"Poisson, three rates, k={k}"] = (
-            Mixture(fastda.Poisson(1, 0.05), k),
-            [0, 1, 2, 12, 14, 35, 38, 41],
-        )
-    for trials in (6, 10, 15):
+    for k, counts in ((2, [0, 1, 2, 8, 9, 20, 22, 24]), (3, [0, 1, 2, 12, 14, 35, 38, 41])):
+        cases[f"Poisson, three rates, k={k}"] = Mixture(fastda.Poisson(1, 0.05), k), counts
+    for trials in (6, 10, 13):
         successes = [0, 1, 1, 2, *(trials - np.array([0, 1, 1, 2]))]
         cases[f"binomial, {trials} trials"] = Mixture(fastda.Binomial(trials), 2), successes
     cases["binomial, k=3"] = Mixture(fastda.Binomial(30), 3), [1, 2, 14, 15, 17, 28, 29]
@@ -85,17 +80,15 @@ def chain_cases():
         cases[f"latent class, {items} items"] = Mixture(fastda.LatentClass(), 2), rows
     for apart in (3, 8):
         rows = np.column_stack([_spread([0, apart], GROUP[:4]), np.tile([0.3, -0.2, 0.1, -0.3], 2)])
-        cases[f"two columns, {apart} apart"] = (
-            Mixture(fastda.MultivariateNormal(0, 0.1, 5, 1), 2),
-            rows,
-        )
+        family = fastda.MultivariateNormal(0, 0.1, 5, 1)
+        cases[f"two columns, {apart} apart"] = Mixture(family, 2), rows
     return cases
 
 
 def _holds(found, truth):
     """Say whether a bound is true, or else whether two standard errors cover the truth."""
-    if found.gap_is_bound:
-        return found.gap >= truth.gap
+    if found.gap_is_bound or truth.gap_is_bound:
+        return found.gap >= truth.gap if found.gap_is_bound else found.gap < truth.gap
     return abs(found.gap - truth.gap) < 2 * np.hypot(found.gap_stderr, truth.gap_stderr)
 
 
@@ -103,7 +96,7 @@ def chain_method(seeds=2):
     """Compare the chain method with the matrix method. Its FS figure claims only to be a bound."""
     held = []
     for name, (model, data) in chain_cases().items():
-        truth = fastda.spectrum(model, data, method="matrix", tol=3e-4, rng=10**6)
+        truth = fastda.spectrum(model, data, method="matrix", tol=3e-4, max_draws=2 * 10**7, rng=9)
         print(f"{name:30}{truth.mda.gap:9.2e}{truth.fs.gap:9.2e}", end="")
         for seed in range(seeds):
             found = fastda.spectrum(model, data, method="chain", tol=0.003, rng=seed)

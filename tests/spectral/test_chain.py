@@ -60,7 +60,7 @@ def test_a_small_budget_leaves_a_bound_that_is_true(seed):
 
 
 def test_a_gap_past_the_range_of_a_float():
-    """The paper's toy has the gap (4 rho (1 - rho))^(m / 2)."""
+    """The toy's gap is (4 rho (1 - rho))^(m / 2). Its bottleneck is a draw, not an allocation."""
     model = Mixture(fastda.TwoPointBernoulli(0.1), 2, equal_weights=True)
     found = chain(model, [0, 1] * 1000, max_draws=4 * 10**6)
     assert found.mda.log10_gap == pytest.approx(1000 * np.log10(0.36), abs=0.06)
@@ -76,7 +76,7 @@ def test_two_modes_against_a_count(galaxy):
 
 
 def test_old_faithful(faithful):
-    found = chain(PAPER, naive.standardised(faithful.eruptions), max_draws=4 * 10**6)
+    found = chain(PAPER, naive.standardised(faithful.eruptions))
     assert_close(found.mda, 5.0e-56, allowance=0.03)
     assert found.fs.eigenvalues[0] == pytest.approx(0.865, abs=0.005)
     assert found.bulk.eigenvalues[0] == pytest.approx(0.345, abs=0.01)

@@ -21,7 +21,7 @@ from ...models.problem import Problem
 from ...sampling.chains import Chains, Observer
 from .basis import Basis, slowest_combinations
 from .decay import Tally
-from .gaps import Gap
+from .gaps import Gap, ascending
 
 CHAINS = 4
 LEAST_BUDGET = 4000  # Sweeps.
@@ -110,7 +110,7 @@ def bulk_gaps(
         if tallies[0].sweeps < _FEWEST_ROUNDS * CHAINS * batch:
             continue
         free, labelled = (tally.gaps() for tally in tallies)
-        leading = free[:1] + sorted(free + labelled, key=lambda gap: gap.log)[:1]
+        leading = free[:1] + ascending(free + labelled)[:1]
         reached = all(_is_precise(gap, tol, slower) for gap in leading)
         is_rough = any(gap.error > _RELATIVE_ERROR for gap in leading[-1:])
         is_done = reached and not (is_rough and tallies[0].sweeps < _SWEEPS_FOR_THAT)

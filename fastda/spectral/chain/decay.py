@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats, Singles
-from .gaps import CONFIDENCE, Gap
+from .gaps import CONFIDENCE, Gap, ascending
 
 _FEWEST_MOVES = 20  # To measure a rate, which is then known to a quarter.
 _SLOW = 0.02  # A function with a larger gap is known to move, crossings or none.
@@ -125,4 +125,4 @@ class Tally:
                 gaps.append(Gap(math.log(bound), math.nan, "bulk"))
             else:
                 gaps.append(Gap(math.log(min(gap, 1.0)), error / min(gap, 1.0), "bulk"))
-        return sorted(gaps, key=lambda gap: gap.log)
+        return ascending(gaps)

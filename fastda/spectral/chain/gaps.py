@@ -6,6 +6,7 @@ of two sorted lists, the smaller entry at each rank is the better (Courant and F
 
 import itertools
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 CONFIDENCE = 0.95  # Of a bound.
@@ -27,25 +28,27 @@ class Gap(NamedTuple):
         return math.isnan(self.error)
 
 
+def ascending(gaps: Iterable[Gap]) -> list[Gap]:
+    """Return the gaps with the slowest first."""
+    return sorted(gaps, key=lambda gap: gap.log)
+
+
 def _better(first: Gap | None, second: Gap | None) -> Gap:
     if first is None or second is None:
         return first or second  # type: ignore[return-value]
-    smaller, larger = sorted((first, second), key=lambda gap: gap.log)
+    smaller, larger = ascending((first, second))
     if smaller.is_bound:
         is_same = not larger.is_bound and larger.log - smaller.log < _DIFFERENT * larger.error
         return larger if is_same else smaller
-    if larger.is_bound or larger.log - smaller.log > _DIFFERENT * math.hypot(
-        first.error, second.error
-    ):
+    error = math.hypot(first.error, second.error)
+    if larger.is_bound or larger.log - smaller.log > _DIFFERENT * error:
         return smaller
     return min(first, second, key=lambda gap: gap.error)
 
 
 def best_of(first: list[Gap], second: list[Gap]) -> list[Gap]:
     """Return the better estimate at each rank of two ascending lists."""
-    return sorted(
-        itertools.starmap(_better, itertools.zip_longest(first, second)), key=lambda g: g.log
-    )
+    return ascending(itertools.starmap(_better, itertools.zip_longest(first, second)))
 
 
 def with_slower(bulk: list[Gap], slow: list[Gap]) -> list[Gap]:

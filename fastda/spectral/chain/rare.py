@@ -15,8 +15,8 @@ from ...arrays import Floats
 from ...models.jackknife import jackknife
 from ...models.library import Library
 from .exploration import Exploration
-from .gaps import CONFIDENCE, Gap
-from .network import Move, Network, by_move
+from .gaps import CONFIDENCE, Gap, ascending
+from .network import SECTORS, Move, Network, by_move
 from .residence import Residence, counted, log_counted_flow, log_mass
 
 _RUNS, _MOST_ROUNDS, _SHOTS = 8, 24, 600
@@ -24,9 +24,13 @@ _RESIDENCE = 500, 20_000  # Sweeps in a mode, in each run and round.
 _ENOUGH_COUNTS = 30  # Of a move in the first round, for counting to beat shooting.
 
 # The error wanted on each sector's gap. It is doubled once so many seconds have been spent.
-_RELATIVE_ERROR, _PATIENCE = 0.025, 12.0
+_RELATIVE_ERROR, _PATIENCE = 0.032, 12.0
 _WORST_ERROR = 0.4  # Past this, a mean of so few heavy scores is more likely low than not.
 _MATTERS = 0.01  # The share of a gap that a move must carry, to be measured again.
+
+# The jackknife's error rests on few runs, so it is widened to Student's t. It also cannot see
+# the minor moves and routes that were passed over. Against the matrix method they add about 1%.
+_STUDENT, _UNSEEN = 2.365 / 1.96, 0.012
 
 _SAMPLES = (None, *range(_RUNS))  # The run that each of the jackknife's samples leaves out.
 
@@ -101,10 +105,8 @@ class _Measurement:
         explored, pairs = self._explored, [(move, run) for move in moves for run in range(_RUNS)]
         found = explored.shoot([self._shots[move].libraries[run] for move, run in pairs], _SHOTS)
         for (move, run), paths in zip(pairs, found, strict=True):
-            sums, which = (
-                self._shots[move],
-                by_move(explored.cores, paths.ends).get(move, np.zeros(0, int)),
-            )
+            sums = self._shots[move]
+            which = by_move(explored.cores, paths.ends).get(move, np.zeros(0, int))
             if sums.rounds:
                 log_score = paths.log_score[which]
                 timed = log_score + np.log(paths.lengths[which] - 1.0)
@@ -165,7 +167,7 @@ def _sector(
     if not found.size:
         return [], np.zeros(len(flows))
     shares = network.shares(sector, log_flows[0], log_masses[0], least=_MATTERS / 10)
-    errors = np.array([jackknife(column) for column in found[1:].T])
+    errors = np.hypot([_STUDENT * jackknife(column) for column in found[1:].T], _UNSEEN)
     errors[0] = math.hypot(errors[0], *(shares * [flow.doubt for flow in flows]))
 
     # The small chain jumps at once, where a path takes time. To first order, 1 / gap is too long
@@ -174,9 +176,8 @@ def _sector(
     delay = np.minimum(np.exp(np.minimum(found[0], 0)) * time, 0.9)
     log_gaps, errors = found[0] - np.log1p(-delay), np.hypot(errors, delay / (1 - delay) / 2)
     source = "modes" if sector == "free" else "labels"
-    return [
-        Gap(*pair, source) for pair in zip(log_gaps.tolist(), errors.tolist(), strict=True)
-    ], shares
+    pairs = zip(log_gaps.tolist(), errors.tolist(), strict=True)
+    return [Gap(*pair, source) for pair in pairs], shares
 
 
 def _never_left(measured: _Measurement, modes: set[int]) -> list[Gap]:
@@ -190,12 +191,9 @@ def _never_left(measured: _Measurement, modes: set[int]) -> list[Gap]:
     for mode in modes - {int(log_masses.argmax())}:
         runs = measured.residences[mode]
         exits = sum(int((run.ends[:, 1, 0] != mode).sum()) for run in runs)
-        rate = gammaincinv(exits + 1, 1 - (1 - CONFIDENCE) / len(modes)) / sum(
-            r.sweeps for r in runs
-        )
-        bounds.append(
-            math.log(rate / (1 - np.exp(log_masses[mode] - np.logaddexp.reduce(log_masses))))
-        )
+        most_exits = gammaincinv(exits + 1, 1 - (1 - CONFIDENCE) / len(modes))
+        mass = np.exp(log_masses[mode] - np.logaddexp.reduce(log_masses))
+        bounds.append(math.log(most_exits / sum(run.sweeps for run in runs) / (1 - mass)))
     return [Gap(min(*bounds, 0.0), math.nan, "modes")] if bounds else []
 
 
@@ -208,9 +206,8 @@ def _trusted(gaps: list[Gap]) -> list[Gap]:
 def rare_gaps(explored: Exploration, seconds: float, rng: np.random.Generator) -> Rare:
     """Measure the gaps, until they are known well enough or ``explored`` has spent the seconds."""
     measured = _Measurement(explored, seconds - explored.spent, rng)
-    unknown = explored.unexplored() | set(
-        np.flatnonzero(np.isnan(measured.log_masses).any(axis=0)).tolist()
-    )
+    unweighed = np.flatnonzero(np.isnan(measured.log_masses).any(axis=0)).tolist()
+    unknown = explored.unexplored() | set(unweighed)
     network, began = Network(explored.cores, measured.moves, unknown), explored.spent
     sectors = network.sectors() if explored.knows_labels() and not network.merged else ("free",)
     for _ in range(_MOST_ROUNDS):
@@ -227,18 +224,11 @@ def rare_gaps(explored: Exploration, seconds: float, rng: np.random.Generator) -
         if not moves or explored.spent > seconds:
             break
         measured.shoot([move for move in moves if measured.is_shot(move)])
-        measured.reside(
-            sorted({measured.counted_from(m) for m in moves if not measured.is_shot(m)})
-        )
+        to_count = [move for move in moves if not measured.is_shot(move)]
+        measured.reside(sorted(set(map(measured.counted_from, to_count))))
 
     free = _trusted(found["free"][0])
     bounds = _never_left(measured, network.merged if free else set(range(len(explored.cores))))
-    labelled = [found[sector][0] for sector in sectors[1:]]
-    is_known = bool(labelled) and bool(_trusted(labelled[0]))
-    return Rare(
-        sorted(free + bounds, key=lambda gap: gap.log),
-        sorted(
-            (gap for gaps in labelled for gap in _trusted(gaps) if is_known),
-            key=lambda gap: gap.log,
-        ),
-    )
+    of_labels, of_parity = (_trusted(found[s][0]) if s in found else [] for s in SECTORS[1:])
+    labelled = of_labels * (explored.sweeper.model.k - 1) + of_parity if of_labels else []
+    return Rare(ascending(free + bounds), ascending(labelled))

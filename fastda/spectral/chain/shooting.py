@@ -1,14 +1,19 @@
 """The flow of a rare move, by shooting both ways from near its bottleneck.
 
-Draw y from a library's law q, and run two independent chains from it until each meets a core.
-The chain is reversible, so one of them serves as the past. If the cores differ, the joined path
-y_0, ..., y_n scores
+The chain is reversible, so of two independent chains from one state, one can serve as the past.
+A *shot* runs two until each meets a core. If the cores differ, they join into a path
+y_0, C_1, y_1, ..., C_n, y_n of allocations and parameter values, which scores
 
-    1 / sum over t of  q(y_t) / pi(y_t),
+    1 / sum over t of  (q(y_t) / pi(y_t) + q'(C_t) / pi(C_t)) / 2,
 
-and otherwise 0. A path could have been shot from any of its states, so the mean score is an
-unbiased estimate of the stationary flow between the cores, for any q. A y that is in a core is
-a path's end, so each of its two chains is a path by itself. Here pi is p(y, data), unnormalised.
+and otherwise 0. Half of the shots start from an allocation with the library's law q. The rest
+start from a parameter value with the law q', since a bottleneck can be one improbable draw
+between two ordinary allocations. A path could have been shot from any of its states, so the mean
+score is an unbiased estimate of the stationary flow between the cores, for any q and q'.
+
+q' is the mean of p(C | y) over some *anchors* y. By Bayes's rule p(C | y) / pi(C) is
+p(y | C) / pi(y), so it is weighed as a library is, with totals and coefficients in each other's
+places. Here pi is the joint probability with the data, unnormalised.
 
 References
 ----------
@@ -17,14 +22,17 @@ Bolhuis, Chandler, Dellago and Geissler (2002), Annu. Rev. Phys. Chem. 53, 291-3
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Floats, Indices
 from ...kernels.vector.lanes import LANES
 from ...models.library import Library
 from ...models.sweeper import Streams, Sweeper
 from ...modes.fitting import resampled
+from ...modes.rows import softmax
 from ...storage import Record
 from .cores import LIFETIME, Cores, Legs
 
@@ -80,52 +88,101 @@ def blended(parts: list[tuple[float, Library]], rng: np.random.Generator) -> Lib
     return Library(members[chosen], log_likelihood[chosen])
 
 
-def _joined(origins: Indices, legs: Legs) -> tuple[Indices, Indices, Indices]:
-    """Return each path's shot, its ends, and its two legs. The first is -1 if there is none."""
-    shots, places = np.arange(len(origins)), legs.places.reshape(len(origins), 2, -1)
-    outside, inside = shots[origins[:, 0] < 0], shots[origins[:, 0] >= 0].repeat(2)
-    alone = 2 * inside + np.arange(len(inside)) % 2
-    which = np.vstack(
-        [2 * outside[:, None] + [0, 1], np.column_stack([np.full_like(alone, -1), alone])]
+def _anchors(sweeper: Sweeper, library: Library, stream: Streams) -> Library:
+    """Return totals for each member, with their log pi. They are its mean if that is quick."""
+    if (data := sweeper.observations).n_single:
+        totals = sweeper.allocate(library.members, stream)[0]
+    else:
+        totals = (softmax(library.members @ data.tied.T) * data.ties) @ data.tied
+    return Library(totals, sweeper.log_joint(totals))
+
+
+class _Shots(NamedTuple):
+    """Each shot's allocation, the draw that gave it, and its two legs: all firsts, then seconds."""
+
+    starts: Floats
+    draws: Library
+    legs: Legs
+    is_allowed: NDArray[np.bool_]  # See `Library.log_proposal`.
+
+
+def _fire(
+    sweeper: Sweeper, cores: Cores, library: Library, anchors: Library, n: int, stream: Streams
+) -> _Shots:
+    """Make n shots from allocations, and then n from parameter values.
+
+    The first leg from an anchor draws the parameter value, and goes on. The second starts from
+    another allocation under that value.
+    """
+    sources, moored = np.random.default_rng(stream["word"]).integers(len(library), size=(2, n))
+    proposed = sweeper.allocate(library.members[sources], stream)[0]
+    first = cores.run(
+        sweeper, np.vstack([proposed, anchors.members[moored]]), LONGEST, stream, True
     )
-    ends = np.vstack([places[outside], np.stack([origins[inside], legs.places[alone]], axis=1)])
-    is_path = (ends[..., 0] >= 0).all(axis=1) & (ends[:, 0] != ends[:, 1]).any(axis=1)
-    return np.append(outside, inside)[is_path], ends[is_path], which[is_path]
+    drawn = first.weighted[(np.cumsum(first.lengths) - first.lengths)[n:]]
+    others, log_likelihood = sweeper.allocate(drawn, stream)
+    starts = np.vstack([proposed, others])
+    second = cores.run(sweeper, starts, LONGEST, stream, keep=True)
+    draws = Library(
+        np.vstack([library.members[sources], drawn]),
+        np.append(library.log_likelihood[sources], log_likelihood),
+    )
+    log_q = np.append(library.log_proposal(proposed, sources), anchors.log_proposal(drawn, moored))
+    legs = Legs._make(map(np.concatenate, zip(first, second, strict=True)))
+    return _Shots(starts, draws, legs, np.isfinite(log_q))
 
 
-def _batch(sweeper: Sweeper, cores: Cores, library: Library, n: int, stream: Streams) -> tuple:
+def _joined(cores: Cores, shots: _Shots) -> list[tuple[int, Indices, Indices]]:
+    """Return each path's shot, its legs, and its two ends.
+
+    An allocation in a core is a path's end, so each leg from it is a path by itself. But the
+    second leg of a shot from a parameter value is then no part of the shot.
+    """
+    origins, places, n = cores.locate(shots.starts)[0], shots.legs.places, len(shots.starts)
+    allowed, is_inside = np.flatnonzero(shots.is_allowed), origins[:, 0] >= 0
+    outside, inside = allowed[~is_inside[allowed]], allowed[is_inside[allowed]]
+    paths = []
+    for which, offsets in ((outside, [0, n]), (inside, [0]), (inside[inside < n // 2], [n])):
+        legs = which[:, None] + offsets
+        ends = np.concatenate([origins[which, None], places[legs]], axis=1)[:, -2:]
+        is_path = (ends[..., 0] >= 0).all(axis=1) & (ends[:, 0] != ends[:, 1]).any(axis=1)
+        paths += zip(which[is_path], legs[is_path], ends[is_path], strict=True)
+    return paths
+
+
+def _batch(
+    sweeper: Sweeper, cores: Cores, library: Library, anchors: Library, n: int, stream: Streams
+) -> tuple:
+    """Make 2 n shots. Return the legs' lengths, where slow ones lingered, and the paths."""
+    shots = _fire(sweeper, cores, library, anchors, n, stream)
+    paths, legs, k = _joined(cores, shots), shots.legs, sweeper.model.k
+    ends = np.array([ends for *_, ends in paths], np.int64).reshape(-1, 2, 1 + k)
     rng = np.random.default_rng(stream["word"])
-    sources = rng.integers(len(library), size=n)
-    starts = sweeper.allocate(library.members[sources], stream)[0]
-    is_allowed = np.isfinite(library.log_proposal(starts, sources))
-    starts, sources = starts[is_allowed], sources[is_allowed]
-    legs = cores.run(sweeper, starts.repeat(2, axis=0), LONGEST, stream, keep=True)
-    shots, ends, which = _joined(cores.locate(starts)[0], legs)
 
-    # Lay each path's states end to end: the one that was shot from, and then its legs'.
+    # Lay each path's states end to end: the allocation that was shot from, and then its legs'.
     firsts = np.cumsum(legs.lengths) - legs.lengths
     pieces = [
-        [
-            [len(legs.visited) + shot],
-            *(firsts[i] + np.arange(legs.lengths[i]) for i in pair if i >= 0),
-        ]
-        for shot, pair in zip(shots, which, strict=True)
+        [[len(legs.visited) + shot], *(firsts[i] + np.arange(legs.lengths[i]) for i in which)]
+        for shot, which, _ in paths
     ]
     lengths = np.array([sum(map(len, path)) for path in pieces], dtype=np.int64)
     steps = np.concatenate([np.zeros(0, int), *(piece for path in pieces for piece in path)])
-    totals = np.concatenate([legs.visited, starts])[steps]
-    weighted = np.concatenate([legs.weighted, library.members[sources]])[steps]
-    log_likelihood = np.concatenate([legs.log_likelihood, library.log_likelihood[sources]])[steps]
+    totals = np.concatenate([legs.visited, shots.starts])[steps]
+    weighted = np.concatenate([legs.weighted, shots.draws.members])[steps]
+    log_likelihood = np.concatenate([legs.log_likelihood, shots.draws.log_likelihood])[steps]
 
     log_pi, cuts = sweeper.log_joint(totals), np.cumsum(lengths) - lengths
-    log_q = library.log_proposal(totals) - math.lgamma(sweeper.model.k + 1)
+    of_draws = anchors.log_proposal(weighted) - log_likelihood
+    of_draws[cuts] = -np.inf  # That draw is off the path, or else is the first leg's.
+    log_ratio = np.logaddexp(library.log_proposal(totals) - log_pi, of_draws)
+    log_ratio -= math.log(2) + math.lgamma(k + 1)
     height = log_pi - np.vecdot(weighted, totals).sum(axis=1) + log_likelihood
     picks = np.array(
         [a + height[a : a + n].argmin() for a, n in zip(cuts, lengths, strict=True)], int
     )
     midway = cuts + (lengths * rng.uniform(0.25, 0.75, len(cuts))).astype(int)
     picks = np.where(rng.random(len(cuts)) < _MIDWAY, midway, picks)
-    log_score = -np.logaddexp.reduceat(log_q - log_pi, cuts) if len(cuts) else np.zeros(0)
+    log_score = -np.logaddexp.reduceat(log_ratio, cuts) if len(cuts) else np.zeros(0)
     slow = np.flatnonzero(legs.lengths > LIFETIME)
     lingering = legs.visited[firsts[slow] + legs.lengths[slow] * 2 // 3]
     paths = ends, log_score, lengths, weighted[picks], log_likelihood[picks]
@@ -142,11 +199,12 @@ def shoot(
 ) -> Paths:
     """Make so many shots, or fewer if they take more than ``most_sweeps`` in all."""
     stream, parts, made, sweeps = stream.copy(), [], 0, 0
-    largest = max(_MOST_NUMBERS // (2 * LONGEST * library.members[0].size), 1)
+    largest = max(_MOST_NUMBERS // (4 * LONGEST * library.members[0].size), 1)
+    anchors = _anchors(sweeper, library, stream)
     while made < shots and (not made or sweeps < most_sweeps):
-        n = min(shots - made, largest, max(made, 8))
-        parts.append(_batch(sweeper, cores, library, n, stream))
-        made, sweeps = made + n, sweeps + int(parts[-1][0].sum())
+        n = min(-((made - shots) // 2), largest, max(made // 2, 4))
+        parts.append(_batch(sweeper, cores, library, anchors, n, stream))
+        made, sweeps = made + 2 * n, sweeps + int(parts[-1][0].sum())
     legs, lingering, ends, log_score, lengths, *draws = map(
         np.concatenate, zip(*parts, strict=True)
     )

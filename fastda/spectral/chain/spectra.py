@@ -21,7 +21,7 @@ from .bulk import CHAINS, Bulk, bulk_gaps
 from .cores import LIFETIME, TRAP_LIFETIME, Cores, with_new_cores
 from .escape import escape
 from .exploration import Exploration
-from .gaps import CONFIDENCE, Gap, best_of, with_slower
+from .gaps import CONFIDENCE, Gap, ascending, best_of, with_slower
 from .rare import Rare, rare_gaps
 
 _SECONDS = 80.0  # Of one core, by the cost model, for all but the bulk.
@@ -41,7 +41,7 @@ def _as_spectrum(gaps: list[Gap], n: int) -> Spectrum:
 
 
 def _estimate(free: list[Gap], labelled: list[Gap], bulk: Bulk, n: int) -> Estimate:
-    both = sorted(free + labelled, key=lambda gap: gap.log)
+    both = ascending(free + labelled)
     mda, fs, within = (_as_spectrum(gaps, n) for gaps in (both, free, bulk.free))
     causes = "labels" if both and both[0] in labelled else None, free[0].source if free else "bulk"
     # Only the estimates that the bulk's runs gave would gain from more of those.
