@@ -2,9 +2,9 @@
 
 import fastda
 
-from .baselines import peak_flops, plain_job_seconds, seconds
+from .baselines import plain_job_seconds, seconds
 from .cases import PAPER, PAPER_DATA, PAPER_EIGENVALUES, PAPER_PRIOR, two_clusters
-from .ratios import JOB_FLOPS
+from .ratios import JOB_FLOPS, matrix_between_peaks
 
 
 def paper_job(n_jobs):
@@ -41,7 +41,8 @@ class PaperJobRatios(Compiled):
         return seconds(paper_job, 1) / seconds(paper_job, 2)
 
     def track_share_of_peak(self):
-        return JOB_FLOPS / peak_flops() / seconds(paper_job, 1)
+        time, peak = matrix_between_peaks()
+        return JOB_FLOPS / time / peak
 
     def track_eigenvalue_error(self):
         found = fastda.transition_matrix(PAPER, PAPER_DATA, rng=0).spectrum()

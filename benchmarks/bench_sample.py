@@ -1,5 +1,6 @@
 """Sweeps, and the analysis that follows them."""
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fastda
@@ -8,9 +9,9 @@ from .baselines import numpy_gibbs, seconds
 from .cases import SWEEP_CASES, real, simulated
 
 
-def run(model, data, sweeps):
+def run(model, data, sweeps, n_jobs=1):
     return fastda.sample(
-        model, data, algorithm="fs", draws=sweeps, warmup=0, chains=1, rng=0, n_jobs=1
+        model, data, algorithm="fs", draws=sweeps, warmup=0, chains=1, rng=0, n_jobs=n_jobs
     )
 
 
@@ -50,6 +51,25 @@ class ManyObservations:
 
     def peakmem_100_sweeps(self, m):
         run(self.model, self.data, 100)
+
+
+class OneChain:
+    def track_speedup_on_two_cores(self):
+        case = simulated(10**6, 3)
+        run(*case, 1)
+        rounds = [[seconds(run, *case, 600, n_jobs) for n_jobs in (1, 2)] for _ in range(2)]
+        return np.divide(*np.min(rounds, axis=0))
+
+    track_speedup_on_two_cores.unit = "ratio"
+
+
+class WideData:
+    def peakmem_a_million_rows_of_30_columns(self):
+        run(*simulated(10**6, 4, d=30), 10)
+
+    def peakmem_50_rows_of_2000_items(self):
+        answers = np.random.default_rng(0).integers(2, size=(50, 2000))
+        run(fastda.Mixture(fastda.LatentClass(), 2), answers, 100)
 
 
 class Galaxy:

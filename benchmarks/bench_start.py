@@ -15,6 +15,7 @@ from .baselines import seconds
 
 def first_result(function, cache):
     code = f"import fastda as f; f.{function}(f.Mixture(f.Normal(), 2), [0, 1, 5, 6])"
+    code += ".summary()" * (function == "sample")
     subprocess.run(
         [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
     )

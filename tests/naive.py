@@ -195,7 +195,7 @@ def draw_given(model, z, y, n, rng):
     """Draws (draw, component, ...) of the weights and parameters, given an allocation."""
     components = [posterior(model.family, z[y == j]).draw(n, rng) for j in range(model.k)]
     weight = rng.dirichlet(model.concentration + np.bincount(y, minlength=model.k), n)
-    draws = {name: np.stack([own[name] for own in components], axis=1) for name in components[0]}
+    draws = {name: np.stack([one[name] for one in components], axis=1) for name in components[0]}
     return {"weight": np.full_like(weight, 1 / model.k) if model.equal_weights else weight, **draws}
 
 
@@ -207,7 +207,7 @@ def logits(model, z, draws):
     ]
     with np.errstate(divide="ignore"):
         return (
-            np.stack([twin.log_likelihood(z, **own) for own in each], axis=1)
+            np.stack([twin.log_likelihood(z, **one) for one in each], axis=1)
             + np.log(draws["weight"])[..., None]
         )
 

@@ -80,6 +80,5 @@ def test_everything_public_is_in_the_reference():
             if isinstance(kind := getattr(module, name), type) and not issubclass(
                 kind, fastda.Family | Warning
             ):
-                assert [
-                    own for own in vars(kind) if not own.startswith("_") and own not in reference
-                ] == []
+                members = [member for member in vars(kind) if not member.startswith("_")]
+                assert [member for member in members if member not in reference] == []

@@ -92,7 +92,7 @@ def compare(name, samplers, args):
     run_fastda(model, data, 1)
     rounds = [{sampler: run() for sampler, run in runs.items()} for _ in range(args.rounds)]
     best = {
-        s: describe(*min((own[s] for own in rounds), key=lambda result: result[0])) for s in runs
+        s: describe(*min((each[s] for each in rounds), key=lambda result: result[0])) for s in runs
     }
     ours = best["fastda"]
     rows = (

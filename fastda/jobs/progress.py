@@ -2,7 +2,10 @@
 
 import sys
 import time
+from functools import cache
 from typing import Any
+
+from numba.core import event
 
 _FIRST_LINE_AFTER, _LONGEST_SILENCE = 5.0, 300.0
 _ALL_BUT_DONE = 0.99
@@ -10,6 +13,24 @@ _ALL_BUT_DONE = 0.99
 
 def _interactive() -> bool:
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+@cache
+def _say_compiling() -> None:
+    """Explain the wait, once in a process."""
+    from tqdm import tqdm
+
+    tqdm.write("fastda: compiling for this processor, which takes some seconds", file=sys.stderr)
+
+
+class _CompileNotice(event.Listener):
+    """Numba calls this when it compiles, but not when it loads code from its cache."""
+
+    def on_start(self, _: Any) -> None:
+        _say_compiling()
+
+    def on_end(self, _: Any) -> None:
+        pass
 
 
 class Progress:
@@ -30,6 +51,8 @@ class Progress:
             self._bar = tqdm(
                 desc=label, total=1.0, bar_format=style, delay=0.3, leave=False, miniters=0
             )
+            self._notice = _CompileNotice()
+            event.register("numba:compile", self._notice)
 
     def expect(self, work: float) -> None:
         """Add to the work that lies ahead, or take from it."""
@@ -58,6 +81,7 @@ class Progress:
     def close(self) -> None:
         """Remove the bar, or write a last line."""
         if self._bar is not None:
+            event.unregister("numba:compile", self._notice)
             self._bar.close()
         elif self._lines:
             self._write_line()

@@ -40,7 +40,7 @@ def _time(spectrum: Any) -> str:
 
 def _ratio(spectra: Any) -> list[str]:
     mda, fs = spectra.mda, spectra.fs
-    if fs.gap_is_bound:
+    if fs.gap_is_bound or (mda.gap_is_bound and mda.log10_gap > fs.log10_gap):
         return []
     ratio = power_of_ten(fs.log10_gap - mda.log10_gap)
     at_least = "at least " * (mda.gap_is_bound and not mda._tiny)

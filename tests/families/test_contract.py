@@ -185,7 +185,7 @@ def test_geweke(name):
     for key, values in prior.items():
         for level in np.quantile(values[:, 0], [0.2, 0.8], axis=0):
             share, error = naive.batch_mean(
-                np.array([own[key][0] <= level + 1e-12 for own in chain]), 30
+                np.array([draw[key][0] <= level + 1e-12 for draw in chain]), 30
             )
             assert (
                 np.abs(share - (values[:, 0] <= level + 1e-12).mean(axis=0))

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import joblib
+import numba
 import numpy as np
 import pytest
 import threadpoolctl
@@ -66,10 +67,9 @@ def test_two_threads_fit_at_once_and_leave_blas_as_it_was():
     expected = [serial(kind) for kind in JOBS]
     before = threadpoolctl.threadpool_info()
     with ThreadPoolExecutor(2) as pool:
-        for found, own in zip(
-            pool.map(lambda kind: JOBS[kind](rng=0), JOBS), expected, strict=True
-        ):
-            assert_identical(found, own)
+        together = pool.map(lambda kind: JOBS[kind](rng=0), JOBS)
+        for found, alone in zip(together, expected, strict=True):
+            assert_identical(found, alone)
     assert threadpoolctl.threadpool_info() == before
 
 
@@ -148,6 +148,17 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(capsys, monkeypatch)
     time.sleep(0.35)
     bar.advance(1)
     assert "\rwork:  50%" in capsys.readouterr().err
+    bar.close()
+
+
+@pytest.mark.parametrize(("shown", "lines"), [(None, 1), (False, 0)])
+def test_a_terminal_is_told_once_of_compiling(shown, lines, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    progress._say_compiling.cache_clear()
+    with start_job("work", {}, 0, 1, shown):
+        assert not capsys.readouterr().err
+        assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
+    assert capsys.readouterr().err.count("compiling") == lines
 
 
 @pytest.fixture
@@ -156,7 +167,7 @@ def cluster():
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as own, Client(own) as client:
+    with LocalCluster(n_workers=2, **options) as local, Client(local) as client:
         yield client
 
 

@@ -27,7 +27,7 @@ def test_relabelling_only_permutes_each_draw(velocities, options):
         np.median(post.draws["mean"], axis=(0, 1)), [9.7, 21.4, 33], atol=0.2
     )
     before, after = (
-        np.sort(own.draws["mean"] + 1j * own.draws["variance"]) for own in (velocities, post)
+        np.sort(fit.draws["mean"] + 1j * fit.draws["variance"]) for fit in (velocities, post)
     )
     np.testing.assert_array_equal(before, after)
     assert post.ambiguity < 0.02

@@ -9,7 +9,10 @@ from scipy import linalg, special
 import fastda
 from fastda import Mixture, Normal
 from fastda.spectral.chain import network
+from fastda.spectral.chain.bulk import Bulk
 from fastda.spectral.chain.cores import Core, Cores
+from fastda.spectral.chain.gaps import Gap
+from fastda.spectral.chain.spectra import _estimate
 
 from .. import naive
 from ..naive import DATA_1, PAPER, PAPER_PRIOR
@@ -109,3 +112,10 @@ def test_a_gap_keeps_its_accuracy_beside_far_faster_moves():
     log_mass = np.array([np.log(0.7), np.log(0.3), -2000.0])
     found = network.log_gaps(log_flow, log_mass, np.zeros(3, int))
     np.testing.assert_allclose(found, [-3000, special.logsumexp(-3 - log_mass[:2])], rtol=1e-9)
+
+
+def test_the_mda_gap_is_a_bound_while_its_labels_are_unmeasured():
+    modes, labels = Gap(np.log(1e-9), 0.1, "modes"), Gap(np.log(1e-5), np.nan, "bulk")
+    found = _estimate([modes], [labels], Bulk([Gap(-1.0, 0.01, "bulk")], [labels], 1, True), 2)
+    assert found.mda.gap_is_bound and not found.fs.gap_is_bound
+    assert found.mda.gap == pytest.approx(1e-9 * np.exp(0.1645), rel=1e-3)

@@ -57,7 +57,7 @@ def test_a_tiny_gap_has_an_honest_error():
         fastda.spectrum(PAPER, naive.two_groups(10), tol=0.01, n_eigenvalues=1, rng=seed).mda
         for seed in range(40)
     ]
-    scores = np.array([(own.gap - 1.7589e-8) / own.gap_stderr for own in found])
+    scores = np.array([(each.gap - 1.7589e-8) / each.gap_stderr for each in found])
     assert abs(scores.mean()) < 0.7 and 0.6 < scores.std() < 1.4
 
 

@@ -49,8 +49,8 @@ def find_decimal(lines: list[str], numbers: list[int], layout: Layout, picked: l
     if proofs[mark]:
         # A stray 1,2 must not turn a column of 9.172 and 9.350 into thousands.
         grouped = [place for place in doubtful if str(mark) not in place[2]]
-        own = proofs[mark] + len(doubtful) - len(grouped)
-        if len(grouped) <= own and not (grouped and mark == layout.delimiter):
+        agreeing = proofs[mark] + len(doubtful) - len(grouped)
+        if len(grouped) <= agreeing and not (grouped and mark == layout.delimiter):
             return str(mark)
         doubtful = grouped
     elif not doubtful:

@@ -7,6 +7,7 @@ of two sorted lists, the smaller entry at each rank is the better (Courant and F
 import itertools
 import math
 from collections.abc import Iterable
+from statistics import NormalDist
 from typing import NamedTuple
 
 CONFIDENCE = 0.95  # Of a bound.
@@ -26,6 +27,11 @@ class Gap(NamedTuple):
     def is_bound(self) -> bool:
         """Whether the gap was too small to measure, so that this is only an upper bound."""
         return math.isnan(self.error)
+
+    def as_bound(self) -> "Gap":
+        """Return the upper bound that this estimate gives."""
+        margin = 0.0 if self.is_bound else NormalDist().inv_cdf(CONFIDENCE) * self.error
+        return Gap(self.log + margin, math.nan, self.source)
 
 
 def ascending(gaps: Iterable[Gap]) -> list[Gap]:

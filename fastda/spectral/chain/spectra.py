@@ -42,13 +42,16 @@ def _as_spectrum(gaps: list[Gap], n: int) -> Spectrum:
 
 def _estimate(free: list[Gap], labelled: list[Gap], bulk: Bulk, n: int) -> Estimate:
     both = ascending(free + labelled)
+    if labelled and labelled[0].is_bound:  # Then MDA may be slower than any gap that was measured.
+        both[0] = both[0].as_bound()
     mda, fs, within = (_as_spectrum(gaps, n) for gaps in (both, free, bulk.free))
-    causes = "labels" if both and both[0] in labelled else None, free[0].source if free else "bulk"
+    of_fs = free[0].source if free else "bulk"
+    of_mda = "labels" if both and both[0] in labelled else of_fs
     # Only the estimates that the bulk's runs gave would gain from more of those.
     reached = bulk.reached or not any(
         g.source == "bulk" and not g.is_bound for g in both[:1] + free[:1]
     )
-    return Estimate(mda, fs, bulk.sweeps, reached, within, (causes[0] or causes[1], causes[1]))
+    return Estimate(mda, fs, bulk.sweeps, reached, within, (of_mda, of_fs))
 
 
 def _copies(labelled: list[Gap], k: int) -> list[Gap]:
