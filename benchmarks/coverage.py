@@ -5,9 +5,11 @@ The method is matrix, chain or evidence. The truth is exact, or a run with far s
 
 import sys
 import warnings
+from functools import partial
 from unittest import mock
 
 import numpy as np
+from joblib import Parallel, delayed
 
 import fastda
 from fastda import Mixture
@@ -92,21 +94,26 @@ def _holds(found, truth):
     return abs(found.gap - truth.gap) < 2 * np.hypot(found.gap_stderr, truth.gap_stderr)
 
 
+def _chain_case(name, model, data, seeds):
+    """Return, for each seed, whether the MDA gap and the FS gap held, and the FS gap as a bound."""
+    warnings.simplefilter("ignore", fastda.ReliabilityWarning)
+    spectrum = partial(fastda.spectrum, model, data, n_jobs=1)
+    truth = spectrum(method="matrix", tol=3e-4, max_draws=2 * 10**7, rng=10**6)
+    line, held = f"{name:30}{truth.mda.gap:9.2e}{truth.fs.gap:9.2e}", []
+    for seed in range(seeds):
+        found = spectrum(method="chain", tol=0.003, rng=seed)
+        mda, fs = _holds(found.mda, truth.mda), _holds(found.fs, truth.fs)
+        held.append([mda, fs, fs or found.fs.gap > truth.fs.gap])
+        for ours, true in ((found.mda, truth.mda), (found.fs, truth.fs)):
+            line += f"{ours.gap / true.gap:8.3f} +-{ours.gap_stderr / true.gap:6.3f}"
+    print(line, flush=True)
+    return held
+
+
 def chain_method(seeds=2):
     """Compare the chain method with the matrix method. Its FS figure claims only to be a bound."""
-    held = []
-    for name, (model, data) in chain_cases().items():
-        truth = fastda.spectrum(model, data, method="matrix", tol=3e-4, max_draws=2 * 10**7, rng=9)
-        print(f"{name:30}{truth.mda.gap:9.2e}{truth.fs.gap:9.2e}", end="")
-        for seed in range(seeds):
-            found = fastda.spectrum(model, data, method="chain", tol=0.003, rng=seed)
-            is_bound = found.fs.gap_is_bound or found.fs.gap > truth.fs.gap
-            held.append([_holds(found.mda, truth.mda), _holds(found.fs, truth.fs)])
-            held[-1].append(held[-1][1] or (is_bound and not found.fs.gap_is_bound))
-            for ours, true in ((found.mda, truth.mda), (found.fs, truth.fs)):
-                print(f"{ours.gap / true.gap:8.3f} +-{ours.gap_stderr / true.gap:6.3f}", end="")
-        print(flush=True)
-    mda, fs, bound = np.mean(held, axis=0)
+    calls = (delayed(_chain_case)(name, *case, seeds) for name, case in chain_cases().items())
+    mda, fs, bound = np.mean(Parallel(-1)(calls), axis=(0, 1))
     print(f"covered: MDA gap {mda:.0%}, FS gap {fs:.0%}; the FS bound held in {bound:.0%}")
 
 

@@ -141,7 +141,7 @@ def _joined(cores: Cores, shots: _Shots) -> list[tuple[int, Indices, Indices]]:
     origins, places, n = cores.locate(shots.starts)[0], shots.legs.places, len(shots.starts)
     allowed, is_inside = np.flatnonzero(shots.is_allowed), origins[:, 0] >= 0
     outside, inside = allowed[~is_inside[allowed]], allowed[is_inside[allowed]]
-    paths = []
+    paths = list[tuple[int, Indices, Indices]]()
     for which, offsets in ((outside, [0, n]), (inside, [0]), (inside[inside < n // 2], [n])):
         legs = which[:, None] + offsets
         ends = np.concatenate([origins[which, None], places[legs]], axis=1)[:, -2:]
@@ -185,8 +185,7 @@ def _batch(
     log_score = -np.logaddexp.reduceat(log_ratio, cuts) if len(cuts) else np.zeros(0)
     slow = np.flatnonzero(legs.lengths > LIFETIME)
     lingering = legs.visited[firsts[slow] + legs.lengths[slow] * 2 // 3]
-    paths = ends, log_score, lengths, weighted[picks], log_likelihood[picks]
-    return legs.lengths, lingering, *paths
+    return legs.lengths, lingering, ends, log_score, lengths, weighted[picks], log_likelihood[picks]
 
 
 def shoot(
