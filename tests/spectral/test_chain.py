@@ -119,3 +119,13 @@ def test_the_mda_gap_is_a_bound_while_its_labels_are_unmeasured():
     found = _estimate([modes], [labels], Bulk([Gap(-1.0, 0.01, "bulk")], [labels], 1, True), 2)
     assert found.mda.gap_is_bound and not found.fs.gap_is_bound
     assert found.mda.gap == pytest.approx(1e-9 * np.exp(0.1645), rel=1e-3)
+
+
+def test_rounding_in_a_total_that_is_always_zero_is_no_slow_function():
+    """The matrix method gives an FS gap of 0.159."""
+    first = np.add.outer([0, 8], np.linspace(-0.3, 0.15, 4)).ravel()
+    data = np.column_stack([first, np.tile([0.3, -0.2, 0.1, -0.3], 2)])
+    model = Mixture(fastda.MultivariateNormal(0, 0.1, 5, 1), 2)
+    for seed in range(6):
+        found = chain(model, data, max_draws=10**5, rng=seed, tol=1)
+        assert not found.bulk.gap_is_bound and found.fs.gap > 0.14

@@ -24,14 +24,14 @@ def _coordinates(totals: Floats) -> Floats:
     return np.concatenate([np.sqrt(n), totals, totals[..., 1:] / (n + 1)], axis=-1)
 
 
-def _principal_axes(points: Floats) -> tuple[Floats, Floats]:
+def _principal_axes(points: Floats, rounding: Floats) -> tuple[Floats, Floats]:
     """Return the centre and the axes that take points to u = (point - centre) @ axes.
 
     Each principal component is divided by the root of its spread. That is half way to
     whitening, so minor axes count for something but do not drown the major ones.
     """
     centre, spread = points.mean(axis=0), points.std(axis=0)
-    spread[spread <= 1e-12 * np.abs(centre)] = np.inf
+    spread[spread <= np.maximum(1e-12 * np.abs(centre), rounding)] = np.inf
     _, sizes, axes = np.linalg.svd((points - centre) / spread, full_matrices=False)
     sizes = sizes[:_MOST_AXES] / np.sqrt(len(points))
     axes = axes[: len(sizes)].T / spread[:, None] / np.sqrt(sizes + 1e-3 * sizes[0] + 1e-300)
@@ -60,12 +60,16 @@ class Basis(NamedTuple):
     offset: Floats
 
     @classmethod
-    def from_pilot(cls, totals: Floats, rng: np.random.Generator) -> "Basis":
-        """Place the bumps where a run's components were."""
+    def from_pilot(cls, totals: Floats, rounding: Floats, rng: np.random.Generator) -> "Basis":
+        """Place the bumps where a run's components were.
+
+        A total that varies by less than its ``rounding`` is ignored. That noise depends on the
+        labels, so it would pass for a label-free function that never moves.
+        """
         points = _coordinates(totals).reshape(totals.shape[0] * totals.shape[1], -1)
         most = min(_PILOT_POINTS, max(2**21 // points.shape[1], 100))
         points = points[rng.permutation(len(points))[:most]]
-        centre, axes = _principal_axes(points)
+        centre, axes = _principal_axes(points, np.concatenate([[0.0], rounding, rounding[1:]]))
         knots = _knots((points - centre) @ axes, rng).T
         exponents = np.vstack([2 * knots, -np.ones(_BUMPS), -(knots**2).sum(axis=0)])
         exponents /= np.resize(_WIDTHS, _BUMPS) ** 2

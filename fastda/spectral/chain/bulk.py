@@ -18,6 +18,7 @@ from ...arrays import Floats
 from ...jobs import costs
 from ...jobs.runner import Job
 from ...models.problem import Problem
+from ...models.sweeper import Sweeper
 from ...sampling.chains import Chains, Observer
 from .basis import Basis, slowest_combinations
 from .decay import Tally
@@ -52,12 +53,20 @@ def _every(step: int, totals: Floats) -> Floats:
     return totals[::step]
 
 
-def _train(job: Job, chains: Chains, width: int, sweeps: int, n: int, seconds: float) -> Observer:
+def _rounding(sweeper: Sweeper) -> Floats:
+    """Return a bound on the rounding in each total, which hundreds of updates can build up."""
+    data = sweeper.observations
+    return 1e-13 * sweeper.m * np.maximum(data.largest, np.abs(data.tied).max(axis=0, initial=0))
+
+
+def _train(
+    job: Job, chains: Chains, sweeper: Sweeper, sweeps: int, n: int, seconds: float
+) -> Observer:
     """Return the function that gives a run's values of the n slowest combinations."""
     pilot = sweeps // 4
-    thinned = partial(_every, max(pilot * width // _PILOT_NUMBERS, 1))
+    thinned = partial(_every, max(pilot * sweeper.width // _PILOT_NUMBERS, 1))
     seen = [totals for _, totals in chains.advance(2 * pilot, range(pilot, 2 * pilot), thinned)]
-    basis = Basis.from_pilot(np.concatenate(seen), job.generator(CHAINS))
+    basis = Basis.from_pilot(np.concatenate(seen), _rounding(sweeper), job.generator(CHAINS))
     records = chains.advance(sweeps, range(sweeps), basis.moments, _TRAINING_COST * seconds)
     moments: Any = sum(record for _, record in records)
     return partial(basis.project, *(slowest_combinations(sector, n) for sector in moments))
@@ -101,7 +110,7 @@ def bulk_gaps(
     batch = min(budget // (2 * CHAINS * _FEWEST_ROUNDS), _LONGEST_BATCH)
     job.progress.expect(CHAINS * (_TRAINING_COST * training + _FEWEST_ROUNDS * batch) * seconds)
 
-    project = _train(job, chains, problem.width, training, n + 1, basis_seconds)
+    project = _train(job, chains, problem.sweeper, training, n + 1, basis_seconds)
     spent = CHAINS * (training // 4 * 2 + training)
     tallies = Tally(CHAINS, batch), Tally(CHAINS, batch)
     while True:

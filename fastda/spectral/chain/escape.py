@@ -27,7 +27,6 @@ from .cores import LIFETIME, TRAP_LIFETIME, Core, Cores, around
 from .gaps import Gap
 
 _HELD = 0.998  # By a wide core. The bound loses the rest, and needs a run 1 / that long to see it.
-_SLACK = 1.5  # The bound is over the true gap by about so many times pi(D), which joins its error.
 _CALIBRATION_SWEEPS = 4000, 40_000
 _POPULATIONS, _SWEEPS, _SETTLING = 2, 300, 100
 _CHAINS = 50, 2000  # In a population. Few would miss a rare start that survives long.
@@ -105,5 +104,5 @@ def escape(
     loss, error = 1 - batches.mean(), batches.std(ddof=1) / math.sqrt(batches.size)
     if loss * size * _SWEEPS < 100 or loss / (1 - outside) >= 1 or outside > 0.5:
         return None, trapped
-    error = math.hypot(error / loss, _SLACK * outside)
+    error = math.hypot(error / loss, outside)
     return Gap(math.log(loss / (1 - outside)), error, "escape"), trapped

@@ -30,6 +30,15 @@ _MOST_ESCAPES = 3  # Each but the last has found a trap.
 _LEAST_SWEEPS = 100_000  # With a smaller budget, rare moves are left as bounds.
 _WELL_MEASURED = 0.05  # The relative error under which the bulk's MDA gap needs no second look.
 
+# The bulk and the escape try only some functions, so a longer run cannot remove all their error.
+# Against the matrix method their gaps are too large by up to this share of gap x eigenvalue.
+_BIAS = 0.01
+
+
+def _with_bias(gap: Gap) -> Gap:
+    least = _BIAS * -math.expm1(gap.log)
+    return gap._replace(error=least) if gap.error < least else gap
+
 
 def _as_spectrum(gaps: list[Gap], n: int) -> Spectrum:
     log_gaps, errors = (np.array([gap[i] for gap in gaps[:n]], dtype=float) for i in (0, 1))
@@ -45,7 +54,7 @@ def _estimate(free: list[Gap], labelled: list[Gap], bulk: Bulk, n: int) -> Estim
     if labelled and labelled[0].is_bound:  # Then MDA may be slower than any gap that was measured.
         both[0] = both[0].as_bound()
     mda, fs, within = (_as_spectrum(gaps, n) for gaps in (both, free, bulk.free))
-    of_fs = free[0].source if free else "bulk"
+    of_fs = "bulk" if not free else "modes" if free[0].is_bound else free[0].source
     of_mda = "labels" if both and both[0] in labelled else of_fs
     # Only the estimates that the bulk's runs gave would gain from more of those.
     reached = bulk.reached or not any(
@@ -107,4 +116,5 @@ def chain_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | 
         labelled = with_slower(labelled, [Gap(*gap) for gap in of_labels])
     # A chain that happened to leave the mode has shown a rare move, which is not the bulk's.
     within = [gap for gap in bulk.free if not gap.is_bound] or bulk.free
+    free, labelled = ([_with_bias(gap) for gap in gaps] for gaps in (free, labelled))
     return _estimate(free, labelled, bulk._replace(free=within), n)
