@@ -39,6 +39,17 @@ def out_of_line(typing: Any) -> Any:
     return types.void(), lambda _, builder, *__: builder.function.attributes.add("noinline")
 
 
+@intrinsic
+def align_stack(typing: Any) -> Any:
+    """Align the calling step's stack, so that spilled lanes never straddle a cache line or page."""
+
+    def emit(context: Any, builder: Any, *_: Any) -> None:
+        builder.function.attributes.add("nounwind")  # An empty set would be left out whole.
+        builder.function.attributes.alignstack = 64
+
+    return types.void(), emit
+
+
 def reduction(function: Callable[..., Any]) -> Compiled:
     """Compile a helper whose sums may be reordered, which lets its loops vectorise."""
     options = _OPTIONS | {"fastmath": {"contract", "reassoc"}}

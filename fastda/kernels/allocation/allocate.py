@@ -105,11 +105,13 @@ def allocate(at: int, weighted: Floats, stream: Stream, totals: Floats) -> float
         for s in range(width * signals[FIRST]):
             log_likelihood += weighted[0, s] * data.summed[shard, s]
     for j in range(k):
+        # An emptied total may hold the rounding of its moves.
+        is_held = shards > 0 and shared.totals[0, j, 0] != 0.0
         for s in range(width):
-            summed = 0.0
-            for shard in range(shards):  # An emptied total may hold the rounding of its moves.
-                summed += shared.totals[shard, j, s] if shared.totals[shard, j, 0] else 0.0
-            totals[j, s] = summed
+            totals[j, s] = shared.totals[0, j, s] if is_held else 0.0
+        for shard in range(1, shards):
+            for s in range(width if shared.totals[shard, j, 0] else 0):
+                totals[j, s] += shared.totals[shard, j, s]
     for group in range(len(data.ties)):
         terms, size = data.tied[group], data.ties[group]
         log_likelihood += _allocate_group(weighted, terms, size, stream, work.spare, totals)

@@ -13,7 +13,7 @@ from numba import types
 
 from ...arrays import Floats, Indices, Singles
 from ..atomics import add_atomically, read_atomically
-from ..compile import caller, inline, kernel, reader, reference, writes
+from ..compile import align_stack, caller, inline, kernel, reader, reference, writes
 from ..layout import OBSERVATIONS, Observations, aligned_zeros
 from ..random.streams import (
     ONE_STREAM,
@@ -24,10 +24,22 @@ from ..random.streams import (
     open_lanes,
     seed,
 )
-from ..vector.lanes import LANES, bitmask, cast, count_bits, lane_numbers, load, store, total, where
+from ..vector.lanes import (
+    LANES,
+    absolute,
+    bitmask,
+    cast,
+    count_bits,
+    lane_numbers,
+    load,
+    maximum,
+    store,
+    total,
+    where,
+)
 from ..vector.maths import exp2, log, to_uniform
 from .forms import Labels, call_logits, call_move, spare_size
-from .odds import BLOCK, largest_logit, log_odds
+from .odds import BLOCK, LEAST_LOGIT, largest_logit, log_odds
 
 # The places in `Shared.signals`.
 NEXT_SHARD, DONE, KEY, FIRST, RECOUNT, PASSES = range(6)
@@ -52,7 +64,8 @@ class Shared(NamedTuple):
         """Make room for k components, with no observation in any."""
         shards, width = data.summed.shape
         signals = np.array([shards, 0, 0, 0, 0, 0])
-        labels = np.full((len(data.tiles), LANES), -1, np.int32)
+        labels = aligned_zeros(len(data.tiles), LANES, np.int32)
+        labels -= 1
         results = np.zeros((shards, k, width)), np.zeros(shards)
         return cls(*form, signals, np.zeros((k, width)), labels, *results)
 
@@ -71,7 +84,7 @@ class Private(NamedTuple):
         """Make room for k components."""
         block = (aligned_zeros(k, BLOCK, dtype) for dtype in (np.float64, np.float32))
         tiles = min(data.shard_tiles, len(data.tiles))
-        shard = np.zeros((tiles, LANES), np.int32), np.zeros(tiles, np.int64)
+        shard = aligned_zeros(tiles, LANES, np.int32), np.zeros(tiles, np.int64)
         return cls._make((*block, *shard, np.zeros(spare_size(data.summed.shape[1]) + k)))
 
 
@@ -114,6 +127,22 @@ def _cumulate(work: Private, size: int) -> float:
         for j in range(len(work.logits)):
             norm += exp2(load(work.cumulative, (j, i)))
             store(work.cumulative, (j, i), norm)
+        product *= norm if i + LANES <= size else where(lane_numbers() < size - i, norm, 1.0)
+    return tops * math.log(2.0) + total(log(product))
+
+
+@inline
+def _cumulate_two(work: Private, size: int) -> float:
+    """Do the same for k = 2 with one exponential, since the likelier component's odds are 1."""
+    tops, product = 0.0, cast(1.0, np.float32)
+    for i in range(0, size, LANES):
+        first, second = load(work.logits, (0, i)), load(work.logits, (1, i))
+        top, lead = maximum(first, second), cast(second - first, np.float32)
+        tops += total(top if i + LANES <= size else where(lane_numbers() < size - i, top, 0.0))
+        lesser = exp2(maximum(-absolute(lead), LEAST_LOGIT))
+        norm = lesser + 1.0
+        store(work.cumulative, (0, i), where(lead > 0.0, lesser, 1.0))
+        store(work.cumulative, (1, i), norm)
         product *= norm if i + LANES <= size else where(lane_numbers() < size - i, norm, 1.0)
     return tops * math.log(2.0) + total(log(product))
 
@@ -177,6 +206,7 @@ def _is_faster_to_move(changes: int, size: int, k: int, width: int, is_linear: i
 
 def draw_shard(at: int, shard: int, stream: Stream) -> None:
     """Draw a shard's labels, and bring its totals and its log-likelihood up to date."""
+    align_stack()
     _, _, data, shared, work, _ = allocator_at(at)
     part = slice(shard * data.shard_tiles, (shard + 1) * data.shard_tiles)
     tiles, labels, totals = data.tiles[part], shared.labels[part], shared.totals[shard]
@@ -190,7 +220,7 @@ def draw_shard(at: int, shard: int, stream: Stream) -> None:
         call_logits(
             shared.fill_logits, block, shared.compared[first:], work.spare, work.logits[first:]
         )
-        log_likelihood += _cumulate(work, rows)
+        log_likelihood += _cumulate_two(work, rows) if k == 2 else _cumulate(work, rows)
         changes += _pick(work, rows, start, stream, labels)
     shared.log_likelihood[shard] = log_likelihood
 
