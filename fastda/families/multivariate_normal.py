@@ -164,10 +164,11 @@ class MultivariateNormal(Family):
     mean : float or array_like, optional
         Left out, the columns' means.
     kappa, df : float, optional
-        Left out, 0.01 and d + 3. The prior is proper for df > d - 1.
+        Left out, they are fitted to the groups in the data, which are thus used twice.
+        The prior is proper for df > d - 1.
     scale : float or array_like, optional
-        A matrix, its diagonal, or a multiple of the identity. Left out, it is diagonal,
-        with twice each column's variance over k^2. With one column that is `Normal`'s prior.
+        A matrix, its diagonal, or a multiple of the identity. Left out, it is fitted to the
+        covariances within those groups. With one column that is `Normal`'s prior.
     """
 
     mean: Any = None

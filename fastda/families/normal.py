@@ -34,8 +34,8 @@ class Normal(Family):
     Parameters
     ----------
     mean, kappa, shape, scale : float, optional
-        Left out, they are the data's mean, 0.01, 2 and the data's variance over k^2,
-        with far outliers clipped first. Results then follow a shift or rescaling.
+        Left out, the mean is the data's, and the others are fitted to the groups in the data,
+        which are thus used twice. Results then follow a shift or rescaling.
     """
 
     mean: float | None = None
