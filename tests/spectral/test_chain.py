@@ -131,7 +131,7 @@ def test_rounding_in_a_total_that_is_always_zero_is_no_slow_function():
         assert not found.bulk.gap_is_bound and found.fs.gap > 0.14
 
 
-def test_moves_between_modes_that_are_common_enough_to_count():
+def test_three_groups_for_two_components():
     """The matrix method gives gaps of 1.29e-4 and 4.53e-4, each to 1.5%."""
     data = np.add.outer([-4, 0, 4], [-0.3, 0, 0.3]).ravel()
     found = chain(Mixture(Normal(0, 0.01, 3, 0.5), 2), data, max_draws=4 * 10**6)
