@@ -41,10 +41,8 @@ class Table:
         """Return these columns."""
         if list(columns) == list(range(len(self.names))):
             return self
-        names, labels = (
-            tuple(self.names[c] for c in columns),
-            tuple(self.labels[c] for c in columns),
-        )
+        names = tuple(self.names[c] for c in columns)
+        labels = tuple(self.labels[c] for c in columns)
         return Table(np.ascontiguousarray(self.values[:, columns]), names, labels, self.is_vetted)
 
     def refuse_text(self, columns: Sequence[int], remedy: str) -> None:
@@ -81,10 +79,8 @@ def coded(cells: NDArray[Any], order: Sequence[Any] = ()) -> tuple[Floats, Label
     codes: dict[Any, float]
     if all(isinstance(item, numbers.Number | np.bool_) for item in present):
         are_truths = bool(present) and all(isinstance(item, bool | np.bool_) for item in present)
-        codes, labels = (
-            {item: float(item) for item in present},
-            (False, True) if are_truths else None,
-        )
+        codes = {item: float(item) for item in present}
+        labels = (False, True) if are_truths else None
         return np.array([codes.get(item, np.nan) for item in items]), labels
     if odd := [item for item in present if not isinstance(item, str | numbers.Real)]:
         raise TypeError(f"must hold real numbers or categories, not {odd[0]!r:.40}")

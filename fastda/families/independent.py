@@ -122,10 +122,8 @@ class Independent(Family):
                 if len(part.categories or [()]) != 1:
                     raise ValueError(f"categories must hold one list for {table.title(c)}")
                 (found,) = part.categories or [coding.seen(vetted, c, counts)]
-                parts[name], data[:, c] = (
-                    part._filled(categories=(found,)),
-                    coding.encoded(table, c, found, counts),
-                )
+                parts[name] = part._filled(categories=(found,))
+                data[:, c] = coding.encoded(table, c, found, counts)
             else:
                 table.refuse_text([c], "make it a LatentClass")
         is_count = [isinstance(part, Poisson) for part in parts.values()]
@@ -204,10 +202,8 @@ class Independent(Family):
         for start in range(len(prior) - _RECORD, -1, -_RECORD):
             record = prior[start : start + _RECORD]
             _column_total(record, total, alone)
-            its, rows = (
-                record[_OWN : _OWN + 3 + (record[_KIND] == 0)],
-                out[int(record[_FIRST]) - 1 :],
-            )
+            its = record[_OWN : _OWN + 3 + (record[_KIND] == 0)]
+            rows = out[int(record[_FIRST]) - 1 :]
             g, z, missing = int(record[_GAMMA]), int(record[_NORMAL]), int(record[_MISSING])
             if record[_KIND] == 0:
                 _normal_draw(its, alone, gamma[g:], log_gamma[g:], normal[z:], rows)

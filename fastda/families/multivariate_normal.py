@@ -272,10 +272,8 @@ class MultivariateNormal(Family):
 
     def parameters(self, coefficients: Floats) -> Parameters:
         d = (math.isqrt(8 * coefficients.shape[-1] + 1) - 3) // 2
-        flat, batch = (
-            np.ascontiguousarray(coefficients).reshape(-1, coefficients.shape[-1]),
-            coefficients.shape[:-1],
-        )
+        flat = np.ascontiguousarray(coefficients).reshape(-1, coefficients.shape[-1])
+        batch = coefficients.shape[:-1]
         mean, covariance = np.empty((len(flat), d)), np.empty((len(flat), d, d))
         _moments(flat, np.zeros(d) + self._origin, mean, covariance)
         return {"mean": mean.reshape(*batch, d), "covariance": covariance.reshape(*batch, d, d)}

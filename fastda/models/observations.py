@@ -102,10 +102,8 @@ def _set_apart(data: Floats, counts: Floats | None, least: int) -> tuple[Floats,
     sizes = np.bincount(place + 1, counts, len(example) + 1)[1:].astype(float)
     if counts is None:
         return data[place < 0] if len(example) else data, data[example], sizes
-    rows, sizes = (
-        data[np.append(example, np.flatnonzero(place < 0))],
-        np.append(sizes, counts[place < 0]),
-    )
+    rows = data[np.append(example, np.flatnonzero(place < 0))]
+    sizes = np.append(sizes, counts[place < 0])
     is_tied = sizes >= least
     return rows[~is_tied].repeat(sizes[~is_tied].astype(int), axis=0), rows[is_tied], sizes[is_tied]
 

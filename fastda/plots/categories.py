@@ -26,10 +26,8 @@ def _profiles(ax: Any, values: Floats, weights: Floats, names: list[str], catego
 
 def _bars(ax: Any, shares: list[Floats], weights: Floats, names: list[str], labels: list) -> None:
     """Draw a bar for each column and component, divided among the column's categories."""
-    starts, are_alike = (
-        _PITCH * np.arange(len(weights)),
-        len(set(labels)) == 1 and len(labels[0]) <= 12,
-    )
+    starts = _PITCH * np.arange(len(weights))
+    are_alike = len(set(labels)) == 1 and len(labels[0]) <= 12
     for row, (share, categories) in enumerate(zip(shares, labels, strict=True)):
         colours = colormaps["viridis_r"](np.linspace(0.03, 0.97, len(categories)))
         lefts = starts + share.T.cumsum(axis=0) - share.T

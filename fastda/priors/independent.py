@@ -37,10 +37,8 @@ class IndependentPriors(Ladder):
     def _column(self, c: int, rough: Normal, shares: Floats) -> Normal:
         """Return one column's family, with the prior that suits these groups."""
         stated, values = self._stated[c], self._whole.data[self._rows, c]
-        points, shares = (
-            values[~np.isnan(values), None] - rough._origin,
-            shares[:, ~np.isnan(values)],
-        )
+        points = values[~np.isnan(values), None] - rough._origin
+        shares = shares[:, ~np.isnan(values)]
         if len(points) < 2 or not np.ptp(points) or None not in (stated.kappa, stated.scale):
             return rough
         shape: Any = rough.shape if stated.scale or stated.shape else _DF / 2

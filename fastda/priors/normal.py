@@ -119,10 +119,8 @@ class _Standardised:
 
         The group is whitened first, so that neither its width nor its shape can hide a valley.
         """
-        points, piece = (
-            self.points[members] - self.points[members].mean(axis=0),
-            np.zeros(len(members)),
-        )
+        points = self.points[members] - self.points[members].mean(axis=0)
+        piece = np.zeros(len(members))
         covariance = Groups.of(points, np.ones((1, len(points))), self._rounding).pooled
         points = points @ np.linalg.cholesky(np.linalg.inv(covariance))
         halves, scatter = kmeans(points, 2, _KMEANS_RUNS, _KMEANS_STEPS, rng)

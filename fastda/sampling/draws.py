@@ -15,10 +15,8 @@ _LARGEST_TERM = 1e13  # In a log density, which then keeps three digits.
 
 def lost_digits(problem: Problem, post: Posterior) -> list[str]:
     """Warn if a log density is a difference of terms so large that its digits are lost."""
-    terms, weighted = (
-        problem.terms(slice(None, None, len(problem.data) // 1000 + 1)),
-        post._weighted(slice(-1, None))[0],
-    )
+    terms = problem.terms(slice(None, None, len(problem.data) // 1000 + 1))
+    weighted = post._weighted(slice(-1, None))[0]
     likeliest = (terms @ weighted.T).argmax(axis=1)
     if np.abs(weighted[likeliest] * terms)[:, 1:].max(initial=0.0) <= _LARGEST_TERM:
         return []

@@ -147,7 +147,7 @@ def sample_with_jumps(
         per_thin = rounds.sweeps_seconds(settings["draws"])
         wanted = math.ceil(thin * _growth(job, post, thin * per_thin))
         affordable = int((BUDGET - rounds.spent) / per_thin)
-        if 3 * wanted > affordable:  # No longer round could follow it.
+        if 3 * wanted > affordable:  # It would be the last round, so it takes what is left.
             wanted = affordable if affordable >= 2 * thin else 0
         if not (wanted or asked):
             break

@@ -24,7 +24,7 @@ def test_two_modes_have_the_masses_and_the_flow_that_a_long_run_shows():
     modes = modes[np.maximum.accumulate(np.where(modes >= 0, np.arange(sweeps), 0))]
     changes = np.count_nonzero(np.diff(modes))
 
-    runs = [residence.reside(sweeper, cores, mode, 300_000, stream) for mode in (0, 1)]
+    runs = [residence.reside(sweeper, cores, mode, 800_000, stream) for mode in (0, 1)]
     log_masses = np.array([residence.log_mass(2, [run]) for run in runs])
     log_masses -= np.logaddexp.reduce(log_masses)
     counts = {m: len(t) for m, t in residence.counted(cores, runs[0]).items() if m.second}

@@ -63,10 +63,8 @@ def _is_id(layout: Layout, field: int, reading: Reading) -> bool:
 def _frequency_hint(layout: Layout) -> str:
     """Suggest --frequency if a column has the name of one, and the rest of each row is distinct."""
     for field in layout.numeric:
-        name, rest = (
-            layout.names[field],
-            [(*row[:field], *row[field + 1 :]) for row in layout.sample],
-        )
+        name = layout.names[field]
+        rest = [(*row[:field], *row[field + 1 :]) for row in layout.sample]
         is_whole = all(map(str.isdigit, layout.cells(field)))
         if _COUNT_NAME.fullmatch(name) and is_whole and len(set(rest)) == len(rest) > 1:
             return f"if {name} says how often each row was seen, give --frequency {name}"

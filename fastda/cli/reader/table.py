@@ -114,10 +114,8 @@ def _from_npy(raw: bytes, reading: Reading) -> Rows:
     if not set(fields) <= set(usable):
         raise ValueError("a column that was picked does not hold real numbers: see --column")
     read = [coded(columns[field]) for field in fields]
-    values, lines = (
-        np.column_stack([v for v, _ in read]).astype(float),
-        np.arange(1, len(array) + 1),
-    )
+    values = np.column_stack([v for v, _ in read]).astype(float)
+    lines = np.arange(1, len(array) + 1)
     keeps_missing = reading.categories and not reading.drop_incomplete
     is_bad = np.isinf(values) if keeps_missing else ~np.isfinite(values)
     if is_bad.any() and not reading.drop_incomplete:

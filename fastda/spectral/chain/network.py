@@ -218,10 +218,8 @@ class Network:
     def shares(self, sector: str, log_flows: Floats, log_masses: Floats, least: float) -> Floats:
         """Return the derivative of a sector's least log gap in each log flow. They sum to 1."""
         base, step = self.log_gaps(sector, log_flows, log_masses)[0], 0.1
-        shares, matters = (
-            np.zeros(len(log_flows)),
-            self.importance([sector], log_flows) > math.log(least),
-        )
+        shares = np.zeros(len(log_flows))
+        matters = self.importance([sector], log_flows) > math.log(least)
         for n in np.flatnonzero(matters | bool(self.merged)):
             raised = log_flows + step * (np.arange(len(log_flows)) == n)
             shares[n] = (self.log_gaps(sector, raised, log_masses)[0] - base) / step

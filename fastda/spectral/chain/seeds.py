@@ -63,11 +63,9 @@ def edge_library(
     for _ in range(_BISECTIONS):
         legs = cores.run(sweeper, blend(), 2 * TRAP_LIFETIME, stream)
         is_home = [end[0] >= 0 and not Move.between(cores, home, end) for end in legs.places]
-        place, step, sweeps = (
-            place + np.where(is_home, step, -step),
-            step / 2,
-            sweeps + legs.lengths.sum(),
-        )
+        place = place + np.where(is_home, step, -step)
+        step = step / 2
+        sweeps = sweeps + legs.lengths.sum()
     trace = sweeper.run(blend(), stream, 1, range(1)).trace
     return Library(with_weights(trace.coefficients, trace.weight), trace.log_likelihood), int(
         sweeps
