@@ -280,9 +280,8 @@ class Independent(Family):
         out = np.empty((rows, len(self.columns)), object if has_text else float)
         for kind in _KINDS:
             if places := self._of_kind(kind):
-                out[:, places] = (self._classes() if kind is LatentClass else kind()).simulate(
-                    parameters, rng
-                )
+                part = self._classes() if kind is LatentClass else kind()
+                out[:, places] = part.simulate(parameters, rng)
         return out
 
     def coordinates(self, data: Floats) -> Floats:

@@ -200,16 +200,14 @@ class MultivariateNormal(Family):
                 f"df must be over {d - 1} for {d} columns, not {self.df}: "
                 "the prior would be improper"
             )
-        return type(self)(np.broadcast_to(self.mean, d), self.kappa, self.df, scale)._filled(
-            _origin=self._origin
-        )
+        whole = type(self)(np.broadcast_to(self.mean, d), self.kappa, self.df, scale)
+        return whole._filled(_origin=self._origin)
 
     def for_data(self, data: Floats, k: int) -> Self:
         centre, variance = zip(*map(centre_and_variance, data.T), strict=True)
         scale, d = np.multiply(variance, 2 / k**2), data.shape[1]
-        return self._filled(
-            mean=centre, kappa=0.01, df=d + 3.0, scale=scale, _origin=centre
-        )._in_dimension(d)
+        rough = self._filled(mean=centre, kappa=0.01, df=d + 3.0, scale=scale, _origin=centre)
+        return rough._in_dimension(d)
 
     def statistics(self, data: Floats) -> Floats:
         d = data.shape[1]
@@ -223,9 +221,8 @@ class MultivariateNormal(Family):
         return list(range(data.shape[1]))
 
     def _moments(self, parameters: Parameters, columns: list[int]) -> tuple[Floats, Floats]:
-        return parameters["mean"][..., columns], parameters["covariance"][..., columns, :][
-            ..., columns
-        ]
+        covariance = parameters["covariance"][..., columns, :][..., columns]
+        return parameters["mean"][..., columns], covariance
 
     def _form(self, rows: int) -> str:
         d = len(self.mean)

@@ -131,9 +131,8 @@ def checked_data(
         if not family._takes_missing and np.isnan(data.min()):
             remedy = f"{name} takes no missing or masked values. Drop such rows, or use Independent"
             refuse_rows(data, np.isnan(data), remedy)
-        return family, family.check(
-            data if family.multivariate or data.shape[1] > 1 else data[:, 0]
-        )
+        is_table = family.multivariate or data.shape[1] > 1
+        return family, family.check(data if is_table else data[:, 0])
 
 
 def kernel_prior(model: Mixture) -> Prior:

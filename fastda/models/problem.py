@@ -35,9 +35,8 @@ class Problem:
             )
         table, counts = split_off(as_table(data), frequency)
         family, values = checked_data(model.family, table, counts)
-        problem = cls(model, values, table.names, replace(model, family=family), counts).with_k(
-            model.k
-        )
+        stated = replace(model, family=family)
+        problem = cls(model, values, table.names, stated, counts).with_k(model.k)
         is_linear = problem.model.family._form(len(values)) == "linear"
         size = problem.width if is_linear else values[0].size
         what = f"{len(values):,} rows of {size:,} numbers each"
@@ -120,9 +119,8 @@ class Problem:
     def sweeper(self) -> Sweeper:
         """The model and the data, as the sweeps take them."""
         family, form = self.model.family, self.model.family._form(len(self.data))
-        return Sweeper(
-            self.model, lay_out(family, self.data, self.counts, self.model.k, form), form
-        )
+        observations = lay_out(family, self.data, self.counts, self.model.k, form)
+        return Sweeper(self.model, observations, form)
 
     def identity(self, **settings: Any) -> dict[str, Any]:
         """Return all that decides a job's result, apart from its seed."""

@@ -46,9 +46,8 @@ def _cut(points: Floats, members: Floats, rng: np.random.Generator) -> NDArray[n
     centred = points.T - (weight @ points)[..., None]
     covariance = (centred * weight[:, None]) @ centred.mT
     ridge = _RIDGE * np.trace(covariance, axis1=1, axis2=2) + 1e-300
-    white = (
-        np.linalg.inv(np.linalg.cholesky(covariance + ridge[:, None, None] * np.eye(d))) @ centred
-    )
+    root = np.linalg.cholesky(covariance + ridge[:, None, None] * np.eye(d))
+    white = np.linalg.inv(root) @ centred
     along = (rng.standard_normal((states, 1, d)) @ white)[:, 0]
     radial = rng.random((states, 1)) < _RADIAL_SHARE
     position = np.where(radial, np.einsum("sdi,sdi->si", white, white), along)

@@ -107,9 +107,8 @@ def fit_library(
     else:
         others = allocated(job, sweeper, drawn[np.arange(size) * len(drawn) // size], rng)
     for _ in range(_ROUNDS):
-        library, ends = swept_library(
-            job, sweeper, np.concatenate([scouts, others]), plan.sweeps, rng
-        )
+        starts = np.concatenate([scouts, others])
+        library, ends = swept_library(job, sweeper, starts, plan.sweeps, rng)
         log_weight = log_weights(job, sweeper, library, ends)
         others = ends[resampled(_POWER * log_weight, size, rng)]
     return library, rng.permutation(others)

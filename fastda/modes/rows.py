@@ -129,9 +129,8 @@ def _union(first: Indices, second: Indices) -> Indices:
 def choose_part(problem: Problem, rng: np.random.Generator) -> tuple[Indices, Indices]:
     """Return some rows at random, and the extreme and worst-fitted rows."""
     part = problem.random_rows(part_size(problem), rng)
-    return part, _union(
-        _largest(problem, _remoteness(problem, part)), _worst_fitted(problem, part, rng)
-    )
+    extreme = _largest(problem, _remoteness(problem, part))
+    return part, _union(extreme, _worst_fitted(problem, part, rng))
 
 
 def rows_with_outliers(problem: Problem, rng: np.random.Generator) -> Indices:

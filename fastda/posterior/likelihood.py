@@ -67,9 +67,9 @@ class Classifier(NamedTuple):
 
 def draws_for_membership(k: int, width: int, rows: int) -> float:
     """Return how many draws to average so many rows' probabilities over."""
-    return min(
-        max(_MOST_PRODUCTS / (k * (width + 10) * rows), _LEAST_DRAWS), 2**24 / (k * width) + 400
-    )
+    by_time = max(_MOST_PRODUCTS / (k * (width + 10) * rows), _LEAST_DRAWS)
+    by_memory = 2**24 / (k * width) + 400
+    return min(by_time, by_memory)
 
 
 def distinct_rows(data: Floats) -> tuple[Floats, Indices]:

@@ -27,12 +27,8 @@ def _normal_columns(problem: Problem) -> tuple[Indices, Floats, list[str]]:
 def redundant_columns(problem: Problem) -> list[str]:
     """Warn of columns that add no information, but reward large components with a high density."""
     _, columns, names = _normal_columns(problem)
-    if (
-        not names
-        or len(problem.columns) < 2
-        or problem.model.k < 2
-        or len(columns) < len(names) + 5
-    ):
+    is_too_small = len(problem.columns) < 2 or len(columns) < len(names) + 5
+    if not names or problem.model.k < 2 or is_too_small:
         return []
     whole = problem.data[:, problem.model.family._normal_columns(problem.data)]
     is_constant = np.fmax.reduce(whole) == np.fmin.reduce(whole)
@@ -55,9 +51,8 @@ def doubtful_columns(problem: Problem) -> list[str]:
     family, found = problem.model.family, []
     if isinstance(family, MultivariateNormal) and problem.counts is None:
         for name, values in zip(problem.columns, problem.data.T, strict=True):
-            if not name.isdigit() and looks_like_an_id(
-                name, values[:_MOST_ROWS], are_measured=True
-            ):
+            is_id = looks_like_an_id(name, values[:_MOST_ROWS], are_measured=True)
+            if is_id and not name.isdigit():
                 found.append(
                     f"column {name!r} looks like an id: leave it out, unless it is measured"
                 )

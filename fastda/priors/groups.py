@@ -61,9 +61,8 @@ class Groups(NamedTuple):
         """Return each group's posterior mean precision."""
         shift = self.means - prior.mean
         pull = prior.kappa * self.sizes / (prior.kappa + self.sizes)
-        scales = (
-            prior.scale + self.scatters + pull[:, None, None] * shift[:, None] * shift[..., None]
-        )
+        offsets = pull[:, None, None] * shift[:, None] * shift[..., None]
+        scales = prior.scale + self.scatters + offsets
         return (prior.df + self.sizes)[:, None, None] * np.linalg.inv(scales)
 
     def best_prior(self, stated: Hyper, start: Hyper | None, steps: int, columns: int = 0) -> Hyper:
@@ -73,9 +72,8 @@ class Groups(NamedTuple):
         """
         is_group = self.sizes >= min(_FEWEST_ROWS, self.sizes.max())
         shift, pooled = self.means[is_group] - stated.mean, np.linalg.inv(self.pooled)
-        kappa, scale = (
-            (start.kappa, start.scale) if start else (_LEAST_KAPPA, stated.df * self.pooled)
-        )
+        kappa = start.kappa if start else _LEAST_KAPPA
+        scale = start.scale if start else stated.df * self.pooled
         for _ in range(steps):
             prior = _with_stated(stated, kappa, scale)
             precisions = self.precisions(prior)[is_group]
@@ -89,15 +87,13 @@ class Groups(NamedTuple):
         """Return each group's share (group, row) of each row, under these groups' estimates."""
         roots = np.linalg.cholesky(self.precisions(prior))
         scores = roots.mT @ (points.T - self.means[..., None])
-        heights = np.log(self.sizes + 1e-300) + np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(
-            axis=1
-        )
+        log_determinants = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+        heights = np.log(self.sizes + 1e-300) + log_determinants
         logits = heights[:, None] - 0.5 * np.einsum("jdi,jdi->ji", scores, scores)
         odds = np.exp(np.maximum(logits - logits.max(axis=0), -200.0))
         return odds / odds.sum(axis=0)
 
 
 def _with_stated(stated: Hyper, kappa: float, scale: Floats) -> Hyper:
-    return stated._replace(
-        kappa=stated.kappa or kappa, scale=scale if stated.scale is None else stated.scale
-    )
+    scale = scale if stated.scale is None else stated.scale
+    return stated._replace(kappa=stated.kappa or kappa, scale=scale)

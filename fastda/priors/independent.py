@@ -66,10 +66,9 @@ class IndependentPriors(Ladder):
         rng, stream = np.random.default_rng(groups), new_stream(0, groups)
         rows = Rows.of(self._whole, self._rows)
         problem = self._problem(rows.best_clusters(groups, _STARTS, rng))
-        weighted = States.settled(
-            problem.sweeper, _SWEEPS, rows.clustered(groups, _STARTS, rng), stream
-        )
-        best = weighted.weighted[weighted.score.argmax()]
+        starts = rows.clustered(groups, _STARTS, rng)
+        states = States.settled(problem.sweeper, _SWEEPS, starts, stream)
+        best = states.weighted[states.score.argmax()]
         for _ in range(2 if thoroughly and groups > 1 else 0):
             shares = rows.shares(best[None])
             problem = self._problem(shares[0])

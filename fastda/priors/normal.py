@@ -97,9 +97,8 @@ class _Standardised:
         problem = self._problem(prior, len(shares))
         entropy = -np.vecdot(shares, np.log(shares)).sum()
         log_joint = problem.sweeper.log_joint((shares @ problem.terms(slice(None)))[None])[0]
-        labellings = math.lgamma(len(shares) + 1) - math.lgamma(
-            (shares.sum(axis=1) < 0.5).sum() + 1
-        )
+        empty = (shares.sum(axis=1) < 0.5).sum()
+        labellings = math.lgamma(len(shares) + 1) - math.lgamma(empty + 1)
         return _Fit(shares, prior, float(log_joint + entropy + labellings))
 
     def searched(self, fit: _Fit, rng: np.random.Generator) -> _Fit:
@@ -169,10 +168,8 @@ class _Standardised:
     def partition(self, groups: int, smaller: _Fit) -> _Fit:
         """Return the best fit with so many groups, given the best with fewer."""
         fit, rng = self.by_kmeans(groups), np.random.default_rng(groups)
-        if (
-            len(smaller.shares) == groups - 1
-            and (split := self._best_split(smaller, rng)) is not None
-        ):
+        split = self._best_split(smaller, rng) if len(smaller.shares) == groups - 1 else None
+        if split is not None:
             other = self._from_start(split)
             fit = other if other.bound > fit.bound + _CLEAR_GAIN else fit
         return self.searched(fit, rng)
@@ -182,9 +179,8 @@ def _as_hyper(family: Any) -> Hyper:
     """An inverse gamma law is the inverse Wishart of twice its shape and twice its scale."""
     if isinstance(family, MultivariateNormal):
         return Hyper(np.array(family.mean), family.kappa, family.df, np.array(family.scale))  # type: ignore[arg-type]
-    return Hyper(
-        np.array([family.mean]), family.kappa, 2 * family.shape, np.array([[2 * family.scale]])
-    )
+    scale = np.array([[2 * family.scale]])
+    return Hyper(np.array([family.mean]), family.kappa, 2 * family.shape, scale)
 
 
 def _as_arguments(family: type, prior: Hyper) -> dict[str, Any]:

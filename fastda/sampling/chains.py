@@ -88,9 +88,8 @@ class Chains:
     @property
     def seconds(self) -> float:
         """A rough guess at the time of one chain's sweep, with its share of the jumps."""
-        return self.sweep_seconds + (
-            self.jumps.seconds / self.jumps.interval if self.jumps else 0.0
-        )
+        jumping = self.jumps.seconds / self.jumps.interval if self.jumps else 0.0
+        return self.sweep_seconds + jumping
 
     def restart(self, starts: Sequence[Floats] | Floats) -> None:
         """Move the chains to these totals, going round them if they are fewer."""

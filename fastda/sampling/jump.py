@@ -52,9 +52,8 @@ def _growth_to_refine(post: Posterior, ess_of_weights: Floats) -> float:
     """Return how many times as long a run would reach the fine errors, or 0 if none need."""
     draws, weight = post.log_likelihood.size, post.draws["weight"]
     weight = np.take_along_axis(weight.reshape(draws, -1), post._labels().orders, axis=1)
-    spreads = np.append(
-        weight.std(axis=0) / _FINE_WEIGHT, post.log_likelihood.std() / _FINE_LOG_LIKELIHOOD
-    )
+    of_fit = post.log_likelihood.std() / _FINE_LOG_LIKELIHOOD
+    spreads = np.append(weight.std(axis=0) / _FINE_WEIGHT, of_fit)
     ess = np.append(ess_of_weights, diagnose(post.log_likelihood[None])[0])
     if not (ess < np.minimum(spreads**2, draws / 3)).any():
         return 0.0

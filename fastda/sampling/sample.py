@@ -100,9 +100,8 @@ def sample(
         (problem,) = with_fitted_priors(job, [problem])
         sampler = sample_with_jumps if algorithm == "jump" and model.k > 1 else sample_plainly
         post, warnings = sampler(job, problem, settings, starts)
-        warnings += (
-            lost_digits(problem, post) + redundant_columns(problem) + doubtful_columns(problem)
-        )
+        warnings += lost_digits(problem, post)
+        warnings += redundant_columns(problem) + doubtful_columns(problem)
         warnings += fitted_rounding(problem, post._weighted(post._some(16)))
     for warning in warnings:
         warn(warning)

@@ -72,9 +72,8 @@ class Bridge(NamedTuple):
             weights.append(np.array([result[2:] for result in results]))
         log_w = np.concatenate(weights, axis=2)[..., int(_WARM_UP * pairs) :]
         log_w += math.lgamma(self.sweeper.model.k + 1)
-        return _from_weights(
-            np.nan_to_num(log_w, nan=-np.inf, neginf=-np.inf), RUNS * pairs * self.seconds
-        )
+        log_w = np.nan_to_num(log_w, nan=-np.inf, neginf=-np.inf)
+        return _from_weights(log_w, RUNS * pairs * self.seconds)
 
 
 def _from_weights(log_w: Floats, seconds: float) -> Estimate:
@@ -84,16 +83,13 @@ def _from_weights(log_w: Floats, seconds: float) -> Estimate:
         return log_normalising_constant(runs[:, 0].ravel(), runs[:, 1].ravel(), guess)
 
     value, overlap = solve(log_w, float(np.median(log_w[:, 1])))
-    stderr = jackknife(
-        [solve(np.delete(log_w, run, axis=0), value)[0] for run in range(len(log_w))]
-    )
+    without_each = [solve(np.delete(log_w, run, axis=0), value)[0] for run in range(len(log_w))]
+    stderr = jackknife(without_each)
     if overlap >= _LEAST_OVERLAP:
         return Estimate("bridge", value, stderr, seconds, None)
     # The mean of w over proposals is seldom far over Z, nor the harmonic mean over draws far under.
     n = log_w[:, 0].size
-    lower, upper = (
-        np.logaddexp.reduce(sign * log_w[:, i], axis=None) - math.log(n)
-        for i, sign in enumerate((1, -1))
-    )
-    stderr = max(stderr, float(-upper - lower) / 4, 1 / math.sqrt(overlap + 1))
+    lower = np.logaddexp.reduce(log_w[:, 0], axis=None) - math.log(n)
+    upper = math.log(n) - np.logaddexp.reduce(-log_w[:, 1], axis=None)
+    stderr = max(stderr, float(upper - lower) / 4, 1 / math.sqrt(overlap + 1))
     return Estimate("bridge", value, stderr, seconds, "the proposals hardly overlap the posterior")

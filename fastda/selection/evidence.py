@@ -47,14 +47,10 @@ def _refined(
     # The cheapest go first, and leave what they do not use to the rest.
     order = np.argsort([each.estimate.seconds_to(1.0) for each in surveys], kind="stable").tolist()
     for turn, i in enumerate(order):
-        goals = (
-            [Goal(tol, _SECONDS)]
-            if tol
-            else [
-                Goal(_USUAL_TOL, shared / (deficits[order[turn:]] <= _HOPELESS).sum().clip(1)),
-                Goal(needed[i], _SECONDS_AMONG_OTHERS * min(20 * probability[i], 1)),
-            ]
-        )
+        contenders = (deficits[order[turn:]] <= _HOPELESS).sum().clip(1)
+        usual = Goal(_USUAL_TOL, shared / contenders)
+        enough = Goal(needed[i], _SECONDS_AMONG_OTHERS * min(20 * probability[i], 1))
+        goals = [Goal(tol, _SECONDS)] if tol else [usual, enough]
         work = partial(refine, job, problems[i], surveys[i], goals * bool(deficits[i] <= _HOPELESS))
         found = job.stage(work, f"refine-{problems[i].model.k}")
         shared -= min(found.seconds, goals[0].seconds)

@@ -134,9 +134,8 @@ def pooled(values: Floats) -> tuple[float, float]:
 
 def estimate(job: Job, problem: Problem, seconds: float, rng: np.random.Generator) -> Estimate:
     """Estimate the evidence with as many particles as the seconds and the memory allow."""
-    particles = int(
-        np.clip(seconds / _particle_seconds(problem), _TRIAL_PARTICLES, _most_particles(problem))
-    )
+    affordable = seconds / _particle_seconds(problem)
+    particles = int(np.clip(affordable, _TRIAL_PARTICLES, _most_particles(problem)))
     values = log_evidences(job, problem, particles, RUNS, rng)
     doubt = f"independent runs disagree, by up to {np.ptp(values):.3g} in log evidence"
     spent = particles * _particle_seconds(problem)

@@ -52,9 +52,8 @@ def _is_id(layout: Layout, field: int, reading: Reading) -> bool:
         is_long = len(cells) >= _FEWEST_FOR_AN_ID or is_named_as_id(name)
         return is_long and len({cell.casefold() for cell in cells}) > 0.8 * len(cells)
     may_count_rows = reading.several and name and field == layout.fields[0]
-    if not is_named_as_id(name) and (
-        reading.frequency or not (may_count_rows or reading.categories == "all")
-    ):
+    could_be_unnamed = not reading.frequency and (may_count_rows or reading.categories == "all")
+    if not (is_named_as_id(name) or could_be_unnamed):
         return False
     values = np.array([parse(cell, ".") for cell in cells], dtype=float)
     return looks_like_an_id(name, values, are_measured=reading.categories != "all")
@@ -113,6 +112,5 @@ def choose(layout: Layout, reading: Reading) -> tuple[Layout, Choice]:
         reading.notes.append(hint)
     ids = sorted(set(ids) - set(picked), key=lambda f: (not is_named_as_id(layout.names[f]), f))
     named = [field for field in ids if is_named_as_id(layout.names[field])]
-    return layout, Choice(
-        picked + counts, next(iter(named + [0] * layout.has_row_names + ids), None)
-    )
+    naming = named + [0] * layout.has_row_names + ids
+    return layout, Choice(picked + counts, naming[0] if naming else None)

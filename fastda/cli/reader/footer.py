@@ -56,8 +56,7 @@ def refuse_sums(values: Floats, numbers: list[int], last: int) -> None:
     sums = np.nansum(values[: start - 1], axis=0) + np.nancumsum(values[start - 1 : -1], axis=0)
     for row in start + np.flatnonzero(np.isclose(values[start:], sums, 1e-7, 0).all(axis=1)):
         above = np.abs(np.nan_to_num(values[:row]))
-        if (np.count_nonzero(above, axis=0) >= _FEWEST_ABOVE).all() and (
-            np.abs(values[row]) > above.max(axis=0)
-        ).all():
+        are_many = (np.count_nonzero(above, axis=0) >= _FEWEST_ABOVE).all()
+        if are_many and (np.abs(values[row]) > above.max(axis=0)).all():
             what = "this is the sum of the rows above (if it is data, give --skip-footer 0)"
             raise _refusal(numbers[row], last, what)

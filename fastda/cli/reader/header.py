@@ -124,9 +124,8 @@ def may_be_names(row: list[str], below: Rows, numeric: list[int]) -> bool:
     def is_unlike(c: int) -> bool:
         return row[c].isdigit() and not any(cells[c].isdigit() for cells in below)
 
-    if len(below) > 2 and any(
-        _YEAR.fullmatch(row[c]) and (stands_out(c) or is_unlike(c)) for c in numeric
-    ):
+    has_year = any(_YEAR.fullmatch(row[c]) and (stands_out(c) or is_unlike(c)) for c in numeric)
+    if len(below) > 2 and has_year:
         return True
     texts = [c for c in range(len(row)) if c not in numeric]
     has_odd_text = any(shape(row[c]) not in {shape(cells[c]) for cells in below} for c in texts)

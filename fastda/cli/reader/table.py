@@ -83,9 +83,8 @@ def _from_workbook(raw: bytes, reading: Reading) -> Rows:
     uncomputed = [(line, field) for line, field in uncomputed if line in in_reach]
     try:
         rows = _from_lines(lines, dataclasses.replace(reading, delimiter="\t"))
-        if not (
-            uncomputed := [u for u in uncomputed if u[1] in rows.fields or not reading.columns]
-        ):
+        uncomputed = [u for u in uncomputed if u[1] in rows.fields or not reading.columns]
+        if not uncomputed:
             return rows
     except ValueError:
         if not uncomputed:

@@ -98,9 +98,8 @@ class Cores(tuple[Core, ...]):
 def _unbounded(typical: Floats) -> Cores:
     """Return a core that holds every allocation, by which to score and to label them."""
     sizes, nothing = np.tile([0.0, np.inf], (len(typical), 1)), np.zeros(0)
-    return Cores(
-        [Core(typical, -np.inf, sizes, nothing, Library(nothing, nothing), np.zeros(0, int))]
-    )
+    core = Core(typical, -np.inf, sizes, nothing, Library(nothing, nothing), np.zeros(0, int))
+    return Cores([core])
 
 
 def around(typical: Floats, visited: Floats, share: float) -> tuple[float, Floats, Floats]:

@@ -152,9 +152,8 @@ class Exploration:
         """Count the common moves of these modes, and seek the exits of those that have none."""
         lines, k = [], self.sweeper.model.k
         for mode, run in zip(modes, self.reside(modes, _RESIDENCE), strict=True):
-            common = {
-                m: n for m, t in counted(self.cores, run).items() if (n := len(t)) >= _ENOUGH_COUNTS
-            }
+            counts = {move: len(times) for move, times in counted(self.cores, run).items()}
+            common = {move: count for move, count in counts.items() if count >= _ENOUGH_COUNTS}
             for move, count in common.items() if len(run.of_draws) else ():
                 log_flow = log_counted_flow(move, count, run.sweeps, log_mass(k, [run]))
                 self.channels[move] = Channel(None, None, [log_flow])
@@ -183,9 +182,8 @@ class Exploration:
         """Seek the label switches of these modes."""
         lines = []
         for mode in modes:
-            at_random = random_allocations(
-                self.sweeper, len(self.cores[mode].inside), self._stream()
-            )
+            size = len(self.cores[mode].inside)
+            at_random = random_allocations(self.sweeper, size, self._stream())
             lines += [(mode, far) for far in (*seeds.swaps(self.cores[mode], self._rng), at_random)]
         self._swapped.update(modes)
         self._seed(lines)

@@ -39,9 +39,8 @@ class Move(NamedTuple):
         """Return the move from one place to another, or None if they cannot be told apart."""
         (a, *before), (b, *after) = start.tolist(), end.tolist()
         counts = np.zeros((cores[a].blocks.max() + 1, cores[b].blocks.max() + 1), int)
-        np.add.at(
-            counts, (cores[a].blocks[np.argsort(before)], cores[b].blocks[np.argsort(after)]), 1
-        )
+        sources, targets = cores[a].blocks[np.argsort(before)], cores[b].blocks[np.argsort(after)]
+        np.add.at(counts, (sources, targets), 1)
         if a == b and counts.trace() == len(before):
             return None
         forth, back = (tuple(map(tuple, each.tolist())) for each in (counts, counts.T))

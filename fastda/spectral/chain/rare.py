@@ -138,22 +138,19 @@ class _Measurement:
             mode = self.counted_from(move)
             counts, runs = self._counts(move, mode), self.residences[mode]
             sweeps = np.reshape([run.sweeps for run in runs], (-1, _RUNS)).sum(axis=0)
-            samples = zip(
-                _without(counts).clip(0.5), _without(sweeps), self.log_masses[:, mode], strict=True
-            )
+            masses = self.log_masses[:, mode]
+            samples = zip(_without(counts).clip(0.5), _without(sweeps), masses, strict=True)
             times = np.concatenate([times for _, times in self._times[move, mode]])
-            return _Flow(
-                np.array([log_counted_flow(move, *each) for each in samples]), times.mean(), 0.0
-            )
+            logs = np.array([log_counted_flow(move, *sample) for sample in samples])
+            return _Flow(logs, times.mean(), 0.0)
         sums = self._shots[move]
         if not sums.joined:  # The exploration's estimate is good to about a factor of e.
             return _Flow(np.full(len(_SAMPLES), self._explored.channels[move].log_flow), 0.0, 1.0)
         total = np.logaddexp.reduce(sums.log_sums)
         means = _without(np.exp(sums.log_sums - total)).clip(1e-3) / _without(sums.shots)
         # Chains that met no core might have joined.
-        return _Flow(
-            total + np.log(means), math.exp(sums.log_timed - total), sums.lost / sums.joined
-        )
+        doubt = sums.lost / sums.joined
+        return _Flow(total + np.log(means), math.exp(sums.log_timed - total), doubt)
 
 
 def _sector(
@@ -161,9 +158,8 @@ def _sector(
 ) -> tuple[list[Gap], Floats]:
     """Return a sector's gaps, and each move's share in the least of them."""
     log_flows = np.reshape([flow.logs for flow in flows], (-1, len(_SAMPLES))).T
-    found = np.array(
-        [network.log_gaps(sector, *each) for each in zip(log_flows, log_masses, strict=True)]
-    )
+    samples = zip(log_flows, log_masses, strict=True)
+    found = np.array([network.log_gaps(sector, *sample) for sample in samples])
     if not found.size:
         return [], np.zeros(len(flows))
     shares = network.shares(sector, log_flows[0], log_masses[0], least=_MATTERS / 10)

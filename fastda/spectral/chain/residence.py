@@ -42,9 +42,8 @@ def _moves(cores: Cores, mode: int, sweeper: Sweeper, sweeps: int, stream: Strea
     while done < sweeps:
         fresh = core.inside[rng.integers(len(core.inside), size=max(size - len(states), 0))]
         states, latest = np.vstack([states, fresh]), np.vstack([latest, *[home] * len(fresh)])
-        longest = int(
-            np.clip(_MOST_NUMBERS // states.size, 1, min(5 * LIFETIME, sweeps / _SIDE_BY_SIDE))
-        )
+        room = _MOST_NUMBERS // states.size
+        longest = int(np.clip(room, 1, min(5 * LIFETIME, sweeps / _SIDE_BY_SIDE)))
         legs = others.run(sweeper, states, longest, stream, keep=True)
         places = cores.locate(legs.visited)[0]
         draws.append(legs.visited[places[:, 0] == mode])
@@ -60,11 +59,8 @@ def _moves(cores: Cores, mode: int, sweeper: Sweeper, sweeps: int, stream: Strea
 
         stays, done = legs.places[:, 0] < 0, done + len(legs.visited)
         states, latest = legs.ends[stays], route[np.roll(is_start, -1)][stays]
-        size = (
-            max(int((sweeps - done) / (2 * legs.lengths.mean())), 1)
-            if stays.mean() < 0.25
-            else _SIDE_BY_SIDE
-        )
+        to_fill = max(int((sweeps - done) / (2 * legs.lengths.mean())), 1)
+        size = to_fill if stays.mean() < 0.25 else _SIDE_BY_SIDE  # Short stays need many chains.
     return done, np.concatenate(draws), np.concatenate(ends), np.concatenate(times)
 
 

@@ -67,6 +67,5 @@ def edge_library(
         step = step / 2
         sweeps = sweeps + legs.lengths.sum()
     trace = sweeper.run(blend(), stream, 1, range(1)).trace
-    return Library(with_weights(trace.coefficients, trace.weight), trace.log_likelihood), int(
-        sweeps
-    )
+    weighted = with_weights(trace.coefficients, trace.weight)
+    return Library(weighted, trace.log_likelihood), int(sweeps)

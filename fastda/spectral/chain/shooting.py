@@ -62,9 +62,8 @@ class Paths(Record):
 
     def log_flow(self, which: Indices) -> float:
         """Return the log of the flow of a move, given its paths."""
-        return float(np.logaddexp.reduce(self.log_score[which], initial=-np.inf)) - math.log(
-            self.shots
-        )
+        log_sum = np.logaddexp.reduce(self.log_score[which], initial=-np.inf)
+        return float(log_sum) - math.log(self.shots)
 
     def refilled(self, which: Indices, first: Library, rng: np.random.Generator) -> Library:
         """Return a library of these paths' draws, chosen by the roots of their scores."""
@@ -78,9 +77,8 @@ class Paths(Record):
 
 def blended(parts: list[tuple[float, Library]], rng: np.random.Generator) -> Library:
     """Return a library drawn from several, by the roots of their flows, which come in logs."""
-    log_weight = np.concatenate(
-        [np.full(len(part), flow / 2 - math.log(len(part))) for flow, part in parts]
-    )
+    each = [np.full(len(part), flow / 2 - math.log(len(part))) for flow, part in parts]
+    log_weight = np.concatenate(each)
     members = np.concatenate([part.members for _, part in parts])
     log_likelihood = np.concatenate([part.log_likelihood for _, part in parts])
     order = rng.permutation(len(members))
@@ -116,9 +114,8 @@ def _fire(
     """
     sources, moored = np.random.default_rng(stream["word"]).integers(len(library), size=(2, n))
     proposed = sweeper.allocate(library.members[sources], stream)[0]
-    first = cores.run(
-        sweeper, np.vstack([proposed, anchors.members[moored]]), LONGEST, stream, True
-    )
+    origins = np.vstack([proposed, anchors.members[moored]])
+    first = cores.run(sweeper, origins, LONGEST, stream, keep=True)
     drawn = first.weighted[(np.cumsum(first.lengths) - first.lengths)[n:]]
     others, log_likelihood = sweeper.allocate(drawn, stream)
     starts = np.vstack([proposed, others])
@@ -177,11 +174,9 @@ def _batch(
     log_ratio = np.logaddexp(library.log_proposal(totals) - log_pi, of_draws)
     log_ratio -= math.log(2) + math.lgamma(k + 1)
     height = log_pi - np.vecdot(weighted, totals).sum(axis=1) + log_likelihood
-    picks = np.array(
-        [a + height[a : a + n].argmin() for a, n in zip(cuts, lengths, strict=True)], int
-    )
+    lowest = [a + height[a : a + n].argmin() for a, n in zip(cuts, lengths, strict=True)]
     midway = cuts + (lengths * rng.uniform(0.25, 0.75, len(cuts))).astype(int)
-    picks = np.where(rng.random(len(cuts)) < _MIDWAY, midway, picks)
+    picks = np.where(rng.random(len(cuts)) < _MIDWAY, midway, np.array(lowest, int))
     log_score = -np.logaddexp.reduceat(log_ratio, cuts) if len(cuts) else np.zeros(0)
     slow = np.flatnonzero(legs.lengths > LIFETIME)
     lingering = legs.visited[firsts[slow] + legs.lengths[slow] * 2 // 3]
@@ -204,8 +199,7 @@ def shoot(
         n = min(-((made - shots) // 2), largest, max(made // 2, 4))
         parts.append(_batch(sweeper, cores, library, anchors, n, stream))
         made, sweeps = made + 2 * n, sweeps + int(parts[-1][0].sum())
-    legs, lingering, ends, log_score, lengths, *draws = map(
-        np.concatenate, zip(*parts, strict=True)
-    )
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    legs, lingering, ends, log_score, lengths, *draws = columns
     lost, slowest = int((legs == LONGEST).sum()), lingering[np.argsort(-legs[legs > LIFETIME])]
     return Paths(made, sweeps, ends, log_score, lengths, Library(*draws), lost, slowest)

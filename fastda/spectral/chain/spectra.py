@@ -57,9 +57,8 @@ def _estimate(free: list[Gap], labelled: list[Gap], bulk: Bulk, n: int) -> Estim
     of_fs = "bulk" if not free else "modes" if free[0].is_bound else free[0].source
     of_mda = "labels" if both and both[0] in labelled else of_fs
     # Only the estimates that the bulk's runs gave would gain from more of those.
-    reached = bulk.reached or not any(
-        g.source == "bulk" and not g.is_bound for g in both[:1] + free[:1]
-    )
+    leading = both[:1] + free[:1]
+    reached = bulk.reached or not any(g.source == "bulk" and not g.is_bound for g in leading)
     return Estimate(mda, fs, bulk.sweeps, reached, within, (of_mda, of_fs))
 
 
