@@ -107,3 +107,9 @@ def test_components_are_drawn_for_large_data_and_add_up():
 
 def test_counts_are_not_drawn_below_the_least_that_was_seen():
     assert fit(fastda.Poisson(), [1, 1, 2, 9]).plot().lines[0].get_xdata()[0] == 1
+
+
+def test_one_far_outlier_is_named_and_leaves_the_rest_readable():
+    data = np.append(np.random.default_rng(0).normal(size=99), 9999)
+    ax = brief(fastda.Mixture(fastda.Normal(), 2), data, draws=100, rng=0).plot()
+    assert ax.get_xlim()[1] < 5 and "1.00% of the rows, out to 9999" in ax.get_xlabel()

@@ -122,15 +122,15 @@ def _analyse(args: Namespace) -> None:
             result.save(args.out)
         if getattr(args, "membership", None) is not None:
             write_membership(args.membership, result, rows)
+        if args.plot is not None:
+            if not hasattr(result, "plot"):
+                raise ValueError(f"a {type(result).__name__} has no plot")
+            np.ravel(result.plot())[0].figure.savefig(args.plot, dpi=150)
     finally:  # The table is still worth having if the disk is full.
         shown = report.digest(result)
         print(report.as_json(result, shown) if args.json else shown, flush=True)
     for warning in getattr(shown, "warnings", ()) if args.json else ():
         _say(f"warning: {warning}")
-    if args.plot is not None:
-        if not hasattr(result, "plot"):
-            raise ValueError(f"a {type(result).__name__} has no plot")
-        np.ravel(result.plot())[0].figure.savefig(args.plot, dpi=150)
 
 
 def _paper(args: Namespace) -> None:

@@ -22,7 +22,9 @@ def looks_like_an_id(name: str, values: Floats, are_measured: bool = False) -> b
     present = values[~np.isnan(values)]
     if len(present) < _FEWEST_NAMED or (present != np.floor(present)).any():
         return False
-    if is_named_as_id(name):
+    if is_named_as_id(name):  # A measurement may be named NO or index, but would not count up.
+        if are_measured and not name.lower().endswith("id") and (np.diff(present) < 0).any():
+            return False
         return len(np.unique(present)) > len(present) / 2
     if len(present) < _FEWEST_UNNAMED:
         return False

@@ -1,5 +1,6 @@
 """New rows, with their columns matched to those of a fit."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,43 +8,52 @@ import numpy as np
 from .ids import is_named_as_id
 from .table import Table, as_table, positions
 
+_TRIALS = re.compile(r"(?i)(n(um)?[\W_]?)?(trials?|total|size|attempts|tries|out.?of)|n")
 
-def _as_rows(data: Any, width: int) -> Table:
+
+def _as_rows(data: Any, width: int, fitted: tuple[str, ...]) -> Table:
     """Read new data, in which a lone number, or a lone row of several columns, is one row."""
     if np.isscalar(data) or getattr(data, "shape", None) == ():
         return as_table([np.asarray(data).item()])
     if width > 1 and getattr(data, "ndim", None) == 1 and hasattr(data, "iloc"):
-        return as_table(dict(data.items())) if data.index.is_unique else as_table(data)
+        return as_table(dict(data.items()), fitted) if data.index.is_unique else as_table(data)
     is_flat = isinstance(data, list | tuple | np.ndarray) and np.shape(data) == (width,)
     is_row = is_flat and width > 1 and not getattr(getattr(data, "dtype", None), "names", None)
     if is_row:
         return as_table(data[None] if isinstance(data, np.ndarray) else [data])
-    return as_table(data)
+    return as_table(data, fitted)
 
 
 def _with_exposure(table: Table, fitted: tuple[str, ...]) -> list[int] | None:
-    """Return the places of the counts, and of their exposure if that is there and beyond doubt."""
+    """Return the places of the counts, and of their trials if those are there and beyond doubt."""
     if fitted[0] not in table.names:
         return None
     counts = table.names.index(fitted[0])
     others = [c for c, name in enumerate(table.names) if c != counts and not is_named_as_id(name)]
     if named := [c for c in others if table.names[c] in (*fitted[1:], "trials")]:
         return [counts, named[0]]
-    if len(others) > len(fitted) % 2 or any(table.labels[c] for c in others):
+    named = [c for c in others if _TRIALS.fullmatch(table.names[c])]
+    if len(named) == 1:
+        return [counts, *named]
+    values = table.values[:, others]
+    could_be_trials = ((values >= table.values[:, [counts]]) & (values % 1 == 0)).all(axis=0)
+    if named or could_be_trials.any():
         raise ValueError(
             f"data have the columns {', '.join(table.names)}: give {fitted[0]!r} alone, or with "
             f"the trials in a column named {(*fitted[1:], 'trials')[0]!r}"
         )
-    return [counts, *others]
+    return [counts]
 
 
 def matched(data: Any, fitted: tuple[str, ...], multivariate: bool, exposure: bool) -> Table:
     """Return new rows with the fit's columns in its order: by name, if both have names."""
-    table = _as_rows(data, len(fitted) if multivariate else 1)
+    table = _as_rows(data, len(fitted) if multivariate else 1, fitted)
     is_named = fitted != positions(len(fitted))
+    has_header = tuple(map(str, getattr(data, "columns", ()))) == table.names
     if exposure and is_named and table.is_named and (places := _with_exposure(table, fitted)):
         return table.select(places)
-    if set(fitted) <= set(table.names) and table.is_named:
+    # The columns 0, 1, ... of a frame are names too, and need not be in the fit's order.
+    if set(fitted) <= set(table.names) and (table.is_named or (is_named and has_header)):
         return table.select([table.names.index(name) for name in fitted])
     # A table drops names that repeat, as those of pandas may.
     given = table.names if table.is_named else tuple(map(str, getattr(data, "columns", ())))

@@ -2,9 +2,9 @@
 
 import numbers
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,11 @@ from .faults import RowError, refuse_rows
 # Squares of the data, times the largest variance ratio that a prior can draw, stay finite.
 LARGEST = 1e100
 
-Labels = tuple[Any, ...] | None  # What a column's codes 0, 1, ... stand for. None for numbers.
+#: What a column's codes 0, 1, ... stand for. None for numbers, and () for numbers that were
+#: declared to be categories.
+Labels = tuple[Any, ...] | None
+
+_Column = tuple[Any, NDArray[Any], Sequence[Any] | None]  # Its name, cells and any order.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,18 @@ class Table:
         labels = tuple(self.labels[c] for c in columns)
         return Table(np.ascontiguousarray(self.values[:, columns]), names, labels, self.is_vetted)
 
+    def with_digits_read(self) -> "Table":
+        """Return the table with each column of text that spells numbers as those numbers."""
+        table = self
+        for c, texts in enumerate(self.labels):
+            with suppress(ValueError):
+                if texts and isinstance(texts[0], str):
+                    values, codes = table.values.copy(), np.nan_to_num(self.values[:, c], nan=-1)
+                    values[:, c] = np.array([*texts, "nan"], dtype=float)[codes.astype(np.intp)]
+                    labels = (*table.labels[:c], None, *table.labels[c + 1 :])
+                    table = replace(as_table(values), names=self.names, labels=labels)
+        return table
+
     def refuse_text(self, columns: Sequence[int], remedy: str) -> None:
         """Raise if any of these columns holds categories that are not numbers or truth values."""
         for c in columns:
@@ -67,8 +83,8 @@ def is_absent(value: Any) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType") or bool(value != value)
 
 
-def coded(cells: NDArray[Any], order: Sequence[Any] = ()) -> tuple[Floats, Labels]:
-    """Return a column's values and labels. Text is sorted, unless it has an ``order``."""
+def coded(cells: NDArray[Any], order: Sequence[Any] | None = None) -> tuple[Floats, Labels]:
+    """Return a column's values and labels. A categorical has an ``order``, empty if unordered."""
     if cells.dtype.kind in "biuf":
         return cells.astype(np.float64), (False, True) if cells.dtype.kind == "b" else None
     if cells.dtype.kind not in "OUST":
@@ -80,11 +96,11 @@ def coded(cells: NDArray[Any], order: Sequence[Any] = ()) -> tuple[Floats, Label
     if all(isinstance(item, numbers.Number | np.bool_) for item in present):
         are_truths = bool(present) and all(isinstance(item, bool | np.bool_) for item in present)
         codes = {item: float(item) for item in present}
-        labels = (False, True) if are_truths else None
+        labels: Labels = (False, True) if are_truths else None if order is None else ()
         return np.array([codes.get(item, np.nan) for item in items]), labels
     if odd := [item for item in present if not isinstance(item, str | numbers.Real)]:
         raise TypeError(f"must hold real numbers or categories, not {odd[0]!r:.40}")
-    texts = {str(item) for item in present}
+    texts, order = {str(item) for item in present}, order or ()
     ordered = [
         *(str(item) for item in order if str(item) in texts),
         *sorted(texts - set(map(str, order))),
@@ -94,7 +110,7 @@ def coded(cells: NDArray[Any], order: Sequence[Any] = ()) -> tuple[Floats, Label
     return np.array([codes.get(item, np.nan) for item in items], dtype=float), tuple(ordered)
 
 
-def _frame_columns(data: Any) -> list[tuple[Any, NDArray[Any], Sequence[Any]]] | None:
+def _frame_columns(data: Any) -> list[_Column] | None:
     """Return the name, the cells and the order of categories of each column of a data frame."""
     if not {"pandas", "polars", "pyarrow"} & sys.modules.keys():
         return None
@@ -118,15 +134,18 @@ def _as_pyarrow_table(data: Any) -> Any:
     return pyarrow.chunked_array([data]) if pyarrow and isinstance(data, pyarrow.Array) else data
 
 
-def _cells(nw: Any, column: Any) -> tuple[NDArray[Any], Sequence[Any]]:
+def _cells(nw: Any, column: Any) -> tuple[NDArray[Any], Sequence[Any] | None]:
     if column.dtype.is_temporal():
-        return np.zeros(0, "datetime64[s]"), ()
+        return np.zeros(0, "datetime64[s]"), None
     if column.dtype.is_numeric():
-        return column.cast(nw.Float64).to_numpy(), ()
+        return column.cast(nw.Float64).to_numpy(), None
     cells = np.empty(len(column), object)
     cells[:] = column.to_list()
-    is_ordered = column.dtype in (nw.Categorical, nw.Enum) and nw.is_ordered_categorical(column)
-    return cells, column.cat.get_categories().to_list() if is_ordered else ()
+    if column.dtype not in (nw.Categorical, nw.Enum):
+        return cells, None
+    if not all(isinstance(cell, str | numbers.Real) or is_absent(cell) for cell in set(cells)):
+        cells[:] = [None if is_absent(cell) else str(cell) for cell in cells]  # Such as intervals.
+    return cells, column.cat.get_categories().to_list() if nw.is_ordered_categorical(column) else ()
 
 
 def _array(data: Any) -> NDArray[Any]:
@@ -145,7 +164,13 @@ def _array(data: Any) -> NDArray[Any]:
     return array
 
 
-def _from_columns(columns: list[tuple[Any, NDArray[Any], Sequence[Any]]]) -> Table:
+def _is_count(cells: NDArray[Any]) -> bool:
+    return cells.dtype.kind in "iuf" and bool(((cells >= 0) & (cells < LARGEST)).all())
+
+
+def _from_columns(columns: list[_Column], needed: Collection[str] = ()) -> Table:
+    if needed and set(needed) <= {str(name) for name, _, _ in columns}:
+        columns = [column for column in columns if str(column[0]) in needed or _is_count(column[1])]
     names = tuple("" if name is None else str(name) for name, _, _ in columns)
     names = names if all(names) and len(set(names)) == len(names) else positions(len(names))
     read = []
@@ -160,27 +185,35 @@ def _from_columns(columns: list[tuple[Any, NDArray[Any], Sequence[Any]]]) -> Tab
     return Table(np.ascontiguousarray(values), names, tuple(labels for _, labels in read))
 
 
-def _read(data: Any) -> Table:
+def _read(data: Any, needed: Collection[str]) -> Table:
     if isinstance(data, Table):
         return data
+    if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
+        names = dict.fromkeys(name for row in data for name in row)
+        data = {name: [row.get(name) for row in data] for name in names}
     if isinstance(data, Mapping):
-        return _from_columns([(n, _array(v if np.ndim(v) else [v]), ()) for n, v in data.items()])
+        return _from_columns(
+            [(n, _array(v if np.ndim(v) else [v]), None) for n, v in data.items()], needed
+        )
     if (columns := _frame_columns(data)) is not None:
-        return _from_columns(columns)
+        return _from_columns(columns, needed)
     array = _array(data)
     if array.dtype.names:
-        return _from_columns([(name, array[name], ()) for name in array.dtype.names])
+        return _from_columns([(name, array[name], None) for name in array.dtype.names], needed)
     array = array[:, None] if array.ndim == 1 else array
     if array.dtype.kind not in "biuf":
-        return _from_columns([(None, cells, ()) for cells in array.T])
+        return _from_columns([(None, cells, None) for cells in array.T])
     labels = (False, True) if array.dtype.kind == "b" else None
     width = array.shape[1]
     return Table(np.array(array, dtype=np.float64, order="C"), positions(width), (labels,) * width)
 
 
-def as_table(data: Any) -> Table:
-    """Return a copy of a list, an array, a mapping of columns, a series or a data frame."""
-    table = _read(data)
+def as_table(data: Any, needed: Collection[str] = ()) -> Table:
+    """Return a copy of a list, an array, a mapping of columns, a series or a data frame.
+
+    If it has the ``needed`` columns, only those and any that could be counts are read.
+    """
+    table = _read(data, needed)
     if (values := table.values).size == 0:
         raise ValueError(f"data is empty (shape {values.shape}): give at least one observation")
     if max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)) >= LARGEST:

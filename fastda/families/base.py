@@ -101,6 +101,7 @@ class Family(Record, ABC):
 
     def _encoded(self, table: Table, counts: Floats | None) -> tuple[Self, Floats]:
         """Return the family with what it learns of the columns, and their values as numbers."""
+        table = table.with_digits_read() if table.is_named else table
         table.refuse_text(range(len(table.names)), "drop it, or use LatentClass or Independent")
         return self, table.values
 
@@ -135,6 +136,10 @@ class Family(Record, ABC):
     def _compact(self, data: Floats) -> Floats:
         """Return the rows' values in a form other than "linear"."""
         raise NotImplementedError
+
+    def _left_out(self) -> list[str]:
+        """Return the names of the prior's values that are still to be set."""
+        return [name for name, value in vars(self).items() if value is None]
 
     def _check_fields(self, **checks: Callable[[str, Any], Any]) -> None:
         """Check, and convert in place, those of the named fields that were given."""

@@ -56,7 +56,8 @@ class Binomial(Family):
             raise ValueError("Binomial needs trials: give the argument, or a second column of data")
         if isinstance(self.trials, tuple) and len(self.trials) != m:
             raise ValueError(
-                f"trials has {len(self.trials)} values, but there are {m} observations"
+                f"trials has {len(self.trials)} values, but there are {m} observations. New rows "
+                "can bring their own trials, as a second column"
             )
         return np.broadcast_to(self.trials, m)
 

@@ -5,7 +5,7 @@ categories.
 """
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ Categories = tuple[Any, ...]
 def checked(name: str, value: Any) -> tuple[Categories, ...]:
     """Return each column's categories as a user gave them: numbers sorted, and text in order."""
     columns = []
-    lists: Any = value if isinstance(value, Sequence | np.ndarray) else [None]
+    lists: Any = value if isinstance(value, Iterable) else [None]
     for given in lists:
         is_list = hasattr(given, "__iter__") and not isinstance(given, str)
         items: list[Any] = [None]

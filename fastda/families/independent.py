@@ -117,7 +117,9 @@ class Independent(Family):
                     f"data {table.title(c)} differs from row to row, as an id does: leave it out, "
                     "or name it in columns to have it fitted"
                 )
-            part = parts[name] = stated.get(c, LatentClass() if table.labels[c] else Normal())
+            part = parts[name] = stated.get(
+                c, Normal() if table.labels[c] is None else LatentClass()
+            )
             if isinstance(part, LatentClass):
                 if len(part.categories or [()]) != 1:
                     raise ValueError(f"categories must hold one list for {table.title(c)}")
@@ -235,6 +237,11 @@ class Independent(Family):
 
     def _of_kind(self, kind: type) -> list[int]:
         return [c for c, part in enumerate(self.columns.values()) if type(part) is kind]
+
+    def _left_out(self) -> list[str]:
+        parts = (self.columns or {}).items()
+        missing = [f"{value} for {name!r}" for name, part in parts for value in part._left_out()]
+        return missing if self.columns else ["columns"]
 
     def _classes(self) -> LatentClass:
         """Return the categorical columns as one family."""

@@ -125,10 +125,10 @@ def run_chains(
             if number == next_jump:
                 accepted += _jump(sweep, at, library, stream, totals)
                 next_jump += schedule.interval
+            if schedule.switch:
+                _shuffle(stream, sweep.labels)
             log_likelihood = advance(sweep, at, stream, totals)
             if number == next_kept:
-                if schedule.switch:
-                    _shuffle(stream, sweep.labels)
                 _record(sweep.drawer, sweep.labels, totals, log_likelihood, trace, kept)
                 kept, next_kept = kept + 1, next_kept + schedule.thin
     return accepted

@@ -95,7 +95,7 @@ class Mixture(Record):
             ) from None
 
     def _draw_from_prior(self, rng: np.random.Generator) -> Parameters:
-        if missing := [name for name, value in vars(self.family).items() if value is None]:
+        if missing := self.family._left_out():
             raise ValueError(
                 f"to simulate, give parameters, or a prior with its {', '.join(missing)}"
             )

@@ -1,5 +1,6 @@
 """The plot of a fitted mixture: which view it takes. The family says how a column is drawn."""
 
+from numbers import Integral
 from typing import Any
 
 from . import categories, marginal, scatter
@@ -9,7 +10,7 @@ from .style import new_axes
 def _places(post: Any, columns: Any) -> list[int]:
     """Return the places of the columns that were named or numbered."""
     places, count = [], len(post.columns)
-    for column in [columns] if isinstance(columns, str | int) else columns:
+    for column in [columns] if isinstance(columns, str | Integral) else columns:
         if str(column) in post.columns:
             places.append(post.columns.index(str(column)))
         elif not isinstance(column, str) and column in range(-count, count):

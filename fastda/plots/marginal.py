@@ -9,6 +9,7 @@ from .style import column_label, legend_above, series
 
 _DRAWS, _MOST_BARS = 1000, 300
 _MOST_NAMED = 8  # Components in the legend.
+_FEW, _FAR = 0.02, 10  # A share at either end, and how many times the range of the rest.
 
 
 def _observed(post: Any, column: int) -> tuple[Floats, Floats]:
@@ -27,6 +28,10 @@ def _densities(post: Any, column: int, x: Floats) -> Floats | None:
         rows = np.full((len(x), len(post.columns)), np.nan)
         rows[:, column] = x
         return post._component_densities(rows, _DRAWS)
+    if family._takes_exposure:  # It is the same in every row, or the plot would be another.
+        return post._component_densities(
+            np.column_stack(np.broadcast_arrays(x, post.data[0, 1])), _DRAWS
+        )
     if not family.multivariate or len(post.columns) == 1:
         return post._component_densities(post._checked(x[:, None]), _DRAWS)
     draws = post._thinned(_DRAWS)
@@ -53,13 +58,22 @@ def _bins(values: Floats, observations: int) -> Any:
     return np.arange(values[0] - grid / 2, values[-1] + width, width)
 
 
+def _is_in_view(values: Floats, shares: Floats) -> Any:
+    """Say which values to draw: not a few so far out that the rest would shrink to a line."""
+    low, high = values[shares.cumsum().searchsorted([_FEW, 1 - _FEW])]
+    return np.abs(values - (low + high) / 2) <= (_FAR * (high - low) or np.inf)
+
+
 def density(post: Any, ax: Any, column: int) -> None:
     """Draw a histogram and curves."""
     values, shares = _observed(post, column)
-    heights, edges = np.histogram(
-        values, _bins(values, post._observations()), weights=shares, density=True
-    )
-    ax.stairs(heights, edges, fill=True, color="0.82", label="data")
+    is_shown, label = _is_in_view(values, shares), column_label(post, column)
+    if not is_shown.all():
+        farthest = max(values[~is_shown], key=lambda value: abs(value - values[is_shown][0]))
+        label += f" (not shown: {shares[~is_shown].sum():.2%} of the rows, out to {farthest:.4g})"
+    values, shares = values[is_shown], shares[is_shown]
+    masses, edges = np.histogram(values, _bins(values, post._observations()), weights=shares)
+    ax.stairs(masses / np.diff(edges), edges, fill=True, color="0.82", label="data")
     inside = np.interp(np.linspace(0, 1, 200), shares.cumsum(), values)  # For narrow peaks.
     low, high = ax.get_xlim()
     x = np.union1d(np.linspace(low, high, 300), inside)
@@ -71,7 +85,7 @@ def density(post: Any, ax: Any, column: int) -> None:
         ax.fill_between(x, lower, upper, color="k", alpha=0.15, linewidth=0, label="95% band")
         ax.plot(x, mixed.mean(axis=0), color="k", linewidth=2, label="posterior mean")
         _components(ax, x, densities)
-    ax.set(xlabel=column_label(post, column), ylabel="density")
+    ax.set(xlabel=label, ylabel="density")
     legend_above(ax)
 
 

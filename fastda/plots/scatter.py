@@ -64,8 +64,8 @@ def plane(post: Any, ax: Any, columns: list[int]) -> None:
         centre = filled.mean(axis=0)
         points = (filled - centre) @ directions
         ax.set(
-            xlabel=f"the direction that best separates, in {len(columns)} columns",
-            ylabel="the next best",
+            xlabel=f"first separating direction, in {len(columns)} columns",
+            ylabel="second separating direction",
         )
     _points(ax, points[:, 0], points[:, 1], shares)
     _ellipses(post, ax, columns, directions, centre)

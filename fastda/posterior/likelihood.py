@@ -100,6 +100,6 @@ def log_densities(weighted: Floats, family: Family, data: Floats) -> Iterator[Fl
 
 def probability_empty(weighted: Floats, rows: Classifier, stands_for: Floats) -> Floats:
     """Return each component's posterior probability of holding no observation."""
-    draws = weighted[spread_out(len(weighted), np.clip(1e6 / rows.tiles.size, 50, 400))]
+    draws = weighted[spread_out(len(weighted), np.clip(1e6 / max(rows.tiles.size, 1), 50, 400))]
     logs = (np.log1p(-np.minimum(chunk, 1 - 1e-7)) for chunk in rows.probabilities(draws))
     return np.exp(np.concatenate([chunk @ stands_for for chunk in logs])).mean(axis=0)

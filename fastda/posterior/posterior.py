@@ -218,7 +218,8 @@ class Posterior(Result):
         ``data`` holds new observations, whose columns are matched by name if they and the fit
         have names. Left out, the fitted ones are used.
         """
-        return self._membership(self.data if data is None else self._checked(data))
+        is_fitted = data is None or data is self.data
+        return self._membership(self.data if is_fitted else self._checked(data))
 
     def _membership(self, data: Floats) -> Floats:
         x, place = likelihood.distinct_rows(data)
@@ -235,7 +236,8 @@ class Posterior(Result):
 
     def density(self, x: Any, level: float = 0.95) -> Density:
         """Return the mixture's density or mass at the points ``x``, with a credible band."""
-        level, x, parts = _checked_level(level), self._checked(x), []
+        is_grid = len(self.columns) == 1 and getattr(x, "ndim", 0) == 1 and hasattr(x, "name")
+        level, x, parts = _checked_level(level), self._checked(np.asarray(x) if is_grid else x), []
         draws = rows.able_to_take(x, self.model.family, self._weighted(self._some(_DENSITY_DRAWS)))
         for chunk in likelihood.log_densities(*draws, x):
             values = np.exp(chunk)
@@ -258,9 +260,8 @@ class Posterior(Result):
         rng = generator(rng)
         picks = zip(*(rng.integers(n, size=draws) for n in self.log_likelihood.shape), strict=True)
         parameters = ({name: values[pick] for name, values in self.draws.items()} for pick in picks)
-        return np.stack(
-            [self.model.simulate(size, parameters=each, rng=rng) for each in parameters]
-        )
+        model = rows.written_out(self.model, self.frequency)
+        return np.stack([model.simulate(size, parameters=each, rng=rng) for each in parameters])
 
     def to_datatree(self, *, log_likelihood: bool = False, relabel: bool = True) -> Any:
         """Return the draws as an `xarray.DataTree`, which needs the ``arviz`` extra.

@@ -10,7 +10,8 @@ from ..arrays import Floats
 from ..data.matching import matched
 from ..families import categories
 from ..families.base import Family
-from ..models.mixture import checked_data
+from ..families.binomial import Binomial
+from ..models.mixture import Mixture, checked_data
 
 
 def checked(family: Family, columns: tuple[str, ...], data: Any) -> Floats:
@@ -24,6 +25,15 @@ def able_to_take(rows: Floats, family: Family, weighted: Floats) -> tuple[Floats
     if family._takes_missing and np.isnan(rows).any():
         family, weighted = family._for_any_row(weighted)
     return weighted, family
+
+
+def written_out(model: Mixture, frequency: Floats | None) -> Mixture:
+    """Return the model with trials for each observation, where it has them for each row."""
+    family = model.family
+    if frequency is None or not (isinstance(family, Binomial) and isinstance(family.trials, tuple)):
+        return model
+    trials = np.repeat(family.trials, frequency.astype(np.intp))
+    return replace(model, family=replace(family, trials=trials))
 
 
 def with_labels(family: Family, data: Floats) -> NDArray[Any]:

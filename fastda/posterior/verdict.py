@@ -32,10 +32,10 @@ def draws_are_few(settings: dict[str, Any]) -> bool:
 def _remedy(found: Convergence, settings: dict[str, Any]) -> str:
     is_stuck = np.fmax.reduce(found.r_hat, initial=1.0) > _STUCK_R_HAT
     if draws_are_few(settings):
-        return "raise draws to 1000 or more, and leave out thin"
+        return "raise draws to 1000 or more, with thin at its default"
     if settings["algorithm"] != "jump":
         cause = "they are stuck in different modes, so " * bool(is_stuck)
-        return f'{cause}use algorithm="jump", the default, and leave out thin'
+        return f'{cause}use algorithm="jump", the default, with thin at its default'
     if is_stuck:
         return (
             "they are stuck in different modes, even with jumps, and a longer run is unlikely "

@@ -13,6 +13,8 @@ _MOST_ROWS = 2000
 _DETERMINED = 1e-10  # The share of a column's variance that the columns before it leave.
 _NARROW = 0.55  # A standard deviation, in steps of the grid: that of rows on just two values.
 _FEWEST_ROWS = 8  # In a component. Fewer can share a value by chance.
+_HEAPED = 0.2  # Rows on the two values beside one, over its own. Rounding leaves more.
+_WIDE = 5  # Columns.
 
 
 def _normal_columns(problem: Problem) -> tuple[Indices, Floats, list[str]]:
@@ -33,9 +35,12 @@ def redundant_columns(problem: Problem) -> list[str]:
     whole = problem.data[:, problem.model.family._normal_columns(problem.data)]
     is_constant = np.fmax.reduce(whole) == np.fmin.reduce(whole)
     faults = [f"{name} is constant" for name, bad in zip(names, is_constant, strict=True) if bad]
-    centred = np.nan_to_num(columns - np.fmin.reduce(columns))
-    centred -= centred.mean(axis=0)
-    basis = np.zeros((len(centred), 0))
+    # Far rows are weighted down, or one of them would line the columns up by itself.
+    filled = np.nan_to_num(columns - np.fmin.reduce(columns))
+    centred = filled - np.median(filled, axis=0)
+    spread = np.quantile(np.abs(centred), 0.9, axis=0)
+    weight = 1 / np.maximum(np.abs(centred / np.where(spread > 0, spread, np.inf)).max(axis=1), 1)
+    centred, basis = centred * weight[:, None], weight[:, None] / np.linalg.norm(weight)
     for name, column in zip(names, centred.T, strict=True):
         left = column - basis @ (basis.T @ column)
         if left @ left > _DETERMINED * (column @ column):
@@ -67,25 +72,57 @@ def doubtful_columns(problem: Problem) -> list[str]:
     return found[:3]
 
 
+def too_wide(problem: Problem) -> list[str]:
+    """Warn if the rows are too few to show the full covariances that a default prior must fit."""
+    stated, d = problem.stated.family, len(problem.columns)
+    is_open = isinstance(stated, MultivariateNormal) and stated.scale is None
+    if not is_open or problem.model.k < 2 or d < _WIDE or problem.m > 2 * d:
+        return []
+    return [
+        f"{problem.m:,} rows are too few for full covariances in {d} columns, so groups may be "
+        "missed: use Independent, or fewer columns"
+    ]
+
+
+def _spike(name: str, values: Floats, step: float, at: float) -> str:
+    """Say why a component sits on the value nearest to ``at``, and what to do."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    nearest = np.abs(distinct - at).argmin()
+    beside = counts[np.abs(distinct - distinct[nearest]) < 1.5 * step].sum() - counts[nearest]
+    if len(distinct) == 2:
+        return (
+            f"there are only two values in {name}, which normal components fit in place of the "
+            "groups: give it as categories, to LatentClass or Independent"
+        )
+    if beside < _HEAPED * counts[nearest]:
+        return (
+            f"{counts[nearest] / counts.sum():.0%} of the values of {name} are exactly "
+            f"{distinct[nearest]:g}, and a component fits that heap. Unless it is a group of its "
+            "own, leave those rows out"
+        )
+    return (
+        f"the values of {name} are rounded to steps of {step:.3g}, and a component fits the "
+        f"rounding in place of a group. Add normal noise of standard deviation {step / 2:.3g} "
+        "before fitting, or use a family for counts or categories"
+    )
+
+
 def fitted_rounding(problem: Problem, weighted: Floats) -> list[str]:
-    """Warn if a component mostly sits on one or two values of a rounded column."""
+    """Warn if a component mostly sits on one or two values of a column."""
     rows, columns, names = _normal_columns(problem)
     if not names or problem.model.k < 2:
         return []
     shares = softmax(weighted @ problem.terms(rows).T)
-    steps, is_seen = grid_steps(columns), ~np.isnan(columns)
-    values = np.nan_to_num((columns - np.fmin.reduce(columns)) / np.where(steps > 0, steps, 1.0))
-    sizes = shares @ is_seen + 1e-300
-    variances = shares @ values**2 / sizes - (shares @ values / sizes) ** 2
-    is_narrow = (
-        (variances < _NARROW**2)
-        & (sizes >= _FEWEST_ROWS)
-        & (steps > 0)
-        & (values < 1e6).all(axis=0)
-    )
-    return [
-        f"the values of {names[c]} are rounded to steps of {steps[c]:.3g}, "
-        "and a component fits the rounding in place of a group. Add normal noise of standard "
-        f"deviation {steps[c] / 2:.3g} before fitting, or use a family for counts or categories"
-        for c in np.flatnonzero(is_narrow.any(axis=1).mean(axis=0) > 0.5)
-    ]
+    steps, lowest = grid_steps(columns), np.fmin.reduce(columns)
+    values = np.nan_to_num((columns - lowest) / np.where(steps > 0, steps, 1.0))
+    sizes = shares @ ~np.isnan(columns) + 1e-300
+    means = shares @ values / sizes
+    variances = shares @ values**2 / sizes - means**2
+    is_resolved = (steps > 0) & (values < 1e6).all(axis=0)
+    is_narrow = (variances < _NARROW**2) & (sizes >= _FEWEST_ROWS) & is_resolved
+    found = []
+    for c in np.flatnonzero(is_narrow.any(axis=1).mean(axis=0) > 0.5):
+        largest = np.where(is_narrow[..., c], sizes[..., c], 0).argmax()
+        at = lowest[c] + steps[c] * means[..., c].flat[largest]
+        found.append(_spike(names[c], columns[:, c], steps[c], at))
+    return found

@@ -2,7 +2,10 @@
 
 import dataclasses
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
+
+import numpy as np
 
 from ..families.independent import Independent
 from ..families.multivariate_normal import MultivariateNormal
@@ -19,6 +22,15 @@ def _is_open(family: Any) -> bool:
     return type(family) in (Normal, MultivariateNormal) and None in (family.kappa, family.scale)
 
 
+def _ladder(problem: Problem) -> Ladder | None:
+    stated = problem.stated.family
+    if _is_open(stated):
+        return NormalPriors(problem.with_k(1))
+    if type(stated) is Independent and any(map(_is_open, stated.columns.values())):
+        return IndependentPriors(problem.with_k(1))
+    return None
+
+
 def with_fitted_priors(job: Job, problems: Sequence[Problem]) -> list[Problem]:
     """Return problems that differ only in k, with their rough priors fitted to the data's groups.
 
@@ -26,14 +38,11 @@ def with_fitted_priors(job: Job, problems: Sequence[Problem]) -> list[Problem]:
     """
 
     def fit() -> list:
-        stated = problems[0].stated.family
-        if _is_open(stated):
-            priors: Ladder = NormalPriors(problems[0].with_k(1))
-        elif type(stated) is Independent and any(map(_is_open, stated.columns.values())):
-            priors = IndependentPriors(problems[0].with_k(1))
-        else:
-            return [problem.model.family for problem in problems]
-        return [priors.family(problem.model.k) for problem in problems]
+        # One row some 1e8 widths out leaves no covariance that float64 can factor.
+        with suppress(np.linalg.LinAlgError):
+            if priors := _ladder(problems[0]):
+                return [priors.family(problem.model.k) for problem in problems]
+        return [problem.model.family for problem in problems]
 
     if job.resumes_format_1:
         return list(problems)

@@ -23,7 +23,8 @@ _MOST_KAPPA, _LEAST_KAPPA = 0.1, 1e-11
 # land on the data so often that k + 1 would be half as likely as the true k.
 _ROOM = 3.0
 
-_RIDGE = 1e-6  # Of each column's pooled variance, so that duplicated columns can be inverted.
+_RIDGE = 1e-6  # Of each column's variance in a group, so that duplicated columns can be inverted.
+_MOST_STEPS, _SETTLED = 40, 0.01  # Steps to the fixed point end once no value moves by this share.
 _FEWEST_ROWS = 1.5  # In a group. A lone point says nothing of the others' widths or places.
 
 
@@ -54,8 +55,10 @@ class Groups(NamedTuple):
         freedom = max(np.maximum(sizes - 1, 0).sum(), 1.0)
         pooled = scatters.sum(axis=0) / freedom
         # Too few rows cannot show how the columns are correlated.
-        floor = np.diag(rounding + (_RIDGE + max(2 * d / freedom - 1, 0)) * np.diag(pooled))
-        return cls(sizes, means, scatters + sizes[:, None, None] * floor, pooled + floor)
+        floor = np.diag(rounding + (_RIDGE**2 + max(2 * d / freedom - 1, 0)) * np.diag(pooled))
+        ridge = 1 + _RIDGE * np.eye(d)
+        scatters = scatters * ridge + sizes[:, None, None] * floor
+        return cls(sizes, means, scatters, pooled * ridge + floor)
 
     def precisions(self, prior: Hyper) -> Floats:
         """Return each group's posterior mean precision."""
@@ -65,8 +68,15 @@ class Groups(NamedTuple):
         scales = prior.scale + self.scatters + offsets
         return (prior.df + self.sizes)[:, None, None] * np.linalg.inv(scales)
 
-    def best_prior(self, stated: Hyper, start: Hyper | None, steps: int, columns: int = 0) -> Hyper:
-        """Move the values that were not stated some steps towards the fixed point.
+    def width_ratio(self, prior: Hyper) -> float:
+        """Return the widest group's standard deviation over the narrowest's, in a mean column."""
+        log_sds = np.linalg.slogdet(self.precisions(prior))[1] / (2 * len(self.pooled))
+        return float(np.exp(np.ptp(log_sds)))
+
+    def best_prior(
+        self, stated: Hyper, start: Hyper | None, steps: int = _MOST_STEPS, columns: int = 0
+    ) -> Hyper:
+        """Move the values that were not stated to the fixed point, or some steps towards it.
 
         These points may be one of several ``columns``, which then share the means' room.
         """
@@ -81,6 +91,12 @@ class Groups(NamedTuple):
             distance = np.vecdot(shift, np.matvec(precisions, shift)).mean() / len(pooled)
             best = min(1 / (distance + 1e-300), _MOST_KAPPA)
             kappa = max(float(best) / _ROOM ** (2 / (columns or len(pooled))), _LEAST_KAPPA)
+            moved = _with_stated(stated, kappa, scale)
+            growth = np.append(
+                np.diag(moved.scale) / np.diag(prior.scale), moved.kappa / prior.kappa
+            )
+            if np.abs(growth - 1).max() < _SETTLED:
+                break
         return _with_stated(stated, kappa, (scale + scale.T) / 2)
 
     def shares(self, points: Floats, prior: Hyper) -> Floats:

@@ -22,8 +22,9 @@ from ..modes.states import States
 from .groups import Groups, Hyper
 from .ladder import Ladder
 
-_STARTS, _SWEEPS, _STEPS = 8, 40, 6
+_STARTS, _SWEEPS = 8, 40
 _DF = 5.0  # That of `priors.normal` for one column.
+_FIRM = 1e6  # A constant column would reward large components, unless its prior fixes them alike.
 
 
 class IndependentPriors(Ladder):
@@ -39,13 +40,15 @@ class IndependentPriors(Ladder):
         stated, values = self._stated[c], self._whole.data[self._rows, c]
         points = values[~np.isnan(values), None] - rough._origin
         shares = shares[:, ~np.isnan(values)]
-        if len(points) < 2 or not np.ptp(points) or None not in (stated.kappa, stated.scale):
+        if not np.ptp(points) and (stated.kappa, stated.shape, stated.scale) == (None,) * 3:
+            return Normal(rough.mean, _FIRM, _FIRM, _FIRM)._filled(_origin=rough._origin)
+        if not np.ptp(points) or None not in (stated.kappa, stated.scale):
             return rough
         shape: Any = rough.shape if stated.scale or stated.shape else _DF / 2
         scale: Any = stated.scale and np.array([[2 * stated.scale]])
         given = Hyper(np.array([rough.mean]) - rough._origin, stated.kappa, 2 * shape, scale)
         groups = Groups.of(points, shares, grid_steps(points) ** 2 / 12)
-        fitted = groups.best_prior(given, None, _STEPS, len(self._stated))
+        fitted = groups.best_prior(given, None, columns=len(self._stated))
         found = dataclasses.replace(
             rough, kappa=fitted.kappa, shape=shape, scale=fitted.scale.item() / 2
         )

@@ -31,12 +31,15 @@ from .ladder import Ladder
 _KMEANS_RUNS, _KMEANS_STEPS = 20, 10
 _MOST_DISTANCES = 2**21  # In one step of all the runs.
 _EM_STEPS, _SETTLED = 30, 1e-3  # Steps end early once no row's share moves by more.
-_PRIOR_STEPS = 4  # For the prior alone, before and after those.
 _SEARCHES = 2
 
 # A start other than k-means must gain so much log evidence. A small gain usually comes from
 # following one group's skewness, and then the groups that people know are found less often.
 _CLEAR_GAIN = 10.0
+
+# Where one group is so many times as wide as another, any shared scale would inflate the
+# narrowest. So the least df, d + 1, is tried too.
+_UNLIKE = 10.0
 
 
 class _Fit(NamedTuple):
@@ -89,11 +92,13 @@ class _Standardised:
         prior, stated = None, self._stated._replace(df=df or self._stated.df)
         for _ in range(_EM_STEPS):
             groups = Groups.of(self.points, shares, self._rounding)
-            prior = groups.best_prior(stated, prior, 1 if prior else _PRIOR_STEPS)
+            prior = (
+                groups.best_prior(stated, prior, 1) if prior else groups.best_prior(stated, None)
+            )
             shares, before = groups.shares(self.points, prior), shares
             if np.abs(shares - before).max() < _SETTLED:
                 break
-        prior = groups.best_prior(stated, prior, _PRIOR_STEPS)
+        prior = groups.best_prior(stated, prior)
         problem = self._problem(prior, len(shares))
         entropy = -np.vecdot(shares, np.log(shares)).sum()
         log_joint = problem.sweeper.log_joint((shares @ problem.terms(slice(None)))[None])[0]
@@ -149,7 +154,12 @@ class _Standardised:
 
     def _from_start(self, shares: Floats) -> _Fit:
         fits = (self.settled(shares, df) for df in self._choices_of_df(len(shares)))
-        return max(fits, key=lambda fit: fit.bound)
+        best = max(fits, key=lambda fit: fit.bound)
+        groups = Groups.of(self.points, best.shares, self._rounding)
+        if self._is_df_free and groups.width_ratio(best.prior) > _UNLIKE:
+            loose = self.settled(best.shares, self.points.shape[1] + 1.0)
+            return loose if loose.bound > best.bound + _CLEAR_GAIN else best
+        return best
 
     def whole(self) -> _Fit:
         """Return the fit with one group. Its prior is the weak one, since there is none to lend.

@@ -4,6 +4,7 @@ The library's law q is normalised, so with w = k! p(y, data) / q(y) the evidence
 normalising constant that `models.bridge` solves for.
 """
 
+import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -22,6 +23,12 @@ from .estimates import RUNS, Estimate
 
 _WARM_UP = 0.2  # Of a run's draws, and dropped.
 _LEAST_OVERLAP = 10.0  # In pairs. With fewer, the estimate is only a guess between two bounds.
+
+# Runs that stay near their starts see only the part of the posterior that the library covers.
+# They all come out too low together, which the jackknife cannot see. Once in doubt, they must
+# pass a stricter test, or one of several tries would pass by luck.
+_STUCK_R_HAT, _FREED_R_HAT = 1.25, 1.1
+
 _MOST_NUMBERS = 2**20  # In one task's totals.
 
 
@@ -45,7 +52,7 @@ class Bridge(NamedTuple):
         return (self.thin + 2) * self.sweeper.seconds + 4 * weighing
 
     def pairs(self, totals: Floats, stream: Streams, n: int) -> tuple[Any, ...]:
-        """Run a chain on; return its end and stream, and log w of n proposals and n draws."""
+        """Run a chain on; return its end and stream, n pairs' log w, and the draws' sizes."""
         (sweeper, library, _), stream, thin = self, stream.copy(), self.thin
         sweeps = range(thin - 1, n * thin, thin)
         moves: dict[str, Any] = {"library": library, "jumps": range(0, n * thin, thin)}
@@ -56,24 +63,35 @@ class Bridge(NamedTuple):
         proposals = sweeper.allocate(library.members[sources], stream)[0]
         of_proposals = sweeper.log_joint(proposals) - library.log_proposal(proposals, sources)
         of_draws = sweeper.log_joint(trace.totals) - library.log_proposal(trace.totals)
-        return ends[0], stream, of_proposals, of_draws
+        return ends[0], stream, of_proposals, of_draws, *np.sort(trace.totals[..., 0]).T
 
-    def estimate(self, job: Job, pairs: int, rng: np.random.Generator) -> Estimate:
+    def estimate(
+        self, job: Job, pairs: int, rng: np.random.Generator, in_doubt: bool = False
+    ) -> Estimate:
         """Estimate the evidence, less the base measure, from independent runs of so many pairs."""
         key = int(rng.integers(2**63))
         ends = [(self.starts[run % len(self.starts)], new_stream(key, run)) for run in range(RUNS)]
         longest = max(min(TASK_SECONDS / self.seconds, _MOST_NUMBERS / self.starts[0].size), 1)
-        weights: list[Floats] = []
+        records: list[Floats] = []
         job.progress.expect(RUNS * pairs * self.seconds)
         for part in np.array_split(np.arange(pairs), math.ceil(pairs / longest)):
             tasks = [Task((*end, len(part)), len(part) * self.seconds) for end in ends]
             results = list(job.map(self.pairs, tasks))
             ends = [result[:2] for result in results]
-            weights.append(np.array([result[2:] for result in results]))
-        log_w = np.concatenate(weights, axis=2)[..., int(_WARM_UP * pairs) :]
-        log_w += math.lgamma(self.sweeper.model.k + 1)
+            records.append(np.array([result[2:] for result in results]))
+        kept = np.concatenate(records, axis=2)[..., int(_WARM_UP * pairs) :]
+        log_w = kept[:, :2] + math.lgamma(self.sweeper.model.k + 1)
         log_w = np.nan_to_num(log_w, nan=-np.inf, neginf=-np.inf)
-        return _from_weights(log_w, RUNS * pairs * self.seconds)
+        found = _from_weights(log_w, RUNS * pairs * self.seconds)
+        if found.doubt or _r_hat(kept[:, 2:]) < (_FREED_R_HAT if in_doubt else _STUCK_R_HAT):
+            return found
+        return dataclasses.replace(found, doubt="the chains do not cross the posterior")
+
+
+def _r_hat(values: Floats) -> float:
+    """Return the largest plain R-hat of the values (run, quantity, draw)."""
+    within, between = values.var(axis=2).mean(axis=0), values.mean(axis=2).var(axis=0)
+    return math.sqrt(1 + (between / (within + 1.0)).max())  # Sizes are whole, so 1 is no spread.
 
 
 def _from_weights(log_w: Floats, seconds: float) -> Estimate:

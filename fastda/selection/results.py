@@ -42,7 +42,7 @@ class Evidence(Result):
 
     def __str__(self) -> str:
         value = f"{self.log_evidence:.6f}"
-        if self.stderr:
+        if self.method != "exact":
             value = f"{self.log_evidence:.4f} +- {self.stderr:.4f}{'' if self.trusted else ' ?'}"
         lines = [self._heading("Evidence"), f"log evidence {value} ({self.method})"]
         return "\n".join([*lines, *paragraphs(warnings=self.warnings)])
@@ -119,7 +119,9 @@ class Comparison(Saveable):
             [
                 each.model.k,
                 f"{each.log_evidence:.3f}",
-                f"{each.stderr:.3f}{'' if each.trusted else ' ?'}" if each.stderr else "exact",
+                f"{each.stderr:.3f}{'' if each.trusted else ' ?'}"
+                if each.method != "exact"
+                else "exact",
                 "?" if np.isnan(probability) else f"{probability:.3f}",
             ]
             for each, probability in zip(self.evidences, self.posterior, strict=True)

@@ -29,6 +29,7 @@ _POPULATION = 16  # Half of the sampler's, since there is a search for each k.
 _FIRST_PAIRS = 40, 100  # In each run of the first look.
 _HEADROOM = 1.15  # A round aims this far past the tolerance, so that it is likely the last.
 _MOST_GROWTH, _SUPERSEDES = 12.0, 8.0
+_GROWTH_IN_DOUBT = 3.0  # At least. A round as short as the last would be as doubtful.
 
 _SAME_WITHIN = 3.0  # Standard errors of a difference.
 _UNCONFIRMED = "independent searches did not agree on the best mode"
@@ -89,10 +90,11 @@ def refine(job: Job, problem: Problem, first: Survey, goals: list[Goal]) -> Esti
     for tol, most in goals:
         while (best.stderr > tol or best.doubt) and most - spent > best.seconds / 2:
             growth = _HEADROOM * (best.stderr / tol) ** 2 - 1
-            growth = float(np.clip(growth, 1 if best.doubt else 1 / 3, _MOST_GROWTH))
+            growth = float(np.clip(growth, _GROWTH_IN_DOUBT if best.doubt else 1 / 3, _MOST_GROWTH))
             seconds = min(growth * best.seconds, most - spent)
             if best.method == "bridge":
-                found = bridge.estimate(job, math.ceil(seconds / (RUNS * bridge.seconds)), rng)
+                pairs = math.ceil(seconds / (RUNS * bridge.seconds))
+                found = bridge.estimate(job, pairs, rng, in_doubt=bool(best.doubt))
             else:
                 found = smc.estimate(job, problem, seconds, rng)
             # Short runs keep some bias from their starts, so a far longer round replaces them.

@@ -211,3 +211,27 @@ def test_answers_in_an_unknown_encoding_are_not_guessed(read, encoding):
         read(content, several=True, categories="all")
     _, rows, _ = read(content, several=True, categories="all", encoding=encoding)
     assert rows.table.labels[0] == ("yes", "\u043d\u0435\u0442")
+
+
+@pytest.mark.parametrize("style", ["{}%", "${}.50"])
+def test_amounts_are_not_taken_for_answers_or_ids(read, style):
+    content = "x,share\n" + "".join(f"{i * i % 7}.5,{style.format(i)}\n" for i in range(12))
+    with pytest.raises(ValueError, match=r"line 2, column 2.*Remove the column's signs"):
+        read(content, several=True, categories="text")
+
+
+def test_a_word_among_decimal_commas_does_not_make_them_thousands(read):
+    content = "v;g\n9,126;m\nn.d.;f\n15,276;f\n8,5;m\n9,001;m\n"
+    values, _, _ = read(content, several=True, categories="text", drop_incomplete=True)
+    assert [row[0] for row in values] == [9.126, 15.276, 8.5, 9.001]
+
+
+def test_genotypes_signs_and_late_questions_are_kept(read):
+    content = "gene,test,late\n" + "AA,+,\nAa,-,\naa,+,\n" * 150 + "AA,-,yes\naa,+,no\n"
+    _, rows, _ = read(content, several=True, categories="all")
+    assert rows.table.labels == (("AA", "Aa", "aa"), ("+", "-"), ("no", "yes"))
+
+
+def test_a_measurement_named_like_an_id_is_kept(read):
+    _, rows, _ = read("NO,NO2\n12,30\n7,41\n19,28\n3,33\n15,39\n", several=True)
+    assert rows.table.names == ("NO", "NO2")

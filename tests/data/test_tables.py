@@ -128,3 +128,46 @@ def test_a_long_summary_is_shortened_and_puts_its_warnings_first():
     assert len(text.splitlines()) < 60 and "to_string()" in text and "covariance[1, 0, 0]" in text
     assert text.index("Warning") < text.index("weight[0]  ")
     assert all(name in summary.to_string() for name in summary.names)
+
+
+def test_another_column_is_the_trials_only_by_its_name():
+    post = fit(fastda.Binomial(70), pd.Series([5, 7, 6, 60, 62], name="wins"))
+    with pytest.raises(ValueError, match=r"wins, age.*named 'trials'"):
+        post.membership({"wins": [60], "age": [700]})
+    found = post.membership({"wins": [60], "age": [7], "team": ["a"]})
+    np.testing.assert_array_equal(found, post.membership([60]))
+
+
+def test_columns_named_by_integers_are_matched_and_unused_ones_are_not_read():
+    raw = pd.DataFrame(np.transpose([*GEYSER.values(), GEYSER["wait"]]))
+    post = fit(fastda.MultivariateNormal(), raw[[1, 0]])
+    odd = raw.assign(when=pd.Timestamp("2020-01-01"), ratio=np.inf, band=pd.cut(raw[0], 2))
+    for new in (raw[[0, 1]], raw, odd):
+        np.testing.assert_array_equal(post.membership(new), post.membership())
+
+
+def test_a_categorical_is_categories_whatever_its_levels():
+    wait = GEYSER["wait"]
+    table = pd.DataFrame(
+        {"region": pd.Categorical([10, 30, 20] * 2), "band": pd.cut(wait, [0, 60, 99])}
+    )
+    parts = fit(fastda.Independent(), table).model.family.columns
+    assert parts["region"].categories == ((10, 20, 30),)
+    assert parts["band"].categories == (("(0, 60]", "(60, 99]"),)
+
+
+def test_digits_as_text_and_rows_as_dicts_are_read():
+    wait = GEYSER["wait"]
+    assert (
+        fit(
+            fastda.Normal(), pd.Series(list(map(str, wait)), dtype=object, name="wait")
+        ).data.tolist()
+        == wait
+    )
+    assert fit(fastda.Normal(), [{"wait": value} for value in wait]).data.tolist() == wait
+
+
+def test_predictions_write_out_each_rows_trials():
+    post = fit(fastda.Binomial(), [[0, 1], [90, 100]], frequency=[2, 3])
+    drawn = post.predictive(50, rng=0)
+    assert drawn.shape == (50, 5) and drawn[:, :2].max() == 1 < drawn[:, 2:].max()

@@ -1,5 +1,7 @@
 """The default prior of the normal families fits the groups."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -14,13 +16,20 @@ def prior(family, k, data, rng=0):
 
 
 @pytest.mark.parametrize(
-    ("means", "sds"), [([0, 100], 1), ([0, 1e5], 1), ([13, 16, 300], [[0.5], [0.5], [5]])]
+    ("means", "sds"),
+    [
+        ([0, 100], 1),
+        ([0, 1e5], 1),
+        ([13, 16, 300], [[0.5], [0.5], [5]]),
+        ([0, 10, 2e4], [[1], [1], [3000]]),
+        ([0, 5, 900], [[0.01], [1], [100]]),
+    ],
 )
 def test_far_groups_keep_their_own_variances(means, sds):
     groups = np.random.default_rng(0).normal(np.c_[means], sds, (len(means), 45))
     post = fastda.sample(Mixture(Normal(), len(means)), groups.ravel(), draws=1000, rng=0).relabel()
     found = {name: values.mean(axis=(0, 1)) for name, values in post.draws.items()}
-    np.testing.assert_allclose(found["mean"], groups.mean(axis=1), atol=0.2)
+    assert (abs(found["mean"] - groups.mean(axis=1)) < 0.04 * np.ravel(sds)).all()
     np.testing.assert_allclose(found["variance"], groups.var(axis=1, ddof=1), rtol=0.25)
 
 
@@ -80,3 +89,37 @@ def test_rounding_is_named_with_a_remedy_that_works():
         fastda.compare_k(model, data, tol=0.2, rng=0)
     noisy = rng.normal(data, 0.5)
     assert fastda.compare_k(model, noisy, tol=0.2, rng=0).posterior.argmax() == 0
+
+
+def test_a_column_of_two_values_is_named_with_a_remedy_that_works():
+    rng, model, truth = (
+        np.random.default_rng(0),
+        Mixture(fastda.Independent(), 2),
+        np.arange(150) > 50,
+    )
+    data = {"x": rng.normal(5 * truth), "sex": rng.integers(2, size=150), "year": np.full(150, 9)}
+    with pytest.warns(ReliabilityWarning, match="only two values in column 'sex'"):
+        fastda.sample(model, {"x": data["x"], "sex": data["sex"]}, draws=1000, rng=0)
+    with pytest.warns(ReliabilityWarning, match="'year' is constant"):
+        post = fastda.sample(model, data | {"sex": data["sex"] > 0}, draws=1000, rng=0)
+    assert adjusted_rand_index(post.membership().argmax(axis=1), truth) > 0.9
+
+
+def test_a_heap_is_not_called_rounding():
+    data = np.append(np.zeros(75), np.random.default_rng(0).normal(50, 10, 75))
+    with pytest.warns(ReliabilityWarning, match="50% of the values of the data are exactly 0,"):
+        fastda.sample(Mixture(Normal(), 2), data, draws=1000, rng=0)
+
+
+def test_too_few_rows_for_full_covariances_point_to_independent():
+    with pytest.warns(ReliabilityWarning, match="12 rows are too few .* use Independent"):
+        prior(MultivariateNormal(), 2, np.random.default_rng(0).normal(size=(12, 8)))
+
+
+@pytest.mark.parametrize("far", [9999999, 9999999999])
+def test_one_far_row_is_no_redundant_column_and_no_crash(far):
+    data = np.vstack([np.random.default_rng(0).normal(size=(120, 2)), [far, far]])
+    with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+        post = fastda.sample(Mixture(MultivariateNormal(), 2), data, draws=100, thin=1, rng=0)
+    assert not any("follows from" in warning for warning in post.warnings)
+    assert np.bincount(post.membership().argmax(axis=1)).tolist() == [120, 1]

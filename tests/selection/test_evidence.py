@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 
@@ -113,3 +115,14 @@ def test_runs_are_pooled_as_the_mean_of_their_evidences():
     value, stderr = smc.pooled(np.log([1.0, 2.0, 9.0]) - 5000)
     assert value + 5000 == pytest.approx(np.log(4))
     assert stderr == pytest.approx(np.std(np.log([11, 10, 3])) * np.sqrt(2) * 1.65)
+
+
+def test_runs_that_cannot_cross_a_ridge_are_not_trusted():
+    """A third component splits another, along a ridge that is far longer than a run."""
+    counts = np.array([30, 30, 20, 10, 5, 5]) * 10**5
+    model = fastda.Mixture(fastda.Poisson(), 3)
+    with (
+        pytest.warns(fastda.ReliabilityWarning, match="cannot be trusted"),
+        mock.patch("fastda.selection.evidence._SECONDS", 0.5),
+    ):
+        assert not fastda.evidence(model, range(6), frequency=counts, rng=0).trusted

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from ...arrays import Floats
 from ...data.table import Labels
 from .cells import LOST, checked_rows, decimal_mark, not_a_number, read_plain
 from .layout import Layout
-from .numbers import is_missing, is_number, is_word, parse
+from .numbers import is_amount, is_missing, is_number, is_word, parse
 from .options import Reading
 
 _MOST_CODES = 20  # Distinct numbers in a column of codes that also has words, such as "refused".
+_MOST_AMOUNTS = 6  # Distinct answers such as "25%". More are measurements.
 _ANSWERS = {"none", "inf", "infinity"}  # Among numbers these are missing, but not among words.
 _TRUTHS = {"true", "false"}
 
@@ -31,13 +32,15 @@ def _holds_text(tally: Counter[str], reading: Reading) -> bool:
     """Tell a column of answers from one of numbers that has a slip in it."""
     words = [count for cell, count in tally.items() if is_word(cell) and cell != LOST]
     numbers = [count for cell, count in tally.items() if is_number(cell)]
+    if reading.categories == "text" and sum(map(is_amount, tally)) > _MOST_AMOUNTS:
+        return False
     if sum(words) > sum(numbers):
         return True
     are_codes = len(numbers) <= _MOST_CODES and min(words, default=0) > 1
     return are_codes and not reading.drop_incomplete
 
 
-def _spellings(tallies: Iterable[Counter[str]], reading: Reading) -> dict[str, str]:
+def _spellings(tallies: Collection[Counter[str]], reading: Reading) -> dict[str, str]:
     """Return the commonest spelling of each answer, whatever its case, spacing and full stop."""
     spellings: dict[str, str] = {}
     total = sum(tallies, Counter[str]())
@@ -46,9 +49,33 @@ def _spellings(tallies: Iterable[Counter[str]], reading: Reading) -> dict[str, s
     )
     for cell in cells:
         spellings.setdefault(_key(cell), " ".join(unicodedata.normalize("NFC", cell).split()))
-    if merged := [f"{c!r} as {spellings[_key(c)]!r}" for c in cells if c != spellings[_key(c)]]:
+    kept_apart = {cell for tally in tallies if _differ_only_in_case(tally) for cell in tally}
+    changed = [c for c in cells if c != spellings[_key(c)] and c not in kept_apart]
+    if merged := [f"{c!r} as {spellings[_key(c)]!r}" for c in changed]:
         reading.notes.append(f"read {', '.join(merged[:3])}{' and so on' * (len(merged) > 3)}")
     return spellings
+
+
+def _spelt(tally: Counter[str], spellings: dict[str, str]) -> dict[str, str]:
+    """Return the answer that each cell gives. In AA, Aa, aa, or in +, -, every mark counts."""
+    spelt = {c: spellings[_key(c)] for c in tally if not _is_absent(c) and c != LOST}
+    if "+" in tally and "-" in tally:
+        return spelt | {"-": "-"}
+    return {cell: cell for cell in spelt} if _differ_only_in_case(tally) else spelt
+
+
+def _differ_only_in_case(tally: Counter[str]) -> bool:
+    """Say whether a column's answers are short codes that would all be read as one."""
+    cells = [cell for cell in tally if not _is_absent(cell)]
+    return len(set(map(_key, cells))) == 1 and len(cells[0]) <= 2 and _key(cells[0]) != "no"
+
+
+def _note_codes(texts: dict[int, Counter[str]], layout: Layout, reading: Reading) -> None:
+    """Note each column of mostly numbers that its few words have made categorical."""
+    for field, tally in texts.items() if reading.categories == "text" else ():
+        if 2 * sum(count for cell, count in tally.items() if is_number(cell)) > tally.total():
+            word, name = next(filter(is_word, tally)), layout.title(field)
+            reading.notes.append(f"took column {name} as categories, for holding {word!r}")
 
 
 def _refuse_strays(rows: dict[int, list[str]], layout: Layout, picked: list[int]) -> None:
@@ -73,14 +100,11 @@ def read_answers(
     lines: list[str], numbers: list[int], layout: Layout, picked: list[int], reading: Reading
 ) -> tuple[Floats, list[int], list[Labels]]:
     """Return the values with NaN where missing, each row's line, and each column's labels."""
-    measured = [
-        field
-        for field in picked
-        if field in layout.numeric and not any(map(is_word, layout.cells(field)))
-    ]
-    decimal = decimal_mark(lines, numbers, layout, measured, reading)
-    if measured == picked and (plain := read_plain(lines, layout, picked, decimal)) is not None:
-        return plain, numbers, [None] * len(picked)
+    decimal = None
+    if all(f in layout.numeric and not any(map(is_word, layout.cells(f))) for f in picked):
+        decimal = decimal_mark(lines, numbers, layout, picked, reading)
+        if (plain := read_plain(lines, layout, picked, decimal)) is not None:
+            return plain, numbers, [None] * len(picked)
 
     rows = dict(checked_rows(lines, numbers, layout))
     _refuse_strays(rows, layout, picked)
@@ -89,15 +113,16 @@ def read_answers(
     texts = {
         f: tally for f, tally in tallies.items() if f != counted and _holds_text(tally, reading)
     }
+    measured = [field for field in picked if field not in texts]
+    decimal = decimal or decimal_mark(lines, numbers, layout, measured, reading)
+    _note_codes(texts, layout, reading)
     spellings, marks = _spellings(texts.values(), reading), set[str]()
     values, labels = np.empty((len(rows), len(picked))), list[Labels]()
     for column, field in enumerate(picked):
         codes: dict[str, float | None]
         if field in texts:
-            spelt = {
-                c: spellings[_key(c)] for c in tallies[field] if not _is_absent(c) and c != LOST
-            }
-            labels.append(answers := tuple(sorted(set(spelt.values()), key=_key)))
+            spelt = _spelt(tallies[field], spellings)
+            labels.append(answers := tuple(sorted(set(spelt.values()), key=lambda a: (_key(a), a))))
             places = {answer: place for place, answer in enumerate(answers)}
             codes = {cell: places[answer] for cell, answer in spelt.items()}
         else:

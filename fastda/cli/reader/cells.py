@@ -1,5 +1,6 @@
 """From a table's lines to its numbers, naming the line and column of any fault."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,10 +9,11 @@ from ...arrays import Floats
 from .decimal import find_decimal
 from .delimiter import NO_DELIMITER, split
 from .layout import Layout
-from .numbers import is_missing, is_number, parse
+from .numbers import is_amount, is_missing, is_number, parse
 from .options import Reading
 
 _CHUNK = 1000
+_OPEN_ENDED = re.compile(r"[<>\u2264\u2265]=? ?[\d.,]+|\d+ ?(\+|or more)")
 LOST = "\0"  # A cell whose place in its line is unknown.
 
 
@@ -52,7 +54,9 @@ def not_a_number(
     cell: str, line: int, field: int, layout: Layout, numbers: list[int], decimal: str
 ) -> ValueError:
     """Return the error for a cell, with the flags that could settle it."""
-    other = ",."[decimal == ","]
+    place, other = f"line {line}, column {layout.title(field)}", ",."[decimal == ","]
+    if is_amount(cell):
+        return ValueError(f"{place}: {cell!r} is not a number. Remove the column's signs or units")
     fault = (
         f"the value is missing ({cell!r})" if is_missing(cell) else f"{cell[:40]!r} is not a number"
     )
@@ -61,8 +65,9 @@ def not_a_number(
     flags += ", or --family independent to keep them" * is_missing(cell)
     flags += ", or --skip-footer 1" * (line == numbers[-1])
     flags += ", or --header or --skip if it is a heading" * (line == numbers[0])
+    flags += ". Leaving out an open-ended class biases the fit" * bool(_OPEN_ENDED.fullmatch(cell))
     fault = "the line has too few cells" if cell == LOST else fault
-    return ValueError(f"line {line}, column {layout.title(field)}: {fault}. Give {flags}")
+    return ValueError(f"{place}: {fault}. Give {flags}")
 
 
 def decimal_mark(

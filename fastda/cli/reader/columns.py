@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.ids import is_named_as_id, looks_like_an_id
 from .layout import Layout
-from .numbers import is_missing, is_word, parse
+from .numbers import is_amount, is_missing, is_word, parse
 from .options import Reading
 
 _COUNT_NAME = re.compile(r"counts?|freq(uency)?|n|times", re.IGNORECASE)
@@ -48,6 +48,8 @@ def _find(wanted: str, layout: Layout, flag: str = "--column") -> list[int]:
 
 def _is_id(layout: Layout, field: int, reading: Reading) -> bool:
     name, cells = layout.names[field], [c for c in layout.cells(field) if not is_missing(c)]
+    if sum(map(is_amount, cells)) > len(cells) / 2:
+        return False
     if sum(map(is_word, cells)) > len(cells) / 2:
         is_long = len(cells) >= _FEWEST_FOR_AN_ID or is_named_as_id(name)
         return is_long and len({cell.casefold() for cell in cells}) > 0.8 * len(cells)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from . import header
 from .delimiter import SAMPLE, find_delimiter, split
 from .header import Rows
-from .numbers import is_number, is_word
+from .numbers import is_missing, is_number, is_word
 from .options import Reading
 
 _ROW_NAME_HEADINGS = ("", "Unnamed: 0", "rownames", "row.names")
@@ -119,3 +119,15 @@ def find_layout(lines: list[str], numbers: list[int], comment: str, reading: Rea
     fields = [i for i in range(has_row_names, width) if names[i] or any(row[i] for row in body)]
     numeric = [i for i in numeric if i in fields]
     return Layout(delimiter, indices[first], names, fields, numeric, has_row_names, body)
+
+
+def with_late_columns(layout: Layout, lines: list[str]) -> Layout:
+    """Extend the sample for columns that are empty at first, as a question added later is."""
+    late = [field for field in layout.fields if all(map(is_missing, layout.cells(field)))]
+    rows = split(lines[len(layout.sample) :] if late else [], layout.delimiter)
+    whole = [row for _, row in rows if len(row) == len(layout.names)]
+    for field in late:
+        more = list(itertools.islice((row for row in whole if not is_missing(row[field])), 20))
+        numeric = [field] * any(is_number(row[field]) for row in more) + layout.numeric
+        layout = layout._replace(sample=[*layout.sample, *more], numeric=sorted(numeric))
+    return layout

@@ -3,6 +3,7 @@
 import re
 
 _SPACES = " \u00a0\u202f\u2009'\u2019"
+_SIGNS = "%$\u20ac\u00a3\u00a5"
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MISSING = re.compile(
     r"|[-.?\u2013\u2014]+|na|n/a|n\.a\.|<na>|nan|null|none|missing|[+-]?inf(inity)?|#[a-z/0]+[!?]?",
@@ -46,6 +47,11 @@ def proven_mark(cell: str) -> str | None:
     """Return the decimal mark of a cell that can be read in only one way."""
     marks = [] if cell.isdigit() else [mark for mark in ".," if parse(cell, mark) is not None]
     return marks[0] if len(marks) == 1 else None
+
+
+def is_amount(cell: str) -> bool:
+    """Say whether a cell is a number with a percent or currency sign."""
+    return (bare := cell.strip(_SIGNS + _SPACES)) != cell and is_number(bare)
 
 
 def is_word(cell: str) -> bool:

@@ -18,7 +18,7 @@ from .answers import read_answers
 from .cells import checked_rows, read_numbers
 from .columns import choose
 from .delimiter import SAMPLE
-from .layout import Layout, find_layout
+from .layout import Layout, find_layout, with_late_columns
 from .lines import content
 from .options import Reading
 from .text import text_lines
@@ -62,6 +62,7 @@ def _from_lines(lines: list[str], reading: Reading) -> Rows:
     layout = find_layout(lines, numbers, comment, reading)
     lines, numbers = lines[layout.start :], numbers[layout.start :]
     footer.refuse_labelled(lines, numbers, last, layout, reading)
+    layout = with_late_columns(layout, lines) if reading.categories else layout
     layout, (fields, id_field) = choose(layout, reading)
     if reading.categories:
         values, kept, labels = read_answers(lines, numbers, layout, fields, reading)

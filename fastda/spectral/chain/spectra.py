@@ -34,6 +34,8 @@ _WELL_MEASURED = 0.05  # The relative error under which the bulk's MDA gap needs
 # Against the matrix method their gaps are too large by up to this share of gap x eigenvalue.
 _BIAS = 0.01
 
+_NOT_FOUND = Gap(0.0, math.nan, "bulk")  # Of a rank past those found, nothing is known.
+
 
 def _with_bias(gap: Gap) -> Gap:
     least = _BIAS * -math.expm1(gap.log)
@@ -116,4 +118,5 @@ def chain_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | 
     # A chain that happened to leave the mode has shown a rare move, which is not the bulk's.
     within = [gap for gap in bulk.free if not gap.is_bound] or bulk.free
     free, labelled = ([_with_bias(gap) for gap in gaps] for gaps in (free, labelled))
+    free += [_NOT_FOUND] * n * bool(free)
     return _estimate(free, labelled, bulk._replace(free=within), n)
