@@ -49,7 +49,7 @@ def matched(data: Any, fitted: tuple[str, ...], multivariate: bool, exposure: bo
     """Return new rows with the fit's columns in its order: by name, if both have names."""
     table = _as_rows(data, len(fitted) if multivariate else 1, fitted)
     is_named = fitted != positions(len(fitted))
-    has_header = tuple(map(str, getattr(data, "columns", ()))) == table.names
+    has_header = set(map(str, getattr(data, "columns", ()))) >= set(table.names)
     if exposure and is_named and table.is_named and (places := _with_exposure(table, fitted)):
         return table.select(places)
     # The columns 0, 1, ... of a frame are names too, and need not be in the fit's order.

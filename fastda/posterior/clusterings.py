@@ -17,7 +17,11 @@ DRAWS = 1000  # They give a share to within 3%.
 
 _MOST_ROWS, _AXES = 300, 8
 _LEAST_SHARE = 0.05
-_VALLEY = 0.1  # The most draws in the middle third between two halves, over the smaller's.
+
+# The most draws in the middle third between two halves, over the smaller's. One mode has 0.35 to
+# 0.5, and the two of iris at k = 3 have 0.12.
+_VALLEY = 0.2
+
 _LEAST_DIFFERENCE = 0.01  # The share of rows that two clusterings must place differently.
 
 

@@ -108,3 +108,9 @@ def test_more_components_than_a_permanent_can_take():
     data = np.random.default_rng(0).normal(30.0 * labels)
     post = fastda.sample(Mixture(Normal(), 12), data, draws=500, warmup=100, rng=0)
     assert (post.membership().argmax(axis=1) == labels).all()
+
+
+@pytest.mark.parametrize("seed", [6, 7])
+def test_rival_clusterings_are_reported_whatever_the_seed(labelled, seed):
+    post = fastda.sample(*naive.vague(labelled["iris"][0], 3), rng=seed)
+    assert "2 different clusterings" in post.summary().notes[0]
