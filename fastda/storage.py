@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 from ._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 PathLike = str | os.PathLike[str]
 

@@ -28,8 +28,22 @@ def test_every_result_survives_a_round_trip(kind, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["result"]
 
 
-@pytest.mark.parametrize("folder", STORED, ids=lambda path: path.name)
-@pytest.mark.parametrize("kind", RESULTS)
+def written(kinds, prefix=""):
+    """Each format's folder, with each of these kinds that its release wrote."""
+    return [
+        pytest.param(folder, kind, id=f"{folder.name}-{kind}")
+        for folder in STORED
+        for kind in kinds
+        if prefix + kind in json.loads((folder / "printed.json").read_text())
+    ]
+
+
+def test_the_present_format_has_a_sample_of_every_kind():
+    printed = json.loads((STORED[storage.FORMAT_VERSION - 1] / "printed.json").read_text())
+    assert printed.keys() == {*RESULTS, *(f"checkpoint-{kind}" for kind in CHECKPOINTS)}
+
+
+@pytest.mark.parametrize(("folder", "kind"), written(RESULTS))
 def test_files_of_every_release_open_whole(folder, kind):
     loaded = fastda.load(folder / f"{kind}.npz")
     assert str(loaded) == json.loads((folder / "printed.json").read_text())[kind]
@@ -41,8 +55,7 @@ def test_files_of_every_release_open_whole(folder, kind):
         assert loaded.spectrum().mda.eigenvalues[0] == pytest.approx(0.93243, abs=0.01)
 
 
-@pytest.mark.parametrize("folder", STORED, ids=lambda path: path.name)
-@pytest.mark.parametrize("kind", CHECKPOINTS)
+@pytest.mark.parametrize(("folder", "kind"), written(CHECKPOINTS, "checkpoint-"))
 def test_checkpoints_of_every_release_resume(folder, kind, tmp_path):
     shutil.copytree(folder / f"checkpoint-{kind}", tmp_path / "work")
     resumed = CHECKPOINTS[kind](checkpoint=tmp_path / "work")
@@ -56,7 +69,7 @@ def test_plain_numpy_opens_a_result(tmp_path):
     post = RESULTS["normal"]()
     post.save(tmp_path / "fit.npz")
     with np.load(tmp_path / "fit.npz", allow_pickle=False) as file:
-        assert (file["format_version"], file["package_version"]) == (1, fastda.__version__)
+        assert (file["format_version"], file["package_version"]) == (2, fastda.__version__)
         np.testing.assert_array_equal(file["draws/mean"], post.draws["mean"])
         np.testing.assert_array_equal(file["data"], post.data)
         fields = json.loads(str(file["contents"]))["fields"]
@@ -91,9 +104,9 @@ def test_truncated_damaged_foreign_and_newer_files_are_refused(tmp_path, monkeyp
     with pytest.raises(ValueError, match="not a fastda file"):
         fastda.load(path)
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", 2)
+        patch.setattr(storage, "FORMAT_VERSION", 3)
         result.save(path)
-    with pytest.raises(ValueError, match=r"format 2.* upgrade"):
+    with pytest.raises(ValueError, match=r"format 3.* upgrade"):
         fastda.load(path)
 
 

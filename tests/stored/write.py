@@ -13,6 +13,8 @@ from ..naive import DATA_1, PAPER, brief
 
 COUNTS = [0, 1, 1, 0, 1]
 TABLE = [[0, 1], [2, 1], [1, 0], [2, 0]]
+MIXED = {"mass": [1.5, None, 4.0, 4.5], "visits": [0, 1, 7, 5], "pet": ["cat", "dog", None, "cat"]}
+TOY = fastda.Mixture(fastda.TwoPointBernoulli(0.1), 2, equal_weights=True)
 
 
 def fit(family, data, **options):
@@ -26,6 +28,11 @@ RESULTS = {
     "binomial": lambda: fit(fastda.Binomial([1, 2, 3, 4, 5]), COUNTS),
     "latent-class": lambda: fit(fastda.LatentClass(), TABLE),
     "two-point-bernoulli": lambda: fit(fastda.TwoPointBernoulli(0.2), COUNTS),
+    "jump": lambda: fit(fastda.Normal(), DATA_1, algorithm="jump", thin=2),
+    "independent": lambda: fit(fastda.Independent({"visits": fastda.Poisson()}), MIXED),
+    "frequency": lambda: fit(fastda.LatentClass(), {"pet": MIXED["pet"]}, frequency=[3, 1, 0, 9]),
+    "tiny-gap": lambda: fastda.spectrum(TOY, [0, 1] * 1000),
+    "bridge": lambda: fastda.evidence(PAPER, [*DATA_1] * 4, tol=1, rng=0),
     "summary": lambda: fit(fastda.Normal(), DATA_1, draws=3000).summary(),
     "matrices": lambda: fastda.transition_matrix(PAPER, DATA_1[:3], draws_per_row=5000, rng=0),
     "spectra": lambda: fastda.spectrum(PAPER, DATA_1[:3], rng=0),
@@ -39,6 +46,7 @@ CHECKPOINTS = {
     "sample": lambda **options: brief(
         PAPER, DATA_1, algorithm="jump", draws=8, chains=2, **options
     ),
+    "evidence": lambda **options: fastda.evidence(PAPER, [*DATA_1] * 4, tol=1, **options),
     "matrix": lambda **options: fastda.transition_matrix(
         PAPER, DATA_1[:2], draws_per_row=64, **options
     ),
