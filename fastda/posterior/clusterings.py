@@ -19,7 +19,7 @@ _MOST_ROWS, _AXES = 300, 8
 _LEAST_SHARE = 0.05
 
 # The most draws in the middle third between two halves, over the smaller's. One mode has 0.35 to
-# 0.5, and the two of iris at k = 3 have 0.12.
+# 0.5, and the two of iris at k = 3 have 0.12. Fewer draws are noisier, and need a deeper valley.
 _VALLEY = 0.2
 
 _LEAST_DIFFERENCE = 0.01  # The share of rows that two clusterings must place differently.
@@ -36,14 +36,14 @@ def _groups(features: Floats, draws: Indices, least: float) -> list[Indices]:
     """Return the groups of these draws, of at least ``least`` each, that valleys keep apart."""
     if len(draws) < 2 * least:
         return [draws] if len(draws) >= least else []
-    points = _leading_axes(features[draws])
+    points, valley = _leading_axes(features[draws]), _VALLEY * np.sqrt(len(draws) / len(features))
     splits, scatter = kmeans(points, 2, 4, 10, np.random.default_rng(0))
     for first in splits[scatter.argsort(), 0] > 0:
         if first.all() or not first.any():
             continue
         start, end = points[first].mean(axis=0), points[~first].mean(axis=0)
         along = (points - start) @ (end - start) / ((end - start) @ (end - start))
-        if (np.abs(along - 0.5) < 1 / 6).sum() <= _VALLEY * min(first.sum(), (~first).sum()):
+        if (np.abs(along - 0.5) < 1 / 6).sum() <= valley * min(first.sum(), (~first).sum()):
             return _groups(features, draws[first], least) + _groups(features, draws[~first], least)
     return [draws]
 

@@ -110,6 +110,7 @@ def test_more_components_than_a_permanent_can_take():
     assert (post.membership().argmax(axis=1) == labels).all()
 
 
+@pytest.mark.filterwarnings("ignore:the labelling was ambiguous")
 @pytest.mark.parametrize("seed", [6, 7])
 def test_rival_clusterings_are_reported_whatever_the_seed(labelled, seed):
     post = fastda.sample(*naive.vague(labelled["iris"][0], 3), rng=seed)
