@@ -117,7 +117,7 @@ def encode(
             return {"tuple": name}
         case tuple() | list():
             return list(members(enumerate(value)).values())
-        case bool() if as_format_1 and "/categories/" in name:  # They were all integers then.
+        case bool() if as_format_1 and "categories/" in name:  # They were all integers then.
             return int(value)
         case np.generic():
             return value.item()

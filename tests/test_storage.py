@@ -155,3 +155,9 @@ def test_a_job_that_format_1_left_unfinished_keeps_its_prior_its_sampler_and_its
     np.testing.assert_array_equal(post.draws["mean"][:, :9], unbroken.draws["mean"][:, :9])
     spread = unbroken.log_likelihood.std()
     assert abs(post.log_likelihood[:, 10:].mean() - unbroken.log_likelihood.mean()) < 1.5 * spread
+
+
+def test_truth_valued_categories_match_those_of_a_checkpoint_of_format_1():
+    truths, codes = (fastda.LatentClass(categories=[each]) for each in ([False, True], [0, 1]))
+    as_stored = (storage.encode(family, "", {}, as_format_1=True) for family in (truths, codes))
+    assert len(set(map(json.dumps, as_stored))) == 1
