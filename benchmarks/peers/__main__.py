@@ -7,10 +7,10 @@ import warnings
 from functools import partial
 
 import numpy as np
-from arviz_stats.base import array_stats
 from threadpoolctl import threadpool_limits
 
 import fastda
+from fastda.posterior.diagnostics import diagnose
 from fastda.tables import table
 
 from ..baselines import numpy_gibbs
@@ -72,7 +72,7 @@ def describe(seconds, traces):
     if sweeps < FEWEST_FOR_ESS:
         return sweeps / seconds, np.full(2, np.nan), ["", ""]
     kept = traces[:2, None, sweeps // 4 :]
-    ess = np.array([float(array_stats.ess(trace, method="mean")) for trace in kept])
+    ess = diagnose(np.ascontiguousarray(kept))[0]
     means = [
         f"{t.mean():.4f} +- {t.std() / np.sqrt(n):.4f}" for t, n in zip(kept, ess, strict=True)
     ]
