@@ -1,5 +1,7 @@
 """Sweeps, and the analysis that follows them."""
 
+import warnings
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -10,6 +12,7 @@ from .cases import SWEEP_CASES, real, simulated
 
 
 def run(model, data, sweeps, n_jobs=1):
+    warnings.simplefilter("ignore", fastda.ReliabilityWarning)  # These runs are short on purpose.
     return fastda.sample(
         model, data, algorithm="fs", draws=sweeps, warmup=0, chains=1, rng=0, n_jobs=n_jobs
     )
@@ -38,7 +41,7 @@ class Sweeps:
 
 
 class ManyObservations:
-    params = [10**6, 3 * 10**6, 10**7]
+    params = [10**6, 10**7]
     param_names = ["m"]
     number = 1
 

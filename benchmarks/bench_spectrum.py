@@ -28,7 +28,7 @@ class PaperProblem(Compiled):
 
 
 class PastThePaper(Compiled):
-    params = [[(2, 14), (3, 10), (4, 7)]]
+    params = [[(2, 14), (3, 9), (4, 7)]]
     param_names = ["k, m"]
 
     def time_matrix_method(self, size):
