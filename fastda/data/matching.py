@@ -11,8 +11,9 @@ from .table import Table, as_table, positions
 _TRIALS = re.compile(r"(?i)(n(um)?[\W_]?)?(trials?|total|size|attempts|tries|out.?of)|n")
 
 
-def _as_rows(data: Any, width: int, fitted: tuple[str, ...]) -> Table:
+def _as_rows(data: Any, fitted: tuple[str, ...], multivariate: bool) -> Table:
     """Read new data, in which a lone number, or a lone row of several columns, is one row."""
+    width = len(fitted) if multivariate else 1
     if np.isscalar(data) or getattr(data, "shape", None) == ():
         return as_table([np.asarray(data).item()])
     if width > 1 and getattr(data, "ndim", None) == 1 and hasattr(data, "iloc"):
@@ -47,7 +48,7 @@ def _with_exposure(table: Table, fitted: tuple[str, ...]) -> list[int] | None:
 
 def matched(data: Any, fitted: tuple[str, ...], multivariate: bool, exposure: bool) -> Table:
     """Return new rows with the fit's columns in its order: by name, if both have names."""
-    table = _as_rows(data, len(fitted) if multivariate else 1, fitted)
+    table = _as_rows(data, fitted, multivariate)
     is_named = fitted != positions(len(fitted))
     has_header = set(map(str, getattr(data, "columns", ()))) >= set(table.names)
     if exposure and is_named and table.is_named and (places := _with_exposure(table, fitted)):

@@ -26,7 +26,7 @@ def _normal_columns(problem: Problem) -> tuple[Indices, Floats, list[str]]:
     return rows, problem.data[rows].reshape(len(rows), -1)[:, places], names
 
 
-def redundant_columns(problem: Problem) -> list[str]:
+def _redundant_columns(problem: Problem) -> list[str]:
     """Warn of columns that add no information, but reward large components with a high density."""
     _, columns, names = _normal_columns(problem)
     is_too_small = len(problem.columns) < 2 or len(columns) < len(names) + 5
@@ -51,7 +51,7 @@ def redundant_columns(problem: Problem) -> list[str]:
     return [f"{' and '.join(faults)}, {advice}"] if faults else []
 
 
-def doubtful_columns(problem: Problem) -> list[str]:
+def _doubtful_columns(problem: Problem) -> list[str]:
     """Warn of an id among measurements, and of one category that is spelt in two ways."""
     family, found = problem.model.family, []
     if isinstance(family, MultivariateNormal) and problem.counts is None:
@@ -72,7 +72,7 @@ def doubtful_columns(problem: Problem) -> list[str]:
     return found[:3]
 
 
-def too_wide(problem: Problem) -> list[str]:
+def _too_wide(problem: Problem) -> list[str]:
     """Warn if the rows are too few to show the full covariances that a default prior must fit."""
     stated, d = problem.stated.family, len(problem.columns)
     is_open = isinstance(stated, MultivariateNormal) and stated.scale is None
@@ -82,6 +82,11 @@ def too_wide(problem: Problem) -> list[str]:
         f"{problem.m:,} rows are too few for full covariances in {d} columns, so groups may be "
         "missed: use Independent, or fewer columns"
     ]
+
+
+def misleading_columns(problem: Problem) -> list[str]:
+    """Return the warnings that the columns call for, whatever the fit."""
+    return _redundant_columns(problem) + _doubtful_columns(problem) + _too_wide(problem)
 
 
 def _spike(name: str, values: Floats, step: float, at: float) -> str:

@@ -11,7 +11,7 @@ from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..posterior.posterior import Posterior
-from ..priors.cautions import doubtful_columns, fitted_rounding, redundant_columns, too_wide
+from ..priors.cautions import fitted_rounding, misleading_columns
 from ..priors.defaults import with_fitted_priors
 from ..storage import PathLike
 from .draws import lost_digits
@@ -101,7 +101,7 @@ def sample(
         sampler = sample_with_jumps if algorithm == "jump" and model.k > 1 else sample_plainly
         post, warnings = sampler(job, problem, settings, starts)
         warnings += lost_digits(problem, post)
-        warnings += redundant_columns(problem) + doubtful_columns(problem) + too_wide(problem)
+        warnings += misleading_columns(problem)
         warnings += fitted_rounding(problem, post._weighted(post._some(16)))
     for warning in warnings:
         warn(warning)

@@ -12,7 +12,7 @@ from ..checks import positive, warn, whole
 from ..jobs.runner import Job, Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
-from ..priors.cautions import doubtful_columns, fitted_rounding, redundant_columns, too_wide
+from ..priors.cautions import fitted_rounding, misleading_columns
 from ..priors.defaults import with_fitted_priors
 from ..storage import PathLike
 from .estimates import Estimate
@@ -74,7 +74,7 @@ def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Ev
     results = {}
     for i, found, needed, deficit in _refined(job, problems, surveys, tol):
         problem, library = problems[i], surveys[i].library
-        warnings = redundant_columns(problem) + doubtful_columns(problem) + too_wide(problem)
+        warnings = misleading_columns(problem)
         if deficit <= _HOPELESS:
             warnings += _shortcomings(found, problem.model.k, needed)
         if not deficit and library:
