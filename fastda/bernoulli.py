@@ -12,7 +12,6 @@ from .families.two_point_bernoulli import TwoPointBernoulli
 from .models.mixture import Mixture
 from .models.problem import Problem
 from .models.result import Result
-from .storage import added
 from .tables import table
 
 __all__ = ["Eigenanalysis", "ExactChains", "eigenanalysis", "exact_chains"]
@@ -91,7 +90,7 @@ class ExactChains(Result):
     eigenvalues: Floats
     eigenvectors: Floats
     gap: float
-    _log_gap: float = added(0.0)
+    _log_gap: float = 0.0
 
     def __str__(self) -> str:
         rows = zip(_STATES, self.mda, self.posterior, strict=True)

@@ -21,6 +21,11 @@ def warn(message: str) -> None:
     warnings.warn(message, ReliabilityWarning, stacklevel=level)
 
 
+def is_ours(defined: Any) -> bool:
+    """Say whether a function or class is this package's, and not a user's."""
+    return str(defined.__module__).partition(".")[0] == "fastda"
+
+
 def whole(name: str, value: Any, least: int = 1) -> int:
     """Return an integer argument that is at least ``least``."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):

@@ -22,8 +22,8 @@ from numpy.lib.npyio import NpzFile
 from numpy.typing import NDArray
 
 from ._version import __version__
-
-FORMAT_VERSION = 2
+from .checks import is_ours
+from .formats import steps
 
 PathLike = str | os.PathLike[str]
 
@@ -34,24 +34,20 @@ _LONGEST_INLINE = 1000
 class Record:
     """A dataclass that can stand in a file, under its class's name.
 
-    A field that an earlier format lacks is declared with `added`.
+    A change to its fields needs a step in `formats`.
     """
 
     def __init_subclass__(cls) -> None:
         _RECORDS.setdefault(_record_name(cls), {})[_home(cls)] = cls
 
-    def _migrate(self) -> None:
-        """Set those added fields whose defaults do not suit a file of format 1."""
-
-
-def added(default: Any, **options: Any) -> Any:
-    """Declare a field that format 1 lacks, with the value that it takes in such a file."""
-    return dataclasses.field(default=default, metadata={"added": True}, **options)
-
 
 def _record_name(cls: type) -> str:
-    ours = cls.__module__.partition(".")[0] == __package__
-    return cls.__name__ if ours else f"user.{cls.__name__}"
+    return cls.__name__ if is_ours(cls) else f"user.{cls.__name__}"
+
+
+def _lineage(cls: type) -> list[str]:
+    """Return the names of this package's classes among a class and its bases."""
+    return [base.__name__ for base in cls.__mro__ if is_ours(base)]
 
 
 def _home(cls: type) -> str:
@@ -86,27 +82,26 @@ def _find_class(name: str, home: str, fields: Collection[str]) -> Any:
 
 
 def encode(
-    value: Any, name: str, arrays: dict[str, NDArray[Any]], *, as_format_1: bool = False
+    value: Any, name: str, arrays: dict[str, NDArray[Any]], version: int | None = None
 ) -> Any:
     """Return a value as JSON data, moving its arrays into ``arrays``.
 
-    With ``as_format_1`` it is as that format had it, to be compared with an old checkpoint's.
+    With a ``version``, records are as that format had them, for a checkpoint's fingerprints.
     """
 
     def members(items: Any) -> dict[str, Any]:
         return {
-            key: encode(item, f"{name}/{key}".lstrip("/"), arrays, as_format_1=as_format_1)
-            for key, item in items
+            key: encode(item, f"{name}/{key}".lstrip("/"), arrays, version) for key, item in items
         }
 
     match value:
         case Record():
-            fields = dataclasses.fields(value)  # type: ignore[arg-type]
-            names = [f.name for f in fields if not (as_format_1 and f.metadata.get("added"))]
-            record = _record_name(type(value))
-            node = {"record": record, "fields": members((n, getattr(value, n)) for n in names)}
-            has_home = record.startswith("user.") and not as_format_1
-            return node | {"home": _home(type(value))} if has_home else node
+            cls: Any = type(value)
+            fields = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(cls))
+            node = {"record": _record_name(cls), "fields": members(fields)}
+            if not is_ours(cls):
+                node["home"] = _home(cls)
+            return node if version is None else steps.older_node(version, _lineage(cls), node)
         case dict():
             return {"fields": members(value.items())}
         case np.ndarray():
@@ -117,38 +112,27 @@ def encode(
             return {"tuple": name}
         case tuple() | list():
             return list(members(enumerate(value)).values())
-        case bool() if as_format_1 and "categories/" in name:  # They were all integers then.
-            return int(value)
         case np.generic():
             return value.item()
     return value
 
 
-def _restore(cls: Any, values: dict[str, Any]) -> Any:
-    """Rebuild a record without its constructor, whose checks its values have passed."""
-    record, fields = object.__new__(cls), dataclasses.fields(cls)
-    missing = {
-        f.name: f.default for f in fields if f.metadata.get("added") and f.name not in values
-    }
-    vars(record).update(values | missing)
-    if missing:
-        record._migrate()
-    return record
-
-
-def _decode(node: Any, arrays: Any) -> Any:
+def _decode(node: Any, arrays: Any, version: int) -> Any:
     match node:
         case {"record": name, "fields": fields}:
             cls = _find_class(name, node.get("home", ""), fields)
-            return _restore(cls, _decode({"fields": fields}, arrays))
+            values = _decode({"fields": fields}, arrays, version)
+            record = object.__new__(cls)  # Its values have passed the constructor's checks.
+            vars(record).update(steps.upgraded_fields(version, _lineage(cls), values))
+            return record
         case {"fields": fields}:
-            return {key: _decode(item, arrays) for key, item in fields.items()}
+            return {key: _decode(item, arrays, version) for key, item in fields.items()}
         case {"array": name}:
             return arrays[name]
         case {"tuple": name}:
             return tuple(arrays[name].tolist())
         case list():
-            return tuple(_decode(item, arrays) for item in node)
+            return tuple(_decode(item, arrays, version) for item in node)
     return node
 
 
@@ -197,7 +181,7 @@ def write(path: PathLike, value: Any) -> None:
     arrays: dict[str, Any] = {}
     contents = json.dumps(encode(value, "", arrays))
     arrays |= {
-        "format_version": FORMAT_VERSION,
+        "format_version": steps.present_version(),
         "package_version": __version__,
         "contents": contents,
     }
@@ -206,7 +190,12 @@ def write(path: PathLike, value: Any) -> None:
 
 
 def read(path: PathLike) -> Any:
-    """Return what `write` stored."""
+    """Return what `write` stored, in any release so far."""
+    return read_with_version(path)[0]
+
+
+def read_with_version(path: PathLike) -> tuple[Any, int]:
+    """Return what `write` stored, and the number of its format."""
     with open(path, "rb") as file:
         if not b"PK\x03\x04".startswith(file.read(4)):
             raise ValueError(f"{path} is not a fastda file: it is not a .npz archive")
@@ -221,15 +210,16 @@ def read(path: PathLike) -> Any:
             raise ValueError(f"cannot load {path}: {error}") from error
 
 
-def _read_archive(path: PathLike, archive: Any) -> Any:
+def _read_archive(path: PathLike, archive: Any) -> tuple[Any, int]:
     if not {"format_version", "package_version", "contents"} <= set(archive):
         raise ValueError(f"{path} is not a fastda file: another program wrote this archive")
-    if (version := int(archive["format_version"])) > FORMAT_VERSION:
+    version, present = int(archive["format_version"]), steps.present_version()
+    if version > present:
         raise ValueError(
             f"{path} has format {version}, from fastda {archive['package_version']}, and this "
-            f"is fastda {__version__}, which reads up to format {FORMAT_VERSION}: upgrade fastda"
+            f"is fastda {__version__}, which reads up to format {present}: upgrade fastda"
         )
-    return _decode(json.loads(str(archive["contents"])), archive)
+    return _decode(json.loads(str(archive["contents"])), archive, version), version
 
 
 class Saveable(Record):

@@ -9,9 +9,12 @@ import pytest
 
 import fastda
 from fastda import storage
+from fastda.formats import steps
+from fastda.formats.step import Step
+from fastda.models.problem import Problem
 
 from .calls import assert_identical
-from .naive import brief
+from .naive import PAPER, brief, two_groups
 from .stored.write import CHECKPOINTS, RESULTS
 
 STORED = sorted(Path(__file__).parent.glob("stored/format-*"))
@@ -39,7 +42,7 @@ def written(kinds, prefix=""):
 
 
 def test_the_present_format_has_a_sample_of_every_kind():
-    printed = json.loads((STORED[storage.FORMAT_VERSION - 1] / "printed.json").read_text())
+    printed = json.loads((STORED[steps.present_version() - 1] / "printed.json").read_text())
     assert printed.keys() == {*RESULTS, *(f"checkpoint-{kind}" for kind in CHECKPOINTS)}
 
 
@@ -69,7 +72,10 @@ def test_plain_numpy_opens_a_result(tmp_path):
     post = RESULTS["normal"]()
     post.save(tmp_path / "fit.npz")
     with np.load(tmp_path / "fit.npz", allow_pickle=False) as file:
-        assert (file["format_version"], file["package_version"]) == (2, fastda.__version__)
+        assert (file["format_version"], file["package_version"]) == (
+            len(STORED),
+            fastda.__version__,
+        )
         np.testing.assert_array_equal(file["draws/mean"], post.draws["mean"])
         np.testing.assert_array_equal(file["data"], post.data)
         fields = json.loads(str(file["contents"]))["fields"]
@@ -104,9 +110,9 @@ def test_truncated_damaged_foreign_and_newer_files_are_refused(tmp_path, monkeyp
     with pytest.raises(ValueError, match="not a fastda file"):
         fastda.load(path)
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", 3)
+        patch.setattr(steps, "STEPS", [Step(99)])
         result.save(path)
-    with pytest.raises(ValueError, match=r"format 3.* upgrade"):
+    with pytest.raises(ValueError, match=r"format 99.* upgrade"):
         fastda.load(path)
 
 
@@ -159,5 +165,75 @@ def test_a_job_that_format_1_left_unfinished_keeps_its_prior_its_sampler_and_its
 
 def test_truth_valued_categories_match_those_of_a_checkpoint_of_format_1():
     truths, codes = (fastda.LatentClass(categories=[each]) for each in ([False, True], [0, 1]))
-    as_stored = (storage.encode(family, "", {}, as_format_1=True) for family in (truths, codes))
+    as_stored = (storage.encode(family, "", {}, version=1) for family in (truths, codes))
     assert len(set(map(json.dumps, as_stored))) == 1
+
+
+def records_in(value):
+    """Every record within a stored value."""
+    if isinstance(value, storage.Record):
+        yield value
+        value = vars(value)
+    if isinstance(value, dict | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from records_in(item)
+
+
+@pytest.mark.parametrize("folder", STORED, ids=lambda folder: folder.name)
+def test_every_stored_record_gets_todays_fields(folder):
+    records = [
+        record for path in folder.rglob("*.npz") for record in records_in(storage.read(path))
+    ]
+    assert len(records) > 40
+    for record in records:
+        assert vars(record).keys() == {field.name for field in dataclasses.fields(record)}
+
+
+@pytest.fixture
+def next_format(monkeypatch):
+    """A later release, which has added a field to every kind of record and a setting to sample."""
+    extra = dataclasses.field(default="new", init=False)
+    extra.name, extra._field_type = "extra", dataclasses._FIELD
+    kinds = [cls for homes in storage._RECORDS.values() for cls in homes.values()]
+    for cls in kinds:
+        if "__dataclass_fields__" in vars(cls):
+            monkeypatch.setitem(cls.__dataclass_fields__, "extra", extra)
+    monkeypatch.setattr(storage.Record, "extra", "old", raising=False)
+    identity = Problem.identity
+    monkeypatch.setattr(Problem, "identity", lambda *a, **k: identity(*a, **k) | {"novel": False})
+    settings = {
+        kind: {"novel": False} for kind in ("sample", "spectrum", "evidence", "transition matrix")
+    }
+    step = Step(len(STORED) + 1, added={"Record": {"extra": "old"}}, added_settings=settings)
+    monkeypatch.setattr(steps, "STEPS", [*steps.STEPS, step])
+
+
+@pytest.mark.parametrize(("folder", "kind"), written(RESULTS))
+def test_results_open_after_a_field_is_added_to_every_record(folder, kind, next_format):
+    loaded = fastda.load(folder / f"{kind}.npz")
+    assert {vars(record)["extra"] for record in records_in(loaded)} == {"old"}
+    assert str(loaded) == json.loads((folder / "printed.json").read_text())[kind]
+
+
+@pytest.mark.parametrize(("folder", "kind"), written(CHECKPOINTS, "checkpoint-"))
+def test_checkpoints_resume_after_a_field_is_added_to_every_record(folder, kind, tmp_path, request):
+    for name in ("first", "second"):
+        shutil.copytree(folder / f"checkpoint-{kind}", tmp_path / name)
+    expected = str(CHECKPOINTS[kind](checkpoint=tmp_path / "first"))
+    request.getfixturevalue("next_format")
+    assert str(CHECKPOINTS[kind](checkpoint=tmp_path / "second")) == expected
+
+
+def test_a_step_runs_only_on_files_older_than_itself(tmp_path, request):
+    found = fastda.spectrum(PAPER, two_groups(30), method="chain", tol=1, max_draws=10**5, rng=0)
+    assert found.bulk.eigenvalues[0] < 0.1 < found.fs.eigenvalues[0]
+    found.save(tmp_path / "spectra")
+    request.getfixturevalue("next_format")
+    assert fastda.load(tmp_path / "spectra").bulk.gap == found.bulk.gap
+
+
+def test_a_job_that_uses_an_added_field_is_not_an_older_job(tmp_path, next_format, monkeypatch):
+    shutil.copytree(STORED[-1] / "checkpoint-matrix", tmp_path / "work")
+    monkeypatch.setattr(fastda.Mixture, "extra", "new", raising=False)
+    with pytest.raises(ValueError, match="differs in its model"):
+        CHECKPOINTS["matrix"](checkpoint=tmp_path / "work")

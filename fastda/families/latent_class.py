@@ -6,7 +6,7 @@ cancels the first category's, so the column drops out of such a row: missing at 
 """
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +15,6 @@ from ..arrays import Floats
 from ..checks import proper
 from ..data.table import Table, as_table
 from ..kernels.lgamma import lgamma
-from ..storage import added
 from . import categories as coding
 from .base import Axes, Family, Parameters
 from .counts import log_gamma_sum
@@ -43,7 +42,7 @@ class LatentClass(Family):
     concentration: float | None = None
     _: KW_ONLY
     categories: Any = None
-    _incomplete: tuple[int, ...] = added((), init=False, compare=False)
+    _incomplete: tuple[int, ...] = field(default=(), init=False, compare=False)
 
     multivariate = True
     discrete = True

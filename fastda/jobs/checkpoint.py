@@ -18,13 +18,14 @@ from typing import Any
 import numpy as np
 
 from .. import storage
+from ..formats import steps
 
 _SECONDS_BETWEEN_WRITES = 2.0
 
 
-def _fingerprint(value: Any, format_1: bool) -> str:
+def _fingerprint(value: Any, version: int) -> str:
     arrays: dict[str, Any] = {}
-    contents = storage.encode(value, "", arrays, as_format_1=format_1)
+    contents = storage.encode(value, "", arrays, version)
     digest = hashlib.sha256(json.dumps(contents).encode())
     for array in arrays.values():
         digest.update(repr(array.shape).encode())
@@ -32,14 +33,11 @@ def _fingerprint(value: Any, format_1: bool) -> str:
     return digest.hexdigest()
 
 
-def is_format_1(folder: storage.PathLike | None) -> bool:
-    """Say whether fastda 0.1, which recorded no plan, made this checkpoint."""
-    if folder is None or not (manifest := Path(folder) / "job.npz").exists():
-        return False
-    return "records_its_plan" not in storage.read(manifest)
+def _fingerprints(identity: dict[str, Any], version: int) -> dict[str, str]:
+    return {name: _fingerprint(value, version) for name, value in identity.items()}
 
 
-class _Record:
+class _Log:
     """The results of one stage's tasks."""
 
     def __init__(self, folder: Path, name: str | int) -> None:
@@ -53,7 +51,8 @@ class _Record:
 
     def replay(self) -> Any:
         if not self._recorded and not self.pending and self._part().exists():
-            self._recorded.extend(storage.read(self._part()))
+            results, version = storage.read_with_version(self._part())
+            self._recorded.extend(steps.upgraded_task_result(version, each) for each in results)
             self._written += len(self._recorded)
         return self._recorded.popleft() if self._recorded else None
 
@@ -71,7 +70,9 @@ class Checkpoint:
     """The record of one job, locked against other processes until it is closed."""
 
     def __init__(self, folder: storage.PathLike) -> None:
-        self.folder, self.is_format_1 = Path(folder), is_format_1(folder)
+        self.folder = Path(folder)
+        self._manifest = self.folder / "job.npz"
+        self._unrecorded: dict[str, Any] = {}  # Stages that an older release left implied.
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             self._lock = (self.folder / "lock").open("w")
@@ -81,7 +82,7 @@ class Checkpoint:
             ) from error
         self._take_lock()
         self._finished_stages = 0
-        self._records = [_Record(self.folder, 0)]  # Then those of the named stages under way.
+        self._records = [_Log(self.folder, 0)]  # Then those of the named stages under way.
         self._last_write = time.monotonic()
 
     def _take_lock(self) -> None:
@@ -101,26 +102,34 @@ class Checkpoint:
 
     def stored_seed(self) -> int | None:
         """Return the seed of the job that made this checkpoint, if there was one."""
-        manifest = self.folder / "job.npz"
-        return storage.read(manifest)["seed"] if manifest.exists() else None
+        return storage.read(self._manifest)["seed"] if self._manifest.exists() else None
 
-    def claim(self, identity: dict[str, Any], seed: int | None) -> None:
-        """Mark the folder as this job's, or refuse it if it is another's."""
-        manifest = self.folder / "job.npz"
-        ours = {name: _fingerprint(value, self.is_format_1) for name, value in identity.items()}
-        if manifest.exists():
-            theirs = storage.read(manifest)["identity"]
-            if changed := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:
-                raise ValueError(
-                    f"checkpoint {self.folder} was made for a job that differs in its "
-                    f"{changed[0]}: repeat that job exactly, or use another folder"
-                )
-        elif any(self.folder.glob("stage-*.npz")):
-            raise ValueError(f"checkpoint {self.folder} has lost its job.npz: use another folder")
-        else:
-            storage.write(manifest, {"identity": ours, "seed": seed, "records_its_plan": True})
+    def claim(self, identity: dict[str, Any], seed: int | None) -> dict[str, Any]:
+        """Mark the folder as this job's, or refuse it if it is another's.
+
+        Returns the settings that differ because an older release, with its defaults, began the job.
+        """
+        if not self._manifest.exists():
+            self._begin(identity, seed)
+        manifest, version = storage.read_with_version(self._manifest)
+        older_defaults = steps.older_defaults(version, identity)
+        as_begun = steps.older_identity(version, identity | older_defaults)
+        ours, theirs = _fingerprints(as_begun, version), manifest["identity"]
+        if changed := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:
+            raise ValueError(
+                f"checkpoint {self.folder} was made for a job that differs in its "
+                f"{changed[0]}: repeat that job exactly, or use another folder"
+            )
+        self._unrecorded = steps.unrecorded_stages(version, as_begun)
         for draft in self.folder.glob(".stage-*.partial"):
             draft.unlink()
+        return older_defaults
+
+    def _begin(self, identity: dict[str, Any], seed: int | None) -> None:
+        if any(self.folder.glob("stage-*.npz")):
+            raise ValueError(f"checkpoint {self.folder} has lost its job.npz: use another folder")
+        fingerprints = _fingerprints(identity, steps.present_version())
+        storage.write(self._manifest, {"identity": fingerprints, "seed": seed})
 
     def replay(self) -> Any:
         """Return the next recorded result, or None once the record is used up."""
@@ -140,15 +149,17 @@ class Checkpoint:
 
     def stage(self, work: Callable[[], Any], name: str | None) -> Any:
         """Return the result of ``work``, which replaces the record of its tasks."""
+        if name in self._unrecorded:
+            return self._unrecorded[name]
         if name is not None:
-            self._records.append(_Record(self.folder, name))
+            self._records.append(_Log(self.folder, name))
         record = self._records[-1]
         if not record.whole.exists():
             storage.write(record.whole, work())
         self._records.pop().remove_parts()
         if name is None:
             self._finished_stages += 1
-            self._records.append(_Record(self.folder, self._finished_stages))
+            self._records.append(_Log(self.folder, self._finished_stages))
         return storage.read(record.whole)
 
     def close(self) -> None:

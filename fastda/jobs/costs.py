@@ -5,7 +5,6 @@ k is the number of components and ``width`` the length of a component's total.
 
 A checkpoint records the figures that its job was planned by (`Job.planned`), and the results
 of its finished stages. So to retune a formula, give new names to the stages that use it.
-Format 1 recorded no plan, and it needs those that are marked.
 """
 
 #: Compiled code ignores Ctrl-C, so no task should take much longer than this.
@@ -32,8 +31,8 @@ def smallest_group(width: int) -> int:
 
 
 def row_draw(k: int, width: int, m: int) -> float:
-    """One draw's part in a row of the transition matrix. Format 1 needs it."""
-    factorising = 0.5 * k * width**1.5 * (width > 3)
+    """One draw's part in a row of the transition matrix."""
+    factorising = 0.5 * k * width**1.5 if width > 3 else 0.0
     return 1e-9 * (0.035 * k**m + k * (3 * width + 0.2 * m * width) + factorising)
 
 
@@ -48,7 +47,7 @@ def dense_solve(states: int) -> float:
 
 
 def basis(k: int, width: int) -> float:
-    """The chain method's functions of one state. Format 1 needs it."""
+    """The chain method's functions of one state."""
     return k * (0.6e-6 + 6e-8 * width)
 
 

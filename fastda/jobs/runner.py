@@ -53,8 +53,8 @@ class Job:
         The ``rng`` that repeats this job; None if the caller gave a generator.
     key : int
         The key of all the job's random streams.
-    resumes_format_1 : bool
-        Whether fastda 0.1 began the job, which then keeps that release's defaults and plan.
+    begun_with : dict
+        Settings that replace the call's, since the job was begun under other defaults.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class Job:
         self.key = int(generator(rng).integers(2**63))
         self.seed = int(rng) if isinstance(rng, numbers.Integral) else None
         self.workers, self.progress, self._checkpoint = workers, progress, checkpoint
-        self.resumes_format_1 = bool(checkpoint and checkpoint.is_format_1)
+        self.begun_with: dict[str, Any] = {}
 
     def generator(self, *name: int) -> np.random.Generator:
         """Return the NumPy generator that has this name within the job."""
@@ -103,7 +103,7 @@ class Job:
 
     def planned(self, name: str, value: Any) -> Any:
         """Return a figure that decides the tasks, as it was when the job first ran."""
-        return value if self.resumes_format_1 else self.stage(lambda: value, name)
+        return self.stage(lambda: value, name)
 
 
 @contextmanager
@@ -140,7 +140,7 @@ def start_job(
             stack.callback(record.close)
         job = Job(rng, Workers(n_jobs), Progress(label, progress), record)
         if record:
-            record.claim({"kind": label, **identity, "seed": job.key}, job.seed)
+            job.begun_with = record.claim({"kind": label, **identity, "seed": job.key}, job.seed)
         stack.callback(job.progress.close)
         stack.callback(job.workers.close)
         stack.enter_context(one_blas_thread())

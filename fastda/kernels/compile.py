@@ -10,8 +10,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from ..checks import is_ours
 from .cache import keep_on_disk
-from .frozen import frozen_values, is_ours
+from .frozen import frozen_values
 
 Compiled = Callable[..., Any]
 
@@ -120,7 +121,7 @@ def address(function: Callable[..., Any], signature: Any) -> int:
     Numba optimises a callee again inside each caller. Called by address, a large one is
     compiled once, and a kernel is compiled once for every family.
     """
-    is_step = function.__module__.startswith(__package__)
+    is_step = function.__module__.startswith("fastda.kernels.")  # Python calls a family's too.
     options = {"_nrt": False, "no_cpython_wrapper": True} if is_step else {}
     return _entry_address(compiled(function, signature, **options))
 

@@ -11,10 +11,7 @@ from typing import Any
 import numpy as np
 from numba.extending import is_jitted
 
-
-def is_ours(function: Any) -> bool:
-    """Say whether a function or class is this package's, and not a user's."""
-    return str(function.__module__).partition(".")[0] == "fastda"
+from ..checks import is_ours
 
 
 def _names(code: CodeType) -> Iterator[str]:

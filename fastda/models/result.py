@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from ..arrays import Floats
-from ..storage import Saveable, added
+from ..storage import Saveable
 from .mixture import Mixture
 
 
@@ -31,7 +31,7 @@ class Result(Saveable):
     settings: dict[str, Any]
     seed: int | None
     _: KW_ONLY
-    frequency: Floats | None = added(None)
+    frequency: Floats | None = None
 
     def _observations(self) -> int:
         return len(self.data) if self.frequency is None else int(self.frequency.sum())

@@ -16,7 +16,6 @@ from ..jobs.runner import Seed, Share, generator
 from ..models.observations import terms
 from ..models.result import Result
 from ..models.sweeper import with_weights
-from ..storage import added
 from ..tables import table
 from . import clusterings, export, likelihood, relabel, rows, scalars, verdict
 from .likelihood import Classifier
@@ -73,7 +72,7 @@ class Posterior(Result):
     _coefficients: Floats
     labelling: str | None = None
     ambiguity: float | None = None
-    warnings: tuple[str, ...] = added(())
+    warnings: tuple[str, ...] = ()
 
     def _weighted(self, part: slice = slice(None), *, relabelled: bool = False) -> Floats:
         """Return the weighted coefficients of some draws, counted with the chains end to end."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..storage import Saveable, added
+from ..storage import Saveable
 from ..tables import paragraphs, table, to_precision
 
 _COLUMNS = ("mean", "sd", "lower", "upper", "ess", "r_hat")
@@ -46,7 +46,7 @@ class Summary(Saveable):
     level: float
     warnings: tuple[str, ...]
     _heading: str
-    notes: tuple[str, ...] = added(())
+    notes: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> dict[str, float]:
         if name not in self.names:  # Truth values also answer to 0 and 1.

@@ -34,7 +34,7 @@ def _ladder(problem: Problem) -> Ladder | None:
 def with_fitted_priors(job: Job, problems: Sequence[Problem]) -> list[Problem]:
     """Return problems that differ only in k, with their rough priors fitted to the data's groups.
 
-    A checkpoint records the priors. One of format 1 goes on with the rough ones, as it began.
+    A checkpoint records the priors, so that a later release goes on with them.
     """
 
     def fit() -> list:
@@ -44,8 +44,6 @@ def with_fitted_priors(job: Job, problems: Sequence[Problem]) -> list[Problem]:
                 return [priors.family(problem.model.k) for problem in problems]
         return [problem.model.family for problem in problems]
 
-    if job.resumes_format_1:
-        return list(problems)
     families = job.stage(fit, "priors")
     return [
         dataclasses.replace(problem, model=dataclasses.replace(problem.model, family=family))

@@ -10,7 +10,6 @@ from ..kernels.random.streams import new_stream
 from ..models.library import Library
 from ..models.problem import Problem
 from ..models.sweeper import NEVER, Streams, Sweeper
-from . import format_1
 
 Observer = Callable[[Floats], Any]
 
@@ -80,8 +79,6 @@ class Chains:
         self._job, self._sweeper, self._switch = job, problem.sweeper, switch
         self.ends = [(totals, new_stream(job.key, chain)) for chain, totals in enumerate(starts)]
         self.sweep_seconds = job.planned("sweep", problem.sweeper.seconds)
-        if job.resumes_format_1:
-            self.sweep_seconds = format_1.sweep_seconds(problem)
         self.jumps: Jumps | None = None
         self.proposed = self.accepted = 0
 
@@ -119,8 +116,8 @@ class Chains:
             common = self._sweeper, self._switch, library, segment, observe, threads
             tasks = [Task((*common, *end), n * seconds) for end in self.ends]
             for chain, result in enumerate(self._job.map(_run_segment, tasks)):
-                totals, stream, record, *accepted = result  # Format 1 counted no jumps.
+                totals, stream, record, accepted = result
                 self.ends[chain] = totals, stream
-                self.accepted += sum(accepted)
+                self.accepted += accepted
                 if segment.kept:
                     yield chain, record

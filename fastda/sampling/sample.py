@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ..checks import one_of, warn, whole
-from ..jobs.checkpoint import is_format_1
 from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
@@ -76,8 +75,6 @@ def sample(
         If the run has not converged. ``Posterior.warnings`` keeps the message.
     """
     algorithm = one_of("algorithm", algorithm, ("jump", "fs", "mda"))
-    if algorithm == "jump" and is_format_1(checkpoint):
-        algorithm = "fs"  # The default when that job began.
     settings: dict[str, Any] = {
         "algorithm": algorithm,
         "draws": (draws := whole("draws", draws)),
@@ -98,7 +95,9 @@ def sample(
         "sample", problem.identity(**settings), rng, n_jobs, progress, checkpoint
     ) as job:
         (problem,) = with_fitted_priors(job, [problem])
-        sampler = sample_with_jumps if algorithm == "jump" and model.k > 1 else sample_plainly
+        settings |= job.begun_with
+        has_jumps = settings["algorithm"] == "jump" and model.k > 1
+        sampler = sample_with_jumps if has_jumps else sample_plainly
         post, warnings = sampler(job, problem, settings, starts)
         warnings += lost_digits(problem, post)
         warnings += misleading_columns(problem)

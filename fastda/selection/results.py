@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
 from ..models.result import Result
-from ..storage import Saveable, added
+from ..storage import Saveable
 from ..tables import paragraphs, table
 
 _ALLOWANCE = 3.0  # Standard errors, and as many nats, by which a doubtful estimate may be too low.
@@ -35,10 +35,7 @@ class Evidence(Result):
     stderr: float
     method: str
     warnings: tuple[str, ...]
-    trusted: bool = added(True)
-
-    def _migrate(self) -> None:
-        vars(self).update(trusted=not any("cannot be trusted" in text for text in self.warnings))
+    trusted: bool = True
 
     def __str__(self) -> str:
         value = f"{self.log_evidence:.6f}"
@@ -65,7 +62,7 @@ class Comparison(Saveable):
     """
 
     evidences: tuple[Evidence, ...]
-    notes: tuple[str, ...] = added(())
+    notes: tuple[str, ...] = ()
 
     @property
     def k(self) -> Indices:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..models.result import Result
-from ..storage import Saveable, added
+from ..storage import Saveable
 from ..tables import paragraphs, power_of_ten, table, to_precision, with_error
 from .explanation import explain
 
@@ -45,7 +45,7 @@ class Spectrum(Saveable):
     gap_is_bound: bool
     gap_confidence: float | None
     _: KW_ONLY
-    _tiny: tuple[float, float] | None = added(None)  # Log gap, and relative error.
+    _tiny: tuple[float, float] | None = None  # Log gap, and relative error.
 
     def _with_log_gap(self, log_gap: float, relative_error: float) -> "Spectrum":
         """Return this spectrum, remembering a gap that a float cannot hold in full."""
@@ -137,11 +137,8 @@ class Spectra(Result):
     fs: Spectrum
     method: str
     warnings: tuple[str, ...] = ()
-    bulk: Spectrum | None = added(None)
-    _causes: tuple[str, str] | None = added(None)  # Of each rate. None if only the bulk was run.
-
-    def _migrate(self) -> None:
-        vars(self).update(bulk=self.fs if self.method == "chain" else None)
+    bulk: Spectrum | None = None
+    _causes: tuple[str, str] | None = None  # Of each rate. None if only the bulk was run.
 
     @property
     def lower_bound(self) -> bool:

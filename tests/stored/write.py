@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 
 import fastda
-from fastda.storage import FORMAT_VERSION
+from fastda.formats.steps import present_version
 
 from ..naive import DATA_1, PAPER, brief
 
@@ -63,7 +63,7 @@ CHECKPOINTS = {
 }
 
 if __name__ == "__main__":
-    folder, printed = Path(__file__).parent / f"format-{FORMAT_VERSION}", {}
+    folder, printed = Path(__file__).parent / f"format-{present_version()}", {}
     folder.mkdir()
     for kind, make in RESULTS.items():
         (result := make()).save(folder / f"{kind}.npz")

@@ -3,8 +3,6 @@
 One set of MDA chains serves both samplers, since label-free functions evolve alike under
 the two. A pilot places the basis, a training run finds the slowest functions in it, and
 fresh sweeps then measure how fast those decay.
-
-A checkpoint of format 1 holds just these tasks, so their sequence must not change.
 """
 
 import math

@@ -96,11 +96,17 @@ def _bulk_alone(job: Job, problem: Problem, n: int, tol: float, budget: int | No
     return _estimate(bulk.free, labelled, bulk, n)._replace(causes=None)
 
 
+def _seconds_beyond_the_bulk(job: Job, problem: Problem, budget: int | None) -> float:
+    if problem.model.k == 1 or (budget and budget < _LEAST_SWEEPS):
+        return 0.0
+    return job.planned("seconds", budget / 2 * problem.sweeper.seconds if budget else _SECONDS)
+
+
 def chain_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | None) -> Estimate:
     """Estimate both spectra. A ``budget`` of sweeps is shared by the bulk and the rest."""
-    if job.resumes_format_1 or problem.model.k == 1 or (budget and budget < _LEAST_SWEEPS):
+    seconds = _seconds_beyond_the_bulk(job, problem, budget)
+    if not seconds:
         return _bulk_alone(job, problem, n, tol, budget)
-    seconds = job.planned("seconds", budget / 2 * problem.sweeper.seconds if budget else _SECONDS)
     job.progress.expect(seconds / 10)
     found, escaping = job.stage(partial(_survey, job, problem, seconds), "survey")
     cores, escapes = Cores(found), [Gap(*gap) for gap in escaping]

@@ -1,0 +1,1 @@
+"""All that is known of older stored formats, so that no other code need know of them."""

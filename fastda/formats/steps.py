@@ -1,0 +1,83 @@
+"""The chain of steps from format 1 to today's. A file takes only those past its own format.
+
+Results and recorded tasks are brought forwards. A checkpoint knows its job only by fingerprints,
+so to be compared with those, today's job is taken backwards.
+"""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from . import to_2
+from .step import Fields, Identity, Node, Step
+
+STEPS = [to_2.STEP]
+
+
+def present_version() -> int:
+    """Return the number of the format that is written today."""
+    return STEPS[-1].version
+
+
+def _since(version: int) -> list[Step]:
+    return [step for step in STEPS if step.version > version]
+
+
+def upgraded_fields(version: int, lineage: Sequence[str], fields: Fields) -> Fields:
+    """Return today's fields of a stored record, whose class and its bases have these names."""
+    for step in _since(version):
+        for name in lineage:
+            fields = {**step.added.get(name, {}), **fields}
+        for name in lineage:
+            if name in step.mended:
+                step.mended[name](fields)
+    return fields
+
+
+def upgraded_task_result(version: int, result: Any) -> Any:
+    """Return a recorded task's result as today's task would give it."""
+    for step in _since(version):
+        result = step.task_result(result)
+    return result
+
+
+def older_node(version: int, lineage: Sequence[str], node: Node) -> Node:
+    """Return a record's JSON as an older format had it.
+
+    An added field is left out only if it has the value that older records take. Otherwise no
+    older job was the same, and the field stays to make the fingerprints differ.
+    """
+    for step in reversed(_since(version)):
+        fields = dict(node["fields"])
+        for name in lineage:
+            for added, older in step.added.get(name, {}).items():
+                if json.dumps(fields[added]) == json.dumps(older):
+                    del fields[added]
+        node = step.older_node(node | {"fields": fields})
+    return node
+
+
+def older_defaults(version: int, job: Identity) -> dict[str, Any]:
+    """Return the settings in which the same call of an older release differed from this one."""
+    differences: dict[str, Any] = {}
+    for step in reversed(_since(version)):
+        differences |= step.older_defaults(job | differences)
+    return differences
+
+
+def older_identity(version: int, job: Identity) -> Identity:
+    """Return a job without the settings that an older release lacked, if it does not use them."""
+    job = dict(job)
+    for step in _since(version):
+        for added, older in step.added_settings.get(job["kind"], {}).items():
+            if job[added] == older:
+                del job[added]
+    return job
+
+
+def unrecorded_stages(version: int, job: Identity) -> dict[str, Any]:
+    """Return the results of the named stages that an older release did not record."""
+    stages: dict[str, Any] = {}
+    for step in reversed(_since(version)):
+        stages |= step.unrecorded(job)
+    return stages
