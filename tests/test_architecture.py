@@ -12,7 +12,8 @@ ROOT = Path(fastda.__file__).parent
 
 # A room may import only from itself, or from the rooms in the rows above its own.
 LAYERS = [
-    ["_version", "arrays", "checks", "tables"],
+    ["_version", "arrays", "checks", "counting", "tables"],
+    ["montecarlo", "reliability"],
     ["formats"],
     ["kernels", "plots", "storage", "data"],
     ["jobs", "families"],

@@ -23,7 +23,7 @@ from .arguments import COMMANDS, build_parser
 from .membership import write_membership
 from .model import model_of, reading_of
 from .reader.options import Reading
-from .reader.table import Rows, read_table
+from .reader.table import Input, read_table
 
 _FIGURES = ".png", ".pdf", ".svg", ".eps", ".jpg", ".tif"
 
@@ -57,7 +57,7 @@ def _check_outputs(args: Namespace) -> None:
             storage.check_writable(path)
 
 
-def _read(file: str, reading: Reading) -> Rows:
+def _read(file: str, reading: Reading) -> Input:
     rows = read_table(file, reading)
     names = rows.table.names
     listed = f"column{'s' * (len(names) > 1)} {', '.join(names[:10])}{', ...' * (len(names) > 10)}"
@@ -86,7 +86,7 @@ def _workers(args: Namespace) -> Iterator[dict[str, Any]]:
         yield options
 
 
-def _compute(args: Namespace) -> tuple[Any, Rows]:
+def _compute(args: Namespace) -> tuple[Any, Input]:
     model = model_of(args)
     keywords = {
         name: getattr(args, name, None) for name in (*COMMANDS[args.command][1], "checkpoint")

@@ -6,7 +6,7 @@ import io
 from .. import storage
 from ..posterior.posterior import Posterior
 from .reader.numbers import is_number
-from .reader.table import Rows
+from .reader.table import Input
 
 
 def _as_text(cell: str) -> str:
@@ -14,7 +14,7 @@ def _as_text(cell: str) -> str:
     return f"'{cell}" if cell.lstrip()[:1] in tuple("=+-@") and not is_number(cell) else cell
 
 
-def write_membership(path: str, post: Posterior, rows: Rows) -> None:
+def write_membership(path: str, post: Posterior, rows: Input) -> None:
     """Write each row's line, its id if any, its probabilities and its likeliest component."""
     probability = post.membership()
     columns = [

@@ -58,7 +58,7 @@ def particle_step(k: int, width: int) -> float:
 
 def proposal(members: int, k: int, width: int) -> float:
     """The probability that a library of so many members proposes one allocation."""
-    relabelling = 0.1 * k * 2**k if k <= 8 else k * k
+    relabelling = 0.1 * k * 2**k if k <= 8 else 0.8 * k * k
     return 1e-9 * members * (8 + k * k * (1.5 + 0.1 * width) + relabelling)
 
 

@@ -21,14 +21,14 @@ class Locator(NamedTuple):
     typical: Floats  # (core, component, coefficient)
     threshold: Floats
     sizes: Floats  # (core, component, least and most)
-    scores: Floats  # (cluster, component, 1)
+    scores: Floats  # (cluster, component)
     order: Indices
 
 
 LOCATOR = types.NamedTuple(
     (
         *(reads(types.float64, n) for n in (3, 1, 3)),
-        writes(types.float64, 3),
+        writes(types.float64, 2),
         writes(types.int64, 2),
     ),
     Locator,
@@ -51,8 +51,8 @@ def _locate(cores: Locator, totals: Floats, place: Indices) -> float:
                 score = 0.0
                 for s in range(totals.shape[1]):
                     score += cores.typical[core, j, s] * totals[cluster, s]
-                cores.scores[cluster, j, 0] = score
-        summed = match_greedily(cores.scores, 0, cores.order)
+                cores.scores[cluster, j] = score
+        summed = match_greedily(cores.scores, cores.order)
         is_inside = summed >= cores.threshold[core]
         for j in range(k):
             place[1 + j] = cores.order[1, j]

@@ -1,7 +1,5 @@
 """A quick rule that gives each cluster a component, and that does not depend on the labels."""
 
-import math
-
 from ..arrays import Floats, Indices
 from .compile import helper
 
@@ -16,22 +14,19 @@ def compare(totals: Floats, a: int, b: int) -> float:
 
 
 @helper
-def sort_clusters(totals: Floats, order: Indices) -> float:
-    """Order the clusters, largest first; return the log of the ways to permute equal ones."""
-    log_ways = 0.0
+def sort_clusters(totals: Floats, order: Indices) -> None:
+    """Order the clusters, largest first."""
     for cluster in range(len(totals)):
-        before, equal = 0, 0
+        place = 0
         for other in range(len(totals)):
             difference = compare(totals, other, cluster)
-            before += difference > 0.0
-            equal += difference == 0.0 and other < cluster
-        order[before + equal] = cluster
-        log_ways += math.log(equal + 1.0)
-    return log_ways
+            if difference > 0.0 or (difference == 0.0 and other < cluster):
+                place += 1
+        order[place] = cluster
 
 
 @helper
-def match_greedily(scores: Floats, lane: int, order: Indices) -> float:
+def match_greedily(scores: Floats, order: Indices) -> float:
     """Let each cluster in turn take its best free component, and return their summed score.
 
     The turns are ``order[0]``. ``order[1]`` is filled with the cluster that each component took.
@@ -42,8 +37,9 @@ def match_greedily(scores: Floats, lane: int, order: Indices) -> float:
     for turn in range(k):
         cluster, best = order[0, turn], -1
         for j in range(k):
-            is_better = best < 0 or scores[cluster, j, lane] > scores[cluster, best, lane]
-            best = j if order[1, j] < 0 and is_better else best
+            is_free = order[1, j] < 0
+            if is_free and (best < 0 or scores[cluster, j] > scores[cluster, best]):
+                best = j
         order[1, best] = cluster
-        summed += scores[cluster, best, lane]
+        summed += scores[cluster, best]
     return summed

@@ -5,13 +5,16 @@ Member r has weighted coefficients C[r] and log-likelihood L[r]. With T the allo
     q(y) = mean over r of  exp(-L[r]) * permanent(exp(S[r])),   S[r, l, j] = C[r, j] . T[l],
 
 where the permanent sums over the ways to give each cluster l a component j. Past
-`MOST_PERMUTED` components that costs too much, and the one way that `match_greedily` picks
-stands for the sum. A proposal that it does not map back to its own labels is then refused,
-so q is still exactly the probability of proposing y's partition.
+`MOST_PERMUTED` components that costs too much, so each member samples one way s: the clusters in
+turn take a free component, with odds exp(S). If g(s) is the probability of that way, then
+exp(sum of S along s) / g(s) is an unbiased estimate of the permanent. A member that has just
+proposed y takes the way by which it did. With the ways as auxiliary variables, a jump or a bridge
+that uses these estimates is still exact, as in Andrieu and Roberts (2009), Annals of Statistics
+37, 697-725.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
@@ -20,9 +23,18 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from ..arrays import Floats, Indices
 from .compile import address, caller, helper, inline, kernel, read_only, reads, writes
 from .layout import aligned_zeros
-from .matching import compare, match_greedily, sort_clusters
-from .vector.lanes import LANES, cast, count_bits, load, maximum, store, where
-from .vector.maths import exp
+from .matching import compare
+from .random.streams import (
+    ONE_STREAM,
+    STREAMS,
+    Stream,
+    close_lanes,
+    next_lanes,
+    open_lanes,
+    uniform,
+)
+from .vector.lanes import LANES, cast, count_bits, lane_numbers, load, maximum, store, where
+from .vector.maths import exp, log, to_uniform
 
 MOST_PERMUTED = 8  # The recursion over subsets takes k 2^(k - 1) steps.
 
@@ -41,15 +53,15 @@ class Proposer(NamedTuple):
     scores: Floats  # (block, cluster, component, lane)
     table: Floats  # (row, lane): k^2 scaled entries, then a sum for each subset of components.
     each: Floats  # (2, member): the log of a scale, and the permanent at that scale.
-    order: Indices  # (2, k): the clusters in turn, and the cluster that each component took.
+    turns: Indices  # The order in which the clusters choose.
 
     @classmethod
     def new(cls, members: Floats, in_lanes: Floats, log_likelihood: Floats) -> "Proposer":
         """Make room for this library."""
         size, k = members.shape[:2]
         scores = aligned_zeros(size // LANES * k * k, LANES, np.float64).reshape(-1, k, k, LANES)
-        table = aligned_zeros(k * k + 2**k if k <= MOST_PERMUTED else 1, LANES, np.float64)
-        space = scores, table, np.zeros((2, size)), np.zeros((2, k), np.int64)
+        table = aligned_zeros(k * k + 2**k if k <= MOST_PERMUTED else 2 * k, LANES, np.float64)
+        space = scores, table, np.zeros((2, size)), np.zeros(k, np.int64)
         return cls(address(log_proposal, _LOG_PROPOSAL), members, in_lanes, log_likelihood, *space)
 
     @classmethod
@@ -57,7 +69,7 @@ class Proposer(NamedTuple):
         """Return an empty library, for a chain that never jumps."""
         library = (read_only(np.zeros((0,) * ndim)) for ndim in (3, 4, 1))
         space = (np.zeros((0,) * ndim) for ndim in (4, 2, 2))
-        return cls._make((0, *library, *space, np.zeros((0, 0), np.int64)))
+        return cls._make((0, *library, *space, np.zeros(0, np.int64)))
 
 
 PROPOSER = types.NamedTuple(
@@ -65,17 +77,17 @@ PROPOSER = types.NamedTuple(
         types.int64,
         *(reads(types.float64, ndim) for ndim in (3, 4, 1)),
         *(writes(types.float64, ndim) for ndim in (4, 2, 2)),
-        writes(types.int64, 2),
+        writes(types.int64, 1),
     ),
     Proposer,
 )
-_LOG_PROPOSAL = types.float64(PROPOSER, reads(types.float64, 2), types.int64)
+_LOG_PROPOSAL = types.float64(PROPOSER, reads(types.float64, 2), types.int64, ONE_STREAM)
 call_log_proposal = caller(_LOG_PROPOSAL)
 
 
 @inline
 def _score_block(library: Proposer, block: int, totals: Floats) -> None:
-    """Fill a block's S, shifted so that each row and column has a largest entry of 0."""
+    """Fill a block's S, shifted so that each row, and perhaps column, has a top entry of 0."""
     k, scores = len(totals), library.scores[block]
     shift = -load(library.log_likelihood, block * LANES)
     for cluster in range(k):
@@ -89,13 +101,14 @@ def _score_block(library: Proposer, block: int, totals: Floats) -> None:
         shift += top
         for j in range(k):
             store(scores, (cluster, j, 0), load(scores, (cluster, j, 0)) - top)
-    for j in range(k if k <= MOST_PERMUTED else 0):  # The greedy rule wants whole rows.
-        top = cast(-math.inf, np.float64)
-        for cluster in range(k):
-            top = maximum(load(scores, (cluster, j, 0)), top)
-        shift += top
-        for cluster in range(k):
-            store(scores, (cluster, j, 0), load(scores, (cluster, j, 0)) - top)
+    if k <= MOST_PERMUTED:  # A sampled way should follow the scores as they are.
+        for j in range(k):
+            top = cast(-math.inf, np.float64)
+            for cluster in range(k):
+                top = maximum(load(scores, (cluster, j, 0)), top)
+            shift += top
+            for cluster in range(k):
+                store(scores, (cluster, j, 0), load(scores, (cluster, j, 0)) - top)
     store(library.each, (0, block * LANES), shift)
 
 
@@ -140,19 +153,66 @@ def _log_permanent(scores: Floats, lane: int, sums: Floats) -> float:
     return sums[(1 << k) - 1, 0]
 
 
-@helper
-def _log_sum_matched(library: Proposer, totals: Floats, source: int) -> float:
-    log_ways, log_sum = sort_clusters(totals, library.order[0]), -math.inf
-    if source >= 0:
-        match_greedily(library.scores[source // LANES], source % LANES, library.order)
-        for j in range(len(totals)):
-            if compare(totals, j, library.order[1, j]):
-                return math.inf
+@inline
+def _order_turns(totals: Floats, stream: Stream, turns: Indices) -> None:
+    """Sort the clusters, largest first and equal ones at random, so that labels play no part."""
+    for cluster in range(len(totals)):
+        larger, equal = 0, 0
+        for other in range(cluster):
+            difference = compare(totals, other, cluster)
+            if difference > 0.0:
+                larger += 1
+            elif difference == 0.0:
+                equal += 1
+        place = larger + int(uniform(stream) * (equal + 1))
+        for later in range(cluster, place, -1):
+            turns[later] = turns[later - 1]
+        turns[place] = cluster
+
+
+@inline
+def _sample_ways(library: Proposer, block: int, source: int, stream: Stream) -> None:
+    """Add the log of a sampled permanent to each scale in a block.
+
+    It is the product, over the turns, of the summed odds of the components that were still free.
+    """
+    k, scores, at = len(library.turns), library.scores[block], block * LANES
+    barred, cumulative = library.table[:k], library.table[k:]  # -inf once a component is taken.
+    for j in range(k):
+        store(barred, (j, 0), 0.0)
+    state = open_lanes(stream)
+    for cluster in library.turns:
+        top = cast(-math.inf, np.float64)
+        for j in range(k):
+            top = maximum(load(scores, (cluster, j, 0)) + load(barred, (j, 0)), top)
+        norm = cast(0.0, np.float32)
+        for j in range(k):
+            score = cast(load(scores, (cluster, j, 0)) + load(barred, (j, 0)) - top, np.float32)
+            norm += where(score > _LEAST_ENTRY, exp(maximum(score, _LEAST_ENTRY)), 0.0)
+            store(cumulative, (j, 0), cast(norm, np.float64))
+        log_norm = top + cast(log(norm), np.float64)
+        store(library.each, (0, at), load(library.each, (0, at)) + log_norm)
+
+        bits, state = next_lanes(state)
+        target = cast(to_uniform(bits), np.float64) * cast(norm, np.float64)
+        taken = cast(0, np.int32)
+        for j in range(k - 1):
+            taken = where(load(cumulative, (j, 0)) <= target, taken + 1, taken)
+        taken = where(lane_numbers() != source - at, taken, cluster)
+        for j in range(k):
+            store(barred, (j, 0), where(taken != j, load(barred, (j, 0)), -math.inf))
+    close_lanes(stream, state)
+
+
+@inline
+def _log_sum_sampled(library: Proposer, totals: Floats, source: int, stream: Stream) -> float:
+    _order_turns(totals, stream, library.turns)
+    for block in range(len(library.scores)):
+        _sample_ways(library, block, source, stream)
+    log_sum = -math.inf
     for r in range(len(library.members)):
-        if library.each[0, r] > log_sum + _NEGLIGIBLE:
-            matched = match_greedily(library.scores[r // LANES], r % LANES, library.order)
-            log_sum = _log_add(log_sum, library.each[0, r] + matched)
-    return log_sum + log_ways
+        log_sum = _log_add(log_sum, library.each[0, r])
+    return log_sum
 
 
 @inline
@@ -174,18 +234,20 @@ def _log_sum_permuted(library: Proposer, k: int) -> float:
     return log_sum
 
 
-def log_proposal(library: Proposer, totals: Floats, source: int) -> float:
-    """Return log q. If member ``source`` has just proposed y, and it is refused, infinity."""
+def log_proposal(library: Proposer, totals: Floats, source: int, stream: Stream) -> float:
+    """Return log q. ``source`` is the member that has just proposed y under these labels, or -1."""
     k, size = len(totals), len(library.members)
     for block in range(size // LANES):
         _score_block(library, block, totals)
     if k > MOST_PERMUTED:
-        return _log_sum_matched(library, totals, source) - math.log(size)
+        return _log_sum_sampled(library, totals, source, stream) - math.log(size)
     return _log_sum_permuted(library, k) - math.log(size)
 
 
-@kernel(PROPOSER, reads(types.float64, 3), reads(types.int64, 1), writes(types.float64, 1))
-def log_proposals(library: Proposer, totals: Floats, sources: Indices, out: Floats) -> None:
+@kernel(PROPOSER, reads(types.float64, 3), reads(types.int64, 1), STREAMS, writes(types.float64, 1))
+def log_proposals(
+    library: Proposer, totals: Floats, sources: Indices, streams: Any, out: Floats
+) -> None:
     """Fill the `log_proposal` of each allocation. A source is -1 where there is none."""
     for i in range(len(totals)):
-        out[i] = call_log_proposal(library.address, library, totals[i], sources[i])
+        out[i] = call_log_proposal(library.address, library, totals[i], sources[i], streams[0])

@@ -77,8 +77,8 @@ def _jump(sweep: Sweep, at: Places, library: Proposer, stream: Stream, totals: F
     member, proposed = int(uniform(stream) * len(library.members)), sweep.spare
     call_allocate(sweep.allocator.address, at[1], library.members[member], stream, proposed)
     log_ratio = log_joint(sweep.drawer.prior, proposed) - log_joint(sweep.drawer.prior, totals)
-    log_ratio -= call_log_proposal(library.address, library, proposed, member)
-    log_ratio += call_log_proposal(library.address, library, totals, -1)
+    log_ratio -= call_log_proposal(library.address, library, proposed, member, stream)
+    log_ratio += call_log_proposal(library.address, library, totals, -1, stream)
     if not math.log(uniform(stream)) < log_ratio:
         return False
     for j in range(len(totals)):
@@ -106,10 +106,12 @@ def _record(
     trace.log_likelihood[at] = log_likelihood - m * math.log(norm)
     for j in range(len(totals)):
         trace.weight[at, labels[j]] = drawer.weight[j] / norm
-        for s in range(totals.shape[1] if len(trace.coefficients) else 0):
-            trace.coefficients[at, labels[j], s] = drawer.coefficients[j, s, 0]
-        for s in range(totals.shape[1] if len(trace.totals) else 0):
-            trace.totals[at, labels[j], s] = totals[j, s]
+        if len(trace.coefficients):
+            for s in range(totals.shape[1]):
+                trace.coefficients[at, labels[j], s] = drawer.coefficients[j, s, 0]
+        if len(trace.totals):
+            for s in range(totals.shape[1]):
+                trace.totals[at, labels[j], s] = totals[j, s]
 
 
 @kernel(SWEEP, PROPOSER, _SCHEDULE, _TOTALS, STREAMS, _TRACE)
@@ -123,7 +125,8 @@ def run_chains(
         totals, next_kept, next_jump = states[chain], schedule.first_kept, schedule.first_jump
         for number in range(schedule.sweeps):
             if number == next_jump:
-                accepted += _jump(sweep, at, library, stream, totals)
+                if _jump(sweep, at, library, stream, totals):
+                    accepted += 1
                 next_jump += schedule.interval
             if schedule.switch:
                 _shuffle(stream, sweep.labels)

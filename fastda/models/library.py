@@ -14,6 +14,7 @@ from ..arrays import Floats, Indices
 from ..kernels.compile import read_only
 from ..kernels.layout import aligned_zeros
 from ..kernels.proposal import Proposer, log_proposals
+from ..kernels.random.streams import Streams
 from ..kernels.vector.lanes import LANES
 from ..storage import Record
 
@@ -42,9 +43,14 @@ class Library(Record):
         """Return the library as the kernels take it, with scratch space of its own."""
         return Proposer.new(*map(read_only, (self.members, self._in_lanes, self.log_likelihood)))
 
-    def log_proposal(self, totals: Floats, sources: Indices | None = None) -> Floats:
-        """Return log q of each allocation; infinity if its member in ``sources`` refuses it."""
+    def log_proposal(
+        self, totals: Floats, stream: Streams, sources: Indices | None = None
+    ) -> Floats:
+        """Return log q of each allocation. ``sources`` has the member that drew it, or -1.
+
+        For a large k it is an estimate, which takes random numbers: see `kernels.proposal`.
+        """
         out = np.empty(len(totals))
         sources = np.full(len(totals), -1) if sources is None else sources
-        log_proposals(self.for_kernel(), np.ascontiguousarray(totals), sources, out)
+        log_proposals(self.for_kernel(), np.ascontiguousarray(totals), sources, stream, out)
         return out

@@ -6,12 +6,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, Indices
 from ..jobs import costs
 from ..kernels.allocation.allocate import ALLOCATE, allocate
 from ..kernels.allocation.forms import FORMS, LOGITS, MOVE
@@ -21,13 +20,11 @@ from ..kernels.layout import Observations
 from ..kernels.parameters import Drawer
 from ..kernels.partitions import log_joints
 from ..kernels.proposal import Proposer
-from ..kernels.random.streams import STREAM
+from ..kernels.random.streams import STREAM, Streams
 from ..kernels.sweep import Schedule, Sweep, Trace, allocate_each, run_chains
 from .library import Library
 from .mixture import Mixture, kernel_prior
 from .observations import for_kernel
-
-Streams = NDArray[Any]  # One random stream, from `new_stream`.
 
 NEVER = range(0)
 
@@ -126,8 +123,12 @@ class Sweeper:
         Large data are shared among the ``threads``, which changes nothing in the result.
         """
         states, n, k = np.array(states, order="C"), len(states) * len(kept), self.model.k
-        bulky = [np.empty((n * wanted, k, self.width)) for wanted in (coefficients, totals)]
-        trace = Trace(bulky[0], np.empty((n, k)), np.empty(n), bulky[1])
+        trace = Trace(
+            np.empty((n if coefficients else 0, k, self.width)),
+            np.empty((n, k)),
+            np.empty(n),
+            np.empty((n if totals else 0, k, self.width)),
+        )
         first_kept, first_jump = (each.start if each else sweeps for each in (kept, jumps))
         schedule = Schedule(sweeps, first_kept, kept.step, first_jump, jumps.step, int(switch))
         proposer = library.for_kernel() if library else Proposer.none()
@@ -142,6 +143,12 @@ class Sweeper:
         weighted = np.ascontiguousarray(weighted)
         allocate_each(self.for_kernel().allocator, weighted, stream, totals, log_likelihood)
         return totals, log_likelihood
+
+    def log_weights(
+        self, library: Library, totals: Floats, stream: Streams, sources: Indices | None = None
+    ) -> Floats:
+        """Return log(pi / q) of each allocation, where pi is p(allocation, data)."""
+        return self.log_joint(totals) - library.log_proposal(totals, stream, sources)
 
     def log_joint(self, totals: Floats) -> Floats:
         """Return log p(allocation, data) for each state, less the data's base measure."""

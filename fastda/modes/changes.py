@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
 from .kmeans import pick, squared_distances
-from .rows import Rows, softmax
+from .rows import SearchRows, softmax
 
 _FEWEST_NEIGHBOURS = 3
 _RADIAL_SHARE = 0.2  # Of cuts. They part a core from its tails, for groups with one centre.
@@ -27,7 +27,9 @@ def _either(favoured: Indices, odds: Floats, rng: np.random.Generator) -> Indice
     return np.where(rng.random(len(odds)) < 0.5, favoured, pick(odds, rng)[:, 0])
 
 
-def _neighbours(rows: Rows, fit: Floats, k: int, rng: np.random.Generator) -> NDArray[np.bool_]:
+def _neighbours(
+    rows: SearchRows, fit: Floats, k: int, rng: np.random.Generator
+) -> NDArray[np.bool_]:
     """Mark (state, row) the rows nearest to a point, which is often a badly fitted one."""
     states, n = fit.shape
     surprise = np.exp(fit.min(axis=1, keepdims=True) - fit)
@@ -57,7 +59,7 @@ def _cut(points: Floats, members: Floats, rng: np.random.Generator) -> NDArray[n
     return position > np.where(rng.random((states, 1)) < 0.5, centre, through_member)
 
 
-def changed(rows: Rows, weighted: Floats, rng: np.random.Generator) -> Floats:
+def changed(rows: SearchRows, weighted: Floats, rng: np.random.Generator) -> Floats:
     """Return the totals after a random change to each state, given its weighted coefficients."""
     (states, k, _), each = weighted.shape, np.arange(len(weighted))
     logits = rows.logits(weighted)

@@ -13,9 +13,10 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..jobs import costs
 from ..jobs.runner import Job
+from ..kernels.random.streams import Streams
 from ..kernels.vector.lanes import LANES
 from ..models.library import Library
-from ..models.sweeper import Streams, Sweeper, with_weights
+from ..models.sweeper import Sweeper, with_weights
 from .pieces import in_pieces
 from .states import States
 
@@ -26,14 +27,14 @@ _POWER = 0.6  # The weights are noisy, and at the full power a few members would
 _SCOUTS = 1 / 8  # The share of members that stay in the modes as found, so that none is lost.
 
 
-class Plan(NamedTuple):
+class LibraryPlan(NamedTuple):
     """The library's size, and each member's sweeps in a round."""
 
     size: int
     sweeps: int
 
     @classmethod
-    def within(cls, sweeper: Sweeper, seconds: float) -> "Plan":
+    def within(cls, sweeper: Sweeper, seconds: float) -> "LibraryPlan":
         """Balance q's cost with a sweep's, then shrink until the fit takes so many seconds."""
         one_member = costs.proposal(1, sweeper.model.k, sweeper.width)
         size = np.clip(sweeper.seconds / one_member, *_SIZES)
@@ -69,14 +70,11 @@ def allocated(job: Job, sweeper: Sweeper, weighted: Floats, rng: np.random.Gener
     return np.concatenate([totals for totals, _ in parts])
 
 
-def _log_weights(sweeper: Sweeper, library: Library, totals: Floats) -> Floats:
-    return sweeper.log_joint(totals) - library.log_proposal(totals)
-
-
-def log_weights(job: Job, sweeper: Sweeper, library: Library, totals: Floats) -> Floats:
-    """Return log(pi / q) of each allocation, where pi is p(allocation, data)."""
-    weigh, seconds = partial(_log_weights, sweeper, library), costs.proposal(*library.members.shape)
-    return np.concatenate(in_pieces(job, weigh, totals, seconds))
+def _log_weights(
+    job: Job, sweeper: Sweeper, library: Library, totals: Floats, rng: np.random.Generator
+) -> Floats:
+    weigh, seconds = partial(sweeper.log_weights, library), costs.proposal(*library.members.shape)
+    return np.concatenate(in_pieces(job, weigh, totals, seconds, rng))
 
 
 def resampled(log_weight: Floats, size: int, rng: np.random.Generator) -> Indices:
@@ -91,7 +89,7 @@ def fit_library(
     job: Job,
     sweeper: Sweeper,
     modes: States,
-    plan: Plan,
+    plan: LibraryPlan,
     rng: np.random.Generator,
     drawn: Floats | None = None,
 ) -> tuple[Library, Floats]:
@@ -109,6 +107,6 @@ def fit_library(
     for _ in range(_ROUNDS):
         starts = np.concatenate([scouts, others])
         library, ends = swept_library(job, sweeper, starts, plan.sweeps, rng)
-        log_weight = log_weights(job, sweeper, library, ends)
+        log_weight = _log_weights(job, sweeper, library, ends, rng)
         others = ends[resampled(_POWER * log_weight, size, rng)]
     return library, rng.permutation(others)

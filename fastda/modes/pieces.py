@@ -19,17 +19,18 @@ def in_pieces(
     function: Callable[..., Any],
     states: Floats,
     seconds: float,
-    rng: np.random.Generator | None = None,
+    rng: np.random.Generator,
 ) -> list[Any]:
     """Return the function's results for pieces of the states, each of which takes ``seconds``.
 
-    With ``rng`` the function is also given a random stream.
+    The function is given a piece and a random stream.
     """
     whole = len(states) * seconds
     count = max(whole / TASK_SECONDS, min(whole / _SHORTEST_TASK, _ENOUGH_TASKS), 1)
     pieces = np.array_split(states, min(2 ** round(np.log2(count)), len(states)))
-    arguments: list[tuple[Any, ...]] = [(piece,) for piece in pieces]
-    if rng:
-        key = int(rng.integers(2**63))
-        arguments = [(piece, new_stream(key, number)) for number, piece in enumerate(pieces)]
-    return list(job.map(function, [Task(each, len(each[0]) * seconds) for each in arguments]))
+    key = int(rng.integers(2**63))
+    tasks = [
+        Task((piece, new_stream(key, number)), len(piece) * seconds)
+        for number, piece in enumerate(pieces)
+    ]
+    return list(job.map(function, tasks))

@@ -28,7 +28,7 @@ def softmax(logits: Floats) -> Floats:
     return odds * (1.0 / odds.sum(axis=1, keepdims=True, dtype=float))
 
 
-class Rows(NamedTuple):
+class SearchRows(NamedTuple):
     """Rows as points to measure distances between, and as the totals of one observation."""
 
     points: Floats
@@ -36,7 +36,7 @@ class Rows(NamedTuple):
     stands_for: Floats  # How many observations each is to count as.
 
     @classmethod
-    def of(cls, problem: Problem, rows: Indices, stands_for: Floats | None = None) -> "Rows":
+    def of(cls, problem: Problem, rows: Indices, stands_for: Floats | None = None) -> "SearchRows":
         """Describe these rows of the data."""
         points = problem.points(rows)
         points = points - points.mean(axis=0)
@@ -102,7 +102,7 @@ def _remoteness(problem: Problem, part: Indices) -> Floats:
 
 def _worst_fitted(problem: Problem, part: Indices, rng: np.random.Generator) -> Indices:
     """Return the rows of least density under a quick fit to a random part."""
-    start = Rows.of(problem, part).clustered(problem.model.k, 1, rng)
+    start = SearchRows.of(problem, part).clustered(problem.model.k, 1, rng)
     stream, last = new_stream(int(rng.integers(2**63)), 0), range(_PILOT_SWEEPS - 1, _PILOT_SWEEPS)
     trace = problem.part(part).sweeper.run(start, stream, _PILOT_SWEEPS, last).trace
     weighted, step = with_weights(trace.coefficients, trace.weight)[0], _CHUNK // problem.width + 1

@@ -23,7 +23,7 @@ from ..models.sweeper import Sweeper
 from ..storage import Record
 from .changes import changed
 from .pieces import in_pieces
-from .rows import Rows, choose_part, needs_a_part
+from .rows import SearchRows, choose_part, needs_a_part
 from .states import States
 
 _SEARCHES = 4  # At a time. One in four was seen to miss the best mode of a hard posterior.
@@ -73,7 +73,7 @@ def _next_generation(population: States, offspring: States) -> States:
 
 
 def _evolve(
-    sweeper: Sweeper, rows: Rows, search: _Search | Floats, stop: int, seed: list[int]
+    sweeper: Sweeper, rows: SearchRows, search: _Search | Floats, stop: int, seed: list[int]
 ) -> _Search:
     """Take a search, or the totals that it starts from, on to generation ``stop`` at most."""
     rng = np.random.default_rng(seed)
@@ -98,7 +98,7 @@ class _Ground(NamedTuple):
     """What is swept, and the rows on which changes are planned."""
 
     sweeper: Sweeper
-    rows: Rows
+    rows: SearchRows
 
     def seconds(self) -> float:
         """Return a rough guess at the time to change and settle one state."""
@@ -158,13 +158,15 @@ def _search_by_parts(
     """Search two parts of large data, with and without the odd rows, then refine on all."""
     part, odd = choose_part(problem, rng)
     both = np.concatenate([part, odd])
-    grounds = (_Ground(problem.part(rows).sweeper, Rows.of(problem, rows)) for rows in (part, both))
+    grounds = (
+        _Ground(problem.part(rows).sweeper, SearchRows.of(problem, rows)) for rows in (part, both)
+    )
     on_parts = [
         _search_until_confirmed(job, ground, _SEARCHES // 2, size, seconds / 4, rng)
         for ground in grounds
     ]
     stands_for = np.append(np.full(len(part), problem.m / len(part)), np.ones(len(odd)))
-    whole = _Ground(problem.sweeper, Rows.of(problem, both, stands_for))
+    whole = _Ground(problem.sweeper, SearchRows.of(problem, both, stands_for))
     size = min(_population_size(whole, len(on_parts), seconds / 2), _REFINED)
     finds = [modes.states.distinct(size, whole.rows).totals for modes in on_parts]
     starts = [totals[np.arange(size) % len(totals)] for totals in finds]
@@ -174,7 +176,9 @@ def _search_by_parts(
     return Modes(states, on_parts[best].confirmed, spent + sum(each.seconds for each in on_parts))
 
 
-def quick_search(sweeper: Sweeper, rows: Rows, start: Floats, rng: np.random.Generator) -> Floats:
+def quick_search(
+    sweeper: Sweeper, rows: SearchRows, start: Floats, rng: np.random.Generator
+) -> Floats:
     """Search briefly from one state, in this thread, and return the best one's coefficients."""
     ground = _Ground(sweeper, rows)
     size = min(_population_size(ground, 1, _QUICK_SECONDS), _POPULATION // 2)
@@ -195,5 +199,5 @@ def find_modes(
     """Search for the posterior's modes, for about so many seconds of one core at most."""
     if needs_a_part(problem):
         return _search_by_parts(job, problem, size, seconds, rng)
-    ground = _Ground(problem.sweeper, Rows.of(problem, problem.all_rows()))
+    ground = _Ground(problem.sweeper, SearchRows.of(problem, problem.all_rows()))
     return _search_until_confirmed(job, ground, _SEARCHES, size, seconds, rng)

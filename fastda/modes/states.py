@@ -13,10 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Indices
-from ..models.sweeper import Streams, Sweeper, with_weights
+from ..kernels.random.streams import Streams
+from ..models.sweeper import Sweeper, with_weights
 from ..storage import Record
 from .kmeans import squared_distances
-from .rows import Rows
+from .rows import SearchRows
 
 #: Modes that score this far under the best are dropped. A broad mode's score can be 15 too
 #: low, and one with e^-10 of the mass does not matter.
@@ -54,7 +55,7 @@ class States(Record):
         mean = weighted.reshape(len(ends), -1, *ends.shape[1:]).mean(axis=1)
         return cls(ends, mean, scores.reshape(len(ends), -1).mean(axis=1))
 
-    def distinct(self, most: int, rows: Rows, margin: float = MARGIN) -> "States":
+    def distinct(self, most: int, rows: SearchRows, margin: float = MARGIN) -> "States":
         """Return at most so many good states, as unlike each other as can be, the best first.
 
         States are compared by their log densities at the rows, which ignore the labels. They

@@ -285,7 +285,7 @@ class Posterior(Result):
         ``columns`` names or numbers one or two measured columns, or any that hold categories.
         Left out, the plot takes the view that best separates the components.
         """
-        from ..plots import fits
+        from .plots import fits
 
         return fits.fit(self, ax, columns)
 
@@ -300,7 +300,7 @@ class Posterior(Result):
 
         ``parameter`` is given like ``by`` in `relabel`; left out, it is the first.
         """
-        from ..plots.traces import traces
+        from .plots.traces import traces
 
         parameter = parameter or list(self.draws)[1]
         panels = {} if self.labelling else {"as drawn": self._scalar(parameter)}

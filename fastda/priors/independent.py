@@ -16,7 +16,7 @@ from ..families.normal import Normal
 from ..kernels.random.streams import new_stream
 from ..models.mixture import Mixture
 from ..models.problem import Problem
-from ..modes.rows import Rows, rows_with_outliers
+from ..modes.rows import SearchRows, rows_with_outliers
 from ..modes.search import quick_search
 from ..modes.states import States
 from .groups import Groups, Hyper
@@ -67,7 +67,7 @@ class IndependentPriors(Ladder):
     def fit(self, groups: int, thoroughly: bool) -> tuple[float, Any]:
         """Return about the log evidence of so many groups, and the family that suits them."""
         rng, stream = np.random.default_rng(groups), new_stream(0, groups)
-        rows = Rows.of(self._whole, self._rows)
+        rows = SearchRows.of(self._whole, self._rows)
         problem = self._problem(rows.best_clusters(groups, _STARTS, rng))
         starts = rows.clustered(groups, _STARTS, rng)
         states = States.settled(problem.sweeper, _SWEEPS, starts, stream)

@@ -23,7 +23,7 @@ from ..families.normal import Normal
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..modes.kmeans import kmeans
-from ..modes.rows import Rows, rows_with_outliers
+from ..modes.rows import SearchRows, rows_with_outliers
 from ..modes.search import quick_search
 from .groups import Groups, Hyper
 from .ladder import Ladder
@@ -110,7 +110,7 @@ class _Standardised:
         """Return the fit after short searches under its prior, if they find a better mode."""
         for _ in range(_SEARCHES):
             problem = self._problem(fit.prior, len(fit.shares))
-            rows = Rows.of(problem, problem.all_rows())
+            rows = SearchRows.of(problem, problem.all_rows())
             weighted = quick_search(problem.sweeper, rows, rows.totals(fit.shares[None]), rng)
             found = self._from_start(rows.shares(weighted[None])[0])
             if found.bound < fit.bound + _CLEAR_GAIN:

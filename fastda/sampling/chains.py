@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 from ..arrays import Floats
 from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
-from ..kernels.random.streams import new_stream
+from ..kernels.random.streams import Streams, new_stream
 from ..models.library import Library
 from ..models.problem import Problem
-from ..models.sweeper import NEVER, Streams, Sweeper
+from ..models.sweeper import NEVER, Sweeper
 
 Observer = Callable[[Floats], Any]
 

@@ -17,7 +17,7 @@ from ..jobs import costs
 from ..jobs.runner import Job
 from ..models.library import Library
 from ..models.problem import Problem
-from ..modes.fitting import Plan, fit_library
+from ..modes.fitting import LibraryPlan, fit_library
 from ..modes.search import UNCONFIRMED, Modes, find_modes, settle
 from ..modes.states import States
 from ..posterior import verdict
@@ -98,7 +98,7 @@ class _Rounds:
     def _fit(self, previous: Posterior | None) -> tuple[Library, Floats, float, float]:
         """Return a library, likely allocations, and the seconds of the fit and of one jump."""
         sweeper, rng = self._problem.sweeper, self._job.generator(self._rounds)
-        plan = Plan.within(sweeper, _LIBRARY_SECONDS)
+        plan = LibraryPlan.within(sweeper, _LIBRARY_SECONDS)
         drawn = previous._weighted(previous._some(plan.size)) if previous else None
         library, likely = fit_library(self._job, sweeper, self.modes.states, plan, rng, drawn)
         jump = sweeper.seconds + 2 * costs.proposal(*library.members.shape)

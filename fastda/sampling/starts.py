@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..models.problem import Problem
-from ..modes.rows import Rows
+from ..modes.rows import SearchRows
 
 _MOST_ROWS = 1000
 
@@ -18,7 +18,7 @@ def dispersed_start(problem: Problem, rng: np.random.Generator) -> Floats:
     long to pull apart. Using only part of the data spreads the first draws widely.
     """
     rows = problem.random_rows(min(max(problem.m * 3 // 4, 1), _MOST_ROWS), rng)
-    return rng.permutation(Rows.of(problem, rows).clustered(problem.model.k, 1, rng)[0])
+    return rng.permutation(SearchRows.of(problem, rows).clustered(problem.model.k, 1, rng)[0])
 
 
 def given_starts(problem: Problem, init: Any, chains: int) -> list[Floats]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..spectral.distance import Modes, checked_steps
+from ..spectral.distance import Expansion, checked_steps
 from ..spectral.results import Spectrum
 
 _ROUNDING = 1e-9
@@ -149,7 +149,7 @@ class FiniteDA:
             raise ValueError(
                 f"start must be a row of joint, from 0 to {len(self.matrix) - 1}, not {start!r}"
             )
-        modes = Modes(
+        modes = Expansion(
             self._gaps(), self._eigensolutions[1][start] ** 2, 1 / self.stationary[start] - 1
         )
         return modes.distance(checked_steps(n))

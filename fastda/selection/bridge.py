@@ -1,7 +1,7 @@
 """The evidence from a library, by bridge sampling between its proposals and the chain's draws.
 
 The library's law q is normalised, so with w = k! p(y, data) / q(y) the evidence is the
-normalising constant that `models.bridge` solves for.
+normalising constant that `montecarlo.bridge` solves for.
 """
 
 import dataclasses
@@ -14,11 +14,11 @@ from ..arrays import Floats
 from ..jobs import costs
 from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
-from ..kernels.random.streams import new_stream
-from ..models.bridge import log_normalising_constant
-from ..models.jackknife import jackknife
+from ..kernels.random.streams import Streams, new_stream
 from ..models.library import Library
-from ..models.sweeper import Streams, Sweeper
+from ..models.sweeper import Sweeper
+from ..montecarlo.bridge import log_normalising_constant
+from ..montecarlo.jackknife import jackknife
 from .estimates import RUNS, Estimate
 
 _WARM_UP = 0.2  # Of a run's draws, and dropped.
@@ -61,8 +61,8 @@ class Bridge(NamedTuple):
         )
         sources = np.random.default_rng(stream["word"]).integers(len(library), size=n)
         proposals = sweeper.allocate(library.members[sources], stream)[0]
-        of_proposals = sweeper.log_joint(proposals) - library.log_proposal(proposals, sources)
-        of_draws = sweeper.log_joint(trace.totals) - library.log_proposal(trace.totals)
+        of_proposals = sweeper.log_weights(library, proposals, stream, sources)
+        of_draws = sweeper.log_weights(library, trace.totals, stream)
         return ends[0], stream, of_proposals, of_draws, *np.sort(trace.totals[..., 0]).T
 
     def estimate(

@@ -129,6 +129,6 @@ class Comparison(Saveable):
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the evidence against k, and return the Matplotlib axes."""
-        from ..plots import selection
+        from . import plot
 
-        return selection.evidence(self, ax)
+        return plot.evidence(self, ax)

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..counting import count_orbits
 from ..jobs import costs
 from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
 from ..kernels.particles import absorb
 from ..kernels.random.streams import new_stream
-from ..models.counting import count_orbits
-from ..models.jackknife import jackknife
 from ..models.mixture import Mixture, kernel_prior
 from ..models.observations import terms
 from ..models.problem import Problem
+from ..montecarlo.jackknife import jackknife
 from .estimates import RUNS, Estimate
 from .order import balanced_order
 
@@ -29,7 +29,7 @@ _MOST_NUMBERS = 2**22  # In one run's particles.
 _WIDEST_SPREAD = 1.0  # Of the runs' logs. Past it their mean is set by the few highest.
 
 
-class Run(NamedTuple):
+class Particles(NamedTuple):
     """A run's particles, and its estimate for the observations so far."""
 
     totals: Floats
@@ -50,11 +50,11 @@ def _advance(
     model: Mixture,
     data: Floats,
     order: Any,
-    run: Run,
+    run: Particles,
     start: int,
     stop: int,
     sweep_at: list[int],
-) -> Run:
+) -> Particles:
     """Take observations ``start`` to ``stop`` of ``order``, sweeping at the given counts."""
     totals, weight, stream = run.totals.copy(), run.weight.copy(), run.stream.copy()
     alive, log_evidence, prior = run.alive, run.log_evidence, kernel_prior(model)
@@ -67,7 +67,7 @@ def _advance(
             totals, weight = _evened(totals[:alive], weight[:alive], len(weight), stream)
             totals = seen.run(totals, stream, _SWEEPS).states
             alive = len(weight)
-    return Run(totals, weight, alive, stream, log_evidence)
+    return Particles(totals, weight, alive, stream, log_evidence)
 
 
 def log_evidences(
@@ -83,7 +83,9 @@ def log_evidences(
         sweep_at.append(n)
     totals, weight = np.zeros((particles, k, problem.width)), np.ones(particles)
     key, rows = int(rng.integers(2**63)) if rng else 0, problem.all_rows()
-    runs = [Run(totals, weight, 1, new_stream(key, number), 0.0) for number in range(runs_wanted)]
+    runs = [
+        Particles(totals, weight, 1, new_stream(key, number), 0.0) for number in range(runs_wanted)
+    ]
     points = problem.points(rows)
     orders = [rows[balanced_order(points, rng)] if rng else rows for _ in runs]
     seconds = particles * costs.particle_step(k, problem.width)
@@ -98,7 +100,7 @@ def log_evidences(
             )
             for order, run in zip(orders, runs, strict=True)
         ]
-        runs = list(map(Run._make, job.map(_advance, tasks)))
+        runs = list(map(Particles._make, job.map(_advance, tasks)))
     return np.array([run.log_evidence for run in runs])
 
 

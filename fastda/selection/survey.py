@@ -16,7 +16,7 @@ from ..arrays import Floats
 from ..jobs.runner import Job
 from ..models.library import Library
 from ..models.problem import Problem
-from ..modes.fitting import Plan, fit_library
+from ..modes.fitting import LibraryPlan, fit_library
 from ..modes.search import find_modes
 from ..storage import Record
 from . import smc
@@ -51,7 +51,7 @@ def survey(job: Job, problem: Problem) -> Survey:
         return Survey(exact)
     sweeper, rng = problem.sweeper, job.generator(problem.model.k, 0)
     modes = find_modes(job, problem, _SEARCH_SECONDS, rng, _POPULATION)
-    plan = Plan.within(sweeper, _LIBRARY_SECONDS)
+    plan = LibraryPlan.within(sweeper, _LIBRARY_SECONDS)
     library, starts = fit_library(job, sweeper, modes.states, plan, rng)
     bridge = Bridge(sweeper, library, starts[:RUNS])
     pairs = int(np.clip(_FIRST_LOOK_SECONDS / (RUNS * bridge.seconds), *_FIRST_PAIRS))

@@ -18,7 +18,7 @@ def checked_steps(n: Any) -> Floats:
     return steps.astype(float)
 
 
-class Modes(NamedTuple):
+class Expansion(NamedTuple):
     """A reversible chain as seen from one start.
 
     After n > 0 steps the distance is the sum of ``weights * (1 - gaps) ** (2 n)``, where

@@ -88,7 +88,7 @@ class Spectrum(Saveable):
         return convergence.spectra({"chain": self}, ax)
 
 
-class Estimate(NamedTuple):
+class Findings(NamedTuple):
     """What a Monte Carlo method found, the draws that it spent, and whether it met ``tol``."""
 
     mda: Spectrum

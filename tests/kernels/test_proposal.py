@@ -25,33 +25,41 @@ def test_the_permanent_is_right_however_far_its_terms_underflow(k, size):
     scores = np.einsum("rjs,yls->yrlj", library.members, totals)
     terms = [scores[..., range(k), order].sum(axis=2) for order in itertools.permutations(range(k))]
     expected = special.logsumexp(terms - library.log_likelihood, axis=(0, 2)) - math.log(64)
-    np.testing.assert_allclose(library.log_proposal(totals), expected, rtol=0, atol=2e-5)
+    found = library.log_proposal(totals, new_stream(0, 0))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=2e-5)
+
+
+def test_a_sampled_permanent_is_unbiased():
+    rng, k, n = np.random.default_rng(0), 9, 20_000
+    library = Library(rng.normal(0, 1, (1, k, 3)).repeat(32, axis=0), np.zeros(32))
+    totals = rng.normal(size=(k, 3))
+    totals[1], totals[5:7] = totals[0], 0
+    scores = totals @ library.members[0].T
+    orders = np.array(list(itertools.permutations(range(k))))
+    expected = special.logsumexp(scores[range(k), orders].sum(axis=1))
+    ratios = np.exp(library.log_proposal(totals[None].repeat(n, 0), new_stream(0, 0)) - expected)
+    assert abs(ratios.mean() - 1) < 4 * ratios.std() / np.sqrt(n) < 0.03
 
 
 @pytest.mark.parametrize("k", [3, 9])
-def test_each_partition_is_proposed_as_often_as_q_says(k):
-    """At k = 9 a greedy rule stands for the permanent. Equal counts give equal totals."""
-    problem, stream = (
-        Problem.of(fastda.Mixture(fastda.Poisson(2, 1), k), [0, 1, 1, 5]),
-        new_stream(0, 0),
-    )
-    trace = problem.sweeper.run(np.zeros((1, k, 2)), stream, 32, range(32)).trace
-    library = Library(with_weights(trace.coefficients, trace.weight), trace.log_likelihood)
+def test_proposals_weighted_by_q_count_each_partition_once(k):
+    """At k = 9 the permanent is sampled. Equal counts give equal totals."""
+    problem = Problem.of(fastda.Mixture(fastda.Poisson(2, 1), k), [0, 1, 1, 5])
+    stream = new_stream(0, 0)
+    trace = problem.sweeper.run(np.zeros((1, k, 2)), stream, 2, range(2)).trace
+    members = with_weights(trace.coefficients, trace.weight)
+    library = Library(members.repeat(16, axis=0), trace.log_likelihood.repeat(16))
     sources = np.arange(200_000) % 32
     proposed = problem.sweeper.allocate(library.members[sources], stream)[0]
-    proposed = proposed[np.isfinite(library.log_proposal(proposed, sources))]
-    assert (len(proposed) == len(sources)) == (k == 3)
+    weights = np.exp(-library.log_proposal(proposed, stream, sources))
 
     def unlabelled(totals):
         return np.sort(totals @ [10, 1]) @ 50.0 ** np.arange(k)
 
-    labels = naive.states(4, min(k, 4))
-    is_first = (
-        labels <= np.maximum.accumulate(np.c_[0 * labels[:, 0] - 1, labels], 1)[:, :-1] + 1
-    ).all(1)
-    partitions = problem.totals(labels[is_first])
-    empties = special.factorial((partitions[..., 0] == 0).sum(axis=1))
-    keys, place = np.unique(unlabelled(partitions), return_inverse=True)
-    expected = len(sources) * np.bincount(place, np.exp(library.log_proposal(partitions)) / empties)
-    counted = np.bincount(np.searchsorted(keys, unlabelled(proposed)), minlength=len(keys))
-    assert (np.abs(counted - expected) < 4.5 * np.sqrt(expected) + 1).all()
+    keys, allocations = np.unique(
+        unlabelled(problem.totals(naive.states(4, k))), return_counts=True
+    )
+    place = np.searchsorted(keys, unlabelled(proposed))
+    mean, square = (np.bincount(place, weights**p, len(keys)) / len(sources) for p in (1, 2))
+    error = np.sqrt(square / len(sources))
+    assert (np.abs(mean - allocations / math.factorial(k)) < 4.5 * error).all()

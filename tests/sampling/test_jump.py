@@ -7,6 +7,10 @@ import pytest
 
 import fastda
 from fastda import Mixture, Normal, ReliabilityWarning
+from fastda.kernels.random.streams import new_stream
+from fastda.models.library import Library
+from fastda.models.problem import Problem
+from fastda.models.sweeper import with_weights
 from fastda.modes import search
 from fastda.sampling import jump
 
@@ -101,6 +105,22 @@ def test_a_best_mode_that_one_search_alone_found_is_reported(galaxy, monkeypatch
     monkeypatch.setattr(jump, "_SEARCH_SECONDS", 0.1)
     with pytest.warns(ReliabilityWarning, match="searches did not agree"):
         fastda.sample(Mixture(Normal(), 3), galaxy, rng=0)
+
+
+def test_jumps_are_exact_and_often_accepted_where_the_permanent_is_sampled():
+    model, data = Mixture(naive.PAPER_PRIOR, 9), naive.DATA_1[[0, 0, 1, 2, 3, 4, 5]]
+    problem, stream = Problem.of(model, data), new_stream(0, 0)
+    sweeper, start = problem.sweeper, np.zeros((1, 9, 3))
+    trace = sweeper.run(start, stream, 640, range(0, 640, 10)).trace
+    library = Library(with_weights(trace.coefficients, trace.weight), trace.log_likelihood)
+    every = range(60_000)
+    jumping = sweeper.run(start, stream, len(every), every, library=library, jumps=every)
+    plain = sweeper.run(start, stream, 5 * len(every), range(0, 5 * len(every), 5))
+    assert jumping.accepted > 0.7 * len(every)
+    (ours, error), (theirs, their_error) = (
+        naive.batch_mean(np.sort(run.trace.totals[..., 0])) for run in (jumping, plain)
+    )
+    assert (np.abs(ours - theirs) <= 4 * np.hypot(error, their_error)).all()
 
 
 def test_more_components_than_a_permanent_can_take():

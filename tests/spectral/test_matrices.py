@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastda
-from fastda.models.counting import count_orbits
+from fastda.counting import count_orbits
 from fastda.spectral.matrix.orbits import Orbits
 
 from .. import naive

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from .delimiter import rows_of
 from .numbers import is_missing, is_number, is_word, parse, shape
 
-Rows = Sequence[list[str]]
+Records = Sequence[list[str]]
 
 _SLIP = re.compile(r"[-+<>~$]?[\d.,]+\S?\d*|[a-z.]+ [-+]?\d+[.,]\d+")  # 9.1x, <5, about 9.2
 _RARE = 0.2  # A row that makes up more of a table than this is a pattern of answers.
 _YEAR = re.compile(r"(1[89]|2[01])\d\d")
 
 
-def first_with_numbers(rows: Rows, width: int, numeric: list[int]) -> int:
+def first_with_numbers(rows: Records, width: int, numeric: list[int]) -> int:
     """Find where the data start, counting a row with a slip in it as data, not as a header."""
 
     def cells(row: list[str]) -> list[str]:
@@ -40,7 +40,7 @@ def first_with_numbers(rows: Rows, width: int, numeric: list[int]) -> int:
     return first
 
 
-def first_with_answers(rows: Rows, numbers: list[int], width: int) -> int:
+def first_with_answers(rows: Records, numbers: list[int], width: int) -> int:
     """Find where a table of text starts: answers recur in their columns, and names do not."""
     full = [
         i
@@ -89,7 +89,7 @@ def first_with_answers(rows: Rows, numbers: list[int], width: int) -> int:
     return start
 
 
-def doubt(rows: Rows, first: int, numbers: list[int]) -> ValueError:
+def doubt(rows: Records, first: int, numbers: list[int]) -> ValueError:
     """Return the error for a row that could be the header."""
     skip = f" with --skip {numbers[first] - 1}" * (first > 0)
     return ValueError(
@@ -98,7 +98,7 @@ def doubt(rows: Rows, first: int, numbers: list[int]) -> ValueError:
     )
 
 
-def is_numbered(row: list[str], below: Rows) -> bool:
+def is_numbered(row: list[str], below: Records) -> bool:
     """Recognise the header 0, 1, 2 that pandas writes over its index and columns without names."""
     return (
         bool(row[1:] and below)
@@ -107,7 +107,7 @@ def is_numbered(row: list[str], below: Rows) -> bool:
     )
 
 
-def may_be_names(row: list[str], below: Rows, numeric: list[int]) -> bool:
+def may_be_names(row: list[str], below: Records, numeric: list[int]) -> bool:
     """Say whether a first row of numbers is so unlike the rest that it could be a header."""
     if not (below := [cells for cells in below if len(cells) == len(row)]):
         return False

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from . import header
 from .delimiter import SAMPLE, find_delimiter, split
-from .header import Rows
+from .header import Records
 from .numbers import is_missing, is_number, is_word
 from .options import Reading
 
@@ -22,7 +22,7 @@ class Layout(NamedTuple):
     fields: list[int]  # Those that are columns: not row names, and not empty throughout.
     numeric: list[int]  # Those of them that hold numbers.
     has_row_names: bool
-    sample: Rows  # The first rows of data.
+    sample: Records  # The first rows of data.
 
     def title(self, field: int) -> str:
         """Return a field's position among the columns, and its name."""
@@ -34,7 +34,7 @@ class Layout(NamedTuple):
         return [row[field] for row in self.sample]
 
 
-def _body(rows: Rows, has_words: bool) -> Rows:
+def _body(rows: Records, has_words: bool) -> Records:
     """Return the rows that surely hold data, and have the table's width."""
     body = [row for row in rows if has_words or any(map(is_number, row))]
     width = statistics.mode(len(row) for row in reversed(body)) if body else 0
@@ -42,7 +42,7 @@ def _body(rows: Rows, has_words: bool) -> Rows:
     return body[len(body) > 1 :]
 
 
-def _first_row(rows: Rows, numbers: list[int], width: int, numeric: list[int]) -> int:
+def _first_row(rows: Records, numbers: list[int], width: int, numeric: list[int]) -> int:
     """Return the first row of a table of numbers, unless that is in doubt."""
     first = header.first_with_numbers(rows, width, numeric)
     if header.is_numbered(rows[first], rows[first + 1 :]):
@@ -57,7 +57,7 @@ def _first_row(rows: Rows, numbers: list[int], width: int, numeric: list[int]) -
     return first
 
 
-def _has_row_names(names: list[str], body: Rows) -> bool:
+def _has_row_names(names: list[str], body: Records) -> bool:
     if not names or len(body[0]) == 1:
         return False
     firsts = [row[0] for row in body]

@@ -25,7 +25,7 @@ from .text import text_lines
 from .workbook import read_sheet
 
 
-class Rows(NamedTuple):
+class Input(NamedTuple):
     """What was read, and where each row came from."""
 
     table: Table
@@ -42,7 +42,7 @@ def _rows(
     layout: Layout,
     fields: list[int],
     reading: Reading,
-) -> Rows:
+) -> Input:
     """Name the columns, and set the frequency apart."""
     width = len(fields) - bool(reading.frequency)
     names = [layout.names[field] or str(layout.fields.index(field) + 1) for field in fields[:width]]
@@ -50,10 +50,10 @@ def _rows(
     table = Table(
         np.ascontiguousarray(values[:, :width]), tuple(names), tuple(labels[:width]), is_vetted=True
     )
-    return Rows(table, values[:, width] if reading.frequency else None, lines, fields)
+    return Input(table, values[:, width] if reading.frequency else None, lines, fields)
 
 
-def _from_lines(lines: list[str], reading: Reading) -> Rows:
+def _from_lines(lines: list[str], reading: Reading) -> Input:
     if hint := re.fullmatch(r'"?sep=(.)"?', lines[0]):
         delimiter = reading.delimiter or hint[1]
         reading = dataclasses.replace(reading, delimiter=delimiter, skip=max(reading.skip, 1))
@@ -78,7 +78,7 @@ def _from_lines(lines: list[str], reading: Reading) -> Rows:
     return rows._replace(ids=[layout.names[id_field] or "id", *(ids[line] for line in kept)])
 
 
-def _from_workbook(raw: bytes, reading: Reading) -> Rows:
+def _from_workbook(raw: bytes, reading: Reading) -> Input:
     lines, uncomputed = read_sheet(raw, reading)
     in_reach = range(reading.skip + 1, len(lines) - (reading.skip_footer or 0) + 1)
     uncomputed = [(line, field) for line, field in uncomputed if line in in_reach]
@@ -97,7 +97,7 @@ def _from_workbook(raw: bytes, reading: Reading) -> Rows:
     )
 
 
-def _from_npy(raw: bytes, reading: Reading) -> Rows:
+def _from_npy(raw: bytes, reading: Reading) -> Input:
     array = np.load(io.BytesIO(raw), allow_pickle=False)
     if array.ndim not in ((1,) if array.dtype.names else (1, 2)) or not array.size:
         raise ValueError(f"it holds an array of shape {array.shape}, not a table")
@@ -136,7 +136,7 @@ def _from_npy(raw: bytes, reading: Reading) -> Rows:
     )
 
 
-def read_table(source: str, reading: Reading) -> Rows:
+def read_table(source: str, reading: Reading) -> Input:
     """Read a text, .npy or .xlsx file, told apart by content; "-" is standard input."""
     try:
         raw = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()

@@ -30,7 +30,8 @@ STREAM = np.dtype(
 ONE_STREAM = numba.from_dtype(STREAM)
 STREAMS = writes(ONE_STREAM, 1)
 
-Stream = Any  # For annotations: one record of dtype STREAM.
+Stream = Any  # For annotations: one record of dtype STREAM,
+Streams = NDArray[Any]  # and an array of one such, from `new_stream`.
 
 
 @inline
@@ -62,7 +63,7 @@ def _seed_first(streams: Any, key: int, number: int) -> None:
     seed(streams[0], key, number)
 
 
-def new_stream(key: int, number: int) -> NDArray[Any]:
+def new_stream(key: int, number: int) -> Streams:
     """Return a seeded stream, as an array of one record."""
     streams = np.zeros(1, STREAM)
     _seed_first(streams, key, number)

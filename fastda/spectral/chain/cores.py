@@ -17,10 +17,10 @@ from ...arrays import Floats, Indices
 from ...jobs.runner import Job, Task
 from ...kernels.compile import read_only
 from ...kernels.cores import Locator, locate, run_to_cores
-from ...kernels.random.streams import new_stream
+from ...kernels.random.streams import Streams, new_stream
 from ...kernels.vector.lanes import LANES
 from ...models.library import Library
-from ...models.sweeper import Streams, Sweeper
+from ...models.sweeper import Sweeper
 from ...storage import Record
 
 #: A state is a new mode if most chains from it meet no known core in so many sweeps. Faster
@@ -72,7 +72,7 @@ class Cores(tuple[Core, ...]):
         typical = np.reshape([core.typical for core in self], (-1, k, width))
         threshold = np.array([core.threshold for core in self], dtype=float)
         sizes = np.reshape([core.sizes for core in self], (-1, k, 2))
-        space = np.zeros((k, k, 1)), np.zeros((2, k), np.int64)
+        space = np.zeros((k, k)), np.zeros((2, k), np.int64)
         return Locator._make((*map(read_only, (typical, threshold, sizes)), *space))
 
     def locate(self, totals: Floats) -> tuple[Indices, Floats]:

@@ -21,8 +21,8 @@ import numpy as np
 from ...arrays import Floats
 from ...jobs.costs import TASK_SECONDS
 from ...jobs.runner import Job, Task
-from ...kernels.random.streams import new_stream
-from ...models.sweeper import Streams, Sweeper
+from ...kernels.random.streams import Streams, new_stream
+from ...models.sweeper import Sweeper
 from .cores import LIFETIME, TRAP_LIFETIME, Core, Cores, around
 from .gaps import Gap
 

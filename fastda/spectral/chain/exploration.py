@@ -18,11 +18,10 @@ from ...arrays import Floats, Indices
 from ...jobs import costs
 from ...jobs.costs import TASK_SECONDS
 from ...jobs.runner import Job, Task
-from ...kernels.random.streams import new_stream
+from ...kernels.random.streams import Streams, new_stream
 from ...models.library import Library
 from ...models.problem import Problem
-from ...models.sweeper import Streams
-from ...modes.rows import Rows, rows_with_outliers
+from ...modes.rows import SearchRows, rows_with_outliers
 from . import seeds
 from .cores import LIFETIME, TRAP_LIFETIME, Cores, with_new_cores
 from .escape import random_allocations
@@ -103,7 +102,7 @@ class Exploration:
         self._job, self.sweeper, self._rng = job, problem.sweeper, rng
         self._key, self._streams = int(rng.integers(2**63)), 0
         rows = rows_with_outliers(problem, rng)
-        self._rows = Rows.of(problem, rows, np.full(len(rows), problem.m / len(rows)))
+        self._rows = SearchRows.of(problem, rows, np.full(len(rows), problem.m / len(rows)))
         self.cores, self.spent = cores, 0.0
         self.channels: dict[Move, Channel] = {}
         self._loose: list[Library] = []  # Libraries that have made no move yet.

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ...models.jackknife import jackknife
 from ...models.library import Library
+from ...montecarlo.jackknife import jackknife
 from .exploration import Exploration
 from .gaps import CONFIDENCE, Gap, ascending
 from .network import SECTORS, Move, Network, by_move
@@ -48,7 +48,7 @@ def _without(values: Floats) -> Floats:
 
 
 @dataclass
-class _Shots:
+class _ShotSums:
     """Each run's library for one move, and its sums so far."""
 
     libraries: list[Library]
@@ -80,7 +80,7 @@ class _Measurement:
         self._times: dict[tuple[Move, int], list[tuple[int, Floats]]] = defaultdict(list)
         self.reside(list(modes))
         self._shots = {
-            move: _Shots([channel.library] * _RUNS)
+            move: _ShotSums([channel.library] * _RUNS)
             for move, channel in explored.channels.items()
             if channel.library
             and self._counts(move, self.counted_from(move)).sum() < _ENOUGH_COUNTS

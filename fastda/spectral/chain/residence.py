@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Indices
-from ...models.bridge import log_normalising_constant
-from ...models.sweeper import Streams, Sweeper
+from ...kernels.random.streams import Streams
+from ...models.sweeper import Sweeper
+from ...montecarlo.bridge import log_normalising_constant
 from ...storage import Record
 from .cores import LIFETIME, Cores
 from .network import Move, by_move
@@ -71,9 +72,9 @@ def reside(sweeper: Sweeper, cores: Cores, mode: int, sweeps: int, stream: Strea
     draws = inside[np.linspace(0, len(inside) - 1, _PAIRS).astype(int)] if len(inside) else inside
     sources = np.random.default_rng(stream["word"]).integers(len(library), size=_PAIRS)
     proposals = sweeper.allocate(library.members[sources], stream)[0]
-    of_proposals = sweeper.log_joint(proposals) - library.log_proposal(proposals, sources)
+    of_proposals = sweeper.log_weights(library, proposals, stream, sources)
     of_proposals[cores.locate(proposals)[0][:, 0] != mode] = -np.inf
-    of_draws = sweeper.log_joint(draws) - library.log_proposal(draws)
+    of_draws = sweeper.log_weights(library, draws, stream)
     return Residence(of_proposals, of_draws, done, len(inside), ends, times)
 
 

@@ -9,11 +9,12 @@ import itertools
 import numpy as np
 
 from ...arrays import Floats
+from ...kernels.random.streams import Streams
 from ...kernels.vector.lanes import LANES
 from ...models.library import Library
-from ...models.sweeper import Streams, Sweeper, with_weights
+from ...models.sweeper import Sweeper, with_weights
 from ...modes.changes import changed
-from ...modes.rows import Rows
+from ...modes.rows import SearchRows
 from .cores import TRAP_LIFETIME, Core, Cores
 from .escape import random_allocations
 from .network import Move
@@ -40,7 +41,9 @@ def swaps(core: Core, rng: np.random.Generator) -> list[Floats]:
     return [_mixed(core.inside, *pair, rng) for (a, b), pair in distinct.items() if a != b]
 
 
-def exits(cores: Cores, mode: int, sweeper: Sweeper, rows: Rows, stream: Streams) -> list[Floats]:
+def exits(
+    cores: Cores, mode: int, sweeper: Sweeper, rows: SearchRows, stream: Streams
+) -> list[Floats]:
     """Return sets of far totals: the first mode's, the nearest others', and random ones."""
     core, rng = cores[mode], np.random.default_rng(stream["word"])
     others = {i: core.aligned(other.inside) for i, other in enumerate(cores) if i != mode}

@@ -25,12 +25,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...arrays import Floats, Indices
+from ...kernels.random.streams import Streams
 from ...kernels.vector.lanes import LANES
 from ...models.library import Library
-from ...models.sweeper import Streams, Sweeper
+from ...models.sweeper import Sweeper
 from ...modes.fitting import resampled
 from ...modes.rows import softmax
 from ...storage import Record
@@ -101,7 +101,7 @@ class _Shots(NamedTuple):
     starts: Floats
     draws: Library
     legs: Legs
-    is_allowed: NDArray[np.bool_]  # See `Library.log_proposal`.
+    sources: Indices  # The member, or the anchor, that each shot came from.
 
 
 def _fire(
@@ -124,9 +124,8 @@ def _fire(
         np.vstack([library.members[sources], drawn]),
         np.append(library.log_likelihood[sources], log_likelihood),
     )
-    log_q = np.append(library.log_proposal(proposed, sources), anchors.log_proposal(drawn, moored))
     legs = Legs._make(map(np.concatenate, zip(first, second, strict=True)))
-    return _Shots(starts, draws, legs, np.isfinite(log_q))
+    return _Shots(starts, draws, legs, np.append(sources, moored))
 
 
 def _joined(cores: Cores, shots: _Shots) -> list[tuple[int, Indices, Indices]]:
@@ -136,8 +135,7 @@ def _joined(cores: Cores, shots: _Shots) -> list[tuple[int, Indices, Indices]]:
     second leg of a shot from a parameter value is then no part of the shot.
     """
     origins, places, n = cores.locate(shots.starts)[0], shots.legs.places, len(shots.starts)
-    allowed, is_inside = np.flatnonzero(shots.is_allowed), origins[:, 0] >= 0
-    outside, inside = allowed[~is_inside[allowed]], allowed[is_inside[allowed]]
+    outside, inside = np.flatnonzero(origins[:, 0] < 0), np.flatnonzero(origins[:, 0] >= 0)
     paths = list[tuple[int, Indices, Indices]]()
     for which, offsets in ((outside, [0, n]), (inside, [0]), (inside[inside < n // 2], [n])):
         legs = which[:, None] + offsets
@@ -169,9 +167,14 @@ def _batch(
     log_likelihood = np.concatenate([legs.log_likelihood, shots.draws.log_likelihood])[steps]
 
     log_pi, cuts = sweeper.log_joint(totals), np.cumsum(lengths) - lengths
-    of_draws = anchors.log_proposal(weighted) - log_likelihood
+    # A shot's own allocation is its path's first state, and its own draw is the second's.
+    shot = np.array([shot for shot, *_ in paths], dtype=np.int64)
+    members, moorings = np.full((2, len(steps)), -1)
+    members[cuts[shot < n]] = shots.sources[shot[shot < n]]
+    moorings[cuts[shot >= n] + 1] = shots.sources[shot[shot >= n]]
+    of_draws = anchors.log_proposal(weighted, stream, moorings) - log_likelihood
     of_draws[cuts] = -np.inf  # That draw is off the path, or else is the first leg's.
-    log_ratio = np.logaddexp(library.log_proposal(totals) - log_pi, of_draws)
+    log_ratio = np.logaddexp(library.log_proposal(totals, stream, members) - log_pi, of_draws)
     log_ratio -= math.log(2) + math.lgamma(k + 1)
     height = log_pi - np.vecdot(weighted, totals).sum(axis=1) + log_likelihood
     lowest = [a + height[a : a + n].argmin() for a, n in zip(cuts, lengths, strict=True)]

@@ -16,7 +16,7 @@ from ...jobs.runner import Job
 from ...models.problem import Problem
 from ...modes.search import find_modes
 from ...sampling.starts import dispersed_start
-from ..results import Estimate, Spectrum, spectrum_of_gaps
+from ..results import Findings, Spectrum, spectrum_of_gaps
 from .bulk import CHAINS, Bulk, bulk_gaps
 from .cores import LIFETIME, TRAP_LIFETIME, Cores, with_new_cores
 from .escape import escape
@@ -51,7 +51,7 @@ def _as_spectrum(gaps: list[Gap], n: int) -> Spectrum:
     return spectrum_of_gaps(values, values * errors, n)._with_log_gap(*gaps[0][:2])
 
 
-def _estimate(free: list[Gap], labelled: list[Gap], bulk: Bulk, n: int) -> Estimate:
+def _estimate(free: list[Gap], labelled: list[Gap], bulk: Bulk, n: int) -> Findings:
     both = ascending(free + labelled)
     if labelled and labelled[0].is_bound:  # Then MDA may be slower than any gap that was measured.
         both[0] = both[0].as_bound()
@@ -61,7 +61,7 @@ def _estimate(free: list[Gap], labelled: list[Gap], bulk: Bulk, n: int) -> Estim
     # Only the estimates that the bulk's runs gave would gain from more of those.
     leading = both[:1] + free[:1]
     reached = bulk.reached or not any(g.source == "bulk" and not g.is_bound for g in leading)
-    return Estimate(mda, fs, bulk.sweeps, reached, within, (of_mda, of_fs))
+    return Findings(mda, fs, bulk.sweeps, reached, within, (of_mda, of_fs))
 
 
 def _copies(labelled: list[Gap], k: int) -> list[Gap]:
@@ -89,7 +89,7 @@ def _rare(job: Job, problem: Problem, cores: Cores, seconds: float) -> Rare:
     return rare_gaps(explored, (1 - _SEARCH - _ESCAPE) * seconds, rng)
 
 
-def _bulk_alone(job: Job, problem: Problem, n: int, tol: float, budget: int | None) -> Estimate:
+def _bulk_alone(job: Job, problem: Problem, n: int, tol: float, budget: int | None) -> Findings:
     starts = [dispersed_start(problem, job.generator(chain)) for chain in range(CHAINS)]
     bulk = bulk_gaps(job, problem, starts, n, tol, budget)
     labelled = _copies(bulk.labelled, problem.model.k)
@@ -102,7 +102,7 @@ def _seconds_beyond_the_bulk(job: Job, problem: Problem, budget: int | None) -> 
     return job.planned("seconds", budget / 2 * problem.sweeper.seconds if budget else _SECONDS)
 
 
-def chain_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | None) -> Estimate:
+def chain_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | None) -> Findings:
     """Estimate both spectra. A ``budget`` of sweeps is shared by the bulk and the rest."""
     seconds = _seconds_beyond_the_bulk(job, problem, budget)
     if not seconds:

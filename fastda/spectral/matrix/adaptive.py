@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Floats
+from ...counting import count_orbits, count_states
 from ...jobs import costs
 from ...jobs.costs import TASK_SECONDS
 from ...jobs.memory import require_memory
 from ...jobs.runner import Job
-from ...models.counting import count_orbits, count_states
 from ...models.problem import Problem
-from ..results import Estimate, Spectrum
+from ..results import Findings, Spectrum
 from .flows import Solution, solve_both
 from .orbits import Orbits
-from .rows import LARGEST_NET, Plan, draw_seconds, estimate, log_stationary
+from .rows import LARGEST_NET, RowPlan, draw_seconds, estimate, log_stationary
 from .small_gaps import refined
 
 MAX_ENTRIES = 6e8  # Orbits times states: k = 2 to m = 15, k = 3 to m = 10, k = 4 to m = 8.
@@ -62,7 +62,7 @@ def _shortfall(spectrum: Spectrum, tol: float) -> float:
     return spectrum.gap_stderr / min(tol, _RELATIVE_GAP_ERROR * spectrum.gap)
 
 
-def _steer(solutions: tuple[Solution, ...], plan: Plan, baseline: Floats, tol: float) -> Floats:
+def _steer(solutions: tuple[Solution, ...], plan: RowPlan, baseline: Floats, tol: float) -> Floats:
     """Share the next round's draws by each row's part in the eigenvalues and their errors.
 
     A row's part in the error is the better guide, but it is noisy, so it is blended with
@@ -79,17 +79,17 @@ def _steer(solutions: tuple[Solution, ...], plan: Plan, baseline: Floats, tol: f
     return 0.8 * _normalised(shares) + 0.2 * baseline
 
 
-def _plan(shares: Floats, draws: float, seconds: float) -> Plan:
+def _plan(shares: Floats, draws: float, seconds: float) -> RowPlan:
     """Split each row's draws into nets, with more of them where a row's noise matters."""
     slots = np.clip(np.ceil(64 * shares), 1, 15).astype(np.int64)
     largest = np.clip(TASK_SECONDS / seconds, _LEAST_BATCH, LARGEST_NET)
     wanted = np.clip(shares * draws / (slots + 1), _LEAST_BATCH, largest)
     size = 2 ** np.log2(wanted).astype(np.int64)
     batches = np.maximum(shares * draws // size, slots + 1).astype(np.int64)
-    return Plan(size * batches, batches, slots)
+    return RowPlan(size * batches, batches, slots)
 
 
-def matrix_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | None) -> Estimate:
+def matrix_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | None) -> Findings:
     """Run rounds until the errors reach ``tol``, or ``budget`` draws are spent."""
     orbits = Orbits(problem.m, problem.model.k)
     log_pi = log_stationary(problem, orbits)
@@ -98,7 +98,7 @@ def matrix_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int |
     seconds = draw_seconds(job, problem)
     budget = budget or max(int(_DEFAULT_SECONDS / seconds), 8 * pilot)
 
-    def run_round(plan: Plan, previous: tuple[Solution, ...], key: int) -> tuple[Solution, ...]:
+    def run_round(plan: RowPlan, previous: tuple[Solution, ...], key: int) -> tuple[Solution, ...]:
         job.progress.expect(costs.eigenvalue_solve(len(orbits.states)))
         rows = estimate(job, problem, orbits, plan, quasi=True, key=key)
         found = solve_both(job, rows, log_pi, orbits, n, previous)
@@ -113,6 +113,6 @@ def matrix_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int |
         spent += int(plan.draws.sum())
         shortfall = max(_shortfall(solution.spectrum, tol) for solution in solutions)
         if shortfall <= 1 or budget - spent < 1.5 * draws:
-            return Estimate(solutions[0].spectrum, solutions[1].spectrum, spent, shortfall <= 1)
+            return Findings(solutions[0].spectrum, solutions[1].spectrum, spent, shortfall <= 1)
         shares = _steer(solutions, plan, baseline, tol)
         draws = min(draws * np.clip(shortfall**1.2, 2, 16), budget - spent)

@@ -13,22 +13,22 @@ import numpy as np
 
 from ...arrays import Floats, Indices
 from ...checks import one_of, positive, whole
+from ...counting import count_states
 from ...jobs import costs
 from ...jobs.costs import TASK_SECONDS
 from ...jobs.memory import require_memory
 from ...jobs.runner import Job, Seed, start_job
 from ...jobs.workers import interruptibly
-from ...models.counting import count_states
 from ...models.mixture import Mixture
 from ...models.problem import Problem
 from ...models.result import Result
 from ...priors.defaults import with_fitted_priors
 from ...storage import PathLike
-from ..distance import Modes, checked_steps
+from ..distance import Expansion, checked_steps
 from ..results import Spectra
 from .flows import Flows, solve_both
 from .orbits import Orbits
-from .rows import Plan, Rows, draw_seconds, estimate, log_stationary
+from .rows import RowPlan, Rows, draw_seconds, estimate, log_stationary
 from .small_gaps import SMALL, refined
 
 _MOST_DRAWS_BEHIND_A_SMALL_GAP = 2**21
@@ -125,7 +125,7 @@ class TransitionMatrices(Result):
             )
         return {"mda": mda, "fs": (gaps, functions[:, self._orbits.orbit])}
 
-    def _modes_from(self, start: Any, algorithm: str) -> Modes:
+    def _modes_from(self, start: Any, algorithm: str) -> Expansion:
         one_of("algorithm", algorithm, _ALGORITHMS)
         labels, k, m = np.asarray(start), self.model.k, len(self.data)
         if labels.dtype.kind not in "iu" or labels.shape not in ((), (m,)):
@@ -139,7 +139,7 @@ class TransitionMatrices(Result):
         gaps, functions = self._modes[algorithm]
         with np.errstate(over="ignore"):
             at_start = np.expm1(-self._log_stationary[self._orbits.orbit[state]])
-        return Modes(gaps, functions[:, state] ** 2, at_start)
+        return Expansion(gaps, functions[:, state] ** 2, at_start)
 
     def chi_squared(self, start: Any, n: Any, *, algorithm: str = "fs") -> Any:
         """Return the chi-squared distance from stationarity after ``n`` sweeps.
@@ -183,12 +183,12 @@ class TransitionMatrices(Result):
         return f"{self._heading('Transition matrices')}\n{n:,} x {n:,}, from {draws:,} draws a row"
 
 
-def _equal_rows(orbits: Orbits, draws: int, seconds: float) -> Plan:
+def _equal_rows(orbits: Orbits, draws: int, seconds: float) -> RowPlan:
     """Give each row its draws, and as many noise rows as a few megabytes will hold."""
     n = len(orbits.first)
     slots = int(np.clip(2**21 // (n * len(orbits.states)), 1, min(31, draws - 1)))
     batches = max(slots + 1, math.ceil(draws * seconds / TASK_SECONDS))
-    return Plan(np.full(n, draws), np.full(n, batches), np.full(n, slots))
+    return RowPlan(np.full(n, draws), np.full(n, batches), np.full(n, slots))
 
 
 def transition_matrix(

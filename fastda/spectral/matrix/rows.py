@@ -27,7 +27,7 @@ LARGEST_NET = 2**16
 _NET_COORDINATES = 32
 
 
-class Plan(NamedTuple):
+class RowPlan(NamedTuple):
     """For each orbit, its draws, the batches that they come in, and its noise rows."""
 
     draws: Indices
@@ -80,7 +80,7 @@ def _estimate_batches(
 
 
 def estimate(
-    job: Job, problem: Problem, orbits: Orbits, plan: Plan, *, quasi: bool, key: int
+    job: Job, problem: Problem, orbits: Orbits, plan: RowPlan, *, quasi: bool, key: int
 ) -> Rows:
     """Estimate the rows. Quasi-random batches must hold a power of two of draws.
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 
-from ..arrays import Floats
-from .style import legend_above, new_axes, plain, series
+from ...arrays import Floats
+from ...plots.style import legend_above, new_axes, plain, series
 
 _DRAWS, _MOST_COLUMNS = 1000, 30
 _PITCH = 1.08  # From one component's bars to the next's, each 1 long.

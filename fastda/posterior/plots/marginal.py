@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from .style import column_label, legend_above, series
+from ...arrays import Floats
+from ...plots.style import column_label, legend_above, series
 
 _DRAWS, _MOST_BARS = 1000, 300
 _MOST_NAMED = 8  # Components in the legend.

@@ -3,8 +3,8 @@
 from numbers import Integral
 from typing import Any
 
+from ...plots.style import new_axes
 from . import categories, marginal, scatter
-from .style import new_axes
 
 
 def _places(post: Any, columns: Any) -> list[int]:

@@ -14,7 +14,7 @@ import itertools
 
 import numpy as np
 
-from ..arrays import Floats
+from ...arrays import Floats
 
 _MOST_CANDIDATES = 12  # Columns, all of whose pairs are tried.
 _WORTH_DIRECTIONS = 0.03  # The share of rows that they must place better, being harder to read.

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Ellipse
 
-from ..arrays import Floats
-from .style import column_label, legend_above, series
+from ...arrays import Floats
+from ...plots.style import column_label, legend_above, series
 from .views import best_plane
 
 _MOST_POINTS, _DRAWS = 5000, 200

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .style import COLOURS, legend_above, new_axes
+from ..plots.style import COLOURS, legend_above, new_axes
 
 
 def evidence(comparison: Any, ax: Any) -> Any:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from .style import new_axes, series
+from ...arrays import Floats
+from ...plots.style import new_axes, series
 
 
 def traces(panels: dict[str, Floats], name: str) -> Any:

@@ -1,0 +1,1 @@
+"""General Monte Carlo estimators, which know nothing of mixtures."""
