@@ -24,7 +24,7 @@ bench: $(VENV)/.dev
 lowest:
 	$(PYTHON) -m venv $(VENV)-lowest
 	sed -n '/^install_requires/,/^$$/s/>=/==/p' setup.cfg > $(VENV)-lowest/floors.txt
-	$(VENV)-lowest/bin/python -m pip install --quiet -r $(VENV)-lowest/floors.txt --editable .
+	$(VENV)-lowest/bin/python -m pip install --quiet -r $(VENV)-lowest/floors.txt --editable . polars
 	$(VENV)-lowest/bin/python -m tests.lowest
 
 $(BIN)/python:

@@ -6,7 +6,6 @@ The public interface is what ``__all__`` lists here, in `fastda.sandwich` and in
 
 from . import bernoulli, sandwich
 from ._version import __version__
-from .checks import ReliabilityWarning
 from .families.base import Family
 from .families.binomial import Binomial
 from .families.independent import Independent
@@ -18,6 +17,7 @@ from .families.two_point_bernoulli import TwoPointBernoulli
 from .models.mixture import Mixture
 from .posterior.posterior import Posterior
 from .posterior.summary import Summary
+from .reliability import ReliabilityWarning
 from .sampling.sample import sample
 from .selection.evidence import compare_k, evidence
 from .selection.results import Comparison, Evidence

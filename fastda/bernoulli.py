@@ -134,7 +134,8 @@ def exact_chains(rho: float, data: Any) -> ExactChains:
     log_gap = float(logsumexp([m * (low + high) + w0, logs[3], all_high + w1], b=[2, 1, 1]))
     gap = min(2 * f + d + g, 1.0)
     values, vectors, posterior = _solve(logs, 1 - gap if gap < 0.5 else e - f)
-    values[1] *= m > 1  # One observation makes FS draws independent, which rounding would hide.
+    if m == 1:  # FS draws are then independent, which rounding would hide.
+        values[1] = 0.0
     mda, fs = _matrix(a, b, c, d, e, f, g), _matrix(a, b, c, d, (e + f) / 2, (e + f) / 2, g)
     mda, fs = (matrix / matrix.sum(axis=1, keepdims=True) for matrix in (mda, fs))
     origin: tuple[Any, Any, Any, Any] = problem.model, problem.data, {}, None

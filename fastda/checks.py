@@ -1,24 +1,9 @@
 """Checks of arguments, whose errors name the cause and the remedy."""
 
-import inspect
 import math
 import numbers
-import warnings
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
-
-
-class ReliabilityWarning(UserWarning):
-    """An estimate cannot be trusted as far as was asked."""
-
-
-def warn(message: str) -> None:
-    """Issue a `ReliabilityWarning` that points at the first caller outside this package."""
-    frame, level, package = inspect.currentframe(), 1, Path(__file__).parent
-    while frame and package in Path(frame.f_code.co_filename).parents:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, ReliabilityWarning, stacklevel=level)
 
 
 def is_ours(defined: Any) -> bool:

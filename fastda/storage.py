@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 from ._version import __version__
 from .checks import is_ours
 from .formats import steps
+from .reliability import Caution, Kind
 
 PathLike = str | os.PathLike[str]
 
@@ -102,6 +103,8 @@ def encode(
             if not is_ours(cls):
                 node["home"] = _home(cls)
             return node if version is None else steps.older_node(version, _lineage(cls), node)
+        case Caution():
+            return {"warning": str(value), "kind": value.kind.value}
         case dict():
             return {"fields": members(value.items())}
         case np.ndarray():
@@ -127,6 +130,8 @@ def _decode(node: Any, arrays: Any, version: int) -> Any:
             return record
         case {"fields": fields}:
             return {key: _decode(item, arrays, version) for key, item in fields.items()}
+        case {"warning": text, "kind": kind}:
+            return Caution(Kind(kind), text)
         case {"array": name}:
             return arrays[name]
         case {"tuple": name}:

@@ -19,6 +19,12 @@ def paragraphs(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> list[
     return ["", *wrapped] if wrapped else []
 
 
+def first_few(items: Sequence[object], most: int) -> str:
+    """List at most so many items, and show whether there are more."""
+    shown = ", ".join(map(str, items[:most]))
+    return f"{shown}, ..." if len(items) > most else shown
+
+
 def to_precision(value: float, error: float) -> str:
     """Write a value to the second significant digit of its error."""
     if not (0 < error < math.inf and 0 < abs(value) < math.inf):

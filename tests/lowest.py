@@ -1,9 +1,11 @@
-"""A quick check that needs only the package's own dependencies: ``make lowest`` runs it."""
+"""A quick check that needs only the package's dependencies, and polars: ``make lowest`` runs it."""
 
 import numpy as np
+import polars
 import threadpoolctl
 
 import fastda
+from fastda.data.table import as_table
 from fastda.jobs.blas import one_blas_thread
 
 from .calls import assert_identical
@@ -21,4 +23,7 @@ if __name__ == "__main__":
     assert abs(post.summary()["mean[1]"]["mean"] - data[100:].mean()) < 0.05
     assert post.plot().lines
     assert abs(fastda.evidence(PAPER, DATA_1).log_evidence + 20.743206) < 1e-6
+    levels = ["low", "mid", "high"]
+    answers = polars.DataFrame({"level": polars.Series(levels[::-1], dtype=polars.Enum(levels))})
+    assert as_table(answers).labels == (tuple(levels),)
     print("the lowest versions work")

@@ -1,5 +1,6 @@
 import ast
 import re
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -72,6 +73,12 @@ def test_the_caches_digest_covers_all_that_is_compiled():
     assert {to for _, room, to in imports() if room == "kernels"} == {"kernels", "arrays", "checks"}
     compiling = re.compile(r"^@(kernel|helper|inline|reduction|intrinsic|register_jitable)", re.M)
     assert {p for p in ROOT.rglob("*.py") if compiling.search(p.read_text())} <= set(cache.SOURCES)
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for path in ROOT.rglob("*.py") for node in ast.walk(ast.parse(path.read_text())))
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_everything_public_is_in_the_reference():

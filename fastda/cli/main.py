@@ -18,6 +18,7 @@ import fastda
 from .. import paper, storage
 from ..data.faults import RowError
 from ..jobs.runner import exit_on_sigterm
+from ..tables import first_few
 from . import report
 from .arguments import COMMANDS, build_parser
 from .membership import write_membership
@@ -60,7 +61,7 @@ def _check_outputs(args: Namespace) -> None:
 def _read(file: str, reading: Reading) -> Input:
     rows = read_table(file, reading)
     names = rows.table.names
-    listed = f"column{'s' * (len(names) > 1)} {', '.join(names[:10])}{', ...' * (len(names) > 10)}"
+    listed = f"{'columns' if len(names) > 1 else 'column'} {first_few(names, 10)}"
     seen = "" if rows.frequency is None else f", seen {np.nansum(rows.frequency):,.0f} times in all"
     _say("; ".join([f"read {len(rows.lines):,} rows of {listed}{seen}", *reading.notes]))
     return rows
@@ -129,8 +130,9 @@ def _analyse(args: Namespace) -> None:
     finally:  # The table is still worth having if the disk is full.
         shown = report.digest(result)
         print(report.as_json(result, shown) if args.json else shown, flush=True)
-    for warning in getattr(shown, "warnings", ()) if args.json else ():
-        _say(f"warning: {warning}")
+    if args.json:
+        for warning in getattr(shown, "warnings", ()):
+            _say(f"warning: {warning}")
 
 
 def _paper(args: Namespace) -> None:

@@ -61,6 +61,8 @@ def as_json(result: Any, shown: Any) -> str:
     }
     if isinstance(result, Result):
         fields["observations"] = result._observations()
+    if isinstance(result, Posterior):
+        fields["jumps_accepted"] = result._acceptance
     if isinstance(shown, Summary):
         contents = {
             "summary": {name: shown[name] for name in shown.names},

@@ -17,7 +17,14 @@ class RowError(ValueError):
     @property
     def fault(self) -> str:
         """What is wrong with the row."""
-        return f"{self._what}{self.place}{': ' * bool(self._remedy)}{self._remedy}"
+        remedy = f": {self._remedy}" if self._remedy else ""
+        return f"{self._what}{self.place}{remedy}"
+
+    def at(self, row: int, column: int) -> "RowError":
+        """Return the same fault, in this cell of a table of several columns."""
+        error = RowError(row, self._what, self._remedy, column)
+        error.place = f" in column {column}"
+        return error
 
     def __str__(self) -> str:
         return f"data row {self.row} (counting from 0) {self.fault}"
@@ -26,10 +33,10 @@ class RowError(ValueError):
 def refuse_rows(data: Floats, bad: NDArray[np.bool_], remedy: str) -> None:
     """Raise for the first value of ``data`` that is marked ``bad``."""
     if bad.any():
-        row, *column = map(int, np.unravel_index(np.argmax(bad), bad.shape))
-        error = RowError(row, f"has {data[row, *column]:.12g}", remedy, *column or [0])
-        error.place = f" in column {column[0]}" if column and data.shape[1] > 1 else ""
-        raise error
+        values, bad = data.reshape(len(data), -1), bad.reshape(len(data), -1)
+        row, column = divmod(int(np.argmax(bad)), bad.shape[1])
+        error = RowError(row, f"has {values[row, column]:.12g}", remedy, column)
+        raise error.at(row, column) if values.shape[1] > 1 else error
 
 
 def is_not_a_count(data: Floats) -> NDArray[np.bool_]:

@@ -49,10 +49,11 @@ class Table:
         labels = tuple(self.labels[c] for c in columns)
         return Table(np.ascontiguousarray(self.values[:, columns]), names, labels, self.is_vetted)
 
-    def with_digits_read(self) -> "Table":
-        """Return the table with each column of text that spells numbers as those numbers."""
+    def with_digits_read(self, columns: Sequence[int]) -> "Table":
+        """Return the table with those of these columns whose text spells numbers as numbers."""
         table = self
-        for c, texts in enumerate(self.labels):
+        for c in columns:
+            texts = self.labels[c]
             with suppress(ValueError):
                 if texts and isinstance(texts[0], str):
                     values, codes = table.values.copy(), np.nan_to_num(self.values[:, c], nan=-1)
@@ -145,6 +146,8 @@ def _cells(nw: Any, column: Any) -> tuple[NDArray[Any], Sequence[Any] | None]:
         return cells, None
     if not all(isinstance(cell, str | numbers.Real) or is_absent(cell) for cell in set(cells)):
         cells[:] = [None if is_absent(cell) else str(cell) for cell in cells]  # Such as intervals.
+    if isinstance(column.dtype, nw.Enum):
+        return cells, column.dtype.categories
     return cells, column.cat.get_categories().to_list() if nw.is_ordered_categorical(column) else ()
 
 

@@ -1,19 +1,25 @@
 """The contract between a family of components and everything else."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import Floats
-from ..data.frequency import in_proportion
-from ..data.table import Table
+from ..data.table import Table, naming
 from ..storage import Record
+from .columns import Column, encoded
 
 Parameters = dict[str, Floats]
 Axes = dict[str, dict[str, Sequence[Any]]]
+
+
+class Packing(NamedTuple):
+    """One of the forms in `kernels.allocation.forms`, and the values that it holds of each row."""
+
+    form: str
+    values: Callable[[Floats], Floats]
 
 
 class Family(Record, ABC):
@@ -31,10 +37,6 @@ class Family(Record, ABC):
     multivariate: ClassVar[bool] = False
     #: Whether observations are whole numbers, to be plotted as bars.
     discrete: ClassVar[bool] = False
-    #: Whether the one number may have a second column beside it, such as its trials.
-    _takes_exposure: ClassVar[bool] = False
-    #: Whether values may be missing. Such a family has `_for_any_row`.
-    _takes_missing: ClassVar[bool] = False
 
     def check(self, data: Floats) -> Floats:
         """Return finite data as the other methods want them, or raise `ValueError`."""
@@ -99,62 +101,39 @@ class Family(Record, ABC):
         """Return the names and labels of the axes of parameters that are not scalars."""
         return {}
 
-    def _encoded(self, table: Table, counts: Floats | None) -> tuple[Self, Floats]:
-        """Return the family with what it learns of the columns, and their values as numbers."""
-        table = table.with_digits_read() if table.is_named else table
-        table.refuse_text(range(len(table.names)), "drop it, or use LatentClass or Independent")
-        return self, table.values
+    # The members below are not public. Their defaults suit any family of plain numbers.
 
-    def _for_table(self, data: Floats, counts: Floats | None, k: int) -> Self:
-        """Return `for_data` of rows that were each seen so many times."""
-        return self.for_data(in_proportion(data, counts), k)
+    # 1. How data are encoded.
+
+    def _for_table(self, table: Table, counts: Floats | None) -> Self:
+        """Return this family with what it learns of the columns to fit, such as categories."""
+        return self
+
+    def _columns(self, count: int) -> tuple[Column, ...]:
+        """Describe the columns, of which the data have so many."""
+        column = Column("count" if self.discrete else "real")
+        return (column,) * count if self.multivariate else (column,)
+
+    # 2. How rows are stored.
+
+    def _packing(self, data: Floats) -> Packing:
+        """Return how the kernels are to hold these rows."""
+        return Packing("linear", self.statistics)
 
     def _for_any_row(self, coefficients: Floats) -> tuple[Self, Floats]:
-        """Return the family and its coefficients, widened so that any value may be missing."""
-        raise NotImplementedError
+        """Return the family and its coefficients, for new rows that lack values the fit had."""
+        return self, coefficients
 
-    def _view(self, data: Floats, column: int) -> str:
-        """Return how a column is drawn: as "density", "counts", "proportions" or "categories"."""
-        return "counts" if self.discrete else "density"
+    # 3. How a fit is drawn, beyond what the columns' kinds say.
 
     def _moments(self, parameters: Parameters, columns: list[int]) -> tuple[Floats, Floats] | None:
         """Return each component's mean and covariance in some of several columns, if known."""
         return None
 
-    def _categories(self) -> dict[int, tuple[Any, ...]]:
-        """Return the categories of each categorical column, by its place."""
-        return {}
 
-    def _normal_columns(self, data: Floats) -> list[int]:
-        """Return the places of the columns that have normal components."""
-        return []
-
-    def _form(self, rows: int) -> str:
-        """Return how so many rows are best stored: see `kernels.allocation.forms`."""
-        return "linear"
-
-    def _compact(self, data: Floats) -> Floats:
-        """Return the rows' values in a form other than "linear"."""
-        raise NotImplementedError
-
-    def _left_out(self) -> list[str]:
-        """Return the names of the prior's values that are still to be set."""
-        return [name for name, value in vars(self).items() if value is None]
-
-    def _check_fields(self, **checks: Callable[[str, Any], Any]) -> None:
-        """Check, and convert in place, those of the named fields that were given."""
-        vars(self).update(
-            (name, check(name, value))
-            for name, check in checks.items()
-            if (value := getattr(self, name)) is not None
-        )
-
-    def _filled(self, **values: Any) -> Self:
-        """Return a copy with these values in its private fields and in those left out."""
-        filled = copy.copy(self)
-        vars(filled).update(
-            (name, value)
-            for name, value in values.items()
-            if name.startswith("_") or getattr(self, name) is None
-        )
-        return filled
+def checked_rows(family: Family, table: Table, counts: Floats | None = None) -> Floats:
+    """Return a table's rows as a family takes them, once it has learnt of its columns."""
+    with naming(table):
+        values = encoded(type(family).__name__, family._columns(len(table.names)), table, counts)
+        is_table = family.multivariate or values.shape[1] > 1
+        return family.check(values if is_table else values[:, 0])

@@ -8,9 +8,12 @@ import numpy as np
 from ..arrays import Floats
 from ..checks import proper
 from ..data.faults import RowError, refuse_non_counts
+from ..data.table import Table
 from ..kernels.lgamma import lgamma
-from .base import Family, Parameters
+from .base import Family, Parameters, checked_rows
+from .columns import Column
 from .counts import log_factorial, log_gamma_sum
+from .fields import check_fields, filled
 
 
 def _trials(name: str, value: Any) -> int | tuple[int, ...]:
@@ -42,10 +45,9 @@ class Binomial(Family):
     b: float | None = None
 
     discrete = True
-    _takes_exposure = True
 
     def __post_init__(self) -> None:
-        self._check_fields(trials=_trials, a=proper, b=proper)
+        check_fields(self, trials=_trials, a=proper, b=proper)
 
     def __repr__(self) -> str:
         trials = f"<{len(self.trials)} values>" if isinstance(self.trials, tuple) else self.trials
@@ -76,21 +78,24 @@ class Binomial(Family):
             )
         return data
 
-    def for_data(self, data: Floats, k: int) -> Self:
+    def _with_trials_of(self, data: Floats) -> Self:
         trials = data[:, 1]
-        if self.trials is not None and not np.array_equal(trials, self._trials_for(len(data))):
+        return filled(self, trials=_trials("trials", trials if np.ptp(trials) else trials[0]))
+
+    def _for_table(self, table: Table, counts: Floats | None) -> Self:
+        data = checked_rows(self, table, counts)
+        if self.trials is not None and not np.array_equal(data[:, 1], self._trials_for(len(data))):
             raise ValueError(
                 "the data's second column is not the trials that Binomial was given: leave out one"
             )
-        return self._filled(
-            trials=_trials("trials", trials if np.ptp(trials) else trials[0]), a=1.0, b=1.0
-        )
+        return self._with_trials_of(data)
 
-    def _for_table(self, data: Floats, counts: Floats | None, k: int) -> Self:
-        return self.for_data(data, k)
+    def _columns(self, count: int) -> tuple[Column, ...]:
+        return Column("count"), *[Column("count", is_given=True)] * (count - 1)
 
-    def _view(self, data: Floats, column: int) -> str:
-        return "proportions" if np.ptp(data[:, 1]) else "counts"
+    def for_data(self, data: Floats, k: int) -> Self:
+        family = self._with_trials_of(data) if self.trials is None else self
+        return filled(family, a=1.0, b=1.0)
 
     def statistics(self, data: Floats) -> Floats:
         return np.stack([data[:, 0], data[:, 1] - data[:, 0]]).T

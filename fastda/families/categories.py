@@ -14,6 +14,7 @@ from ..arrays import Floats
 from ..data.faults import RowError
 from ..data.ids import looks_like_an_id
 from ..data.table import Table
+from ..tables import first_few
 
 Categories = tuple[Any, ...]
 
@@ -89,11 +90,9 @@ def seen(table: Table, column: int, counts: Floats | None) -> Categories:
 def _refuse(table: Table, column: int, bad: Any, remedy: str) -> None:
     row, labels = int(np.argmax(bad)), table.labels[column]
     value = table.values[row, column]
-    error = RowError(
-        row, f"has {labels[int(value)]!r}" if labels else f"has {value:.12g}", remedy, column
-    )
-    error.place = f" in column {column}" * (len(table.names) > 1)
-    raise error
+    what = f"has {labels[int(value)]!r}" if labels else f"has {value:.12g}"
+    error = RowError(row, what, remedy, column)
+    raise error.at(row, column) if len(table.names) > 1 else error
 
 
 def encoded(table: Table, column: int, categories: Categories, counts: Floats | None) -> Floats:
@@ -111,8 +110,11 @@ def encoded(table: Table, column: int, categories: Categories, counts: Floats | 
         texts = (str(labels[int(value)]) if labels else f"{value:.12g}" for value in distinct)
         found = np.full(len(values), np.nan)
         found[is_present] = np.array([places.get(text, np.nan) for text in texts])[place]
-    if (bad := is_present & np.isnan(found) & (True if counts is None else counts > 0)).any():
-        listed = ", ".join(map(str, categories[:8])) + ", ..." * (len(categories) > 8)
+    bad = is_present & np.isnan(found)
+    if counts is not None:
+        bad &= counts > 0
+    if bad.any():
+        listed = first_few(categories, 8)
         _refuse(table, column, bad, f"that is not among the column's categories ({listed})")
     return found
 

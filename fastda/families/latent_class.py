@@ -16,8 +16,10 @@ from ..checks import proper
 from ..data.table import Table, as_table
 from ..kernels.lgamma import lgamma
 from . import categories as coding
-from .base import Axes, Family, Parameters
+from .base import Axes, Family, Packing, Parameters
+from .columns import Column
 from .counts import log_gamma_sum
+from .fields import check_fields, filled, inherits
 
 _MOST_CACHED = 2**18  # Indicators. Up to here it is faster to store them than to look them up.
 
@@ -46,16 +48,15 @@ class LatentClass(Family):
 
     multivariate = True
     discrete = True
-    _takes_missing = True
 
     def __post_init__(self) -> None:
-        self._check_fields(concentration=proper, categories=coding.checked)
+        check_fields(self, concentration=proper, categories=coding.checked)
 
     def __repr__(self) -> str:
         categories = self.categories and f"<{len(self.categories)} columns>"
         return f"LatentClass(concentration={self.concentration}, categories={categories})"
 
-    def _encoded(self, table: Table, counts: Floats | None) -> tuple[Self, Floats]:
+    def _for_table(self, table: Table, counts: Floats | None) -> Self:
         columns, categories = range(len(table.names)), self.categories
         if categories is None:
             categories = [coding.seen(table, c, counts) for c in columns]
@@ -68,29 +69,32 @@ class LatentClass(Family):
             raise ValueError(
                 f"data have {len(columns)} columns, but categories has {len(categories)}"
             )
-        data = np.column_stack([coding.encoded(table, c, categories[c], counts) for c in columns])
-        return self._filled(categories=tuple(categories)), data
+        return filled(self, categories=tuple(categories))
+
+    def _columns(self, count: int) -> tuple[Column, ...]:
+        return tuple(Column("category", each, may_be_missing=True) for each in self.categories)
 
     def for_data(self, data: Floats, k: int) -> Self:
-        family = self if self.categories else self._encoded(as_table(data), None)[0]
+        family = self if self.categories else self._for_table(as_table(data), None)
         incomplete = tuple(np.flatnonzero(np.isnan(data).any(axis=0)).tolist())
-        return family._filled(concentration=1.0, _incomplete=incomplete)
+        return filled(family, concentration=1.0, _incomplete=incomplete)
 
     def _starts(self) -> Any:
         """Return where each column's coefficients start, and then those of missing values."""
         return np.cumsum([1, *(len(each) - 1 for each in self.categories)])
 
     def statistics(self, data: Floats) -> Floats:
-        places = self._compact(data).astype(np.intp)
+        places = self._places(data).astype(np.intp)
         indicators = np.zeros((self._starts()[-1] + len(self._incomplete), len(data)))
         indicators[places, np.arange(len(data))[:, None]] = 1.0
         return indicators[1:].T
 
-    def _form(self, rows: int) -> str:
-        columns, codes = len(self.categories), sum(map(len, self.categories))
-        is_ours = type(self).statistics is LatentClass.statistics
+    def _packing(self, data: Floats) -> Packing:
+        (rows, columns), codes = data.shape, sum(map(len, self.categories))
         is_large = rows * codes > _MOST_CACHED or (codes > 4 * columns and rows > 200)
-        return "coded" if is_large and is_ours else "linear"
+        if is_large and inherits(self, LatentClass, "statistics"):
+            return Packing("coded", self._places)
+        return super()._packing(data)
 
     def _alike(self) -> dict[Any, list[int]]:
         """Return the columns that have each set of categories."""
@@ -99,7 +103,8 @@ class LatentClass(Family):
             columns.setdefault(each, []).append(column)
         return columns
 
-    def _compact(self, data: Floats) -> Floats:
+    def _places(self, data: Floats) -> Floats:
+        """Return the place of the one statistic that each value makes 1, or 0 if there is none."""
         places, starts = np.empty(data.shape), self._starts()
         for each, columns in self._alike().items():
             level = np.searchsorted(coding.codes(each), data[:, columns]) % len(each)
@@ -113,7 +118,7 @@ class LatentClass(Family):
         with_first = np.insert(coefficients[..., 1 : ends[-1]], ends[:-1] - 1, 0.0, axis=-1)
         starts = ends[:-1] - 1 + np.arange(len(self.categories))
         of_missing = np.logaddexp.reduceat(with_first, starts, axis=-1)
-        family = self._filled(_incomplete=tuple(range(len(self.categories))))
+        family = filled(self, _incomplete=tuple(range(len(self.categories))))
         return family, np.concatenate([coefficients[..., : ends[-1]], of_missing], axis=-1)
 
     def prior(self) -> tuple[list[Any], int, int]:
@@ -188,9 +193,3 @@ class LatentClass(Family):
 
     def axes(self, columns: Sequence[str]) -> Axes:
         return {"probability": {"column": columns, "category": coding.union(self.categories)}}
-
-    def _categories(self) -> dict[int, coding.Categories]:
-        return dict(enumerate(self.categories))
-
-    def _view(self, data: Floats, column: int) -> str:
-        return "categories"

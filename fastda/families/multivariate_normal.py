@@ -13,7 +13,9 @@ from ..checks import proper
 from ..kernels.compile import inline, kernel, reads, writes
 from ..kernels.layout import on_stack
 from ..kernels.lgamma import lgamma
-from .base import Axes, Family, Parameters
+from .base import Axes, Family, Packing, Parameters
+from .columns import Column
+from .fields import changed, check_fields, filled, inherits
 from .location import LEAST_GAMMA, centre_and_variance
 
 MAX_COLUMNS = 200  # A draw keeps two d x d matrices on the stack.
@@ -180,7 +182,7 @@ class MultivariateNormal(Family):
     multivariate = True
 
     def __post_init__(self) -> None:
-        self._check_fields(mean=_vector, kappa=proper, df=proper, scale=_positive_definite)
+        check_fields(self, mean=_vector, kappa=proper, df=proper, scale=_positive_definite)
 
     def _in_dimension(self, d: int) -> Self:
         """Return this filled family with a whole vector and matrix, checked against d."""
@@ -200,13 +202,13 @@ class MultivariateNormal(Family):
                 f"df must be over {d - 1} for {d} columns, not {self.df}: "
                 "the prior would be improper"
             )
-        whole = type(self)(np.broadcast_to(self.mean, d), self.kappa, self.df, scale)
-        return whole._filled(_origin=self._origin)
+        mean = _vector("mean", np.broadcast_to(self.mean, d))
+        return changed(self, mean=mean, scale=_positive_definite("scale", scale))
 
     def for_data(self, data: Floats, k: int) -> Self:
         centre, variance = zip(*map(centre_and_variance, data.T), strict=True)
         scale, d = np.multiply(variance, 2 / k**2), data.shape[1]
-        rough = self._filled(mean=centre, kappa=0.01, df=d + 3.0, scale=scale, _origin=centre)
+        rough = filled(self, mean=centre, kappa=0.01, df=d + 3.0, scale=scale, _origin=centre)
         return rough._in_dimension(d)
 
     def statistics(self, data: Floats) -> Floats:
@@ -217,20 +219,21 @@ class MultivariateNormal(Family):
             np.multiply(out[a], out[b], out=row)
         return out.T
 
-    def _normal_columns(self, data: Floats) -> list[int]:
-        return list(range(data.shape[1]))
+    def _columns(self, count: int) -> tuple[Column, ...]:
+        return (Column("normal"),) * count
 
     def _moments(self, parameters: Parameters, columns: list[int]) -> tuple[Floats, Floats]:
         covariance = parameters["covariance"][..., columns, :][..., columns]
         return parameters["mean"][..., columns], covariance
 
-    def _form(self, rows: int) -> str:
-        d = len(self.mean)
+    def _packing(self, data: Floats) -> Packing:
+        rows, d = data.shape
         is_large = d > 2 and rows * d * (d + 3) // 2 > _MOST_CACHED
-        is_ours = type(self).statistics is MultivariateNormal.statistics
-        return "quadratic" if is_large and is_ours else "linear"
+        if is_large and inherits(self, MultivariateNormal, "statistics"):
+            return Packing("quadratic", self._centred)
+        return super()._packing(data)
 
-    def _compact(self, data: Floats) -> Floats:
+    def _centred(self, data: Floats) -> Floats:
         return data - self._origin
 
     def log_base(self, data: Floats) -> Floats:

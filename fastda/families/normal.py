@@ -11,6 +11,8 @@ from ..checks import finite, proper
 from ..kernels.compile import inline
 from ..kernels.lgamma import lgamma
 from .base import Family, Parameters
+from .columns import Column
+from .fields import check_fields, filled
 from .location import LEAST_GAMMA, centre_and_variance
 
 
@@ -45,16 +47,16 @@ class Normal(Family):
     _origin: float = field(default=0.0, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        self._check_fields(mean=finite, kappa=proper, shape=proper, scale=proper)
+        check_fields(self, mean=finite, kappa=proper, shape=proper, scale=proper)
 
     def for_data(self, data: Floats, k: int) -> Self:
         centre, variance = centre_and_variance(data)
-        return self._filled(
-            mean=centre, kappa=0.01, shape=2.0, scale=variance / k**2, _origin=centre
+        return filled(
+            self, mean=centre, kappa=0.01, shape=2.0, scale=variance / k**2, _origin=centre
         )
 
-    def _normal_columns(self, data: Floats) -> list[int]:
-        return [0]
+    def _columns(self, count: int) -> tuple[Column, ...]:
+        return (Column("normal"),)
 
     def statistics(self, data: Floats) -> Floats:
         centred = data - self._origin  # Otherwise sums of squares would cancel.

@@ -12,6 +12,7 @@ from ..data.faults import refuse_non_counts
 from ..kernels.lgamma import lgamma
 from .base import Family, Parameters
 from .counts import log_factorial
+from .fields import check_fields, filled
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Poisson(Family):
     discrete = True
 
     def __post_init__(self) -> None:
-        self._check_fields(shape=proper, rate=proper)
+        check_fields(self, shape=proper, rate=proper)
 
     def check(self, data: Floats) -> Floats:
         refuse_non_counts(data)
@@ -39,7 +40,7 @@ class Poisson(Family):
 
     def for_data(self, data: Floats, k: int) -> Self:
         shape = self.shape or 1.0
-        return self._filled(shape=shape, rate=2 * shape / max(float(data.max()), 1.0))
+        return filled(self, shape=shape, rate=2 * shape / max(float(data.max()), 1.0))
 
     def statistics(self, data: Floats) -> Floats:
         return data[:, None]

@@ -8,10 +8,10 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from . import to_2
+from . import to_2, to_3
 from .step import Fields, Identity, Node, Step
 
-STEPS = [to_2.STEP]
+STEPS = [to_2.STEP, to_3.STEP]
 
 
 def present_version() -> int:

@@ -1,46 +1,22 @@
 """How much memory this process may use, so that a job too large is refused at once."""
 
-import os
 from contextlib import suppress
-from pathlib import Path
 
-_CGROUPS = Path("/sys/fs/cgroup")
+import psutil
 
-
-def _cgroup_limits() -> list[int]:
-    """Read the limits of this process's control group and of those above it."""
-    limits = []
-    for line in Path("/proc/self/cgroup").read_text().splitlines():
-        _, controllers, group = line.split(":", 2)
-        folder, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        for level in (Path(group), *Path(group).parents):
-            with suppress(OSError, ValueError):
-                limits.append(int((_CGROUPS / folder / level.relative_to("/") / name).read_text()))
-    return limits
-
-
-def _address_space_left() -> list[int]:
-    import resource
-
-    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if cap == resource.RLIM_INFINITY:
-        return []
-    pages = int(Path("/proc/self/statm").read_text().split()[0])
-    return [cap - pages * resource.getpagesize()]
+from . import cgroups
 
 
 def memory_limit() -> int:
-    """Return the least of the machine's memory, its cgroup's limit and ``ulimit -v``."""
-    limits = []
-    with suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(OSError, ValueError):
-        limits += _cgroup_limits()
-    with suppress(ImportError, OSError):
-        limits += _address_space_left()
-    return min(limits, default=2**36)
+    """Return the least of the machine's memory, its cgroups' limits and ``ulimit -v``."""
+    limits = [psutil.virtual_memory().total, *cgroups.memory_limits()]
+    with suppress(ImportError):  # Windows has no such limit.
+        import resource
+
+        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if cap != resource.RLIM_INFINITY:
+            limits.append(cap - psutil.Process().memory_info().vms)
+    return min(limits)
 
 
 def in_units(size: float) -> str:

@@ -4,6 +4,9 @@ Threads and Dask are given their calls directly. Through joblib, threads would b
 every 10 ms, and a cluster would be sized once, at the start, by the workers that had come.
 """
 
+import math
+import multiprocessing
+import os
 import threading
 import uuid
 import warnings
@@ -15,12 +18,30 @@ from typing import Any
 import joblib
 from joblib.parallel import get_active_backend
 
+from . import cgroups
 from .blas import one_blas_thread
 
 Call = Callable[[], Any]
 
 _WORTH_SHARING = 0.002  # Seconds. Shorter work is done before a thread has woken.
 _CALLS_AHEAD = 4  # For each worker: enough to keep it busy, and few results wait in memory.
+
+
+def usable_cores() -> int:
+    """Return the cores that CPU affinity and every cgroup's quota allow."""
+    return min([joblib.cpu_count(), *map(math.ceil, cgroups.cpu_quotas())])
+
+
+def _default_cores(cores: int, nesting_level: int | None) -> int:
+    """Return all the cores, or only its share of them to a job that runs in a joblib worker.
+
+    joblib tells a worker process its share. A worker thread cannot know it, and so takes one.
+    """
+    if not nesting_level:
+        return cores
+    share = os.environ.get("NUMBA_NUM_THREADS", "")
+    is_told = share.isdigit() and multiprocessing.parent_process() is not None
+    return min(int(share), cores) if is_told else 1
 
 
 def _call(call: Call) -> Any:
@@ -58,16 +79,18 @@ class Workers:
 
     def __init__(self, n_jobs: int | None) -> None:
         self._backend = get_active_backend(prefer="threads")[0]
-        self._n_jobs = n_jobs or get_active_backend()[1] or -1
+        self._cores = usable_cores()
+        wanted = n_jobs or get_active_backend()[1]
+        if wanted is None:
+            wanted = _default_cores(self._cores, self._backend.nesting_level)
+        self._n_jobs = wanted if wanted > 0 else max(self._cores + 1 + wanted, 1)
         self.local = bool(getattr(self._backend, "uses_threads", False))
         if not threading.main_thread().is_alive():
             self.threads = 1  # Python starts no pool once the main thread has ended.
         elif self.local:
             self.threads = self._backend.effective_n_jobs(self._n_jobs)
         else:
-            cores = joblib.cpu_count()
-            wanted = self._n_jobs if self._n_jobs > 0 else cores + 1 + self._n_jobs
-            self.threads = min(max(wanted, 1), cores)
+            self.threads = min(self._n_jobs, self._cores)
         self._pool: ThreadPoolExecutor | None = None
         self._running: Any = None
 
@@ -75,7 +98,7 @@ class Workers:
         """Return how many cores each of so many calls, run side by side, may keep busy."""
         if not self.local or self.threads < 2 * calls:
             return 1
-        return max(min(self.threads, joblib.cpu_count()) // calls, 1)
+        return max(min(self.threads, self._cores) // calls, 1)
 
     def run(self, calls: Sequence[Call], seconds: float) -> Iterator[Any]:
         """Yield the results, in order, of calls that take about so many seconds in all."""

@@ -29,7 +29,8 @@ class Drawer(NamedTuple):
     @classmethod
     def new(cls, prior: Prior, k: int, width: int) -> "Drawer":
         """Make room for k components."""
-        shapes = np.zeros(k * (prior.n_gammas + math.isfinite(prior.concentration)))
+        weights = k if math.isfinite(prior.concentration) else 0
+        shapes = np.zeros(k * prior.n_gammas + weights)
         variates = np.ones((2 * (len(shapes) + _PADDING) + prior.n_normals, 1))
         draw = np.zeros((k, width, 1)), np.ones(k), np.zeros((k, width))
         return cls(address(draw_parameters, _DRAW_PARAMETERS), prior, shapes, variates, *draw)

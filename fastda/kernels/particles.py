@@ -64,8 +64,8 @@ def _threshold(weights: Floats, room: int) -> float:
     while True:
         heavy, alive, light = 0, 0, 0.0
         for w in weights:
-            heavy += w >= level
-            alive += w > 0.0
+            heavy += 1 if w >= level else 0
+            alive += 1 if w > 0.0 else 0
             light += w if w < level else 0.0
         if alive <= room:
             return 0.0

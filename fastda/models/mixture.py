@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
 from ..checks import proper, whole
-from ..data.faults import refuse_rows
-from ..data.table import Table, naming
 from ..families.base import Family, Parameters
+from ..families.contract import check_contract
+from ..families.fields import left_out
 from ..jobs.runner import Seed, generator
 from ..kernels.compile import address, compiled, read_only
 from ..kernels.layout import DRAW, GAMMA_SHAPES, LOG_NORMALIZER, Prior
@@ -95,10 +94,11 @@ class Mixture(Record):
             ) from None
 
     def _draw_from_prior(self, rng: np.random.Generator) -> Parameters:
-        if missing := self.family._left_out():
+        if missing := left_out(self.family):
             raise ValueError(
                 f"to simulate, give parameters, or a prior with its {', '.join(missing)}"
             )
+        check_contract(self.family, None)
         prior, draw = kernel_prior(self), compiled(self.family.draw, DRAW)
         weight = np.full(self.k, 1 / self.k)
         if not self.equal_weights:
@@ -113,26 +113,6 @@ class Mixture(Record):
         normal, out = rng.standard_normal((prior.n_normals, self.k)), np.zeros((len(empty), self.k))
         draw(prior.values, empty, np.exp(log_gamma), log_gamma, normal, out)
         return {"weight": weight, **self.family.parameters(out.T)}
-
-
-def checked_data(
-    family: Family, table: Table, counts: Floats | None = None
-) -> tuple[Family, Floats]:
-    """Return the family with what it learns of the columns, and the data as it takes them."""
-    name = type(family).__name__
-    with naming(table):
-        family, data = family._encoded(table, counts)
-        if data.shape[1] > 1 and not (family.multivariate or family._takes_exposure):
-            listed = f" ({', '.join(table.names[:10])})" * table.is_named
-            raise ValueError(
-                f"{name} takes one column, but data have shape {data.shape}{listed}: "
-                "pick a column, or use MultivariateNormal, Independent or LatentClass"
-            )
-        if not family._takes_missing and np.isnan(data.min()):
-            remedy = f"{name} takes no missing or masked values. Drop such rows, or use Independent"
-            refuse_rows(data, np.isnan(data), remedy)
-        is_table = family.multivariate or data.shape[1] > 1
-        return family, family.check(data if is_table else data[:, 0])
 
 
 def kernel_prior(model: Mixture) -> Prior:

@@ -1,12 +1,13 @@
 """A data set, laid out for the sweep."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..families.base import Family
+from ..families.base import Family, Packing
 from ..jobs import costs
 from ..kernels.allocation.odds import BLOCK
 from ..kernels.compile import read_only
@@ -63,13 +64,13 @@ def group_rows(data: Floats, least: int) -> tuple[NDArray[np.intp], NDArray[np.i
     return example, place
 
 
-def in_tiles(family: Family, data: Floats, form: str) -> Floats:
-    """Return the observations as (tile, value, lane) in this form, padded with zeros."""
-    values = family.statistics if form == "linear" else family._compact
-    count, size = -(-len(data) // LANES), values(data[:1]).shape[1]
+def in_tiles(packing: Packing, data: Floats) -> Floats:
+    """Return the observations as (tile, value, lane), padded with zeros."""
+    count, size = math.ceil(len(data) / LANES), packing.values(data[:1]).shape[1]
     tiles = aligned_zeros(count * size, LANES, np.float64).reshape(count, size, LANES)
     for part in chunks(len(data), size + 1):
-        found, out = values(data[part]), tiles[part.start // LANES : -(-part.stop // LANES)]
+        found = packing.values(data[part])
+        out = tiles[part.start // LANES : math.ceil(part.stop / LANES)]
         whole, rest = divmod(len(found), LANES)
         out[:whole] = found[: whole * LANES].reshape(whole, LANES, size).mT
         out[whole:, :, :rest] = found[whole * LANES :].T
@@ -108,15 +109,19 @@ def _set_apart(data: Floats, counts: Floats | None, least: int) -> tuple[Floats,
     return rows[~is_tied].repeat(sizes[~is_tied].astype(int), axis=0), rows[is_tied], sizes[is_tied]
 
 
-def lay_out(family: Family, data: Floats, counts: Floats | None, k: int, form: str) -> Observations:
+def lay_out(family: Family, data: Floats, counts: Floats | None, k: int) -> Observations:
     """Set apart the groups for which one multinomial draw is faster, and tile the rest."""
     width = terms(family, data[:1]).shape[1]
     single, tied, ties = _set_apart(data, counts, costs.smallest_group(width))
-    tiles = in_tiles(family, single if len(single) else data[:1], form)[: len(single)]
+    packing = family._packing(data)
+    form, tiles = (
+        packing.form,
+        in_tiles(packing, single if len(single) else data[:1])[: len(single)],
+    )
     # A shard's totals must not take more room than its observations do.
     blocks = max(_SHARD, 4 * k * width) // (max(tiles.shape[1], 1) * BLOCK)
     step = max(blocks, 1) * BLOCK // LANES
-    summed = np.zeros((-(-len(tiles) // step), width))
+    summed = np.zeros((math.ceil(len(tiles) / step), width))
     for shard, out in enumerate(summed):
         out[0] = min(step * LANES, len(single) - shard * step * LANES)
         out[1:] = _sums(tiles[shard * step : (shard + 1) * step], form, width)

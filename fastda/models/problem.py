@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
-from ..data.frequency import split_off
-from ..data.table import as_table
+from ..data.frequency import in_proportion, split_off
+from ..data.table import as_table, naming
+from ..families.base import checked_rows
+from ..families.columns import Column
+from ..families.contract import check_contract
 from ..jobs.memory import require_memory
-from .mixture import Mixture, checked_data
+from .mixture import Mixture
 from .observations import chunks, lay_out, terms
 from .sweeper import Sweeper
 
@@ -34,10 +37,12 @@ class Problem:
                 f"model must be a Mixture, such as Mixture(Normal(), k=2), not {model!r:.80}"
             )
         table, counts = split_off(as_table(data), frequency)
-        family, values = checked_data(model.family, table, counts)
+        with naming(table):
+            family = model.family._for_table(table, counts)
+        values = checked_rows(family, table, counts)
         stated = replace(model, family=family)
         problem = cls(model, values, table.names, stated, counts).with_k(model.k)
-        is_linear = problem.model.family._form(len(values)) == "linear"
+        is_linear = problem.model.family._packing(values).form == "linear"
         size = problem.width if is_linear else values[0].size
         what = f"{len(values):,} rows of {size:,} numbers each"
         require_memory(24 * len(values) * (size + 1), what, "use fewer rows, columns or categories")
@@ -89,7 +94,8 @@ class Problem:
     def with_k(self, k: int) -> "Problem":
         """Return the same problem with this number of components, and its rough prior."""
         stated = replace(self.stated, k=k)
-        family = stated.family._for_table(self.data, self.counts, k)
+        family = stated.family.for_data(in_proportion(self.data, self.counts), k)
+        check_contract(family, self.data)
         return replace(self, model=replace(stated, family=family), stated=stated)
 
     def part(self, rows: Indices) -> "Problem":
@@ -112,15 +118,20 @@ class Problem:
         k, totals = self.model.k, np.zeros((len(labels), self.model.k, self.width))
         for part in chunks(len(self.data), max(self.width, k)):
             is_member = labels[:, None, part] == np.arange(k)[:, None]
-            totals += (is_member * self.weights[part]) @ self.terms(part)
+            totals += np.where(is_member, self.weights[part], 0.0) @ self.terms(part)
         return totals
 
     @cached_property
     def sweeper(self) -> Sweeper:
         """The model and the data, as the sweeps take them."""
-        family, form = self.model.family, self.model.family._form(len(self.data))
-        observations = lay_out(family, self.data, self.counts, self.model.k, form)
-        return Sweeper(self.model, observations, form)
+        family = self.model.family
+        observations = lay_out(family, self.data, self.counts, self.model.k)
+        return Sweeper(self.model, observations, family._packing(self.data).form)
+
+    @cached_property
+    def described(self) -> tuple[Column, ...]:
+        """What the family says of each of the data's columns."""
+        return self.model.family._columns(self.data[0].size)
 
     def identity(self, **settings: Any) -> dict[str, Any]:
         """Return all that decides a job's result, apart from its seed."""

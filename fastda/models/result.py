@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from ..arrays import Floats
+from ..families.columns import Column
 from ..storage import Saveable
 from .mixture import Mixture
 
@@ -35,6 +36,9 @@ class Result(Saveable):
 
     def _observations(self) -> int:
         return len(self.data) if self.frequency is None else int(self.frequency.sum())
+
+    def _described(self) -> tuple[Column, ...]:
+        return self.model.family._columns(self.data[0].size)
 
     def _heading(self, title: str) -> str:
         seed = "" if self.seed is None else f", seed {self.seed}"

@@ -1,10 +1,6 @@
 """A model and its data, ready to be swept by a task on any worker."""
 
 import math
-import threading
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +10,7 @@ from ..arrays import Floats, Indices
 from ..jobs import costs
 from ..kernels.allocation.allocate import ALLOCATE, allocate
 from ..kernels.allocation.forms import FORMS, LOGITS, MOVE
-from ..kernels.allocation.shards import DRAW_SHARD, Allocator, Private, Shared, assist, draw_shard
+from ..kernels.allocation.shards import DRAW_SHARD, Allocator, Private, Shared, draw_shard
 from ..kernels.compile import address
 from ..kernels.layout import Observations
 from ..kernels.parameters import Drawer
@@ -22,13 +18,12 @@ from ..kernels.partitions import log_joints
 from ..kernels.proposal import Proposer
 from ..kernels.random.streams import STREAM, Streams
 from ..kernels.sweep import Schedule, Sweep, Trace, allocate_each, run_chains
+from .assistants import assistants
 from .library import Library
 from .mixture import Mixture, kernel_prior
 from .observations import for_kernel
 
 NEVER = range(0)
-
-_SHARDS_TO_A_THREAD = 2  # At least. With fewer, threads would mostly wait for the last shard.
 
 
 class Run(NamedTuple):
@@ -44,27 +39,6 @@ def with_weights(coefficients: Floats, weight: Floats) -> Floats:
     weighted = coefficients.copy()
     weighted[..., 0] += np.log(np.maximum(weight, 1e-300))
     return weighted
-
-
-@contextmanager
-def _assistants(allocator: Allocator, count: int) -> Iterator[None]:
-    """Keep up to so many other threads taking this allocator's shards."""
-    data, k, finished = allocator.data, len(allocator.work.logits), threading.Event()
-
-    def help_out() -> None:
-        mine = allocator._replace(work=Private.new(data, k), streams=np.zeros(1, STREAM))
-        while not finished.is_set():
-            assist(mine)
-            time.sleep(0)
-
-    count = min(count, len(data.summed) // _SHARDS_TO_A_THREAD - 1)
-    threads = [threading.Thread(target=help_out, daemon=True) for _ in range(count)]
-    try:
-        for thread in threads:
-            thread.start()
-        yield
-    finally:
-        finished.set()
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +107,7 @@ class Sweeper:
         schedule = Schedule(sweeps, first_kept, kept.step, first_jump, jumps.step, int(switch))
         proposer = library.for_kernel() if library else Proposer.none()
         sweep = self.for_kernel()
-        with _assistants(sweep.allocator, threads - 1):
+        with assistants(sweep.allocator, threads - 1):
             accepted = run_chains(sweep, proposer, schedule, states, stream, trace)
         return Run(states, trace, accepted)
 

@@ -75,15 +75,16 @@ def changed(rows: SearchRows, weighted: Floats, rng: np.random.Generator) -> Flo
 
     kind = rng.integers(3, size=states)
     by_neighbours, afresh = kind == 0, kind == 1
-    largest = pick(shares.sum(axis=2) * others, rng)[:, 0]
-    donor = _either(np.where(afresh, heirs.argmax(axis=1), largest), others * 1.0, rng)
+    largest = pick(np.where(others, shares.sum(axis=2), 0.0), rng)[:, 0]
+    donor = _either(np.where(afresh, heirs.argmax(axis=1), largest), others.astype(float), rng)
     shares[afresh] = before[afresh]
     shares[afresh, donor[afresh]] += before[afresh, freed[afresh]]
 
     members = shares[each, donor]
-    piece = members * _cut(rows.points, members, rng)
-    shares[each, donor] -= piece * ~by_neighbours[:, None]
+    piece = np.where(_cut(rows.points, members, rng), members, 0.0)
+    by_cut = ~by_neighbours
+    shares[by_cut, donor[by_cut]] -= piece[by_cut]
     piece[by_neighbours] = near = _neighbours(rows, fit[by_neighbours], k, rng)
-    shares[by_neighbours] *= ~near[:, None]
+    shares[by_neighbours] = np.where(near[:, None], 0.0, shares[by_neighbours])
     shares[each, freed] = piece
     return rows.totals(shares)

@@ -20,6 +20,7 @@ from ..jobs.runner import Job, Task
 from ..kernels.random.streams import new_stream
 from ..models.problem import Problem
 from ..models.sweeper import Sweeper
+from ..reliability import Caution, Kind
 from ..storage import Record
 from .changes import changed
 from .pieces import in_pieces
@@ -37,9 +38,10 @@ _QUICK_SECONDS = 0.2
 _KEPT = 32  # Distinct states.
 _REFINED = 12  # The population on all of large data, which starts from a part's finds.
 
-UNCONFIRMED = (
+UNCONFIRMED = Caution(
+    Kind.UNCONFIRMED_MODE,
     "independent searches did not agree on the best mode, so a better one may have been "
-    "missed: compare a few seeds, or try a smaller k or fewer columns"
+    "missed: compare a few seeds, or try a smaller k or fewer columns",
 )
 
 
@@ -67,7 +69,7 @@ class _Search(Record):
 def _next_generation(population: States, offspring: States) -> States:
     size = len(population)
     is_kept = offspring.score > population.score - _TOLERANCE
-    survivors = States.joined(population, offspring)[np.arange(size) + size * is_kept]
+    survivors = States.joined(population, offspring)[np.arange(size) + np.where(is_kept, size, 0)]
     order, replaced = np.argsort(-survivors.score, kind="stable"), int(np.ceil(_REPLACED * size))
     return survivors[np.concatenate([order[: size - replaced], order[:replaced]])]
 

@@ -1,5 +1,6 @@
 """Plots of eigenvalues, transition matrices and distances from stationarity."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ def matrices(chains: dict[str, Floats]) -> Any:
     axes = new_axes(columns=len(chains), size=(9.0, 4.0), sharey=True)
     least = min(max(min(matrix.min() for matrix in chains.values()), 1e-9), 0.1)
     for ax, (name, matrix) in zip(axes, chains.items(), strict=True):
-        step, edge = -(-len(matrix) // _MOST_PIXELS), len(matrix) - 0.5
+        step, edge = math.ceil(len(matrix) / _MOST_PIXELS), len(matrix) - 0.5
         shown = np.maximum(matrix[::step, ::step], least)
         image = ax.imshow(
             shown, norm=LogNorm(least, 1), cmap="magma_r", extent=(-0.5, edge, edge, -0.5)

@@ -45,13 +45,6 @@ def new_axes(
     return axes
 
 
-def column_label(post: Any, column: int) -> str:
-    """Return what to call a fitted column on an axis."""
-    if not (name := post.columns[column]).isdigit():
-        return plain(name)
-    return f"column {name}" if post.model.family.multivariate else "value"
-
-
 def plain(label: Any, most: int = 40) -> str:
     """Return a user's label, cut to length, and safe from being typeset as mathematics."""
     text = str(label)

@@ -51,7 +51,7 @@ def _groups(features: Floats, draws: Indices, least: float) -> list[Indices]:
 def _partition(weighted: Floats, rows: Classifier) -> Floats:
     """Return the indicators (label, row) of the clustering that some draws agree on."""
     mean = relabel.consensus(weighted, weighted[0], rows, "ecr").mean
-    return 1.0 * (mean.argmax(axis=0) == np.arange(len(mean))[:, None])
+    return relabel.likeliest(mean)
 
 
 def rival_clusterings(

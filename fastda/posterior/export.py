@@ -1,7 +1,7 @@
 """Draws in the layout that ArviZ expects."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from .._version import __version__
 from ..arrays import Floats
 from ..jobs.memory import require_memory
 from . import likelihood, rows
+
+if TYPE_CHECKING:
+    from .posterior import Posterior
 
 
 def _optional(name: str) -> Any:
@@ -20,7 +23,7 @@ def _optional(name: str) -> Any:
         ) from error
 
 
-def _pointwise(post: Any) -> Floats:
+def _pointwise(post: "Posterior") -> Floats:
     """Return the log-likelihood (chain, draw, observation), with frequencies written out."""
     size = 24 * post.log_likelihood.size * max(post._observations(), len(post.data))
     require_memory(size, "the pointwise log-likelihood", "sample fewer draws, with thin")
@@ -29,9 +32,9 @@ def _pointwise(post: Any) -> Floats:
     return values if post.frequency is None else values.repeat(post.frequency.astype(int), axis=2)
 
 
-def _observed(post: Any, written_out: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+def _observed(post: "Posterior", written_out: bool) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the variables and the coordinates of the data, with their labels."""
-    data, frequency = rows.with_labels(post.model.family, post.data), post.frequency
+    data, frequency = rows.with_labels(post._described(), post.data), post.frequency
     if written_out and frequency is not None:
         data, frequency = data.repeat(frequency.astype(int), axis=0), None
     variables: dict[str, Any] = {"data": (("observation", "column")[: data.ndim], data)}
@@ -40,7 +43,7 @@ def _observed(post: Any, written_out: bool) -> tuple[dict[str, Any], dict[str, A
     return variables, {"column": list(post.columns)} if post.model.family.multivariate else {}
 
 
-def datatree(post: Any, draws: dict[str, Floats], pointwise: bool) -> Any:
+def datatree(post: "Posterior", draws: dict[str, Floats], pointwise: bool) -> Any:
     """Return a posterior's groups of the InferenceData scheme, in an `xarray.DataTree`."""
     xr, total = _optional("xarray"), post.log_likelihood
     by_observation = _pointwise(post) if pointwise else None

@@ -4,6 +4,7 @@ Draws come as *weighted coefficients* (draw, component, coefficient), whose cons
 include the log weights. They are taken a few at a time, so memory is never m x draws.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ _MOST_PRODUCTS, _LEAST_DRAWS = 4e9, 100
 
 def spread_out(draws: int, most: float) -> slice:
     """Pick at most so many of the draws, evenly spaced."""
-    return slice(None, None, -(-draws // int(most)))
+    return slice(None, None, math.ceil(draws / int(most)))
 
 
 class Classifier(NamedTuple):
@@ -42,8 +43,8 @@ class Classifier(NamedTuple):
     @classmethod
     def of(cls, family: Family, data: Floats) -> "Classifier":
         """Lay out these rows."""
-        form = family._form(len(data))
-        return cls(in_tiles(family, data, form), form, len(data))
+        packing = family._packing(data)
+        return cls(in_tiles(packing, data), packing.form, len(data))
 
     def probabilities(self, weighted: Floats) -> Iterator[Singles]:
         """Yield the probabilities (draw, component, row) for a few draws at a time."""

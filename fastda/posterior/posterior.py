@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..checks import finite, one_of, warn, whole
+from ..checks import finite, one_of, whole
 from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, Share, generator
 from ..models.observations import terms
 from ..models.result import Result
 from ..models.sweeper import with_weights
+from ..reliability import Caution, Kind, warn_of
 from ..tables import table
 from . import clusterings, export, likelihood, relabel, rows, scalars, verdict
 from .likelihood import Classifier
@@ -37,6 +38,10 @@ class _Labels(NamedTuple):
     orders: relabel.Orders
     ambiguity: float
     method: str
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else f"{share:.2%}"
 
 
 def _checked_level(level: float) -> float:
@@ -72,7 +77,8 @@ class Posterior(Result):
     _coefficients: Floats
     labelling: str | None = None
     ambiguity: float | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
+    _acceptance: float | None = None  # The share of jumps accepted, if any were proposed.
 
     def _weighted(self, part: slice = slice(None), *, relabelled: bool = False) -> Floats:
         """Return the weighted coefficients of some draws, counted with the chains end to end."""
@@ -86,7 +92,7 @@ class Posterior(Result):
         return likelihood.spread_out(self.log_likelihood.size, most)
 
     def _checked(self, data: Any) -> Floats:
-        return rows.checked(self.model.family, self.columns, data)
+        return rows.checked(self, self.columns, data)
 
     def relabel(self, method: str = "ecr", *, by: Any = None) -> "Posterior":
         """Return the draws with one labelling of the components across all chains.
@@ -180,7 +186,7 @@ class Posterior(Result):
             self._known["convergence"] = scalars.Convergence.of(self._scalars(share), share)
         return self._known["convergence"]
 
-    def _with_warnings(self, warnings: list[str]) -> "Posterior":
+    def _with_warnings(self, warnings: list[Caution]) -> "Posterior":
         result = dataclasses.replace(self, warnings=tuple(warnings))
         result._known.update(self._known)
         return result
@@ -189,10 +195,12 @@ class Posterior(Result):
     def _relabelled(self) -> "Posterior":
         return self if self.labelling else self.relabel()
 
-    def _commentary(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    def _commentary(self) -> tuple[tuple[Caution, ...], tuple[str, ...]]:
         """Return the summary's warnings, those of the run first, and its notes."""
         faults = verdict.faults(self._convergence(), self.settings)
-        others = [text for text in self.warnings if not (faults and verdict.says_unconverged(text))]
+        others = list(self.warnings)
+        if faults:  # They cover every parameter, so they replace the run's own verdict.
+            others = [each for each in others if each.kind is not Kind.UNCONVERGED]
         weighted = self._weighted(self._some(clusterings.DRAWS), relabelled=True)
         family, (_, data, stands_for) = self.model.family, self._pivot()
         empty = likelihood.probability_empty(weighted, Classifier.of(family, data), stands_for)
@@ -206,8 +214,7 @@ class Posterior(Result):
         with one_blas_thread():
             mean, sd, lower, upper = scalars.describe(self._scalars(), level)
             (names, ess, r_hat), (warnings, notes) = self._convergence(), self._commentary()
-        for warning in warnings:
-            warn(warning)
+        warn_of(warnings)
         table = tuple(names), mean, sd, lower, upper, ess.copy(), r_hat.copy()
         return Summary(*table, level, warnings, self._description(self._labels()), notes)
 
@@ -310,7 +317,10 @@ class Posterior(Result):
         chains, draws = self.log_likelihood.shape
         algorithm, thin = self.settings["algorithm"], self.settings["thin"]
         run = f"{_SAMPLERS[algorithm]} sampler, {chains} x {draws:,} draws"
-        run += f" thinned by {thin:,}" if algorithm == "jump" and thin > 1 else ""
+        if algorithm == "jump" and thin > 1:
+            run += f" thinned by {thin:,}"
+        if self._acceptance is not None:
+            run += f", {_percent(self._acceptance)} of jumps accepted"
         state = "not relabelled"
         if labels:
             state = f"relabelled by {labels.method} ({labels.ambiguity:.0%} ambiguous)"

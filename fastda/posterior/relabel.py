@@ -61,12 +61,17 @@ def representatives(
     return data[np.concatenate(picks)], np.repeat(sizes[0] / sizes[1], sizes[1])
 
 
+def likeliest(mean: Floats) -> Floats:
+    """Return the indicators (label, row) of each row's likeliest label."""
+    return np.eye(len(mean))[:, mean.argmax(axis=0)]
+
+
 def _target(mean: Floats, method: str) -> Floats:
     stephens = np.log(mean + 1e-9)
     if method == "stephens":
         return stephens
     # The small second term settles the labels that the pivot gives to no observation.
-    return (mean.argmax(axis=0) == np.arange(len(mean))[:, None]) + 1e-3 * stephens
+    return likeliest(mean) + 1e-3 * stephens
 
 
 def _scores(probability: Singles, target: Singles) -> Singles:

@@ -1,5 +1,6 @@
 """Rows on their way into and out of a fitted model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,20 +10,23 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..data.matching import matched
 from ..families import categories
-from ..families.base import Family
+from ..families.base import Family, checked_rows
 from ..families.binomial import Binomial
-from ..models.mixture import Mixture, checked_data
+from ..families.columns import Column, categories_by_place
+from ..models.mixture import Mixture
+from ..models.result import Result
 
 
-def checked(family: Family, columns: tuple[str, ...], data: Any) -> Floats:
+def checked(fit: Result, names: tuple[str, ...], data: Any) -> Floats:
     """Return new observations in the form, and the column order, of the fitted ones."""
-    table = matched(data, columns, family.multivariate, family._takes_exposure)
-    return checked_data(family, replace(table, names=columns) if family.multivariate else table)[1]
+    family, has_given = fit.model.family, any(column.is_given for column in fit._described())
+    table = matched(data, names, family.multivariate, has_given)
+    return checked_rows(family, replace(table, names=names) if family.multivariate else table)
 
 
 def able_to_take(rows: Floats, family: Family, weighted: Floats) -> tuple[Floats, Family]:
     """Return the draws and their family, widened if the rows lack values that the fit had."""
-    if family._takes_missing and np.isnan(rows).any():
+    if np.isnan(rows).any():
         family, weighted = family._for_any_row(weighted)
     return weighted, family
 
@@ -36,9 +40,11 @@ def written_out(model: Mixture, frequency: Floats | None) -> Mixture:
     return replace(model, family=replace(family, trials=trials))
 
 
-def with_labels(family: Family, data: Floats) -> NDArray[Any]:
+def with_labels(columns: Sequence[Column], data: Floats) -> NDArray[Any]:
     """Return stored rows with text in place of its codes, and "" for text that is missing."""
-    texts = {c: each for c, each in family._categories().items() if categories.is_text(each)}
+    texts = {
+        c: each for c, each in categories_by_place(columns).items() if categories.is_text(each)
+    }
     if not texts:
         return data
     cells = np.where(np.isnan(data), "", np.char.mod("%.15g", data)).astype(object)

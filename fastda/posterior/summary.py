@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..reliability import Caution, Kind
 from ..storage import Saveable
 from ..tables import paragraphs, table, to_precision
 
@@ -44,7 +45,7 @@ class Summary(Saveable):
     ess: Floats
     r_hat: Floats
     level: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
     _heading: str
     notes: tuple[str, ...] = ()
 
@@ -91,7 +92,9 @@ class Summary(Saveable):
         runs = [list(run) for _, run in itertools.groupby(range(len(names)), names.__getitem__)]
         each, rows, shown = max(_SHORT // len(runs), 1), [], 0
         for run in runs[:_MOST_PRINTED]:
-            rows += [*map(self._cells, run[:each]), *[["...", *[""] * 6]] * (len(run) > each)]
+            rows += [self._cells(row) for row in run[:each]]
+            if len(run) > each:
+                rows.append(["..."] + [""] * len(_COLUMNS))
             shown += len(run[:each])
         return (
             f"{self._text(rows)}\n\nThese are {shown} of {len(self.names):,} rows. For all, use "
@@ -99,16 +102,18 @@ class Summary(Saveable):
         )
 
 
-def remarks(p_empty: Floats, ambiguity: float) -> list[str]:
+def remarks(p_empty: Floats, ambiguity: float) -> list[Caution]:
     """Say what makes a converged fit hard to read, given each component's odds of being empty."""
     found = []
     if len(empty := np.flatnonzero(p_empty > 0.5)):
         listed = ", ".join(map(str, empty))
         which = f"component {listed} is" if len(empty) == 1 else f"components {listed} are"
-        found.append(f"{which} mostly empty, and so mostly the prior: a smaller k may do")
+        text = f"{which} mostly empty, and so mostly the prior: a smaller k may do"
+        found.append(Caution(Kind.EMPTY_COMPONENT, text))
     if ambiguity > _OFTEN_AMBIGUOUS:
-        found.append(
+        text = (
             f"the labelling was ambiguous in {ambiguity:.0%} of draws: some components overlap, "
             "so read their separate estimates with care"
         )
+        found.append(Caution(Kind.AMBIGUOUS_LABELS, text))
     return found

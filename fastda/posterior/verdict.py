@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..reliability import Caution, Kind
 from .diagnostics import FEWEST_DRAWS
 from .scalars import Convergence
 
@@ -34,7 +35,7 @@ def _remedy(found: Convergence, settings: dict[str, Any]) -> str:
     if draws_are_few(settings):
         return "raise draws to 1000 or more, with thin at its default"
     if settings["algorithm"] != "jump":
-        cause = "they are stuck in different modes, so " * bool(is_stuck)
+        cause = "they are stuck in different modes, so " if is_stuck else ""
         return f'{cause}use algorithm="jump", the default, with thin at its default'
     if is_stuck:
         return (
@@ -45,10 +46,11 @@ def _remedy(found: Convergence, settings: dict[str, Any]) -> str:
     return f"the chains move, but slowly. Give thin={thin}, in place of {settings['thin']}"
 
 
-def faults(found: Convergence, settings: dict[str, Any]) -> list[str]:
+def faults(found: Convergence, settings: dict[str, Any]) -> list[Caution]:
     """Say what is wrong with a run that had these settings, and name a remedy."""
     if settings["draws"] < FEWEST_DRAWS:
-        return ["there are too few draws to tell whether the chains have converged: raise draws"]
+        text = "there are too few draws to tell whether the chains have converged: raise draws"
+        return [Caution(Kind.UNCONVERGED, text)]
     wrong = []
     if (found.r_hat >= WORST_R_HAT).any():
         worst = np.nanargmax(found.r_hat)
@@ -61,10 +63,7 @@ def faults(found: Convergence, settings: dict[str, Any]) -> list[str]:
             f"there are too few effective draws ({found.ess[worst]:.0f} for "
             f"{found.names[worst]}, where {FEWEST_EFFECTIVE} are wanted)"
         )
+    if not wrong:
+        return []
     verdict = f"{' and '.join(wrong)}, so the run has not converged"
-    return [f"{verdict}: {_remedy(found, settings)}"] if wrong else []
-
-
-def says_unconverged(warning: str) -> bool:
-    """Say whether a warning is one from `faults`."""
-    return " converged: " in warning
+    return [Caution(Kind.UNCONVERGED, f"{verdict}: {_remedy(found, settings)}")]

@@ -5,9 +5,11 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..data.ids import looks_like_an_id
 from ..data.rounding import grid_steps
+from ..families.columns import categories_by_place, normal_places
 from ..families.multivariate_normal import MultivariateNormal
 from ..models.problem import Problem
 from ..modes.rows import softmax
+from ..reliability import Caution, Kind
 
 _MOST_ROWS = 2000
 _DETERMINED = 1e-10  # The share of a column's variance that the columns before it leave.
@@ -20,7 +22,7 @@ _WIDE = 5  # Columns.
 def _normal_columns(problem: Problem) -> tuple[Indices, Floats, list[str]]:
     """Return some rows, their normal columns, and what to call those."""
     rows = problem.random_rows(min(problem.m, _MOST_ROWS), np.random.default_rng(0))
-    places = problem.model.family._normal_columns(problem.data)
+    places = normal_places(problem.described)
     is_named = problem.data.ndim == 2 or problem.columns != ("0",)
     names = [f"column {problem.columns[c]!r}" if is_named else "the data" for c in places]
     return rows, problem.data[rows].reshape(len(rows), -1)[:, places], names
@@ -32,7 +34,7 @@ def _redundant_columns(problem: Problem) -> list[str]:
     is_too_small = len(problem.columns) < 2 or len(columns) < len(names) + 5
     if not names or problem.model.k < 2 or is_too_small:
         return []
-    whole = problem.data[:, problem.model.family._normal_columns(problem.data)]
+    whole = problem.data[:, normal_places(problem.described)]
     is_constant = np.fmax.reduce(whole) == np.fmin.reduce(whole)
     faults = [f"{name} is constant" for name, bad in zip(names, is_constant, strict=True) if bad]
     # Far rows are weighted down, or one of them would line the columns up by itself.
@@ -61,7 +63,7 @@ def _doubtful_columns(problem: Problem) -> list[str]:
                 found.append(
                     f"column {name!r} looks like an id: leave it out, unless it is measured"
                 )
-    for column, categories in family._categories().items():
+    for column, categories in categories_by_place(problem.described).items():
         first: dict[str, str] = {}
         for text in map(str, categories):
             if (other := first.setdefault(" ".join(text.casefold().split()), text)) != text:
@@ -84,9 +86,10 @@ def _too_wide(problem: Problem) -> list[str]:
     ]
 
 
-def misleading_columns(problem: Problem) -> list[str]:
+def misleading_columns(problem: Problem) -> list[Caution]:
     """Return the warnings that the columns call for, whatever the fit."""
-    return _redundant_columns(problem) + _doubtful_columns(problem) + _too_wide(problem)
+    found = _redundant_columns(problem) + _doubtful_columns(problem) + _too_wide(problem)
+    return [Caution(Kind.MISLEADING_COLUMN, text) for text in found]
 
 
 def _spike(name: str, values: Floats, step: float, at: float) -> str:
@@ -112,7 +115,7 @@ def _spike(name: str, values: Floats, step: float, at: float) -> str:
     )
 
 
-def fitted_rounding(problem: Problem, weighted: Floats) -> list[str]:
+def fitted_rounding(problem: Problem, weighted: Floats) -> list[Caution]:
     """Warn if a component mostly sits on one or two values of a column."""
     rows, columns, names = _normal_columns(problem)
     if not names or problem.model.k < 2:
@@ -129,5 +132,5 @@ def fitted_rounding(problem: Problem, weighted: Floats) -> list[str]:
     for c in np.flatnonzero(is_narrow.any(axis=1).mean(axis=0) > 0.5):
         largest = np.where(is_narrow[..., c], sizes[..., c], 0).argmax()
         at = lowest[c] + steps[c] * means[..., c].flat[largest]
-        found.append(_spike(names[c], columns[:, c], steps[c], at))
+        found.append(Caution(Kind.FITTED_ROUNDING, _spike(names[c], columns[:, c], steps[c], at)))
     return found

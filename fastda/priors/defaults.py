@@ -3,30 +3,26 @@
 import dataclasses
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
+from ..families.fields import inherits
 from ..families.independent import Independent
 from ..families.multivariate_normal import MultivariateNormal
 from ..families.normal import Normal
 from ..jobs.runner import Job
 from ..models.problem import Problem
 from .independent import IndependentPriors
-from .ladder import Ladder
+from .ladder import MODEL_MEMBERS, Ladder, is_open
 from .normal import NormalPriors
-
-
-def _is_open(family: Any) -> bool:
-    """Say whether a family is one of the normal ones, with a part of its prior to be fitted."""
-    return type(family) in (Normal, MultivariateNormal) and None in (family.kappa, family.scale)
 
 
 def _ladder(problem: Problem) -> Ladder | None:
     stated = problem.stated.family
-    if _is_open(stated):
+    if is_open(stated, Normal) or is_open(stated, MultivariateNormal):
         return NormalPriors(problem.with_k(1))
-    if type(stated) is Independent and any(map(_is_open, stated.columns.values())):
+    has_columns = inherits(stated, Independent, *MODEL_MEMBERS)
+    if has_columns and any(is_open(part, Normal) for part in stated.columns.values()):
         return IndependentPriors(problem.with_k(1))
     return None
 

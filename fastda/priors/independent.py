@@ -4,7 +4,6 @@ It follows `priors.normal`, with a prior of its own for each column. The partiti
 short searches under the whole model, so that columns of every kind have a say in them.
 """
 
-import dataclasses
 import math
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data.rounding import grid_steps
+from ..families.fields import changed
 from ..families.normal import Normal
 from ..kernels.random.streams import new_stream
 from ..models.mixture import Mixture
@@ -20,9 +20,9 @@ from ..modes.rows import SearchRows, rows_with_outliers
 from ..modes.search import quick_search
 from ..modes.states import States
 from .groups import Groups, Hyper
-from .ladder import Ladder
+from .ladder import Ladder, is_open
 
-_STARTS, _SWEEPS = 8, 40
+_STARTS, _SWEEPS, _SEARCHES = 8, 40, 2
 _DF = 5.0  # That of `priors.normal` for one column.
 _FIRM = 1e6  # A constant column would reward large components, unless its prior fixes them alike.
 
@@ -41,27 +41,24 @@ class IndependentPriors(Ladder):
         points = values[~np.isnan(values), None] - rough._origin
         shares = shares[:, ~np.isnan(values)]
         if not np.ptp(points) and (stated.kappa, stated.shape, stated.scale) == (None,) * 3:
-            return Normal(rough.mean, _FIRM, _FIRM, _FIRM)._filled(_origin=rough._origin)
-        if not np.ptp(points) or None not in (stated.kappa, stated.scale):
+            return changed(rough, kappa=_FIRM, shape=_FIRM, scale=_FIRM)
+        if not np.ptp(points):
             return rough
         shape: Any = rough.shape if stated.scale or stated.shape else _DF / 2
         scale: Any = stated.scale and np.array([[2 * stated.scale]])
         given = Hyper(np.array([rough.mean]) - rough._origin, stated.kappa, 2 * shape, scale)
         groups = Groups.of(points, shares, grid_steps(points) ** 2 / 12)
         fitted = groups.best_prior(given, None, columns=len(self._stated))
-        found = dataclasses.replace(
-            rough, kappa=fitted.kappa, shape=shape, scale=fitted.scale.item() / 2
-        )
-        return found._filled(_origin=rough._origin)
+        return changed(rough, kappa=fitted.kappa, shape=shape, scale=fitted.scale.item() / 2)
 
     def _problem(self, shares: Floats) -> Problem:
         """Return the rows, under the prior that suits these groups."""
         rough: Any = self._whole.model.family
         parts = {
-            name: self._column(c, part, shares) if isinstance(part, Normal) else part
+            name: self._column(c, part, shares) if is_open(self._stated[c], Normal) else part
             for c, (name, part) in enumerate(rough.columns.items())
         }
-        family = dataclasses.replace(rough, columns=parts)._filled(_incomplete=rough._incomplete)
+        family = changed(rough, columns=parts)
         return Problem(Mixture(family, len(shares)), self._whole.data[self._rows])
 
     def fit(self, groups: int, thoroughly: bool) -> tuple[float, Any]:
@@ -72,7 +69,8 @@ class IndependentPriors(Ladder):
         starts = rows.clustered(groups, _STARTS, rng)
         states = States.settled(problem.sweeper, _SWEEPS, starts, stream)
         best = states.weighted[states.score.argmax()]
-        for _ in range(2 if thoroughly and groups > 1 else 0):
+        searches = _SEARCHES if thoroughly and groups > 1 else 0
+        for _ in range(searches):
             shares = rows.shares(best[None])
             problem = self._problem(shares[0])
             best = quick_search(problem.sweeper, rows, rows.totals(shares), rng)

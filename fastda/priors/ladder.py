@@ -10,7 +10,18 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
+from ..families.base import Family
+from ..families.fields import inherits
+
+#: A subclass that replaces one of these has a model or a default prior of its own, and keeps it.
+MODEL_MEMBERS = "for_data", "statistics", "prior", "gamma_shapes", "draw", "log_normalizer"
+
 _MOST_SETBACKS = 2  # Partitions in a row that do not beat the best, before no more are tried.
+
+
+def is_open(family: Any, kind: type[Family]) -> bool:
+    """Say whether a family is of this normal kind, with a part of its prior to be fitted."""
+    return inherits(family, kind, *MODEL_MEMBERS) and None in (family.kappa, family.scale)
 
 
 def _numbers_of_groups() -> Iterator[int]:

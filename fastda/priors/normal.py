@@ -7,7 +7,6 @@ All is done on standardised data with fixed seeds, and ends at a fixed point of 
 prior depends on the data and k alone, and follows a shift or rescaling of any column.
 """
 
-import dataclasses
 import math
 from typing import Any, NamedTuple, cast
 
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..data.frequency import in_proportion
 from ..data.rounding import grid_steps
+from ..families.fields import changed
 from ..families.location import centre_and_variance
 from ..families.multivariate_normal import MultivariateNormal
 from ..families.normal import Normal
@@ -55,7 +55,8 @@ class _Standardised:
 
     def __init__(self, problem: Problem, stated: Any) -> None:
         columns = problem.data.reshape(len(problem.data), -1)
-        self._family, written = type(stated), in_proportion(columns, problem.counts)
+        self._family: Any = Normal if isinstance(stated, Normal) else MultivariateNormal
+        written = in_proportion(columns, problem.counts)
         self._centre, variance = np.array([centre_and_variance(column) for column in written.T]).T
         self._unit, d = np.sqrt(variance), columns.shape[1]
         rows = columns[rows_with_outliers(problem, np.random.default_rng(0))]
@@ -194,9 +195,10 @@ def _as_hyper(family: Any) -> Hyper:
 
 
 def _as_arguments(family: type, prior: Hyper) -> dict[str, Any]:
+    kappa, df = float(prior.kappa), float(prior.df)
     if family is Normal:
-        return {"kappa": prior.kappa, "shape": prior.df / 2, "scale": prior.scale.item() / 2}
-    return {"kappa": prior.kappa, "df": prior.df, "scale": tuple(map(tuple, prior.scale.tolist()))}
+        return {"kappa": kappa, "shape": df / 2, "scale": prior.scale.item() / 2}
+    return {"kappa": kappa, "df": df, "scale": tuple(map(tuple, prior.scale.tolist()))}
 
 
 class NormalPriors(Ladder):
@@ -215,5 +217,4 @@ class NormalPriors(Ladder):
         found = self._latest if thoroughly else self._data.by_kmeans(groups)
         fitted = self._data.in_units(found.prior)
         left_out = {name: fitted[name] for name in fitted if getattr(self._stated, name) is None}
-        family = dataclasses.replace(self._family, **left_out)
-        return found.bound, family._filled(_origin=self._family._origin)
+        return found.bound, changed(self._family, **left_out)

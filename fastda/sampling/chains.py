@@ -1,5 +1,6 @@
 """Several chains, advanced side by side in short segments."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -58,6 +59,8 @@ def _run_segment(
 
 def _within(numbers: range, first: int, length: int) -> range:
     """Return those of the sweeps' numbers that fall in a segment, counted from its start."""
+    if not numbers:
+        return NEVER
     offset = numbers.start - first
     return range(offset if offset >= 0 else offset % numbers.step, length, numbers.step)
 
@@ -69,8 +72,8 @@ class Chains:
     ----------
     jumps : Jumps or None
         If set, the chains make these too.
-    proposed, accepted : int
-        The jumps in the latest call of `advance`.
+    acceptance : float or None
+        The share of jumps accepted in the latest call of `advance`, if it proposed any.
     ends : list
         Each chain's totals and random stream.
     """
@@ -80,7 +83,7 @@ class Chains:
         self.ends = [(totals, new_stream(job.key, chain)) for chain, totals in enumerate(starts)]
         self.sweep_seconds = job.planned("sweep", problem.sweeper.seconds)
         self.jumps: Jumps | None = None
-        self.proposed = self.accepted = 0
+        self.acceptance: float | None = None
 
     @property
     def seconds(self) -> float:
@@ -103,21 +106,23 @@ class Chains:
         seconds = self.seconds + observe_seconds
         most_kept = max(_MOST_RECORDED // self.ends[0][0].size, 1)
         longest = max(min(int(TASK_SECONDS / seconds), most_kept * kept.step), 1)
-        length = -(-sweeps // -(-sweeps // longest)) if sweeps else 1
-        library, _, interval = self.jumps or (None, 0.0, sweeps + 1)
-        jumps = range(interval - bool(library), sweeps, interval)
-        self.proposed, self.accepted = len(self.ends) * len(jumps), 0
+        segments = max(math.ceil(sweeps / longest), 1)
+        length = max(math.ceil(sweeps / segments), 1)
+        library, jumps = None, NEVER
+        if self.jumps:
+            library, _, interval = self.jumps
+            jumps = range(interval - 1, sweeps, interval)
+        accepted = 0
         threads = self._job.workers.threads_for_each(len(self.ends))
         for first in range(0, sweeps, length):
             n = min(length, sweeps - first)
-            segment = _Segment(
-                n, _within(kept, first, n) if kept else NEVER, _within(jumps, first, n)
-            )
+            segment = _Segment(n, _within(kept, first, n), _within(jumps, first, n))
             common = self._sweeper, self._switch, library, segment, observe, threads
             tasks = [Task((*common, *end), n * seconds) for end in self.ends]
             for chain, result in enumerate(self._job.map(_run_segment, tasks)):
-                totals, stream, record, accepted = result
+                totals, stream, record, jumps_made = result
                 self.ends[chain] = totals, stream
-                self.accepted += accepted
+                accepted += jumps_made
                 if segment.kept:
                     yield chain, record
+        self.acceptance = accepted / (len(self.ends) * len(jumps)) if jumps else None

@@ -8,22 +8,24 @@ from ..arrays import Floats
 from ..families.base import Family, Parameters
 from ..models.problem import Problem
 from ..posterior.posterior import Posterior
+from ..reliability import Caution, Kind
 from .chains import Chains
 
 _LARGEST_TERM = 1e13  # In a log density, which then keeps three digits.
 
 
-def lost_digits(problem: Problem, post: Posterior) -> list[str]:
+def lost_digits(problem: Problem, post: Posterior) -> list[Caution]:
     """Warn if a log density is a difference of terms so large that its digits are lost."""
     terms = problem.terms(slice(None, None, len(problem.data) // 1000 + 1))
     weighted = post._weighted(slice(-1, None))[0]
     likeliest = (terms @ weighted.T).argmax(axis=1)
     if np.abs(weighted[likeliest] * terms)[:, 1:].max(initial=0.0) <= _LARGEST_TERM:
         return []
-    return [
+    text = (
         "components lie so far apart, for their widths, that rounding affects the "
         "results: fit the distant groups separately, or widen the prior"
-    ]
+    )
+    return [Caution(Kind.LOST_DIGITS, text)]
 
 
 def _parameters(family: Family, coefficients: Floats) -> Parameters:
@@ -61,5 +63,6 @@ def draw(
         log_likelihood=log_likelihood + problem.log_base,
         columns=problem.columns,
         _coefficients=coefficients,
+        _acceptance=chains.acceptance,
         frequency=problem.counts,
     )

@@ -23,6 +23,7 @@ from ..modes.states import States
 from ..posterior import verdict
 from ..posterior.diagnostics import diagnose
 from ..posterior.posterior import Posterior
+from ..reliability import Caution
 from .chains import Chains, Jumps
 from .draws import draw
 
@@ -65,11 +66,14 @@ def _growth(job: Job, post: Posterior, seconds: float) -> float:
     found = post._convergence(job.share)
     if verdict.draws_are_few(post.settings):
         # The thresholds are out of reach, so stop once longer runs would change nothing.
-        return _MOST_GROWTH * float((found.ess < post.log_likelihood.size / 8).any())
-    affordable = _CHEAP_SECONDS / seconds
-    fine = min(_growth_to_refine(post, found.ess[: post.model.k]), affordable) * (affordable >= 2)
-    shortfall = verdict.shortfall(found)
-    return max(min(_HEADROOM * shortfall, _MOST_GROWTH) * (shortfall >= 1), fine)
+        are_correlated = (found.ess < post.log_likelihood.size / 8).any()
+        return _MOST_GROWTH if are_correlated else 0.0
+    to_converge = to_refine = 0.0
+    if (shortfall := verdict.shortfall(found)) >= 1:
+        to_converge = min(_HEADROOM * shortfall, _MOST_GROWTH)
+    if (affordable := _CHEAP_SECONDS / seconds) >= 2:
+        to_refine = min(_growth_to_refine(post, found.ess[: post.model.k]), affordable)
+    return max(to_converge, to_refine)
 
 
 class _Rounds:
@@ -114,8 +118,8 @@ class _Rounds:
         chains.jumps = Jumps(library, jump_seconds, _interval(cost, _GOOD_ACCEPTANCE))
         list(chains.advance(self._settings["warmup"]))
         self.spent += fit_seconds + self.sweeps_seconds(self._settings["warmup"])
-        if chains.proposed:
-            interval = _interval(cost, chains.accepted / chains.proposed)
+        if chains.acceptance is not None:
+            interval = _interval(cost, chains.acceptance)
             chains.jumps = chains.jumps._replace(interval=interval)
 
     def run(self, thin: int, previous: Posterior | None) -> Posterior:
@@ -134,7 +138,7 @@ class _Rounds:
 
 def sample_with_jumps(
     job: Job, problem: Problem, settings: dict[str, Any], starts: list[Floats] | None
-) -> tuple[Posterior, list[str]]:
+) -> tuple[Posterior, list[Caution]]:
     """Return the draws, and what is wrong with the run.
 
     A ``thin`` that was given is reached through the same rounds as one that was not. So the
@@ -148,9 +152,12 @@ def sample_with_jumps(
         affordable = int((BUDGET - rounds.spent) / per_thin)
         if 3 * wanted > affordable:  # It would be the last round, so it takes what is left.
             wanted = affordable if affordable >= 2 * thin else 0
-        if not (wanted or asked):
+        choices = [each for each in (wanted, asked) if each]
+        if not choices:
             break
-        thin = min(wanted or asked, asked or wanted)
+        thin = min(choices)
         post = rounds.run(thin, post)
     warnings = verdict.faults(post._convergence(job.share), post.settings)
-    return post, warnings + [UNCONFIRMED] * (not rounds.modes.confirmed)
+    if not rounds.modes.confirmed:
+        warnings.append(UNCONFIRMED)
+    return post, warnings

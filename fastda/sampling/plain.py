@@ -9,8 +9,10 @@ from ..jobs.runner import Job
 from ..models.problem import Problem
 from ..posterior import verdict
 from ..posterior.diagnostics import diagnose
+from ..posterior.likelihood import spread_out
 from ..posterior.posterior import Posterior
 from ..posterior.scalars import Convergence
+from ..reliability import Caution
 from .chains import Chains
 from .draws import draw
 from .starts import dispersed_start
@@ -20,7 +22,7 @@ _CHECKED_DRAWS = 2500  # Of each chain. Thinning to so many hides no fault that 
 
 def _label_free_convergence(post: Posterior) -> Convergence:
     """Diagnose a few quantities that need no relabelling, which would cost more than the run."""
-    some = np.s_[:, :: -(-post.log_likelihood.shape[1] // _CHECKED_DRAWS)]
+    some = np.s_[:, spread_out(post.log_likelihood.shape[1], _CHECKED_DRAWS)]
     name = list(post.draws)[1]
     quantities = {"the log-likelihood": post.log_likelihood[some]}
     for what, values in (("weight", post.draws["weight"]), (name, post._scalar(name))):
@@ -32,7 +34,7 @@ def _label_free_convergence(post: Posterior) -> Convergence:
 
 def sample_plainly(
     job: Job, problem: Problem, settings: dict[str, Any], starts: list[Floats] | None
-) -> tuple[Posterior, list[str]]:
+) -> tuple[Posterior, list[Caution]]:
     """Return the draws, and what is wrong with the run."""
     settings = settings | {"thin": settings["thin"] or 1}
     n, warmup = settings["chains"], settings["warmup"]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import one_of, warn, whole
+from ..checks import one_of, whole
 from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
@@ -12,6 +12,7 @@ from ..models.problem import Problem
 from ..posterior.posterior import Posterior
 from ..priors.cautions import fitted_rounding, misleading_columns
 from ..priors.defaults import with_fitted_priors
+from ..reliability import warn_of
 from ..storage import PathLike
 from .draws import lost_digits
 from .jump import sample_with_jumps
@@ -102,6 +103,5 @@ def sample(
         warnings += lost_digits(problem, post)
         warnings += misleading_columns(problem)
         warnings += fitted_rounding(problem, post._weighted(post._some(16)))
-    for warning in warnings:
-        warn(warning)
+    warn_of(warnings)
     return post._with_warnings(warnings)

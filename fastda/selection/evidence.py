@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import positive, warn, whole
+from ..checks import positive, whole
 from ..jobs.runner import Job, Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..priors.cautions import fitted_rounding, misleading_columns
 from ..priors.defaults import with_fitted_priors
+from ..reliability import Caution, Kind, warn_of
 from ..storage import PathLike
 from .estimates import Estimate
 from .results import Comparison, Evidence
@@ -51,17 +52,21 @@ def _refined(
         usual = Goal(_USUAL_TOL, shared / contenders)
         enough = Goal(needed[i], _SECONDS_AMONG_OTHERS * min(20 * probability[i], 1))
         goals = [Goal(tol, _SECONDS)] if tol else [usual, enough]
-        work = partial(refine, job, problems[i], surveys[i], goals * bool(deficits[i] <= _HOPELESS))
+        is_hopeless = deficits[i] > _HOPELESS
+        work = partial(refine, job, problems[i], surveys[i], [] if is_hopeless else goals)
         found = job.stage(work, f"refine-{problems[i].model.k}")
         shared -= min(found.seconds, goals[0].seconds)
         yield i, found, goals[-1].tol, deficits[i]
 
 
-def _shortcomings(found: Estimate, k: int, tol: float) -> list[str]:
+def _shortcomings(found: Estimate, k: int, tol: float) -> list[Caution]:
     if found.doubt:
-        return [f"at k = {k} {found.doubt}, so the estimate and its error cannot be trusted"]
-    reached = f"the work allowed gave a standard error of {found.stderr:.2g}"
-    return [f"at k = {k} {reached}, not tol={tol:.3g}"] if found.stderr > tol else []
+        text = f"at k = {k} {found.doubt}, so the estimate and its error cannot be trusted"
+        return [Caution(Kind.UNTRUSTED, text)]
+    if found.stderr > tol:
+        reached = f"the work allowed gave a standard error of {found.stderr:.2g}"
+        return [Caution(Kind.IMPRECISE, f"at k = {k} {reached}, not tol={tol:.3g}")]
+    return []
 
 
 def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Evidence, ...]:
@@ -85,8 +90,7 @@ def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Ev
             *origin, *estimate, tuple(warnings), not found.doubt, frequency=problem.counts
         )
     evidences = tuple(results[i] for i in sorted(results))
-    for warning in Comparison(evidences).warnings:
-        warn(warning)
+    warn_of(Comparison(evidences).warnings)
     return evidences
 
 

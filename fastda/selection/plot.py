@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..plots.style import COLOURS, legend_above, new_axes
+from .results import Comparison
 
 
-def evidence(comparison: Any, ax: Any) -> Any:
+def evidence(comparison: Comparison, ax: Any) -> Any:
     """Draw the log evidence against k, with each k's posterior probability beside it."""
     ax, k, values = ax or new_axes(), comparison.k, comparison.log_evidence
     ax.plot(np.sort(k), values[k.argsort()], color="0.7", zorder=0)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
 from ..models.result import Result
+from ..reliability import Caution
 from ..storage import Saveable
 from ..tables import paragraphs, table
 
@@ -34,7 +35,7 @@ class Evidence(Result):
     log_evidence: float
     stderr: float
     method: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
     trusted: bool = True
 
     def __str__(self) -> str:
@@ -91,7 +92,7 @@ class Comparison(Saveable):
         An estimate that cannot be trusted gets NaN, unless it is too low to matter. The others
         then get what would be left if it were as high as it might be.
         """
-        highest = self.log_evidence + _ALLOWANCE * (self.stderr + 1) * ~self.trusted
+        highest = self.log_evidence + np.where(self.trusted, 0.0, _ALLOWANCE * (self.stderr + 1))
         at_most = np.exp(highest - np.logaddexp.reduce(highest))
         if (is_unknown := ~self.trusted & (at_most > _NEGLIGIBLE)).any():
             return np.where(is_unknown, np.nan, at_most)
@@ -103,7 +104,7 @@ class Comparison(Saveable):
         return self.evidences[0].seed
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Caution, ...]:
         """Why any of the estimates falls short of what was asked."""
         return tuple(dict.fromkeys(text for each in self.evidences for text in each.warnings))
 

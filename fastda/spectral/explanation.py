@@ -1,8 +1,11 @@
 """What a pair of spectra means for someone who runs the samplers, in plain words."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..tables import power_of_ten
+
+if TYPE_CHECKING:
+    from .results import Spectra, Spectrum
 
 _CAUSES = {
     "bulk": (
@@ -34,20 +37,20 @@ _BULK_ALONE = (
 )
 
 
-def _time(spectrum: Any) -> str:
+def _time(spectrum: "Spectrum") -> str:
     return ("over " if spectrum.gap_is_bound else "") + power_of_ten(-spectrum.log10_gap)
 
 
-def _ratio(spectra: Any) -> list[str]:
+def _ratio(spectra: "Spectra") -> list[str]:
     mda, fs = spectra.mda, spectra.fs
     if fs.gap_is_bound or (mda.gap_is_bound and mda.log10_gap > fs.log10_gap):
         return []
     ratio = power_of_ten(fs.log10_gap - mda.log10_gap)
-    at_least = "at least " * (mda.gap_is_bound and not mda._tiny)
+    at_least = "at least " if mda.gap_is_bound and not mda._tiny else ""
     return [f"FS converges {at_least}{ratio} times as fast as MDA."]
 
 
-def _bound(name: str, spectrum: Any, moves: str, is_from_runs: bool) -> list[str]:
+def _bound(name: str, spectrum: "Spectrum", moves: str, is_from_runs: bool) -> list[str]:
     if not spectrum.gap_is_bound or spectrum._tiny:
         return []
     if not is_from_runs:
@@ -61,17 +64,19 @@ def _bound(name: str, spectrum: Any, moves: str, is_from_runs: bool) -> list[str
     ]
 
 
-def explain(spectra: Any) -> list[str]:
+def explain(spectra: "Spectra") -> list[str]:
     """Return the paragraphs that go under the table."""
     notes = _ratio(spectra)
     notes.append(
         "On label-free quantities, such as the fitted density, the two "
         "chains mix alike, at the FS rate."
     )
-    if spectra._causes:
+    if spectra._causes and spectra.bulk:
         of_mda, of_fs = spectra._causes
         notes.append(_CAUSES[of_fs].format(time=_time(spectra.fs), bulk=_time(spectra.bulk)))
-        notes += [_LABELS.format(time=_time(spectra.mda))] * (of_mda == "labels") + [_SEARCHED]
+        if of_mda == "labels":
+            notes.append(_LABELS.format(time=_time(spectra.mda)))
+        notes.append(_SEARCHED)
     elif spectra.lower_bound:
         notes.append(_BULK_ALONE)
     notes += _bound("MDA", spectra.mda, "label switches", spectra.lower_bound)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..models.result import Result
+from ..reliability import Caution
 from ..storage import Saveable
 from ..tables import paragraphs, power_of_ten, table, to_precision, with_error
 from .explanation import explain
@@ -69,11 +70,13 @@ class Spectrum(Saveable):
             if math.isnan(error):
                 text = f"> {to_precision(value, max(1 - value, self.gap))}"
             else:  # An error that the digits shown cannot feel is left to the gap's row.
-                text = with_error(value, error * (error > _RESOLUTION))
+                text = with_error(value, error if error > _RESOLUTION else 0.0)
             cells[f"eigenvalue {i}"] = text
         gap, time = with_error(self.gap, self.gap_stderr), power_of_ten(-self.log10_gap)
         if self._tiny:  # It is known, though `gap` may only be a bound on it.
-            gap = power_of_ten(self.log10_gap) + f" +- {self._tiny[1]:.0%}" * bool(self._tiny[1])
+            gap = power_of_ten(self.log10_gap)
+            if relative_error := self._tiny[1]:
+                gap += f" +- {relative_error:.0%}"
         elif self.gap_is_bound:
             gap, time = f"< {self.gap:.2g}", f"> {self.relaxation_time:.2g}"
         return cells | {"gap": gap, "relaxation time": f"{time} sweeps"}
@@ -111,9 +114,9 @@ def spectrum_of_gaps(
     stderr = np.concatenate([stderr[:n], np.zeros(missing)])
     if bound is not None:
         stderr[gaps <= bound] = np.nan
-    return Spectrum(
-        1 - gaps, stderr, float(gaps[0]), float(stderr[0]), bound is not None, bound and confidence
-    )
+    is_bound = bound is not None
+    gap = float(gaps[0]), float(stderr[0])
+    return Spectrum(1 - gaps, stderr, *gap, is_bound, confidence if is_bound else None)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,7 +139,7 @@ class Spectra(Result):
     mda: Spectrum
     fs: Spectrum
     method: str
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
     bulk: Spectrum | None = None
     _causes: tuple[str, str] | None = None  # Of each rate. None if only the bulk was run.
 

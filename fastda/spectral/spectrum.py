@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from ..bernoulli import exact_chains
-from ..checks import one_of, positive, warn, whole
+from ..checks import one_of, positive, whole
 from ..families.two_point_bernoulli import TwoPointBernoulli
 from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..priors.defaults import with_fitted_priors
+from ..reliability import Caution, Kind, warn_of
 from ..storage import PathLike
 from .chain.bulk import LEAST_BUDGET
 from .chain.spectra import chain_spectra
@@ -123,12 +124,13 @@ def spectrum(
             for name, s in (("MDA", mda), ("FS", fs))
             if not s.gap_is_bound
         )
-        warnings.append(
+        text = (
             f"the budget ran out after {spent:,} draws, before tol={tol:g} was reached on both "
             "eigenvalues and gaps. The standard errors reached are "
             f"{errors}: raise max_draws or tol"
         )
-        warn(warnings[0])
+        warnings.append(Caution(Kind.IMPRECISE, text))
+    warn_of(warnings)
     origin = problem.model, problem.data, settings, job.seed
     return Spectra(
         *origin, mda, fs, method, tuple(warnings), bulk, causes, frequency=problem.counts

@@ -18,6 +18,8 @@ import threadpoolctl
 from fastda.jobs import progress
 from fastda.jobs.runner import Task, start_job
 from fastda.jobs.workers import interruptibly
+from fastda.models import assistants
+from fastda.models.problem import Problem
 from fastda.spectral.matrix.flows import Flows
 
 from ..calls import JOBS, assert_identical
@@ -210,3 +212,29 @@ def test_a_job_waits_for_a_clusters_first_worker_and_uses_it_though_it_is_alone(
         threading.Timer(0.5, queue.scale, [1]).start()
         used = places(backend="dask", wait_for_workers_timeout=0.01)
     assert len(used) == 1 and used != {place()}
+
+
+def default_threads():
+    with start_job("test", {}, 0, None, False) as job:
+        return job.workers.threads
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_a_job_in_a_joblib_worker_takes_its_share_of_the_cores(backend):
+    cores = joblib.cpu_count()
+    calls = [joblib.delayed(default_threads)()] * 4
+    assert joblib.Parallel(max(cores, 2), backend)(calls) == [1] * 4
+    assert joblib.Parallel(1)(calls) == [default_threads()] * 4
+
+
+def test_an_assistant_rests_when_it_loses_its_core(monkeypatch):
+    rests = []
+
+    class Finished(threading.Event):
+        def wait(self, seconds):
+            rests.append(seconds)
+            self.set()
+
+    monkeypatch.setattr(assistants, "assist", lambda allocator: time.sleep(0.02) or True)
+    assistants._help_out(Problem.of(PAPER, DATA_1).sweeper.for_kernel().allocator, Finished())
+    assert len(rests) == 1 and rests[0] > 0.3

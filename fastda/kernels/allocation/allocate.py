@@ -54,9 +54,10 @@ def _allocate_group(
     left = size
     for j in range(k):
         count = binomial(stream, left, share[j])
-        left -= count
-        for s in range(len(terms) if count else 0):
-            totals[j, s] += count * terms[s]
+        if count:
+            left -= count
+            for s in range(len(terms)):
+                totals[j, s] += count * terms[s]
     return size * (top + math.log(norm))
 
 
@@ -76,10 +77,12 @@ def _open_pass(data: Observations, weighted: Floats, shared: Shared) -> None:
         for s in range(width):
             size += abs(weighted[j, s]) * data.largest[s]
         if j == 0:
-            signals[FIRST] = size * (data.n_single + 1000) < _TAME
-        signals[RECOUNT] |= not size * 1000 < _TAME
+            signals[FIRST] = 1 if size * (data.n_single + 1000) < _TAME else 0
+        if not size * 1000 < _TAME:
+            signals[RECOUNT] = 1
         for s in range(width):
-            shared.compared[j, s] = TO_BASE_2 * (weighted[j, s] - signals[FIRST] * weighted[0, s])
+            reference = weighted[0, s] if signals[FIRST] else 0.0
+            shared.compared[j, s] = TO_BASE_2 * (weighted[j, s] - reference)
 
 
 def allocate(at: int, weighted: Floats, stream: Stream, totals: Floats) -> float:
@@ -102,16 +105,18 @@ def allocate(at: int, weighted: Floats, stream: Stream, totals: Floats) -> float
     log_likelihood = 0.0
     for shard in range(shards):
         log_likelihood += shared.log_likelihood[shard]
-        for s in range(width * signals[FIRST]):
-            log_likelihood += weighted[0, s] * data.summed[shard, s]
+        if signals[FIRST]:
+            for s in range(width):
+                log_likelihood += weighted[0, s] * data.summed[shard, s]
     for j in range(k):
         # An emptied total may hold the rounding of its moves.
         is_held = shards > 0 and shared.totals[0, j, 0] != 0.0
         for s in range(width):
             totals[j, s] = shared.totals[0, j, s] if is_held else 0.0
         for shard in range(1, shards):
-            for s in range(width if shared.totals[shard, j, 0] else 0):
-                totals[j, s] += shared.totals[shard, j, s]
+            if shared.totals[shard, j, 0]:
+                for s in range(width):
+                    totals[j, s] += shared.totals[shard, j, s]
     for group in range(len(data.ties)):
         terms, size = data.tied[group], data.ties[group]
         log_likelihood += _allocate_group(weighted, terms, size, stream, work.spare, totals)

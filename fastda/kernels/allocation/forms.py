@@ -143,10 +143,12 @@ def _quadratic_move(
             ends, lane, j, sign = _next_end(ends, before, after, t)
             if j >= 0:
                 totals[j, 0] += sign
+            if j < first:
+                continue
             linear, pairs = totals[j, 1:], totals[j, 1 + d :]
-            for a in range(d if j >= first else 0):
+            for a in range(d):
                 spare[a] = tiles[t, a, lane]
-            for a in range(d if j >= first else 0):
+            for a in range(d):
                 signed, whole = sign * spare[a], (a + 1) & ~3
                 linear[a] += signed
                 for b in range(0, whole, 4):
@@ -171,8 +173,9 @@ def _coded_move(
             ends, lane, j, sign = _next_end(ends, before, after, t)
             if j >= 0:
                 count = totals[j, 0] + sign
-                for column in range(tiles.shape[1] if j >= first else 0):
-                    totals[j, np.uint32(tiles[t, column, lane])] += sign
+                if j >= first:
+                    for column in range(tiles.shape[1]):
+                        totals[j, np.uint32(tiles[t, column, lane])] += sign
                 totals[j, 0] = count  # Code 0 was added here too.
 
 

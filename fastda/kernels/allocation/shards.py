@@ -44,7 +44,9 @@ from .odds import BLOCK, LEAST_LOGIT, largest_logit, log_odds
 # The places in `Shared.signals`.
 NEXT_SHARD, DONE, KEY, FIRST, RECOUNT, PASSES = range(6)
 
-_POLLS = 20_000  # Some microseconds, after which an idle assistant lets its thread yield.
+# An assistant returns to Python when it has been idle for a few tenths of a millisecond, which is
+# longer than the gap between passes, or has worked for a few milliseconds.
+_MOST_POLLS, _MOST_SHARDS = 500_000, 128
 
 
 class Shared(NamedTuple):
@@ -211,8 +213,9 @@ def draw_shard(at: int, shard: int, stream: Stream) -> None:
     part = slice(shard * data.shard_tiles, (shard + 1) * data.shard_tiles)
     tiles, labels, totals = data.tiles[part], shared.labels[part], shared.totals[shard]
     (k, width), size, first = totals.shape, int(data.summed[shard, 0]), shared.signals[FIRST]
-    for i in range(0, min(size, BLOCK) * first, LANES):
-        store(work.logits, (0, i), 0.0)
+    if first:
+        for i in range(0, min(size, BLOCK), LANES):
+            store(work.logits, (0, i), 0.0)
 
     changes, log_likelihood = 0, 0.0
     for start in range(0, len(tiles), BLOCK // LANES):
@@ -227,40 +230,45 @@ def draw_shard(at: int, shard: int, stream: Stream) -> None:
     recount = shared.signals[RECOUNT] or not _is_faster_to_move(
         changes, size, k, width, shared.is_linear
     )
-    for j in range(k if recount else 0):
-        for s in range(width):
-            totals[j, s] = 0.0
+    if recount:
+        for j in range(k):
+            for s in range(width):
+                totals[j, s] = 0.0
     if recount and shared.is_linear:
         _sum_by_masks(tiles, labels, first, work, totals)
     else:
         if recount:
             _forget(labels, work)
         call_move(shared.move, tiles, work.moved, work.before, labels, first, work.spare, totals)
-    for s in range(width * first):  # Component 0 has what the others leave.
-        totals[0, s] = data.summed[shard, s]
-        for j in range(1, k):
-            totals[0, s] -= totals[j, s]
+    if first:  # Component 0 has what the others leave.
+        for s in range(width):
+            totals[0, s] = data.summed[shard, s]
+            for j in range(1, k):
+                totals[0, s] -= totals[j, s]
 
 
 @inline
-def take_shards(at: int) -> None:
-    """Draw shards of the current pass until none is left, each from its own stream."""
+def take_shards(at: int) -> int:
+    """Draw shards of the current pass, each from its own stream; return how many there were."""
     _, draw, data, shared, _, streams = allocator_at(at)
+    taken = 0
     while True:
         shard = add_atomically(shared.signals, NEXT_SHARD, 1)
         if shard >= len(data.summed):
-            return
+            return taken
         seed(streams[0], shared.signals[KEY], shard)
         call_draw_shard(draw, at, shard, streams[0])
         add_atomically(shared.signals, DONE, 1)
+        taken += 1
 
 
 @kernel(ALLOCATOR)
-def assist(allocator: Allocator) -> None:
-    """Take shards from a chain that runs in another thread, until it offers none for a while."""
-    at, polls = reference(allocator), 0
-    while polls < _POLLS:
+def assist(allocator: Allocator) -> bool:
+    """Take shards for a while from a chain in another thread; say whether it still offers any."""
+    at, polls, taken = reference(allocator), 0, 0
+    while polls < _MOST_POLLS and taken < _MOST_SHARDS:
         polls += 1
         if read_atomically(allocator.shared.signals, NEXT_SHARD) < len(allocator.data.summed):
-            take_shards(at)
+            taken += take_shards(at)
             polls = 0
+    return polls < _MOST_POLLS

@@ -133,7 +133,9 @@ def add_energies(
         for y in range(len(rate)):
             rate[y] = rows[r, y] / ratio[y]
         for p in range(len(x)):
-            for v in range(x.shape[1] * used[p, r]):
+            if not used[p, r]:
+                continue
+            for v in range(x.shape[1]):
                 energy, residual = _row_energy(rate, ratio, x[p, v], state[r])
                 out[0, r, v] += energy
                 out[1, r, v] += residual

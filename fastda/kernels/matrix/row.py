@@ -63,7 +63,7 @@ def _draw_block(
     work: _Work,
 ) -> None:
     """Draw every component's coefficients, with its unnormalised log weight added in."""
-    n_gammas = prior.n_gammas + math.isfinite(prior.concentration)
+    n_gammas = prior.n_gammas + 1 if math.isfinite(prior.concentration) else prior.n_gammas
     coordinate = 0
     for i in range(0, size, LANES):
         store(work.log_weight, i, 0.0)
@@ -262,7 +262,7 @@ def estimate_rows(
         part += 1
     cuts = max(m - 2 * part, 0), m - part
     shape = k ** cuts[0], k ** (cuts[1] - cuts[0]), k**part
-    tiles = shape[0], -(-shape[1] // TILE), -(-shape[2] // TILE), TILE, TILE
+    tiles = shape[0], math.ceil(shape[1] / TILE), math.ceil(shape[2] / TILE), TILE, TILE
     # A family draws whole blocks, so short rows get short blocks.
     block = min(BLOCK, (draws.sum() // len(draws) // (2 * LANES) + 1) * 2 * LANES)
     work = _Work(
@@ -289,7 +289,7 @@ def estimate_rows(
             salts[coordinate] = next_word(streams[0])
         for start in range(0, draws[r], block):
             count = min(block, draws[r] - start)
-            size = -(-count // LANES) * LANES
+            size = math.ceil(count / LANES) * LANES
             _draw_block(prior, totals[r], net, salts, start, size, streams[0], work)
             _add_block(statistics, cuts, count, size, work)
         _take_row(work.tiles, draws[r], out[r].reshape(shape))

@@ -6,7 +6,9 @@ import numpy as np
 from matplotlib import colormaps
 
 from ...arrays import Floats
+from ...families.columns import categories_by_place
 from ...plots.style import legend_above, new_axes, plain, series
+from ..posterior import Posterior
 
 _DRAWS, _MOST_COLUMNS = 1000, 30
 _PITCH = 1.08  # From one component's bars to the next's, each 1 long.
@@ -20,7 +22,7 @@ def _profiles(ax: Any, values: Floats, weights: Floats, names: list[str], catego
         places, label = x + 0.25 * (j - (k - 1) / 2) / k, f"component {j} ({weight:.0%})"
         ax.errorbar(places, middle, [middle - lower, upper - middle], label=label, **series(j))
     is_crowded = len(names) * max(map(len, names)) > 50
-    ax.set_xticks(x, names, rotation=90 * is_crowded)
+    ax.set_xticks(x, names, rotation=90 if is_crowded else 0)
     ax.set(xlabel="column", ylabel=f"probability of {plain(category)}")
 
 
@@ -35,7 +37,7 @@ def _bars(ax: Any, shares: list[Floats], weights: Floats, names: list[str], labe
             label = plain(category, 20) if are_alike and not row else None
             ax.barh(row, width, 0.8, left, color=colour, edgecolor="w", linewidth=0.5, label=label)
     ax.set_yticks(range(len(names)), names)
-    word = "component " * (len(weights) < 5)
+    word = "component " if len(weights) < 5 else ""
     ax.set_xticks(starts + 0.5, [f"{word}{j}\n{weight:.0%}" for j, weight in enumerate(weights)])
     ax.set(xlabel="probability of each category", ylabel="column", ylim=(len(names) - 0.5, -0.5))
     ax.tick_params(length=0)
@@ -48,9 +50,9 @@ def _bars(ax: Any, shares: list[Floats], weights: Floats, names: list[str], labe
         key.spines[:].set_visible(False)
 
 
-def probabilities(post: Any, ax: Any, columns: list[int], choose: bool) -> Any:
+def probabilities(post: Posterior, ax: Any, columns: list[int], choose: bool) -> Any:
     """Draw these columns or, if there is a choice, those in which the components differ most."""
-    categories, draws = post.model.family._categories(), post._thinned(_DRAWS)
+    categories, draws = categories_by_place(post._described()), post._thinned(_DRAWS)
     every = list(list(post.model.family.axes(post.columns)["probability"].values())[1])
     weights, means = draws["weight"].mean(axis=0), draws["probability"].mean(axis=0)
     spreads = weights @ np.abs(means - np.tensordot(weights, means, 1)).sum(axis=2)

@@ -1,16 +1,20 @@
-"""The plot of a fitted mixture: which view it takes. The family says how a column is drawn."""
+"""The plot of a fitted mixture: which view it takes. That follows from the columns' kinds."""
 
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from ...plots.style import new_axes
+from ..posterior import Posterior
 from . import categories, marginal, scatter
 
 
-def _places(post: Any, columns: Any) -> list[int]:
+def _places(post: Posterior, columns: Any) -> list[int]:
     """Return the places of the columns that were named or numbered."""
     places, count = [], len(post.columns)
-    for column in [columns] if isinstance(columns, str | Integral) else columns:
+    listed = [columns] if isinstance(columns, str | Integral) else columns
+    for column in listed:
         if str(column) in post.columns:
             places.append(post.columns.index(str(column)))
         elif not isinstance(column, str) and column in range(-count, count):
@@ -22,23 +26,23 @@ def _places(post: Any, columns: Any) -> list[int]:
     return places
 
 
-def fit(post: Any, ax: Any, columns: Any) -> Any:
+def fit(post: Posterior, ax: Any, columns: Any) -> Any:
     """Draw a posterior over its data: these columns, or else those that best show it."""
-    family = post.model.family
+    described = post._described()
     asked = None if columns is None else _places(post, columns)
-    places = (asked or range(len(post.columns))) if family.multivariate else [0]
-    views = {place: family._view(post.data, place) for place in places}
-    measured = [place for place, view in views.items() if view != "categories"]
+    places = (asked or list(range(len(post.columns)))) if post.model.family.multivariate else [0]
+    measured = [place for place in places if described[place].kind != "category"]
     if not measured:
-        return categories.probabilities(post, ax, list(views), choose=not asked)
-    if asked and (len(measured) > 2 or len(measured) < len(views)):
+        return categories.probabilities(post, ax, places, choose=not asked)
+    if asked and (len(measured) > 2 or len(measured) < len(places)):
         raise ValueError("columns must be one or two measured columns, or only categorical ones")
     ax = ax or new_axes()
     if len(measured) > 1:
         scatter.plane(post, ax, measured)
-    elif views[measured[0]] == "proportions":
+    elif described[-1].is_given and np.ptp(post.data[:, -1]):
         scatter.proportions(post, ax)
+    elif described[measured[0]].kind == "count":
+        marginal.counts(post, ax, measured[0])
     else:
-        draw = marginal.counts if views[measured[0]] == "counts" else marginal.density
-        draw(post, ax, measured[0])
+        marginal.density(post, ax, measured[0])
     return ax

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
-from ...plots.style import column_label, legend_above, series
+from ...plots.style import legend_above, series
+from ..likelihood import spread_out
+from ..posterior import Posterior
+from .labels import column_label
 
 _DRAWS, _MOST_BARS = 1000, 300
 _MOST_NAMED = 8  # Components in the legend.
 _FEW, _FAR = 0.02, 10  # A share at either end, and how many times the range of the rest.
 
 
-def _observed(post: Any, column: int) -> tuple[Floats, Floats]:
+def _observed(post: Posterior, column: int) -> tuple[Floats, Floats]:
     """Return the distinct values of a column, and the share of the observations that has each."""
     values = post.data.reshape(len(post.data), -1)[:, column]
     counts = np.ones(len(values)) if post.frequency is None else post.frequency
@@ -21,14 +24,14 @@ def _observed(post: Any, column: int) -> tuple[Floats, Floats]:
     return distinct, np.bincount(place, counts[is_seen]) / counts[is_seen].sum()
 
 
-def _densities(post: Any, column: int, x: Floats) -> Floats | None:
+def _densities(post: Posterior, column: int, x: Floats) -> Floats | None:
     """Return each component's weighted density (draw, component, point), if that is known."""
-    family = post.model.family
-    if family._takes_missing:  # Leaving out the other columns integrates them away.
+    family, described = post.model.family, post._described()
+    if described[column].may_be_missing:  # Leaving out the other columns integrates them away.
         rows = np.full((len(x), len(post.columns)), np.nan)
         rows[:, column] = x
         return post._component_densities(rows, _DRAWS)
-    if family._takes_exposure:  # It is the same in every row, or the plot would be another.
+    if described[-1].is_given:  # It is the same in every row, or the plot would be another.
         return post._component_densities(
             np.column_stack(np.broadcast_arrays(x, post.data[0, 1])), _DRAWS
         )
@@ -44,7 +47,9 @@ def _densities(post: Any, column: int, x: Floats) -> Floats | None:
 
 def _components(ax: Any, x: Floats, densities: Floats) -> None:
     k = densities.shape[1]
-    for j, curve in enumerate(densities.mean(axis=0) if k > 1 else ()):
+    if k == 1:
+        return
+    for j, curve in enumerate(densities.mean(axis=0)):
         look = series(j) | {"marker": "", "linewidth": 1.2}
         ax.plot(x, curve, label=f"component {j}" if k <= _MOST_NAMED else None, **look)
 
@@ -64,7 +69,7 @@ def _is_in_view(values: Floats, shares: Floats) -> Any:
     return np.abs(values - (low + high) / 2) <= (_FAR * (high - low) or np.inf)
 
 
-def density(post: Any, ax: Any, column: int) -> None:
+def density(post: Posterior, ax: Any, column: int) -> None:
     """Draw a histogram and curves."""
     values, shares = _observed(post, column)
     is_shown, label = _is_in_view(values, shares), column_label(post, column)
@@ -77,7 +82,7 @@ def density(post: Any, ax: Any, column: int) -> None:
     inside = np.interp(np.linspace(0, 1, 200), shares.cumsum(), values)  # For narrow peaks.
     low, high = ax.get_xlim()
     x = np.union1d(np.linspace(low, high, 300), inside)
-    if column not in post.model.family._normal_columns(post.data):
+    if post._described()[column].kind != "normal":
         x = x[(x >= values[0]) & (x <= values[-1])]  # Another family's support is unknown.
     if (densities := _densities(post, column, x)) is not None:
         mixed = densities.sum(axis=1)
@@ -89,11 +94,11 @@ def density(post: Any, ax: Any, column: int) -> None:
     legend_above(ax)
 
 
-def counts(post: Any, ax: Any, column: int) -> None:
+def counts(post: Posterior, ax: Any, column: int) -> None:
     """Draw a bar for each count, from the least that was seen: a family may have none lower."""
     values, shares = _observed(post, column)
     is_short = np.ptp(values) < _MOST_BARS
-    x = np.arange(values[0], values[-1] + 1) if is_short else values[:: -(-len(values) // 2000)]
+    x = np.arange(values[0], values[-1] + 1) if is_short else values[spread_out(len(values), 2000)]
     if is_short:
         ax.bar(values, shares, color="0.82", edgecolor="0.82", label="data")
         ax.locator_params("x", integer=True)

@@ -6,14 +6,16 @@ import numpy as np
 from matplotlib.patches import Ellipse
 
 from ...arrays import Floats
-from ...plots.style import column_label, legend_above, series
+from ...plots.style import legend_above, series
+from ..posterior import Posterior
+from .labels import column_label
 from .views import best_plane
 
 _MOST_POINTS, _DRAWS = 5000, 200
 _DIAMETER_95 = 2 * np.sqrt(-2 * np.log(0.05))
 
 
-def _some_rows(post: Any) -> tuple[Floats, Floats]:
+def _some_rows(post: Posterior) -> tuple[Floats, Floats]:
     """Return some of the rows, and the observations (row, component) that each brings."""
     counts = np.ones(len(post.data)) if post.frequency is None else post.frequency
     rows = np.flatnonzero(counts)
@@ -30,7 +32,9 @@ def _points(ax: Any, x: Floats, y: Floats, shares: Floats) -> None:
     legend_above(ax)
 
 
-def _ellipses(post: Any, ax: Any, columns: list[int], directions: Floats, centre: Floats) -> None:
+def _ellipses(
+    post: Posterior, ax: Any, columns: list[int], directions: Floats, centre: Floats
+) -> None:
     """Outline 95% of each component that has more than a row or two."""
     draws = post._thinned(_DRAWS)
     if (moments := post.model.family._moments(draws, columns)) is None:
@@ -47,7 +51,7 @@ def _ellipses(post: Any, ax: Any, columns: list[int], directions: Floats, centre
     ax.autoscale()
 
 
-def plane(post: Any, ax: Any, columns: list[int]) -> None:
+def plane(post: Posterior, ax: Any, columns: list[int]) -> None:
     """Draw two columns, or the best view of more."""
     (rows, shares), directions = _some_rows(post), None
     if len(columns) > 2:
@@ -71,7 +75,7 @@ def plane(post: Any, ax: Any, columns: list[int]) -> None:
     _ellipses(post, ax, columns, directions, centre)
 
 
-def proportions(post: Any, ax: Any) -> None:
+def proportions(post: Posterior, ax: Any) -> None:
     """Draw shares of successes against trials, with each component's probability."""
     rows, shares = _some_rows(post)
     _points(ax, rows[:, 1], rows[:, 0] / np.maximum(rows[:, 1], 1), shares)

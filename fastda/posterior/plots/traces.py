@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...plots.style import new_axes, series
+from ..likelihood import spread_out
 
 
 def traces(panels: dict[str, Floats], name: str) -> Any:
@@ -15,7 +16,7 @@ def traces(panels: dict[str, Floats], name: str) -> Any:
     )
     for ax, (title, values) in zip(axes, panels.items(), strict=True):
         chains, draws, k = values.shape
-        x = np.arange(0, chains * draws, -(-chains * draws // 2000))
+        x = np.arange(chains * draws)[spread_out(chains * draws, 2000)]
         for j in range(k):
             ax.plot(
                 x,

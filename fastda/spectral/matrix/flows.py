@@ -215,7 +215,7 @@ def _repulsion(gaps: Floats, spread: Floats) -> Floats:
     """
     spreads = np.concatenate([spread, np.full(len(gaps) - len(spread), spread[-1])])
     half = np.abs(gaps[: len(spread), None] - gaps) / 2
-    coupling = np.outer(spread, spreads) * (half > 1e-3 * spread[:, None])
+    coupling = np.where(half > 1e-3 * spread[:, None], np.outer(spread, spreads), 0.0)
     return (coupling / (np.sqrt(half**2 + coupling) + half + 1e-300)).sum(axis=1)
 
 

@@ -39,8 +39,9 @@ class Orbits:
         """Rank each state's labels by first appearance, those below ``fixed`` staying put."""
         n, m = self.states.shape
         appearance = np.full((n, self.k), m)
-        for i in reversed(range(m if self.k > 1 else 0)):
-            appearance[np.arange(n), self.states[:, i]] = i
+        if self.k > 1:  # Otherwise m may be large, and there is nothing to rank.
+            for i in reversed(range(m)):
+                appearance[np.arange(n), self.states[:, i]] = i
         appearance[:, :fixed] = -1
         return appearance.argsort(axis=1, kind="stable").argsort(axis=1)
 

@@ -95,7 +95,7 @@ def estimate(
     rank = np.arange(len(orbit)) - (np.cumsum(plan.batches) - plan.batches)[orbit]
     draws, batches = plan.draws[orbit], plan.batches[orbit]
     seen = draws // batches * rank + np.minimum(rank, draws % batches)
-    sizes = draws // batches + (rank < draws % batches)
+    sizes = draws // batches + np.where(rank < draws % batches, 1, 0)
     slot = (np.cumsum(plan.slots) - plan.slots)[orbit] + (rank - 1) % plan.slots[orbit]
     share = sizes / (seen + sizes)
     contrast = np.sqrt(seen * share / draws / (batches - 1))

@@ -1,0 +1,68 @@
+"""What a family says of each column, and how a table is encoded to suit that."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Floats
+from ..data.faults import refuse_rows
+from ..data.table import Table
+from . import categories as coding
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a family's data. Encoding, warnings, plots and exports all go by this.
+
+    Attributes
+    ----------
+    kind : str
+        "normal" for a measurement with normal components, and "real" for any other.
+    categories : tuple
+        Those of a "category" column.
+    is_given : bool
+        Whether the model conditions on the column, as on a binomial's trials.
+    may_be_missing : bool
+        Whether a row may lack the value.
+    """
+
+    kind: Literal["normal", "real", "count", "category"]
+    categories: coding.Categories = ()
+    is_given: bool = False
+    may_be_missing: bool = False
+
+
+def normal_places(columns: Sequence[Column]) -> list[int]:
+    """Return the places of the columns that have normal components."""
+    return [c for c, column in enumerate(columns) if column.kind == "normal"]
+
+
+def categories_by_place(columns: Sequence[Column]) -> dict[int, coding.Categories]:
+    """Return the categories of each categorical column."""
+    return {c: column.categories for c, column in enumerate(columns) if column.categories}
+
+
+def encoded(name: str, columns: Sequence[Column], table: Table, counts: Floats | None) -> Floats:
+    """Return a table's values as the family of this name takes them, or refuse them."""
+    categories = categories_by_place(columns)
+    numeric = [c for c in range(len(table.names)) if c not in categories]
+    if table.is_named:
+        table = table.with_digits_read(numeric)
+    table.refuse_text(numeric, "drop it, or fit it as categories with LatentClass or Independent")
+    if len(table.names) > len(columns):
+        listed = f" ({', '.join(table.names[:10])})" if table.is_named else ""
+        raise ValueError(
+            f"{name} takes one column, but data have shape {table.values.shape}{listed}: "
+            "pick a column, or use MultivariateNormal, Independent or LatentClass"
+        )
+
+    values = table.values.copy() if categories else table.values
+    for c, each in categories.items():
+        values[:, c] = coding.encoded(table, c, each, counts)
+    if np.isnan(values.min()):
+        is_needed = np.array([not column.may_be_missing for column in columns])
+        remedy = f"{name} takes no missing or masked values. Drop such rows, or use Independent"
+        refuse_rows(values, np.isnan(values) & is_needed, remedy)
+    return values

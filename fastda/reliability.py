@@ -1,0 +1,50 @@
+"""Warnings that a result cannot be trusted as far as was asked, each with its kind."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+from enum import StrEnum
+from pathlib import Path
+
+
+class ReliabilityWarning(UserWarning):
+    """An estimate cannot be trusted as far as was asked."""
+
+
+class Kind(StrEnum):
+    """What a warning is about. The values are stored, so they never change."""
+
+    UNCONVERGED = "unconverged"
+    UNCONFIRMED_MODE = "unconfirmed mode"
+    IMPRECISE = "imprecise"  # The standard error is over tol.
+    UNTRUSTED = "untrusted"  # The standard error itself may be wrong.
+    LOST_DIGITS = "lost digits"
+    MISLEADING_COLUMN = "misleading column"
+    FITTED_ROUNDING = "fitted rounding"
+    EMPTY_COMPONENT = "empty component"
+    AMBIGUOUS_LABELS = "ambiguous labels"
+    OTHER = "other"
+
+
+class Caution(str):
+    """A warning's text, which is a plain string to users, with its ``kind``."""
+
+    kind: Kind
+
+    def __new__(cls, kind: Kind, text: str) -> "Caution":
+        """Give the text a kind."""
+        caution = super().__new__(cls, text)
+        caution.kind = kind
+        return caution
+
+    def __reduce__(self) -> tuple[type, tuple[Kind, str]]:
+        return Caution, (self.kind, str(self))
+
+
+def warn_of(cautions: Iterable[Caution]) -> None:
+    """Issue each as a `ReliabilityWarning` that points at the first caller outside this package."""
+    frame, level, package = inspect.currentframe(), 1, Path(__file__).parent
+    while frame and package in Path(frame.f_code.co_filename).parents:
+        frame, level = frame.f_back, level + 1
+    for caution in cautions:
+        warnings.warn(ReliabilityWarning(caution), stacklevel=level)
