@@ -5,6 +5,7 @@ their mean over the components, they are *labelled*: they change when labels swi
 their stationary mean is 0.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from ...arrays import Floats, Singles
 
 _BUMPS = 96  # They resolve a few dimensions, and their products cost about a sweep.
 _WIDTHS = (0.6, 1.0, 1.7)  # Of the bumps in turn, where the pilot's points have a mean square of 1.
-_MOST_AXES, _PILOT_POINTS = 24, 4000
+_MOST_AXES = 24
+_PILOT_POINTS = 4000
 _FARTHEST, _LEAST_EXPONENT = 30, -60  # So that float32 neither overflows nor turns subnormal.
 _CHUNK = 2**17  # Values, which then stay in the cache.
 
@@ -43,7 +45,8 @@ def _knots(u: Floats, rng: np.random.Generator) -> Floats:
 
     Slow functions differ most in the far corners, which this covers well.
     """
-    knots, nearest = [], np.full(len(u), 1e6)
+    knots = []
+    nearest = np.full(len(u), 1e6)
     for _ in range(_BUMPS):
         odds = np.sqrt(nearest) + 1e-300
         knots.append(u[rng.choice(len(u), p=odds / odds.sum())])
@@ -74,7 +77,8 @@ class Basis(NamedTuple):
         exponents = np.vstack([2 * knots, -np.ones(_BUMPS), -(knots**2).sum(axis=0)])
         exponents /= np.resize(_WIDTHS, _BUMPS) ** 2
         basis = cls(centre, axes, exponents.astype(np.float32), np.zeros(_BUMPS + len(knots)))
-        values = basis.evaluate(totals[:: -(-len(totals) // 500)])
+        thinning = math.ceil(len(totals) / 500)
+        values = basis.evaluate(totals[::thinning])
         return basis._replace(offset=values.mean(axis=(0, 1), dtype=float))
 
     def evaluate(self, totals: Floats) -> Singles:
@@ -95,7 +99,8 @@ class Basis(NamedTuple):
         The sectors are the label-free and the labelled functions. The moments are the
         products of their values, bordered by a constant 1, and of their one-step changes.
         """
-        size, step = len(self.offset) + 1, self._step(totals.shape[1])
+        size = len(self.offset) + 1
+        step = self._step(totals.shape[1])
         sums = np.zeros((2, 2, size, size))
         for start in range(0, len(totals) - 1, step):
             values = self.evaluate(totals[start : start + step + 1]) - self.offset
@@ -109,15 +114,17 @@ class Basis(NamedTuple):
                 sector[1, 1:, 1:] += change.T @ change
         return sums
 
-    def project(self, free: Floats, labelled: Floats, totals: Floats) -> tuple[Singles, ...]:
+    def project(self, free: Floats, labelled: Floats, totals: Floats) -> tuple[Singles, Singles]:
         """Return these combinations of each sector's functions, as (sweep, copy, combination)."""
-        weights, step = np.hstack([free, labelled]), self._step(totals.shape[1])
+        weights = np.hstack([free, labelled])
+        step = self._step(totals.shape[1])
         chunks = (
             self.evaluate(totals[start : start + step]) for start in range(0, len(totals), step)
         )
         values = np.concatenate([chunk.reshape(-1, chunk.shape[2]) @ weights for chunk in chunks])
         values = (values - self.offset @ weights).reshape(*totals.shape[:2], -1)
-        mean, n = values.mean(axis=1, keepdims=True), free.shape[1]
+        mean = values.mean(axis=1, keepdims=True)
+        n = free.shape[1]
         return mean[..., :n].astype(np.float32), (values - mean)[..., n:].astype(np.float32)
 
 
@@ -127,7 +134,7 @@ def slowest_combinations(moments: Floats, n: int) -> Floats:
     With C the functions' covariance and D the mean product of their changes, these solve
     D v = 2 gap C v for the smallest gaps: Rayleigh and Ritz's method.
     """
-    (count, *_), summed = moments[0, 0], moments[0, 0, 1:]
+    count, summed = moments[0, 0, 0], moments[0, 0, 1:]
     covariance = (moments[0, 1:, 1:] - np.outer(summed, summed) / count) / count
     variances, axes = np.linalg.eigh(covariance)
     # The functions are float32, so variances under the second bound are rounding.

@@ -8,11 +8,11 @@ fresh sweeps then measure how fast those decay.
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Singles
 from ...jobs import costs
 from ...jobs.runner import Job
 from ...models.problem import Problem
@@ -66,7 +66,7 @@ def _train(
     seen = [totals for _, totals in chains.advance(2 * pilot, range(pilot, 2 * pilot), thinned)]
     basis = Basis.from_pilot(np.concatenate(seen), _rounding(sweeper), job.generator(CHAINS))
     records = chains.advance(sweeps, range(sweeps), basis.moments, _TRAINING_COST * seconds)
-    moments: Any = sum(record for _, record in records)
+    moments = np.asarray(sum(record for _, record in records))
     return partial(basis.project, *(slowest_combinations(sector, n) for sector in moments))
 
 
@@ -74,7 +74,7 @@ def _add_round(
     chains: Chains, project: Observer, seconds: float, batch: int, tallies: Sequence[Tally]
 ) -> None:
     """Run each chain for one batch, and add its values to each sector's tally."""
-    records: list[list[Any]] = [[] for _ in range(CHAINS)]
+    records: list[list[tuple[Singles, Singles]]] = [[] for _ in range(CHAINS)]
     for chain, record in chains.advance(batch, range(batch), project, seconds):
         records[chain].append(record)
     for sector, tally in enumerate(tallies):
@@ -103,7 +103,8 @@ def bulk_gaps(
     chains = Chains(job, problem, starts, switch=False)
     basis_seconds = job.planned("basis", costs.basis(problem.model.k, problem.width))
     seconds = chains.sweep_seconds + basis_seconds
-    budget = budget or int(np.clip(_DEFAULT_SECONDS / seconds, *_DEFAULT_SWEEPS))
+    if not budget:
+        budget = int(np.clip(_DEFAULT_SECONDS / seconds, *_DEFAULT_SWEEPS))
     training = min(budget // 4, _TRAINING_SWEEPS) // CHAINS
     batch = min(budget // (2 * CHAINS * _FEWEST_ROUNDS), _LONGEST_BATCH)
     job.progress.expect(CHAINS * (_TRAINING_COST * training + _FEWEST_ROUNDS * batch) * seconds)

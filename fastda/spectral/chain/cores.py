@@ -78,7 +78,8 @@ class Cores(tuple[Core, ...]):
     def locate(self, totals: Floats) -> tuple[Indices, Floats]:
         """Return each allocation's place, as in `Legs`, and its score under the last core tried."""
         n, k, width = totals.shape
-        places, scores = np.zeros((n, 1 + k), np.int64), np.empty(n)
+        places = np.zeros((n, 1 + k), np.int64)
+        scores = np.empty(n)
         locate(self._for_kernel(k, width), np.ascontiguousarray(totals), places, scores)
         return places, scores
 
@@ -86,9 +87,11 @@ class Cores(tuple[Core, ...]):
         self, sweeper: Sweeper, starts: Floats, longest: int, stream: Streams, keep: bool = False
     ) -> Legs:
         """Run a chain from each start until it meets a core, for ``longest`` sweeps at most."""
-        (n, k, width), ends = starts.shape, np.array(starts, order="C")
-        lengths, places = np.zeros(n, np.int64), np.zeros((n, 1 + k), np.int64)
-        room = n * longest * keep  # Pages that are never written take no memory.
+        n, k, width = starts.shape
+        ends = np.array(starts, order="C")
+        lengths = np.zeros(n, np.int64)
+        places = np.zeros((n, 1 + k), np.int64)
+        room = n * longest if keep else 0  # Pages that are never written take no memory.
         record = np.empty((room, k, width)), np.empty((room, k, width)), np.empty(room)
         steps = sweeper.for_kernel(), self._for_kernel(k, width)
         run_to_cores(*steps, ends, longest, stream, lengths, places, *record)
@@ -97,7 +100,8 @@ class Cores(tuple[Core, ...]):
 
 def _unbounded(typical: Floats) -> Cores:
     """Return a core that holds every allocation, by which to score and to label them."""
-    sizes, nothing = np.tile([0.0, np.inf], (len(typical), 1)), np.zeros(0)
+    sizes = np.tile([0.0, np.inf], (len(typical), 1))
+    nothing = np.zeros(0)
     core = Core(typical, -np.inf, sizes, nothing, Library(nothing, nothing), np.zeros(0, int))
     return Cores([core])
 
@@ -111,19 +115,24 @@ def around(typical: Floats, visited: Floats, share: float) -> tuple[float, Float
     threshold = float(np.quantile(scores, 1 - share))
     threshold -= 1e-6 + 1e-10 * abs(threshold)  # Equal allocations can differ by rounding.
     inside = np.take_along_axis(visited, places[:, 1:, None], axis=1)[scores >= threshold]
-    return threshold, np.stack([inside[..., 0].min(axis=0), inside[..., 0].max(axis=0)], 1), inside
+    sizes = np.stack([inside[..., 0].min(axis=0), inside[..., 0].max(axis=0)], axis=1)
+    return threshold, sizes, inside
 
 
 def _blocks(core: Core, legs: Legs) -> Indices:
     """Number the components so that those whose labels traded places often share a number."""
     places, _ = Cores([core]).locate(legs.visited)
-    is_inside, k = places[:, 0] == 0, len(core.typical)
-    labels, chain = places[is_inside, 1:], np.repeat(range(len(legs.ends)), legs.lengths)[is_inside]
+    is_inside = places[:, 0] == 0
+    k = len(core.typical)
+    labels = places[is_inside, 1:]
+    chain = np.repeat(range(len(legs.ends)), legs.lengths)[is_inside]
     moved_to = np.take_along_axis(labels[1:].argsort(axis=1), labels[:-1], axis=1)
     moves = (np.arange(k) * k + moved_to)[chain[1:] == chain[:-1]]
     counts = np.bincount(moves.ravel(), minlength=k * k).reshape(k, k)
     is_joined = (counts + counts.T >= 2 * _FAST_SWAP * len(legs.visited)) | np.eye(k, dtype=bool)
-    return np.unique(np.linalg.matrix_power(is_joined, k).argmax(axis=1), return_inverse=True)[1]
+    is_connected = np.linalg.matrix_power(is_joined, k)
+    first_in_block = is_connected.argmax(axis=1)
+    return np.unique(first_in_block, return_inverse=True)[1]
 
 
 def new_core(
@@ -131,9 +140,11 @@ def new_core(
 ) -> Core | None:
     """Return the core of the mode that a state settles in, or None if it reaches a known one."""
     for keep in (False, True):  # The first runs settle the state, and the second describe it.
-        starts = start[None].repeat(_TRIALS * (LIFETIME // lifetime if keep else 1), axis=0)
+        chains = _TRIALS * (LIFETIME // lifetime) if keep else _TRIALS
+        starts = start[None].repeat(chains, axis=0)
         legs = known.run(sweeper, starts, lifetime, stream, keep)
-        if (stayed := legs.places[:, 0] < 0).mean() < 0.5:
+        stayed = legs.places[:, 0] < 0
+        if stayed.mean() < 0.5:
             return None
         start = legs.ends[stayed][sweeper.log_joint(legs.ends[stayed]).argmax()]
 
@@ -165,7 +176,8 @@ def with_new_cores(
     rng: np.random.Generator,
 ) -> Cores:
     """Return the cores, and one more for each new mode that these states settle in."""
-    key, seconds = int(rng.integers(2**63)), _TRIALS * LIFETIME * sweeper.seconds
+    key = int(rng.integers(2**63))
+    seconds = _TRIALS * LIFETIME * sweeper.seconds
     for number, state in enumerate(states):
         if len(cores) < _MOST_CORES:
             task = Task((sweeper, cores, state, lifetime, new_stream(key, number)), seconds)

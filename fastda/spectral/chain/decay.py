@@ -44,8 +44,10 @@ class Tally:
         self._batches: list[Floats] = []  # Each function's mean, mean square and variogram.
         self._sides: list[NDArray[np.int8] | None] = [None] * chains
         self._levels: Floats | None = None
-        self._crossings = self._high = np.zeros(0)
-        self.sweeps = self._copies = 0
+        self._crossings = np.zeros(0)
+        self._high = np.zeros(0)
+        self._copies = 0
+        self.sweeps = 0
 
     def add(self, series: list[Singles]) -> None:
         """Take one batch (sweep, copy, function) from each chain."""
@@ -53,14 +55,18 @@ class Tally:
         chains, n, self._copies, length = runs.shape
         if self._levels is None:
             self._levels = np.array([_levels(runs[:, f]) for f in range(n)]).reshape(n, 2)
-            self._crossings, self._high = np.zeros(n), np.zeros(n)
+            self._crossings = np.zeros(n)
+            self._high = np.zeros(n)
         low, high = self._levels.T[..., None, None]
         for chain, run in enumerate(runs):
             changes = (run[..., lag:] - run[..., :-lag] for lag in self._lags)
             variogram = [np.vecdot(c, c).mean(axis=1) / (2 * c.shape[2]) for c in changes]
             moments = run.mean(axis=(1, 2)), (run**2).mean(axis=(1, 2))
             self._batches.append(np.array([*moments, *variogram]))
-            self._count_crossings(chain, (run > high).astype(np.int8) - (run < low))
+            clear = np.zeros(run.shape, np.int8)
+            clear[run > high] = 1
+            clear[run < low] = -1
+            self._count_crossings(chain, clear)
         self.sweeps += chains * length
 
     def _count_crossings(self, chain: int, clear: NDArray[np.int8]) -> None:
@@ -69,8 +75,9 @@ class Tally:
         clear = np.concatenate([clear[..., :1] if before is None else before, clear], axis=-1)
         when = np.where(clear != 0, np.arange(clear.shape[-1]), 0)
         side = np.take_along_axis(clear, np.maximum.accumulate(when, axis=-1), axis=-1)
-        self._crossings += (side[..., 1:] * side[..., :-1] < 0).sum(axis=(1, 2))
-        self._high += (side[..., 1:] > 0).sum(axis=(1, 2))
+        has_crossed = side[..., 1:] * side[..., :-1] < 0
+        self._crossings += np.count_nonzero(has_crossed, axis=(1, 2))
+        self._high += np.count_nonzero(side[..., 1:] > 0, axis=(1, 2))
         self._sides[chain] = side[..., -1:]
 
     def _bound(self, f: int) -> float | None:
@@ -83,8 +90,10 @@ class Tally:
         """
         from scipy.special import gammaincinv
 
-        per_move, visits = min(self._copies, 2), self.sweeps * self._copies
-        if (moves := self._crossings[f] / per_move) >= _FEWEST_MOVES:
+        per_move = min(self._copies, 2)
+        visits = self.sweeps * self._copies
+        moves = self._crossings[f] / per_move
+        if moves >= _FEWEST_MOVES:
             return None
         p = self._high[f] / visits
         exposure = visits * (2 * p * (1 - p) if self._copies > 1 else min(p, 1 - p))
@@ -96,7 +105,8 @@ class Tally:
         The first sample is of all batches, and each other leaves one out.
         """
         batches = np.array(self._batches)
-        summed, n = batches.sum(axis=0), len(batches)
+        summed = batches.sum(axis=0)
+        n = len(batches)
         means = np.concatenate([summed[None] / n, (summed - batches) / (n - 1)])
         variance = np.maximum(means[:, 1] - means[:, 0] ** 2, 1e-300)
         real = np.flatnonzero(variance[0] > _LEAST_VARIANCE)
@@ -104,7 +114,8 @@ class Tally:
 
     def _by_ratio(self, loss: Floats) -> Floats:
         """Return one function's gap from the longest usable pair of lags, or else from lag 1."""
-        usable = int(np.cumprod(loss[0, 1:] < 1 - _LEAST_CORRELATION).sum())
+        is_correlated = loss[0, 1:] < 1 - _LEAST_CORRELATION
+        usable = np.count_nonzero(np.logical_and.accumulate(is_correlated))
         if not usable:
             return loss[:, 0]
         log_rho = np.log1p(-np.minimum(loss, 1 - 1e-9))
@@ -116,7 +127,8 @@ class Tally:
         loss, real = self._losses()
         if not len(real):
             return []
-        estimates, slowest = loss[:, 0].copy(), loss[0, 0].argmin()
+        estimates = loss[:, 0].copy()
+        slowest = loss[0, 0].argmin()
         estimates[:, slowest] = self._by_ratio(loss[:, :, slowest])
         errors = estimates[1:].std(axis=0) * math.sqrt(len(estimates) - 2)
         gaps = []

@@ -8,9 +8,9 @@ lingers has found a trap, which gets a core. Moves that plain runs make often ar
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -30,18 +30,24 @@ from .residence import Residence, counted, log_counted_flow, log_mass, reside
 from .shooting import Paths, blended, shoot
 
 _MODES_AT_A_TIME = 3  # So that a spent budget leaves some modes finished, and not all half done.
-_RESIDENCE, _ENOUGH_COUNTS = 3000, 8
+_RESIDENCE = 3000  # Sweeps in a mode, to count its common moves.
+_ENOUGH_COUNTS = 8  # Of a move in those sweeps, for it to need no library.
 _SHOTS = 300  # From one library in a round.
 _ROUNDS_TO_COME = 6  # A round leaves time for so many more like it.
 _STRAYS, _TRIED = 0.02, 4  # Past this share of slow chains, so many are tried as traps in a round.
 
 # A library has settled when its estimate has not risen by a nat in this many rounds, and rests
 # on enough paths. Until then it may yet rise by several times its last gain.
-_CALM_ROUNDS, _ENOUGH_PATHS, _GAINS_TO_COME = 3, 8.0, 4.0
+_CALM_ROUNDS = 3
+_ENOUGH_PATHS = 8.0
+_GAINS_TO_COME = 4.0
+
 _BY_CATCH_HEADROOM = 5.0  # Such paths come from a library that has already climbed.
 _BETTER_ROUTE = 3.0  # Nats, by which another library must beat a move's own to replace it.
 _MANY_ROUNDS = 10  # After so many, a calm estimate is left to the measurement however noisy.
 _NEGLIGIBLE = -6.0  # The log of a move's flow over that of the best path that does the same.
+
+_Result = TypeVar("_Result")
 
 
 @dataclass
@@ -60,10 +66,14 @@ class Channel:
     @property
     def is_settled(self) -> bool:
         """Whether the estimate has stopped rising, and rests on enough paths."""
+        if self.library is None:
+            return True
         earlier, latest = self.log_flows[:-_CALM_ROUNDS], self.log_flows[-_CALM_ROUNDS:]
-        is_calm = bool(earlier) and float(np.median(latest)) < max(earlier) + 1
+        if not earlier:
+            return False
+        is_calm = float(np.median(latest)) < max(earlier) + 1
         is_steady = len(self.log_flows) > _MANY_ROUNDS or self.effective_paths >= _ENOUGH_PATHS
-        return self.library is None or (is_calm and is_steady)
+        return is_calm and is_steady
 
     @property
     def log_flow(self) -> float:
@@ -99,11 +109,15 @@ class Exploration:
     """The cores and the channels found so far, and the seconds spent by the cost model."""
 
     def __init__(self, job: Job, problem: Problem, cores: Cores, rng: np.random.Generator) -> None:
-        self._job, self.sweeper, self._rng = job, problem.sweeper, rng
-        self._key, self._streams = int(rng.integers(2**63)), 0
+        self._job = job
+        self.sweeper = problem.sweeper
+        self._rng = rng
+        self._key = int(rng.integers(2**63))
+        self._streams = 0
         rows = rows_with_outliers(problem, rng)
         self._rows = SearchRows.of(problem, rows, np.full(len(rows), problem.m / len(rows)))
-        self.cores, self.spent = cores, 0.0
+        self.cores = cores
+        self.spent = 0.0
         self.channels: dict[Move, Channel] = {}
         self._loose: list[Library] = []  # Libraries that have made no move yet.
         self._opened = 0  # The modes whose exits have been sought, which are the first so many.
@@ -113,7 +127,9 @@ class Exploration:
         self._streams += 1
         return new_stream(self._key, self._streams)
 
-    def _map(self, function: Callable[..., Any], calls: list[tuple], seconds: float) -> list[Any]:
+    def _map(
+        self, function: Callable[..., _Result], calls: Sequence[Sequence[object]], seconds: float
+    ) -> list[_Result]:
         """Run ``function(sweeper, cores, *call, stream)`` for each call."""
         tasks = [Task((self.sweeper, self.cores, *call, self._stream()), seconds) for call in calls]
         self._job.progress.expect(len(tasks) * seconds)
@@ -149,14 +165,16 @@ class Exploration:
 
     def _open(self, modes: list[int]) -> None:
         """Count the common moves of these modes, and seek the exits of those that have none."""
-        lines, k = [], self.sweeper.model.k
+        lines = []
+        k = self.sweeper.model.k
         for mode, run in zip(modes, self.reside(modes, _RESIDENCE), strict=True):
             counts = {move: len(times) for move, times in counted(self.cores, run).items()}
             common = {move: count for move, count in counts.items() if count >= _ENOUGH_COUNTS}
-            for move, count in common.items() if len(run.of_draws) else ():
-                log_flow = log_counted_flow(move, count, run.sweeps, log_mass(k, [run]))
-                self.channels[move] = Channel(None, None, [log_flow])
-            if len(self.cores) > 1 and (run.ends[:, 1, 0] != mode).sum() < _ENOUGH_COUNTS:
+            if len(run.of_draws):  # Otherwise the mode's mass is unknown.
+                for move, count in common.items():
+                    log_flow = log_counted_flow(move, count, run.sweeps, log_mass(k, [run]))
+                    self.channels[move] = Channel(None, None, [log_flow])
+            if len(self.cores) > 1 and run.exits(mode) < _ENOUGH_COUNTS:
                 exits = seeds.exits(self.cores, mode, self.sweeper, self._rows, self._stream())
                 lines += [(mode, far) for far in exits]
         self._opened += len(modes)
@@ -201,16 +219,17 @@ class Exploration:
         for move, channel in self.channels.items():
             if channel.library is None:
                 group[group == group[move.second]] = group[move.first]
-        return [
-            move
-            for (move, channel), relative in zip(self.channels.items(), importance, strict=True)
-            if not channel.is_settled and relative > _NEGLIGIBLE - channel.headroom
-            if labels or (group[move.first] != group[move.second] and move.second < self._opened)
-        ]
+        unsettled = []
+        for (move, channel), relative in zip(self.channels.items(), importance, strict=True):
+            may_matter = relative > _NEGLIGIBLE - channel.headroom
+            joins_groups = group[move.first] != group[move.second] and move.second < self._opened
+            if not channel.is_settled and may_matter and (labels or joins_groups):
+                unsettled.append(move)
+        return unsettled
 
     def unexplored(self) -> set[int]:
         """Return the modes whose exits are not all known."""
-        unsettled = {mode for move in self._unsettled(labels=False) for mode in move[:2]}
+        unsettled = {mode for move in self._unsettled(labels=False) for mode in move.modes}
         return unsettled | set(range(self._opened, len(self.cores)))
 
     def knows_labels(self) -> bool:
@@ -223,7 +242,8 @@ class Exploration:
         A move can have several routes, and each library may know only one. So all get a part
         in the new library, by the roots of the flows that they found.
         """
-        channel, best = self.channels.get(move), max(catches, key=lambda catch: catch.log_flow)
+        channel = self.channels.get(move)
+        best = max(catches, key=lambda catch: catch.log_flow)
         aimed = next((catch for catch in catches if catch.target == move), None)
         if channel and channel.library is None:
             return
@@ -233,8 +253,9 @@ class Exploration:
         if channel is None or best.log_flow > max(channel.log_flows) + _BETTER_ROUTE:
             is_by_catch = best.target is not None or 2 * len(best.which) < len(best.paths.ends)
             channel = Channel(best.source, best.source, [best.log_flow], 0.0, is_by_catch)
-            self.channels[move], aimed = channel, best
-        first = channel.first or best.source
+            self.channels[move] = channel
+            aimed = best
+        first = best.source if channel.first is None else channel.first
         parts = [(c.log_flow, c.paths.refilled(c.which, first, self._rng)) for c in catches]
         if not aimed and channel.library:
             parts.append((channel.log_flow, channel.library))
@@ -246,20 +267,25 @@ class Exploration:
         """Give a core to each new trap that chains lingered in, and start those libraries anew."""
         strays = [len(paths.lingering) / paths.shots for paths in found]
         slow = [i for i in np.argsort(strays, kind="stable")[::-1] if strays[i] > _STRAYS]
-        states, before = np.array([found[i].lingering[0] for i in slow[:_TRIED]]), len(self.cores)
+        states = np.array([found[i].lingering[0] for i in slow[:_TRIED]])
+        before = len(self.cores)
         self.cores = with_new_cores(
             self._job, self.sweeper, self.cores, states, TRAP_LIFETIME, self._rng
         )
         self.spent += len(states) * 10 * LIFETIME * self.sweeper.seconds
-        for i in slow if len(self.cores) > before else ():
+        if len(self.cores) == before:
+            return
+        for i in slow:
             self._loose.append(libraries[i])
             if target := targets[i]:
                 self.channels.pop(target, None)
 
     def _round(self, moves: list[Move], seconds: float) -> None:
         """Shoot from these moves' libraries and the loose ones, leaving time for more rounds."""
-        libraries = [each for move in moves if (each := self.channels[move].library)] + self._loose
-        targets, self._loose = [*moves, *[None] * len(self._loose)], []
+        own = [self.channels[move].library for move in moves]
+        libraries = [library for library in own if library is not None] + self._loose
+        targets = [*moves, *[None] * len(self._loose)]
+        self._loose = []
         share = (seconds - self.spent) / (_ROUNDS_TO_COME * len(libraries))
         found = self.shoot(libraries, _SHOTS, float(np.clip(share, 0.01, TASK_SECONDS)))
         catches = defaultdict(list)
@@ -276,10 +302,12 @@ class Exploration:
     def run(self, seconds: float) -> None:
         """Settle the moves between modes, and then those between labellings, while time lasts."""
         while self.spent < seconds:
-            if (moves := self._unsettled(labels=False)) or (self._loose and not self._swapped):
+            moves = self._unsettled(labels=False)
+            if moves or (self._loose and not self._swapped):
                 self._round(moves, seconds)
             elif self._opened < len(self.cores):
-                self._open(list(range(len(self.cores)))[self._opened :][:_MODES_AT_A_TIME])
+                unopened = list(range(self._opened, len(self.cores)))
+                self._open(unopened[:_MODES_AT_A_TIME])
             elif self._swapped and ((moves := self._unsettled(labels=True)) or self._loose):
                 self._round(moves, seconds)
             elif modes := self._to_swap():

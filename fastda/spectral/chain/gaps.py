@@ -4,7 +4,6 @@ Every source estimates an upper bound on a gap, since it tries only some functio
 of two sorted lists, the smaller entry at each rank is the better (Courant and Fischer).
 """
 
-import itertools
 import math
 from collections.abc import Iterable
 from statistics import NormalDist
@@ -39,9 +38,7 @@ def ascending(gaps: Iterable[Gap]) -> list[Gap]:
     return sorted(gaps, key=lambda gap: gap.log)
 
 
-def _better(first: Gap | None, second: Gap | None) -> Gap:
-    if first is None or second is None:
-        return first or second  # type: ignore[return-value]
+def _better(first: Gap, second: Gap) -> Gap:
     smaller, larger = ascending((first, second))
     if smaller.is_bound:
         is_same = not larger.is_bound and larger.log - smaller.log < _DIFFERENT * larger.error
@@ -54,12 +51,15 @@ def _better(first: Gap | None, second: Gap | None) -> Gap:
 
 def best_of(first: list[Gap], second: list[Gap]) -> list[Gap]:
     """Return the better estimate at each rank of two ascending lists."""
-    return ascending(itertools.starmap(_better, itertools.zip_longest(first, second)))
+    shared = min(len(first), len(second))
+    return ascending([*map(_better, first, second), *first[shared:], *second[shared:]])
 
 
 def with_slower(bulk: list[Gap], slow: list[Gap]) -> list[Gap]:
     """Add the gaps of rare moves to the bulk's, of which some may be the same ones."""
-    unseen = [gap for gap in slow if not bulk or gap.log < bulk[0].log - _APART]
-    if bulk and bulk[0].is_bound:
+    if not bulk:
+        return list(slow)
+    if bulk[0].is_bound:
         return best_of(bulk, slow)
+    unseen = [gap for gap in slow if gap.log < bulk[0].log - _APART]
     return unseen + best_of(bulk, slow[len(unseen) :])

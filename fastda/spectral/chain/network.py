@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Indices
-from .cores import Cores
+from .cores import Core, Cores
 
 SECTORS = ("free", "label", "parity")
 
@@ -37,14 +37,21 @@ class Move(NamedTuple):
     @classmethod
     def between(cls, cores: Cores, start: Indices, end: Indices) -> "Move | None":
         """Return the move from one place to another, or None if they cannot be told apart."""
-        (a, *before), (b, *after) = start.tolist(), end.tolist()
+        a, *before = start.tolist()
+        b, *after = end.tolist()
         counts = np.zeros((cores[a].blocks.max() + 1, cores[b].blocks.max() + 1), int)
-        sources, targets = cores[a].blocks[np.argsort(before)], cores[b].blocks[np.argsort(after)]
+        sources = cores[a].blocks[np.argsort(before)]
+        targets = cores[b].blocks[np.argsort(after)]
         np.add.at(counts, (sources, targets), 1)
         if a == b and counts.trace() == len(before):
             return None
         forth, back = (tuple(map(tuple, each.tolist())) for each in (counts, counts.T))
         return min(cls(a, b, forth), cls(b, a, back))
+
+    @property
+    def modes(self) -> tuple[int, int]:
+        """The modes at its two ends, which are the same if only labels change."""
+        return self.first, self.second
 
     def links(self, sector: str) -> Floats:
         """Return the share of the flow that joins each node of one mode to each of the other."""
@@ -77,8 +84,11 @@ def _factor(log_flow: Floats) -> tuple[Floats, Floats]:
     probability that a chain from x reaches i before any later node. The Laplacian, grounded at
     the last node, has the inverse U diag(1 / d) U'.
     """
-    n, log_flow = len(log_flow), log_flow.copy()
-    log_d, onward, reach = np.empty(n - 1), np.zeros((n, n)), np.eye(n, n - 1)
+    n = len(log_flow)
+    log_flow = log_flow.copy()
+    log_d = np.empty(n - 1)
+    onward = np.zeros((n, n))
+    reach = np.eye(n, n - 1)
     for i in range(n - 1):
         later = log_flow[i, i + 1 :]
         log_d[i] = np.logaddexp.reduce(later)
@@ -101,7 +111,9 @@ def log_gaps(log_flow: Floats, log_mass: Floats, groups: Indices) -> Floats:
     if not count:
         return np.zeros(0)
     order = log_mass.argsort(kind="stable")
-    log_flow, log_mass, groups = log_flow[np.ix_(order, order)], log_mass[order], groups[order]
+    log_flow = log_flow[np.ix_(order, order)]
+    log_mass = log_mass[order]
+    groups = groups[order]
     is_member = groups == np.unique(groups)[:, None]
     log_share = np.where(is_member, log_mass, -np.inf)
     constants = np.exp((log_share - np.logaddexp.reduce(log_share, axis=1, keepdims=True)) / 2)
@@ -131,6 +143,15 @@ def _widest_paths(log_flow: Floats) -> Floats:
     return widest
 
 
+def _node_shares(core: Core, sector: str) -> Floats:
+    """Return the share of a mode's mass that each of its nodes holds, in a sector's chain."""
+    if sector == "label":
+        return np.bincount(core.blocks) / len(core.blocks)
+    if sector == "parity":
+        return np.array([0.5, 0.5])
+    return np.ones(1)
+
+
 class _Chain(NamedTuple):
     """One sector's nodes, each with its mode and its share of that; and the links of the moves."""
 
@@ -157,11 +178,14 @@ class Network:
     """
 
     def __init__(self, cores: Cores, moves: list[Move], unknown: Collection[int] = ()) -> None:
-        self._cores, self._moves, joined = cores, moves, sorted({0, *unknown})
-        for mode in joined:
-            ends = (move[:2] for move in moves if mode in move[:2])
-            joined += sorted({end for pair in ends for end in pair} - set(joined))
-        self.merged = (set(range(len(cores))) - set(joined) | set(unknown)) - {0}
+        self._cores = cores
+        self._moves = moves
+        joined = sorted({0, *unknown})
+        for mode in joined:  # The list grows as the search goes on.
+            neighbours = {end for move in moves if mode in move.modes for end in move.modes}
+            joined += sorted(neighbours - set(joined))
+        unjoined = set(range(len(cores))) - set(joined)
+        self.merged = (unjoined | set(unknown)) - {0}
         self._chain = cache(self._lay_out)
 
     def sectors(self) -> tuple[str, ...]:
@@ -170,17 +194,17 @@ class Network:
         return SECTORS if len(blocks) > 2 and blocks.max() + 1 == len(blocks) else SECTORS[:2]
 
     def _lay_out(self, sector: str, merge: bool) -> _Chain:
-        modes, shares, first_node = list[int](), list[float](), {}
+        modes: list[int] = []
+        shares: list[float] = []
+        first_node = {}
         for mode, core in enumerate(self._cores):
-            first_node[mode] = 0
-            if not (merge and mode in self.merged):
-                each = (
-                    np.bincount(core.blocks)
-                    if sector == "label"
-                    else np.ones(1 + (sector == "parity"))
-                )
-                first_node[mode], modes = len(modes), modes + [mode] * len(each)
-                shares += list(np.divide(each, np.sum(each)))
+            if merge and mode in self.merged:
+                first_node[mode] = 0
+                continue
+            first_node[mode] = len(modes)
+            for share in _node_shares(core, sector):
+                modes.append(mode)
+                shares.append(share)
         links = [
             (number, first_node[move.first] + i, first_node[move.second] + j, math.log(share / 2))
             for number, move in enumerate(self._moves)
@@ -206,20 +230,27 @@ class Network:
 
     def log_gaps(self, sector: str, log_flows: Floats, log_masses: Floats) -> Floats:
         """Return a sector's log gaps, or none if some labelling was never reached."""
-        chain, log_masses = self._chain(sector, True), log_masses.copy()
+        chain = self._chain(sector, True)
+        log_masses = log_masses.copy()
         matrix = chain.flows(log_flows)
         if np.isneginf(_widest_paths(matrix)).any():
             return np.zeros(0)
         log_masses[0] = np.logaddexp.reduce(log_masses[[0, *self.merged]])
         log_mass = log_masses[chain.modes] + np.log(chain.shares)
-        return log_gaps(matrix, log_mass, chain.modes * (sector != "free"))
+        groups = np.zeros_like(chain.modes) if sector == "free" else chain.modes
+        return log_gaps(matrix, log_mass, groups)
 
     def shares(self, sector: str, log_flows: Floats, log_masses: Floats, least: float) -> Floats:
         """Return the derivative of a sector's least log gap in each log flow. They sum to 1."""
-        base, step = self.log_gaps(sector, log_flows, log_masses)[0], 0.1
+        base = self.log_gaps(sector, log_flows, log_masses)[0]
+        step = 0.1
         shares = np.zeros(len(log_flows))
-        matters = self.importance([sector], log_flows) > math.log(least)
-        for n in np.flatnonzero(matters | bool(self.merged)):
-            raised = log_flows + step * (np.arange(len(log_flows)) == n)
+        if self.merged:
+            matters = np.ones(len(log_flows), bool)
+        else:
+            matters = self.importance([sector], log_flows) > math.log(least)
+        for n in np.flatnonzero(matters):
+            raised = log_flows.copy()
+            raised[n] += step
             shares[n] = (self.log_gaps(sector, raised, log_masses)[0] - base) / step
         return shares.clip(0)

@@ -11,15 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Indices
 from ...models.library import Library
 from ...montecarlo.jackknife import jackknife
 from .exploration import Exploration
 from .gaps import CONFIDENCE, Gap, ascending
-from .network import SECTORS, Move, Network, by_move
+from .network import Move, Network, by_move
 from .residence import Residence, counted, log_counted_flow, log_mass
 
-_RUNS, _MOST_ROUNDS, _SHOTS = 8, 24, 600
+_RUNS = 8
+_MOST_ROUNDS = 24
+_SHOTS = 600  # For a move, in each run and round.
 _RESIDENCE = 500, 20_000  # Sweeps in a mode, in each run and round.
 _ENOUGH_COUNTS = 30  # Of a move in the first round, for counting to beat shooting.
 
@@ -30,7 +32,8 @@ _MATTERS = 0.01  # The share of a gap that a move must carry, to be measured aga
 
 # The jackknife's error rests on few runs, so it is widened to Student's t. It also cannot see
 # the minor moves and routes that were passed over. Against the matrix method they add about 1%.
-_STUDENT, _UNSEEN = 2.365 / 1.96, 0.012
+_STUDENT = 2.365 / 1.96
+_UNSEEN = 0.012
 
 _SAMPLES = (None, *range(_RUNS))  # The run that each of the jackknife's samples leaves out.
 
@@ -72,12 +75,14 @@ class _Measurement:
     """The runs' residences in each mode, and their shots for each move."""
 
     def __init__(self, explored: Exploration, seconds: float, rng: np.random.Generator) -> None:
-        self._explored, self._rng, modes = explored, rng, range(len(explored.cores))
+        self._explored = explored
+        self._rng = rng
+        modes = range(len(explored.cores))
         affordable = seconds / (8 * _RUNS * len(modes) * explored.step_seconds)
         self._sweeps = int(np.clip(affordable, *_RESIDENCE))
         self.residences: list[list[Residence]] = [[] for _ in modes]  # The runs take turns.
         self.log_masses = np.zeros((len(_SAMPLES), len(modes)))
-        self._times: dict[tuple[Move, int], list[tuple[int, Floats]]] = defaultdict(list)
+        self._times: dict[tuple[Move, int], list[tuple[int, Indices]]] = defaultdict(list)
         self.reside(list(modes))
         self._shots = {
             move: _ShotSums([channel.library] * _RUNS)
@@ -89,20 +94,22 @@ class _Measurement:
 
     def reside(self, modes: list[int]) -> None:
         """Let each run spend more time in these modes."""
-        explored, k = self._explored, self._explored.sweeper.model.k
+        explored = self._explored
+        k = self._explored.sweeper.model.k
         found = iter(explored.reside([mode for mode in modes for _ in range(_RUNS)], self._sweeps))
         for mode in modes:
             runs = self.residences[mode]
             for run in range(_RUNS):
                 runs.append(next(found))
                 for move, times in counted(explored.cores, runs[-1]).items():
-                    self._times[move, mode].append((run, times))  # type: ignore[arg-type]
+                    self._times[move, mode].append((run, times))
             samples = ([r for i, r in enumerate(runs) if i % _RUNS != out] for out in _SAMPLES)
             self.log_masses[:, mode] = [log_mass(k, sample) for sample in samples]
 
     def shoot(self, moves: list[Move]) -> None:
         """Make one more round of shots for these moves. The first only adapts the libraries."""
-        explored, pairs = self._explored, [(move, run) for move in moves for run in range(_RUNS)]
+        explored = self._explored
+        pairs = [(move, run) for move in moves for run in range(_RUNS)]
         found = explored.shoot([self._shots[move].libraries[run] for move, run in pairs], _SHOTS)
         for (move, run), paths in zip(pairs, found, strict=True):
             sums = self._shots[move]
@@ -113,10 +120,13 @@ class _Measurement:
                 sums.log_sums[run] = np.logaddexp.reduce([sums.log_sums[run], *log_score])
                 sums.log_timed = np.logaddexp.reduce([sums.log_timed, *timed])
                 sums.shots[run] += paths.shots
-                sums.joined, sums.lost = sums.joined + len(which), sums.lost + paths.lost
-            if len(which) and (first := explored.channels[move].library):
+                sums.joined = sums.joined + len(which)
+                sums.lost = sums.lost + paths.lost
+            first = explored.channels[move].library
+            if len(which) and first is not None:
                 sums.libraries[run] = paths.refilled(which, first, self._rng)
-            sums.rounds += run == _RUNS - 1
+            if run == _RUNS - 1:
+                sums.rounds += 1
 
     def _counts(self, move: Move, mode: int) -> Floats:
         counts = np.zeros(_RUNS)
@@ -126,7 +136,7 @@ class _Measurement:
 
     def counted_from(self, move: Move) -> int:
         """Return the mode that saw more of a move."""
-        return max(move[:2], key=lambda mode: self._counts(move, mode).sum())
+        return max(move.modes, key=lambda mode: self._counts(move, mode).sum())
 
     def is_shot(self, move: Move) -> bool:
         """Say whether a move is measured by shooting, rather than by counting."""
@@ -136,7 +146,8 @@ class _Measurement:
         """Return what is known of a move's flow."""
         if not self.is_shot(move):
             mode = self.counted_from(move)
-            counts, runs = self._counts(move, mode), self.residences[mode]
+            counts = self._counts(move, mode)
+            runs = self.residences[mode]
             sweeps = np.reshape([run.sweeps for run in runs], (-1, _RUNS)).sum(axis=0)
             masses = self.log_masses[:, mode]
             samples = zip(_without(counts).clip(0.5), _without(sweeps), masses, strict=True)
@@ -170,7 +181,8 @@ def _sector(
     # by that time. Half of the correction is added to the error.
     time = shares @ [flow.time for flow in flows]
     delay = np.minimum(np.exp(np.minimum(found[0], 0)) * time, 0.9)
-    log_gaps, errors = found[0] - np.log1p(-delay), np.hypot(errors, delay / (1 - delay) / 2)
+    log_gaps = found[0] - np.log1p(-delay)
+    errors = np.hypot(errors, delay / (1 - delay) / 2)
     source = "modes" if sector == "free" else "labels"
     pairs = zip(log_gaps.tolist(), errors.tolist(), strict=True)
     return [Gap(*pair, source) for pair in pairs], shares
@@ -183,10 +195,11 @@ def _never_left(measured: _Measurement, modes: set[int]) -> list[Gap]:
     """
     from scipy.special import gammaincinv
 
-    log_masses, bounds = np.nan_to_num(measured.log_masses[0], nan=-np.inf), []
+    log_masses = np.nan_to_num(measured.log_masses[0], nan=-np.inf)
+    bounds = []
     for mode in modes - {int(log_masses.argmax())}:
         runs = measured.residences[mode]
-        exits = sum(int((run.ends[:, 1, 0] != mode).sum()) for run in runs)
+        exits = sum(run.exits(mode) for run in runs)
         most_exits = gammaincinv(exits + 1, 1 - (1 - CONFIDENCE) / len(modes))
         mass = np.exp(log_masses[mode] - np.logaddexp.reduce(log_masses))
         bounds.append(math.log(most_exits / sum(run.sweeps for run in runs) / (1 - mass)))
@@ -195,8 +208,9 @@ def _never_left(measured: _Measurement, modes: set[int]) -> list[Gap]:
 
 def _trusted(gaps: list[Gap]) -> list[Gap]:
     """Return the gaps that are known well enough, or none if the least is not."""
-    is_known = bool(gaps) and gaps[0].error < _WORST_ERROR
-    return [gap for gap in gaps if is_known and gap.error < _WORST_ERROR]
+    if gaps and gaps[0].error < _WORST_ERROR:
+        return [gap for gap in gaps if gap.error < _WORST_ERROR]
+    return []
 
 
 def rare_gaps(explored: Exploration, seconds: float, rng: np.random.Generator) -> Rare:
@@ -204,7 +218,8 @@ def rare_gaps(explored: Exploration, seconds: float, rng: np.random.Generator) -
     measured = _Measurement(explored, seconds - explored.spent, rng)
     unweighed = np.flatnonzero(np.isnan(measured.log_masses).any(axis=0)).tolist()
     unknown = explored.unexplored() | set(unweighed)
-    network, began = Network(explored.cores, measured.moves, unknown), explored.spent
+    network = Network(explored.cores, measured.moves, unknown)
+    began = explored.spent
     sectors = network.sectors() if explored.knows_labels() and not network.merged else ("free",)
     for _ in range(_MOST_ROUNDS):
         flows = [measured.flow(move) for move in measured.moves]
@@ -223,8 +238,11 @@ def rare_gaps(explored: Exploration, seconds: float, rng: np.random.Generator) -
         to_count = [move for move in moves if not measured.is_shot(move)]
         measured.reside(sorted(set(map(measured.counted_from, to_count))))
 
-    free = _trusted(found["free"][0])
+    trusted = {sector: _trusted(gaps) for sector, (gaps, _) in found.items()}
+    free = trusted["free"]
     bounds = _never_left(measured, network.merged if free else set(range(len(explored.cores))))
-    of_labels, of_parity = (_trusted(found[s][0]) if s in found else [] for s in SECTORS[1:])
-    labelled = of_labels * (explored.sweeper.model.k - 1) + of_parity if of_labels else []
+    labelled = []
+    if trusted.get("label"):
+        copies = explored.sweeper.model.k - 1
+        labelled = trusted["label"] * copies + trusted.get("parity", [])
     return Rare(ascending(free + bounds), ascending(labelled))

@@ -6,6 +6,7 @@ gives the mass of the core itself, and the runs give the share of the mode's tim
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,16 +34,37 @@ class Residence(Record):
     ends: Indices  # (move, end, place) of each move that was seen,
     times: Indices  # and the sweeps that it took.
 
+    def exits(self, mode: int) -> int:
+        """Return how many of the moves led out of the run's own ``mode``."""
+        return int(np.count_nonzero(self.ends[:, 1, 0] != mode))
 
-def _moves(cores: Cores, mode: int, sweeper: Sweeper, sweeps: int, stream: Streams) -> tuple:
+
+class _Stay(NamedTuple):
+    """The sweeps spent in a mode, the allocations that were in its core, and the moves."""
+
+    sweeps: int
+    inside: Floats
+    ends: Indices
+    times: Indices
+
+
+def _moves(cores: Cores, mode: int, sweeper: Sweeper, sweeps: int, stream: Streams) -> _Stay:
     """Run chains, each replaced once it meets another core; return their moves, and their draws."""
-    core, others = cores[mode], Cores(cores[:mode] + cores[mode + 1 :])
-    rng, home = np.random.default_rng(stream["word"]), np.append(mode, np.arange(sweeper.model.k))
-    ends, times, draws, done, size = [], [], [], 0, _SIDE_BY_SIDE
-    states, latest = np.zeros((0, *core.typical.shape)), np.zeros((0, len(home)), int)
+    core = cores[mode]
+    others = Cores(cores[:mode] + cores[mode + 1 :])
+    rng = np.random.default_rng(stream["word"])
+    home = np.append(mode, np.arange(sweeper.model.k))
+    ends = []
+    times = []
+    draws = []
+    done = 0
+    size = _SIDE_BY_SIDE
+    states = np.zeros((0, *core.typical.shape))
+    latest = np.zeros((0, len(home)), int)
     while done < sweeps:
         fresh = core.inside[rng.integers(len(core.inside), size=max(size - len(states), 0))]
-        states, latest = np.vstack([states, fresh]), np.vstack([latest, *[home] * len(fresh)])
+        states = np.vstack([states, fresh])
+        latest = np.vstack([latest, *[home] * len(fresh)])
         room = _MOST_NUMBERS // states.size
         longest = int(np.clip(room, 1, min(5 * LIFETIME, sweeps / _SIDE_BY_SIDE)))
         legs = others.run(sweeper, states, longest, stream, keep=True)
@@ -50,26 +72,33 @@ def _moves(cores: Cores, mode: int, sweeper: Sweeper, sweeps: int, stream: Strea
         draws.append(legs.visited[places[:, 0] == mode])
 
         # Each chain's route is the core that it was last in, and then those that it met.
-        firsts, is_met = np.cumsum(legs.lengths) - legs.lengths, places[:, 0] >= 0
+        firsts = np.cumsum(legs.lengths) - legs.lengths
+        is_met = places[:, 0] >= 0
         when = np.append(firsts - 0.5, np.flatnonzero(is_met))
         order = when.argsort()
-        route, is_start = np.vstack([latest, places[is_met]])[order], order < len(firsts)
+        route = np.vstack([latest, places[is_met]])[order]
+        is_start = order < len(firsts)
         is_move = (route[1:] != route[:-1]).any(axis=1) & (route[:-1, 0] == mode) & ~is_start[1:]
         ends.append(np.stack([route[:-1][is_move], route[1:][is_move]], axis=1))
         times.append(np.ceil(np.diff(when[order]))[is_move].astype(np.int64))
 
-        stays, done = legs.places[:, 0] < 0, done + len(legs.visited)
-        states, latest = legs.ends[stays], route[np.roll(is_start, -1)][stays]
+        stays = legs.places[:, 0] < 0
+        done = done + len(legs.visited)
+        states = legs.ends[stays]
+        latest = route[np.roll(is_start, -1)][stays]
         to_fill = max(int((sweeps - done) / (2 * legs.lengths.mean())), 1)
         size = to_fill if stays.mean() < 0.25 else _SIDE_BY_SIDE  # Short stays need many chains.
-    return done, np.concatenate(draws), np.concatenate(ends), np.concatenate(times)
+    return _Stay(done, np.concatenate(draws), np.concatenate(ends), np.concatenate(times))
 
 
 def reside(sweeper: Sweeper, cores: Cores, mode: int, sweeps: int, stream: Streams) -> Residence:
     """Spend about so many sweeps in a mode."""
-    stream, library = stream.copy(), cores[mode].library
+    stream = stream.copy()
+    library = cores[mode].library
     done, inside, ends, times = _moves(cores, mode, sweeper, sweeps, stream)
-    draws = inside[np.linspace(0, len(inside) - 1, _PAIRS).astype(int)] if len(inside) else inside
+    draws = inside
+    if len(inside):
+        draws = inside[np.linspace(0, len(inside) - 1, _PAIRS).astype(int)]
     sources = np.random.default_rng(stream["word"]).integers(len(library), size=_PAIRS)
     proposals = sweeper.allocate(library.members[sources], stream)[0]
     of_proposals = sweeper.log_weights(library, proposals, stream, sources)
@@ -96,4 +125,5 @@ def counted(cores: Cores, run: Residence) -> dict[Move, Indices]:
 
 def log_counted_flow(move: Move, count: float, sweeps: float, log_mass: float) -> float:
     """Return a move's log flow. A mode sees only the departures, and as many come back."""
-    return log_mass + math.log(count / sweeps * (1 if move.first == move.second else 2))
+    directions = 1 if move.first == move.second else 2
+    return log_mass + math.log(count / sweeps * directions)

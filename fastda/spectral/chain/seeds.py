@@ -25,7 +25,8 @@ _BISECTIONS = 8  # An edge is about 1 / sqrt(m) of a line wide.
 
 def _mixed(inside: Floats, i: int, j: int, rng: np.random.Generator) -> Floats:
     """Return totals with two components swapped, or else merged and cut into lopsided parts."""
-    targets, both = inside.copy(), inside[:, i] + inside[:, j]
+    targets = inside.copy()
+    both = inside[:, i] + inside[:, j]
     small = both[:, :1].clip(2) ** -rng.random((len(inside), 1))
     kind = np.arange(len(inside))[:, None] % 4
     share = np.where(kind == 2, small, 1 - small)
@@ -45,7 +46,8 @@ def exits(
     cores: Cores, mode: int, sweeper: Sweeper, rows: SearchRows, stream: Streams
 ) -> list[Floats]:
     """Return sets of far totals: the first mode's, the nearest others', and random ones."""
-    core, rng = cores[mode], np.random.default_rng(stream["word"])
+    core = cores[mode]
+    rng = np.random.default_rng(stream["word"])
     others = {i: core.aligned(other.inside) for i, other in enumerate(cores) if i != mode}
     nearest = sorted(others, key=lambda i: -np.vdot(core.typical, others[i].mean(axis=0)))
     found = [others[i] for i in sorted({0, *nearest[:_NEIGHBOURS]} - {mode})]
@@ -57,8 +59,12 @@ def edge_library(
     sweeper: Sweeper, cores: Cores, mode: int, far: Floats, stream: Streams
 ) -> tuple[Library, int]:
     """Return draws from where the lines to these totals leave the mode, and the sweeps taken."""
-    near, stream, sweeps = cores[mode].inside, stream.copy(), 0
-    home, place, step = np.append(mode, np.arange(sweeper.model.k)), np.full(len(far), 0.5), 0.25
+    near = cores[mode].inside
+    stream = stream.copy()
+    sweeps = 0
+    home = np.append(mode, np.arange(sweeper.model.k))
+    place = np.full(len(far), 0.5)
+    step = 0.25
 
     def blend() -> Floats:
         return near + place[:, None, None] * (far - near)

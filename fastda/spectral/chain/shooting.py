@@ -38,7 +38,8 @@ from .cores import LIFETIME, Cores, Legs
 
 LONGEST = 5 * LIFETIME  # Sweeps, after which a chain is taken to be in a trap with no core.
 
-_LIBRARY, _KEPT = 3 * LANES, 1 / 8  # The share kept of the first members guards against drift.
+_LIBRARY = 3 * LANES
+_KEPT = 1 / 8  # The share kept of the first members, which guards against drift.
 
 # A path stands for the draw at its lowest point, by the score of `modes.states`. But paths with
 # many different bottlenecks often share a state between them, so some stand for one midway.
@@ -128,30 +129,54 @@ def _fire(
     return _Shots(starts, draws, legs, np.append(sources, moored))
 
 
-def _joined(cores: Cores, shots: _Shots) -> list[tuple[int, Indices, Indices]]:
-    """Return each path's shot, its legs, and its two ends.
+class _Path(NamedTuple):
+    """The number of a path's shot, the numbers of its one or two legs, and its ends' places."""
+
+    shot: int
+    legs: Indices
+    ends: Indices
+
+
+def _joined(cores: Cores, shots: _Shots) -> list[_Path]:
+    """Return the paths that join two different places.
 
     An allocation in a core is a path's end, so each leg from it is a path by itself. But the
     second leg of a shot from a parameter value is then no part of the shot.
     """
-    origins, places, n = cores.locate(shots.starts)[0], shots.legs.places, len(shots.starts)
+    origins = cores.locate(shots.starts)[0]
+    places = shots.legs.places
+    n = len(shots.starts)
     outside, inside = np.flatnonzero(origins[:, 0] < 0), np.flatnonzero(origins[:, 0] >= 0)
-    paths = list[tuple[int, Indices, Indices]]()
+    paths: list[_Path] = []
     for which, offsets in ((outside, [0, n]), (inside, [0]), (inside[inside < n // 2], [n])):
         legs = which[:, None] + offsets
         ends = np.concatenate([origins[which, None], places[legs]], axis=1)[:, -2:]
         is_path = (ends[..., 0] >= 0).all(axis=1) & (ends[:, 0] != ends[:, 1]).any(axis=1)
-        paths += zip(which[is_path], legs[is_path], ends[is_path], strict=True)
+        paths += map(_Path, which[is_path], legs[is_path], ends[is_path])
     return paths
+
+
+class _Batch(NamedTuple):
+    """The lengths of some shots' legs, where slow ones lingered, and then a row for each path."""
+
+    leg_lengths: Indices
+    lingering: Floats
+    ends: Indices
+    log_score: Floats
+    lengths: Indices
+    weighted: Floats  # Of the draw that stands for the path.
+    log_likelihood: Floats
 
 
 def _batch(
     sweeper: Sweeper, cores: Cores, library: Library, anchors: Library, n: int, stream: Streams
-) -> tuple:
-    """Make 2 n shots. Return the legs' lengths, where slow ones lingered, and the paths."""
+) -> _Batch:
+    """Make 2 n shots, and score their paths."""
     shots = _fire(sweeper, cores, library, anchors, n, stream)
-    paths, legs, k = _joined(cores, shots), shots.legs, sweeper.model.k
-    ends = np.array([ends for *_, ends in paths], np.int64).reshape(-1, 2, 1 + k)
+    paths = _joined(cores, shots)
+    legs = shots.legs
+    k = sweeper.model.k
+    ends = np.array([path.ends for path in paths], np.int64).reshape(-1, 2, 1 + k)
     rng = np.random.default_rng(stream["word"])
 
     # Lay each path's states end to end: the allocation that was shot from, and then its legs'.
@@ -166,9 +191,10 @@ def _batch(
     weighted = np.concatenate([legs.weighted, shots.draws.members])[steps]
     log_likelihood = np.concatenate([legs.log_likelihood, shots.draws.log_likelihood])[steps]
 
-    log_pi, cuts = sweeper.log_joint(totals), np.cumsum(lengths) - lengths
+    log_pi = sweeper.log_joint(totals)
+    cuts = np.cumsum(lengths) - lengths
     # A shot's own allocation is its path's first state, and its own draw is the second's.
-    shot = np.array([shot for shot, *_ in paths], dtype=np.int64)
+    shot = np.array([path.shot for path in paths], dtype=np.int64)
     members, moorings = np.full((2, len(steps)), -1)
     members[cuts[shot < n]] = shots.sources[shot[shot < n]]
     moorings[cuts[shot >= n] + 1] = shots.sources[shot[shot >= n]]
@@ -177,13 +203,17 @@ def _batch(
     log_ratio = np.logaddexp(library.log_proposal(totals, stream, members) - log_pi, of_draws)
     log_ratio -= math.log(2) + math.lgamma(k + 1)
     height = log_pi - np.vecdot(weighted, totals).sum(axis=1) + log_likelihood
-    lowest = [a + height[a : a + n].argmin() for a, n in zip(cuts, lengths, strict=True)]
+    lowest = [
+        cut + height[cut : cut + length].argmin() for cut, length in zip(cuts, lengths, strict=True)
+    ]
     midway = cuts + (lengths * rng.uniform(0.25, 0.75, len(cuts))).astype(int)
     picks = np.where(rng.random(len(cuts)) < _MIDWAY, midway, np.array(lowest, int))
     log_score = -np.logaddexp.reduceat(log_ratio, cuts) if len(cuts) else np.zeros(0)
     slow = np.flatnonzero(legs.lengths > LIFETIME)
     lingering = legs.visited[firsts[slow] + legs.lengths[slow] * 2 // 3]
-    return legs.lengths, lingering, ends, log_score, lengths, weighted[picks], log_likelihood[picks]
+    return _Batch(
+        legs.lengths, lingering, ends, log_score, lengths, weighted[picks], log_likelihood[picks]
+    )
 
 
 def shoot(
@@ -195,14 +225,20 @@ def shoot(
     stream: Streams,
 ) -> Paths:
     """Make so many shots, or fewer if they take more than ``most_sweeps`` in all."""
-    stream, parts, made, sweeps = stream.copy(), [], 0, 0
+    stream = stream.copy()
+    parts = []
+    made = 0
+    sweeps = 0
     largest = max(_MOST_NUMBERS // (4 * LONGEST * library.members[0].size), 1)
     anchors = _anchors(sweeper, library, stream)
     while made < shots and (not made or sweeps < most_sweeps):
-        n = min(-((made - shots) // 2), largest, max(made // 2, 4))
+        n = min(math.ceil((shots - made) / 2), largest, max(made // 2, 4))
         parts.append(_batch(sweeper, cores, library, anchors, n, stream))
-        made, sweeps = made + 2 * n, sweeps + int(parts[-1][0].sum())
-    columns = map(np.concatenate, zip(*parts, strict=True))
-    legs, lingering, ends, log_score, lengths, *draws = columns
-    lost, slowest = int((legs == LONGEST).sum()), lingering[np.argsort(-legs[legs > LIFETIME])]
-    return Paths(made, sweeps, ends, log_score, lengths, Library(*draws), lost, slowest)
+        made += 2 * n
+        sweeps += int(parts[-1].leg_lengths.sum())
+    whole = _Batch._make(map(np.concatenate, zip(*parts, strict=True)))
+    draws = Library(whole.weighted, whole.log_likelihood)
+    lost = int(np.count_nonzero(whole.leg_lengths == LONGEST))
+    slow_lengths = whole.leg_lengths[whole.leg_lengths > LIFETIME]
+    lingering = whole.lingering[np.argsort(-slow_lengths)]
+    return Paths(made, sweeps, whole.ends, whole.log_score, whole.lengths, draws, lost, lingering)

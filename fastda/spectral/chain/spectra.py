@@ -43,12 +43,13 @@ def _with_bias(gap: Gap) -> Gap:
 
 
 def _as_spectrum(gaps: list[Gap], n: int) -> Spectrum:
-    log_gaps, errors = (np.array([gap[i] for gap in gaps[:n]], dtype=float) for i in (0, 1))
+    log_gaps = np.array([gap.log for gap in gaps[:n]], dtype=float)
+    errors = np.array([gap.error for gap in gaps[:n]], dtype=float)
     values = np.exp(np.minimum(log_gaps, 0))
     if not gaps or gaps[0].is_bound:
         bound = float(values[0]) if gaps else None
         return spectrum_of_gaps(values, values * errors, n, bound=bound, confidence=CONFIDENCE)
-    return spectrum_of_gaps(values, values * errors, n)._with_log_gap(*gaps[0][:2])
+    return spectrum_of_gaps(values, values * errors, n)._with_log_gap(gaps[0].log, gaps[0].error)
 
 
 def _estimate(free: list[Gap], labelled: list[Gap], bulk: Bulk, n: int) -> Findings:
@@ -56,7 +57,12 @@ def _estimate(free: list[Gap], labelled: list[Gap], bulk: Bulk, n: int) -> Findi
     if labelled and labelled[0].is_bound:  # Then MDA may be slower than any gap that was measured.
         both[0] = both[0].as_bound()
     mda, fs, within = (_as_spectrum(gaps, n) for gaps in (both, free, bulk.free))
-    of_fs = "bulk" if not free else "modes" if free[0].is_bound else free[0].source
+    if not free:
+        of_fs = "bulk"
+    elif free[0].is_bound:
+        of_fs = "modes"
+    else:
+        of_fs = free[0].source
     of_mda = "labels" if both and both[0] in labelled else of_fs
     # Only the estimates that the bulk's runs gave would gain from more of those.
     leading = both[:1] + free[:1]
@@ -70,14 +76,17 @@ def _copies(labelled: list[Gap], k: int) -> list[Gap]:
 
 def _survey(job: Job, problem: Problem, seconds: float) -> tuple[Cores, list[Gap]]:
     """Find the modes and the traps that random starts fall into, and the gap of the escape."""
-    rng, sweeper = job.generator(CHAINS + 1), problem.sweeper
+    rng = job.generator(CHAINS + 1)
+    sweeper = problem.sweeper
     modes = find_modes(job, problem, _SEARCH * seconds, rng).states.totals
-    cores, escaping = with_new_cores(job, sweeper, Cores(), modes, LIFETIME, rng), list[Gap]()
+    cores = with_new_cores(job, sweeper, Cores(), modes, LIFETIME, rng)
+    escaping: list[Gap] = []
     for _ in range(_MOST_ESCAPES):
         found, trapped = escape(job, sweeper, cores, _ESCAPE * seconds, rng)
         escaping = best_of(escaping, [found] if found else [])
-        cores, before = with_new_cores(job, sweeper, cores, trapped, TRAP_LIFETIME, rng), cores
-        if len(cores) == len(before):
+        before = len(cores)
+        cores = with_new_cores(job, sweeper, cores, trapped, TRAP_LIFETIME, rng)
+        if len(cores) == before:
             break
     return cores, escaping
 
@@ -109,20 +118,27 @@ def chain_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | 
         return _bulk_alone(job, problem, n, tol, budget)
     job.progress.expect(seconds / 10)
     found, escaping = job.stage(partial(_survey, job, problem, seconds), "survey")
-    cores, escapes = Cores(found), [Gap(*gap) for gap in escaping]
+    cores = Cores(found)
+    escapes = [Gap(*gap) for gap in escaping]
 
     # The chains start in the best mode, each under other labels.
     starts = [np.roll(cores[0].inside[chain], chain, axis=0) for chain in range(CHAINS)]
     slower = min([math.exp(gap.log) for gap in escapes] + [1 / LIFETIME if len(cores) > 1 else 1])
-    bulk = bulk_gaps(job, problem, starts, n, tol, budget and budget // 2, slower)
-    free, labelled = best_of(bulk.free, escapes), _copies(bulk.labelled, problem.model.k)
+    bulk_budget = budget // 2 if budget else None
+    bulk = bulk_gaps(job, problem, starts, n, tol, bulk_budget, slower)
+    free = best_of(bulk.free, escapes)
+    labelled = _copies(bulk.labelled, problem.model.k)
 
-    if len(cores) > 1 or not (labelled and all(gap.error < _WELL_MEASURED for gap in labelled)):
+    knows_labels = len(labelled) > 0 and all(gap.error < _WELL_MEASURED for gap in labelled)
+    if len(cores) > 1 or not knows_labels:
         of_modes, of_labels = job.stage(partial(_rare, job, problem, cores, seconds), "rare")
         free = with_slower(free, [Gap(*gap) for gap in of_modes])
         labelled = with_slower(labelled, [Gap(*gap) for gap in of_labels])
     # A chain that happened to leave the mode has shown a rare move, which is not the bulk's.
-    within = [gap for gap in bulk.free if not gap.is_bound] or bulk.free
+    within = [gap for gap in bulk.free if not gap.is_bound]
+    if not within:
+        within = bulk.free
     free, labelled = ([_with_bias(gap) for gap in gaps] for gaps in (free, labelled))
-    free += [_NOT_FOUND] * n * bool(free)
+    if free:
+        free += [_NOT_FOUND] * n
     return _estimate(free, labelled, bulk._replace(free=within), n)
