@@ -1,21 +1,16 @@
 """The chain method, against the matrix method, closed forms and long counts."""
 
-import itertools
-
 import numpy as np
 import pytest
-from scipy import linalg, special
 
 import fastda
 from fastda import Mixture, Normal
-from fastda.spectral.chain import network
 from fastda.spectral.chain.bulk import Bulk
-from fastda.spectral.chain.cores import Core, Cores
 from fastda.spectral.chain.gaps import Gap
 from fastda.spectral.chain.spectra import _estimate
 
-from .. import naive
-from ..naive import DATA_1, PAPER, PAPER_PRIOR
+from ... import naive
+from ...naive import DATA_1, PAPER, PAPER_PRIOR
 
 
 def chain(model, data, **options):
@@ -83,35 +78,6 @@ def test_old_faithful(faithful):
     assert_close(found.mda, 5.0e-56, allowance=0.03)
     assert found.fs.eigenvalues[0] == pytest.approx(0.865, abs=0.005)
     assert found.bulk.eigenvalues[0] == pytest.approx(0.345, abs=0.01)
-
-
-def test_the_small_chains_have_the_gaps_of_the_chain_on_every_labelled_core():
-    rng, orders = np.random.default_rng(0), list(itertools.permutations(range(3)))
-    cores = Cores(Core(None, 0.0, None, None, None, np.arange(3)) for _ in range(2))
-    places = np.array([[mode, *order] for mode in (0, 1) for order in orders])
-    kinds = [[network.Move.between(cores, a, b) for b in places] for a in places]
-    moves = sorted({move for row in kinds for move in row if move})
-    flows, masses = rng.lognormal(-9, 2, len(moves)), np.array([0.9, 0.1])
-    pairs = [sum(row.count(move) for row in kinds) for move in moves]
-    matrix = np.array(
-        [[(m and (flows / pairs)[moves.index(m)]) or 0 for m in row] for row in kinds]
-    )
-    laplacian = np.diag(matrix.sum(axis=1)) - matrix
-    expected = linalg.eigvalsh(laplacian, np.diag(masses.repeat(6) / 6))[1:]
-
-    chains = network.Network(cores, moves)
-    found = {s: chains.log_gaps(s, np.log(flows), np.log(masses)) for s in network.SECTORS}
-    everything = np.concatenate([*found.values(), found["label"]])  # These count twice.
-    np.testing.assert_allclose(np.sort(np.exp(everything)), expected, rtol=1e-6)
-
-
-def test_a_gap_keeps_its_accuracy_beside_far_faster_moves():
-    log_flow = np.full((3, 3), -np.inf)
-    log_flow[0, 1] = log_flow[1, 0] = -3.0
-    log_flow[1, 2] = log_flow[2, 1] = -5000.0
-    log_mass = np.array([np.log(0.7), np.log(0.3), -2000.0])
-    found = network.log_gaps(log_flow, log_mass, np.zeros(3, int))
-    np.testing.assert_allclose(found, [-3000, special.logsumexp(-3 - log_mass[:2])], rtol=1e-9)
 
 
 def test_the_mda_gap_is_a_bound_while_its_labels_are_unmeasured():
