@@ -1,7 +1,7 @@
-"""One large chain beside busy processes: ``python -m benchmarks.busy``.
+"""One large chain beside other work: ``python -m benchmarks.busy``.
 
-With b busy processes on c cores, a thread's fair share is c / (b + 1) of a core, and at most one.
-So a job with spare threads should take no longer than it does on one thread beside the same load.
+Spare threads should help where cores are free. Where they are not, a job should take no longer
+with them than it does on one thread beside the same load.
 """
 
 import subprocess
@@ -15,10 +15,23 @@ from .bench_sample import run
 from .cases import simulated
 
 
+LOOP = "print(flush=True)\nwhile True: pass"
+CHAIN = """
+from benchmarks.busy import run, simulated
+case = simulated(10**5, 3)
+run(*case, 1)
+print(flush=True)
+while True: run(*case, 5000, {threads})
+"""
+
+
 @contextmanager
-def busy_processes(count):
-    processes = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(count)]
+def running(scripts):
+    commands = [[sys.executable, "-c", script] for script in scripts]
+    processes = [subprocess.Popen(command, stdout=subprocess.PIPE) for command in commands]
     try:
+        for process in processes:
+            process.stdout.readline()
         yield
     finally:
         for process in processes:
@@ -28,16 +41,14 @@ def busy_processes(count):
 
 def main(rounds=3):
     cores = joblib.cpu_count()
-    for m, sweeps in ((10**6, 600), (10**5, 6000)):
-        case = simulated(m, 3)
-        run(*case, 100, cores)
-        for load in (0, cores // 2, cores):
-            with busy_processes(load):
-                times = [
-                    [seconds(run, *case, sweeps, n) for n in (1, cores)] for _ in range(rounds)
-                ]
-            one, every = (sorted(column)[rounds // 2] for column in zip(*times, strict=True))
-            print(f"m = {m:,}, {load} busy: one thread {one:.2f} s, {cores} threads {every:.2f} s")
+    case = simulated(10**5, 3)
+    run(*case, 100, cores)
+    loads = {"nothing": [], "a busy loop": [LOOP], f"{cores} like jobs": [CHAIN] * cores}
+    for name, scripts in loads.items():
+        for threads in (1, cores):
+            with running([script.format(threads=threads) for script in scripts]):
+                times = sorted(seconds(run, *case, 3000, threads) for _ in range(rounds))
+            print(f"beside {name}, with {threads} threads each: {times[rounds // 2]:.2f} s")
 
 
 if __name__ == "__main__":

@@ -18,21 +18,27 @@ from ..kernels.random.streams import STREAM
 _SHARDS_TO_A_THREAD = 2  # At least. With fewer, threads would mostly wait for the last shard.
 _BUSY_SHARE = 0.2  # Of its time. An assistant that loses more has no core to itself.
 _REST = 20  # Times the time lost, so that stalls cost the chain about a twentieth at most.
-_IDLE_SECONDS = 0.001  # The rest when the chain offers no shards, having itself been set aside.
+_LONGEST_REST = 1.0  # Seconds. More time was lost to compiling, or to a stopped process.
+_IDLE_SECONDS = 0.004  # The rest after a vain wait for shards, which is so some 20 times as long.
 _WATCH_SECONDS = 0.01  # Lost time is judged over at least so long, a few time slices.
 
 
+# When the latest rest ends. It outlasts a task, whose assistants would otherwise try again at once.
+_rest_ends = 0.0
+
+
 def _help_out(allocator: Allocator, finished: threading.Event) -> None:
+    global _rest_ends
     work = Private.new(allocator.data, len(allocator.work.logits))
     mine = allocator._replace(work=work, streams=np.zeros(1, STREAM))
-    while not finished.is_set():
+    while not finished.wait(max(_rest_ends - time.perf_counter(), 0.0)):
         began, used = time.perf_counter(), time.thread_time()
         is_wanted = True
         while is_wanted and time.perf_counter() - began < _WATCH_SECONDS:
             is_wanted = assist(mine)
         lost = (time.perf_counter() - began) - (time.thread_time() - used)
         if lost > _BUSY_SHARE * _WATCH_SECONDS:
-            finished.wait(_REST * lost)
+            _rest_ends = time.perf_counter() + min(_REST * lost, _LONGEST_REST)
         elif not is_wanted:
             finished.wait(_IDLE_SECONDS)
 

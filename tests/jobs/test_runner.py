@@ -233,8 +233,10 @@ def test_an_assistant_rests_when_it_loses_its_core(monkeypatch):
     class Finished(threading.Event):
         def wait(self, seconds):
             rests.append(seconds)
-            self.set()
+            return len(rests) > 1
+
+    monkeypatch.setattr(assistants, "_rest_ends", 0.0)
 
     monkeypatch.setattr(assistants, "assist", lambda allocator: time.sleep(0.02) or True)
     assistants._help_out(Problem.of(PAPER, DATA_1).sweeper.for_kernel().allocator, Finished())
-    assert len(rests) == 1 and rests[0] > 0.3
+    assert rests[0] == 0 and rests[1] > 0.2

@@ -44,9 +44,9 @@ from .odds import BLOCK, LEAST_LOGIT, largest_logit, log_odds
 # The places in `Shared.signals`.
 NEXT_SHARD, DONE, KEY, FIRST, RECOUNT, PASSES = range(6)
 
-# An assistant returns to Python when it has been idle for a few tenths of a millisecond, which is
+# An assistant returns to Python when it has been idle for about 0.2 milliseconds, which is
 # longer than the gap between passes, or has worked for a few milliseconds.
-_MOST_POLLS, _MOST_SHARDS = 500_000, 128
+_MOST_POLLS, _MOST_SHARDS = 250_000, 128
 
 
 class Shared(NamedTuple):
