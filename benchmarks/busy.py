@@ -14,7 +14,6 @@ from .baselines import seconds
 from .bench_sample import run
 from .cases import simulated
 
-
 LOOP = "print(flush=True)\nwhile True: pass"
 CHAIN = """
 from benchmarks.busy import run, simulated

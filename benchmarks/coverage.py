@@ -33,10 +33,24 @@ CASES = {
     "two columns": (Mixture(fastda.MultivariateNormal(0, 1, 4, 1), 2), PAPER_DATA.reshape(5, 2)),
     "latent class": (Mixture(fastda.LatentClass(), 2), np.eye(7, 4, dtype=int).cumsum(axis=0)),
     "Bernoulli": (Mixture(fastda.TwoPointBernoulli(0.2), 2, equal_weights=True), [1] * 3 + [0] * 5),
+    "k=4": (Mixture(PAPER_PRIOR, 4), PAPER_DATA[:5]),
+    "three groups, k=2": (
+        Mixture(fastda.Normal(0, 0.01, 3, 0.5), 2),
+        np.add.outer([-10, 0, 10], GROUP[::2]).ravel(),
+    ),
+    "Poisson, far rates": (Mixture(fastda.Poisson(1, 0.1), 2), [0, 1, 1, 2, 0, 16, 17, 18, 19]),
+    "binomial, k=3": (Mixture(fastda.Binomial(30), 3), [1, 2, 14, 15, 17, 28, 29]),
+    "mixed columns": (
+        Mixture(fastda.Independent({1: fastda.Poisson()}), 2),
+        np.c_[PAPER_DATA[:7], [0, 5, 1, 7, 4, 2, 6]],
+    ),
 }
 ESTIMATORS = {
     "spectrum": lambda model, z, seed: fastda.spectrum(model, z, method="matrix", rng=seed),
-    "transition_matrix": lambda model, z, seed: fastda.transition_matrix(
+    "pooled rows": lambda model, z, seed: fastda.transition_matrix(
+        model, z, tol=2e-3, rng=seed
+    ).spectrum(),
+    "plain rows": lambda model, z, seed: fastda.transition_matrix(
         model, z, draws_per_row=2000, rng=seed
     ).spectrum(),
 }
@@ -117,17 +131,29 @@ def chain_method(seeds=2):
     print(f"covered: MDA gap {mda:.0%}, FS gap {fs:.0%}; the FS bound held in {bound:.0%}")
 
 
-def matrix_methods(seeds=200):
-    print(f"{'':20}" + "".join(f"{name + ': MDA gap, FS':>36}" for name in ESTIMATORS))
-    for name, (model, data) in CASES.items():
-        truth = gaps(fastda.spectrum(model, data, tol=1e-9, max_draws=5 * 10**7, rng=10**6))[0]
-        print(f"{name:20}", end="")
-        for estimate in ESTIMATORS.values():
-            found = np.array([gaps(estimate(model, data, seed)) for seed in range(seeds)])
-            scores = (found[:, 0] - truth) / found[:, 1]
-            cells = [f"{np.mean(np.abs(z) < 2):.0%} (bias {z.mean():+.1f})" for z in scores.T]
-            print(f"{cells[0]:>19}{cells[1]:>17}", end="", flush=True)
-        print()
+def _matrix_case(name, model, data, seeds):
+    """Return the share of seeds covered, as (estimator, chain)."""
+    warnings.simplefilter("ignore", fastda.ReliabilityWarning)
+    options = {"method": "matrix", "tol": 1e-9, "max_draws": 3 * 10**7, "rng": 10**6}
+    truth, its_error = gaps(fastda.spectrum(model, data, **options))
+    line, covered = f"{name:20}", []
+    for estimate in ESTIMATORS.values():
+        found = np.array([gaps(estimate(model, data, seed)) for seed in range(seeds)])
+        scores = (found[:, 0] - truth) / np.hypot(found[:, 1], its_error)
+        covered.append((np.abs(scores) < 2).mean(axis=0))
+        line += "".join(
+            f"{c:7.0%} ({z:+.1f})" for c, z in zip(covered[-1], scores.mean(axis=0), strict=True)
+        )
+    print(line, flush=True)
+    return covered
+
+
+def matrix_methods(seeds=100):
+    """Print each estimator's coverage of the MDA and FS gaps, with its mean error in errors."""
+    print(f"{'':20}" + "".join(f"{name + ': MDA, FS':>28}" for name in ESTIMATORS))
+    calls = (delayed(_matrix_case)(name, *case, seeds) for name, case in CASES.items())
+    means = np.mean(Parallel(-1)(calls), axis=0)
+    print(f"{'mean':20}" + "".join(f"{share:7.0%}{'':7}" for share in means.ravel()))
 
 
 def evidence(seeds=20):

@@ -61,6 +61,6 @@ def _beyond_the_paper():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fastda.ReliabilityWarning)
-    paper.write_figures(paper.normal_cases(200_000, 0), FOLDER, formats=("png",), dpi=110)
+    paper.write_figures(paper.normal_cases(0), FOLDER, formats=("png",), dpi=110)
     _examples()
     _beyond_the_paper()

@@ -16,3 +16,8 @@ def count_orbits(m: int, k: int) -> float:
     for _ in range(m):
         by_parts = [0.0] + [j * by_parts[j] + by_parts[j - 1] for j in range(1, len(by_parts))]
     return sum(by_parts)
+
+
+def count_classes(m: int, k: int) -> float:
+    """Return about how many distinct flows there are between allocations."""
+    return count_states(m, k * (k + 1) // 2) / math.factorial(min(k, m))

@@ -61,19 +61,17 @@ def bernoulli_tables() -> str:
     )
 
 
-def normal_cases(draws_per_row: int, seed: int, **options: Any) -> NormalCases:
+def normal_cases(seed: int, **options: Any) -> NormalCases:
     """Estimate both spectra for the first 1 to 10 observations of each data set."""
     rng = np.random.default_rng(seed)
     return {
-        (number, m): transition_matrix(
-            MODEL, data[:m], draws_per_row=draws_per_row, rng=rng, **options
-        ).spectrum()
+        (number, m): transition_matrix(MODEL, data[:m], rng=rng, **options).spectrum()
         for number, data in DATA_SETS.items()
         for m in range(1, len(data) + 1)
     }
 
 
-def normal_table(cases: NormalCases, seed: int) -> str:
+def normal_table(cases: NormalCases, seed: int, draws_per_row: int | None) -> str:
     """Return section 6.2's leading eigenvalues, with their standard errors."""
     rows = (
         [
@@ -85,11 +83,10 @@ def normal_table(cases: NormalCases, seed: int) -> str:
         ]
         for case, spectra in cases.items()
     )
-    draws = cases[1, 1].settings["draws_per_row"]
-    title = (
-        "Section 6.2: leading eigenvalues of the normal mixture "
-        f"({draws:,} draws a row, seed {seed})"
-    )
+    estimator = "pooled Sobol rows"
+    if draws_per_row is not None:
+        estimator = f"the paper's estimator, {draws_per_row:,} draws a row"
+    title = f"Section 6.2: leading eigenvalues of the normal mixture ({estimator}, seed {seed})"
     return f"{title}\n\n{table(['data set', 'm', 'MDA', 'FS'], rows)}"
 
 

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import re
 import shutil
 import warnings
 from pathlib import Path
@@ -14,7 +15,8 @@ from fastda.formats.step import Step
 from fastda.models.problem import Problem
 
 from .calls import assert_identical
-from .naive import PAPER, brief, two_groups
+from .naive import DATA_1, PAPER, brief, two_groups
+from .reference import NORMAL
 from .stored.write import CHECKPOINTS, RESULTS
 
 STORED = sorted(Path(__file__).parent.glob("stored/format-*"))
@@ -62,7 +64,11 @@ def test_files_of_every_release_open_whole(folder, kind):
 def test_checkpoints_of_every_release_resume(folder, kind, tmp_path):
     shutil.copytree(folder / f"checkpoint-{kind}", tmp_path / "work")
     resumed = CHECKPOINTS[kind](checkpoint=tmp_path / "work")
-    assert str(resumed) == json.loads((folder / "printed.json").read_text())[f"checkpoint-{kind}"]
+    printed = json.loads((folder / "printed.json").read_text())[f"checkpoint-{kind}"]
+    shown = str(resumed)
+    if "jumps accepted" not in printed:  # Its release counted them, but did not show them.
+        shown = re.sub(r", \d+% of jumps accepted", "", shown)
+    assert shown == printed
     assert len(list((tmp_path / "work").glob("*.npz"))) == len(
         list((folder / f"checkpoint-{kind}").glob("*.npz"))
     )
@@ -237,3 +243,24 @@ def test_a_job_that_uses_an_added_field_is_not_an_older_job(tmp_path, next_forma
     monkeypatch.setattr(fastda.Mixture, "extra", "new", raising=False)
     with pytest.raises(ValueError, match="differs in its model"):
         CHECKPOINTS["matrix"](checkpoint=tmp_path / "work")
+
+
+@pytest.mark.parametrize("folder", STORED[:2], ids=lambda folder: folder.name)
+def test_matrices_begun_under_the_older_default_keep_it_and_their_work(folder, tmp_path):
+    shutil.copytree(folder / "checkpoint-unfinished-matrix", tmp_path / "work")
+    unbroken = fastda.load(folder / "unfinished-matrix-when-finished.npz")
+    resumed = fastda.transition_matrix(PAPER, unbroken.data, checkpoint=tmp_path / "work")
+    assert resumed.settings["draws_per_row"] == 200_000
+    np.testing.assert_allclose(resumed.mda, unbroken.mda, atol=1e-5)
+    recorded = storage.read(folder / "checkpoint-unfinished-matrix" / "stage-0-from-0.npz")
+    np.testing.assert_allclose(np.vstack(recorded)[:32].mean(axis=0), resumed.mda[0], rtol=1e-5)
+
+
+@pytest.mark.parametrize("folder", STORED[:2], ids=lambda folder: folder.name)
+def test_an_older_matrix_method_goes_on_from_its_finished_rounds(folder, tmp_path):
+    shutil.copytree(folder / "checkpoint-unfinished-spectrum", tmp_path / "work")
+    found = fastda.spectrum(PAPER, DATA_1[:4], tol=2e-5, checkpoint=tmp_path / "work")
+    assert found.fs.eigenvalues[0] == pytest.approx(NORMAL[1, 4][3], abs=1e-4)
+    assert_identical(
+        fastda.spectrum(PAPER, found.data, tol=2e-5, checkpoint=tmp_path / "work"), found
+    )

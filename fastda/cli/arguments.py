@@ -183,7 +183,14 @@ def _add_output(parser: argparse.ArgumentParser, saves: bool, classifies: bool =
 
 
 _COUNT: dict[str, Any] = {"type": _count, "metavar": "N"}
-_DRAWS_PER_ROW = {"draws_per_row": _COUNT | {"help": "(default: 200000)"}}
+_ESTIMATOR = {
+    "tol": {
+        "type": float,
+        "help": "the largest standard error of an entry (default: as accurate as the paper)",
+    },
+    "draws_per_row": _COUNT
+    | {"help": "take the paper's own estimator, which had 200000, in place of pooled rows"},
+}
 
 #: For each command that reads data, its purpose and the keywords that it passes on.
 COMMANDS: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
@@ -209,7 +216,7 @@ COMMANDS: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
             "max_draws": _COUNT | {"help": "the budget (default: a few minutes' work)"},
         },
     ),
-    "matrix": ("estimate both transition matrices, as the paper does", _DRAWS_PER_ROW),
+    "matrix": ("estimate both transition matrices, row by row", _ESTIMATOR),
     "evidence": (
         "compute the marginal likelihood, for one k or several",
         {
@@ -253,7 +260,7 @@ def build_parser() -> argparse.ArgumentParser:
             subparser.add_argument(f"--{keyword.replace('_', '-')}", **options)
         return subparser
 
-    paper = command("paper", "recompute the paper's tables and figures", _DRAWS_PER_ROW)
+    paper = command("paper", "recompute the paper's tables and figures", _ESTIMATOR)
     paper.add_argument(
         "--out", default="paper", metavar="DIR", help="where to write them (default: paper)"
     )

@@ -143,10 +143,8 @@ def _paper(args: Namespace) -> None:
     print(paper.bernoulli_tables(), end="\n\n", flush=True)
     with _workers(args) as options:
         options["progress"] = False if args.quiet else None  # Twenty short jobs would flood a log.
-        cases = paper.normal_cases(
-            200_000 if args.draws_per_row is None else args.draws_per_row, seed, **options
-        )
-    print(paper.normal_table(cases, seed), flush=True)
+        cases = paper.normal_cases(seed, tol=args.tol, draws_per_row=args.draws_per_row, **options)
+    print(paper.normal_table(cases, seed, args.draws_per_row), flush=True)
     paper.write_csv(cases, folder / "normal.csv")
     paper.write_figures(cases, folder)
     _say(f"wrote normal.csv and the figures to {folder}")

@@ -18,23 +18,23 @@ from .poisson import Poisson
 _AXES = {"mean": "column", "variance": "column", "rate": "count_column"}
 
 
-class Batch(NamedTuple):
+class ColumnBatch(NamedTuple):
     """Columns whose parameters one family can work out at once, which wide tables need."""
 
     family: Family
     columns: list[int]
 
 
-def batches(parts: Mapping[int, Family]) -> list[Batch]:
+def batches(parts: Mapping[int, Family]) -> list[ColumnBatch]:
     """Return the normal columns, the Poisson ones, and each of the others alone."""
     found = []
     if normals := {c: part._origin for c, part in parts.items() if type(part) is Normal}:
         origins = np.array(list(normals.values()))
-        found.append(Batch(changed(Normal(), _origin=origins), list(normals)))
+        found.append(ColumnBatch(changed(Normal(), _origin=origins), list(normals)))
     if counts := [c for c, part in parts.items() if type(part) is Poisson]:
-        found.append(Batch(Poisson(), counts))
+        found.append(ColumnBatch(Poisson(), counts))
     others = (c for c, part in parts.items() if type(part) not in (Normal, Poisson))
-    return found + [Batch(parts[c], [c]) for c in others]
+    return found + [ColumnBatch(parts[c], [c]) for c in others]
 
 
 class DrawNames:
@@ -42,7 +42,7 @@ class DrawNames:
 
     def __init__(
         self,
-        batches: list[Batch],
+        batches: list[ColumnBatch],
         names: Sequence[str],
         widths: Sequence[int],
         taken: Collection[str],

@@ -41,6 +41,11 @@ def upgraded_task_result(version: int, result: Any) -> Any:
     return result
 
 
+def has_other_tasks(version: int, job: Identity) -> bool:
+    """Say whether the tasks that this format recorded for a job are of no use to today's."""
+    return any(step.has_other_tasks(job) for step in _since(version))
+
+
 def older_node(version: int, lineage: Sequence[str], node: Node) -> Node:
     """Return a record's JSON as an older format had it.
 

@@ -1,7 +1,9 @@
 """From format 2 (fastda 0.2) to format 3 (fastda 0.3)."""
 
+from typing import Any
+
 from ..reliability import Caution, Kind
-from .step import Fields, Step
+from .step import Fields, Identity, Step
 
 # Warnings were bare text, in which these words tell the kind.
 _WORDINGS = {
@@ -24,8 +26,37 @@ def _give_warnings_kinds(fields: Fields) -> None:
     fields["warnings"] = tuple(map(_with_kind, fields["warnings"]))
 
 
+def _mend_solution(fields: Fields) -> None:
+    """Each row's part in the eigenvalues steered the next round, which now needs no steering."""
+    del fields["energy"], fields["error"]
+
+
+def _older_defaults(job: Identity) -> dict[str, Any]:
+    is_default_matrix = job["kind"] == "transition matrix" and job["draws_per_row"] is None
+    return {"draws_per_row": 200_000} if is_default_matrix else {}
+
+
+def _unrecorded(job: Identity) -> dict[str, Any]:
+    return {"solve": 0.0}  # The matrix method's first round was the smallest.
+
+
+def _has_other_tasks(job: Identity) -> bool:
+    """The matrix method's finished rounds stand, but the next is now made of pooled rows."""
+    return job.get("method") == "matrix"
+
+
 STEP = Step(
     version=3,
     added={"Independent": {"_sizes": ()}, "Posterior": {"_acceptance": None}},
-    mended=dict.fromkeys(("Evidence", "Posterior", "Spectra", "Summary"), _give_warnings_kinds),
+    mended={
+        "Evidence": _give_warnings_kinds,
+        "Posterior": _give_warnings_kinds,
+        "Solution": _mend_solution,
+        "Spectra": _give_warnings_kinds,
+        "Summary": _give_warnings_kinds,
+    },
+    added_settings={"transition matrix": {"tol": None}},
+    older_defaults=_older_defaults,
+    unrecorded=_unrecorded,
+    has_other_tasks=_has_other_tasks,
 )

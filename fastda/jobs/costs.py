@@ -7,6 +7,8 @@ A checkpoint records the figures that its job was planned by (`Job.planned`), an
 of its finished stages. So to retune a formula, give new names to the stages that use it.
 """
 
+import math
+
 #: Compiled code ignores Ctrl-C, so no task should take much longer than this.
 TASK_SECONDS = 0.2
 
@@ -36,9 +38,10 @@ def row_draw(k: int, width: int, m: int) -> float:
     return 1e-9 * (0.035 * k**m + k * (3 * width + 0.2 * m * width) + factorising)
 
 
-def eigenvalue_solve(states: int) -> float:
-    """The leading eigenvalues of both transition matrices."""
-    return 2e-8 * states**2
+def eigenvalue_solve(states: int, k: int) -> float:
+    """The leading eigenvalues of both transition matrices, with their errors."""
+    codes = states ** math.log(k * (k + 1) / 2, k) if k > 1 else 1
+    return 0.002 + 2e-7 * codes
 
 
 def dense_solve(states: int) -> float:

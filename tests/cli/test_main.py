@@ -12,7 +12,7 @@ import fastda
 from fastda.cli.main import main
 
 from ..naive import DATA_1, PAPER
-from ..reference import NORMAL
+from ..reference import NORMAL, NORMAL_ERRORS
 
 PRIOR = "--prior mean=0 --prior kappa=1 --prior shape=2 --prior scale=0.5"
 
@@ -29,6 +29,11 @@ def command(tmp_path, monkeypatch, capsys):
     return command
 
 
+def test_paper_can_take_the_papers_estimator_and_says_so(command):
+    code, out, _ = command("paper --out results --seed 0 --draws-per-row 64")
+    assert code == 0 and "the paper's estimator, 64 draws a row" in out
+
+
 def test_paper_matches_all_twenty_cases(command, tmp_path):
     code, out, _ = command("paper --out results --seed 0")
     assert code == 0 and out.count("0.99395 0.19795") == 2
@@ -39,7 +44,8 @@ def test_paper_matches_all_twenty_cases(command, tmp_path):
     values, errors = (
         np.array([[float(row[n + end]) for n in names] for row in rows]) for end in ("", "_se")
     )
-    assert (np.abs(values - list(NORMAL.values())) <= 4 * errors).all() and errors.max() < 2e-3
+    assert "pooled Sobol rows" in out and errors.max() < 5e-4
+    assert (np.abs(values - list(NORMAL.values())) <= 4 * np.hypot(errors, NORMAL_ERRORS)).all()
     assert (
         len(list(tmp_path.glob("results/*.png"))) == len(list(tmp_path.glob("results/*.pdf"))) == 5
     )

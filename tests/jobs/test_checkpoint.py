@@ -103,6 +103,8 @@ def test_the_command_survives_signals(tmp_path):
         "z.csv",
         "-k",
         "2",
+        "--draws-per-row",
+        "200000",
         "--checkpoint",
         "work",
         "--out",
@@ -126,7 +128,8 @@ def test_the_command_survives_signals(tmp_path):
         assert job.wait(60) == code and not (tmp_path / "out.npz").exists()
     subprocess.run(line, cwd=tmp_path, check=True)
     resumed = fastda.load(tmp_path / "out.npz")
-    assert_identical(resumed, fastda.transition_matrix(resumed.model, DATA_1, rng=resumed.seed))
+    unbroken = fastda.transition_matrix(resumed.model, DATA_1, **resumed.settings, rng=resumed.seed)
+    assert_identical(resumed, unbroken)
 
 
 def test_a_checkpoint_keeps_its_plan_when_the_cost_models_change(tmp_path, monkeypatch):

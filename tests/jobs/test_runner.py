@@ -20,7 +20,7 @@ from fastda.jobs.runner import Task, start_job
 from fastda.jobs.workers import interruptibly
 from fastda.models import assistants
 from fastda.models.problem import Problem
-from fastda.spectral.matrix.flows import Flows
+from fastda.spectral.matrix import matrices as module
 
 from ..calls import JOBS, assert_identical
 from ..naive import DATA_1, PAPER, brief
@@ -121,8 +121,8 @@ def test_ctrl_c_does_not_wait_for_a_long_library_call():
 
 @pytest.mark.parametrize("call", [lambda m: m.spectrum(), lambda m: m.chi_squared(0, 1)])
 def test_work_on_finished_matrices_reports_progress(call, monkeypatch):
-    matrices, reports, solve = dataclasses.replace(serial("matrix")), [], Flows.eigenfunctions
-    monkeypatch.setattr(Flows, "eigenfunctions", lambda self: time.sleep(0.3) or solve(self))
+    matrices, reports, solve = dataclasses.replace(serial("matrix")), [], module.eigenfunctions
+    monkeypatch.setattr(module, "eigenfunctions", lambda flows: time.sleep(0.3) or solve(flows))
     monkeypatch.setattr(progress.Progress, "advance", lambda self, work: reports.append(work))
     call(matrices)
     assert len(reports) > 1

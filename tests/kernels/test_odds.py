@@ -1,10 +1,10 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from scipy import special
 
 import fastda
+from fastda.families.base import Packing
+from fastda.models.observations import in_tiles
 from fastda.posterior.likelihood import Classifier
 
 from ..naive import brief
@@ -19,7 +19,7 @@ def test_each_probability_is_right_to_one_in_a_million(k, s, m, size):
     coefficients, statistics = rng.normal(0, size, (20, k, s + 1)), rng.normal(size=(m, s))
     coefficients += rng.normal(0, 1e6, s + 1)  # A part that must cancel between components.
     expected = special.softmax(coefficients[..., :1] + coefficients[..., 1:] @ statistics.T, axis=1)
-    rows = Classifier.of(SimpleNamespace(statistics=np.array, _form=lambda m: "linear"), statistics)
+    rows = Classifier(in_tiles(Packing("linear", np.array), statistics), "linear", len(statistics))
     found = np.concatenate(list(rows.probabilities(coefficients)))
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6)
     assert not found[expected < 1e-14].any()

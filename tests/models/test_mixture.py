@@ -70,7 +70,7 @@ def test_bad_data_are_refused(function, data, message):
             "1,048,576 x 1,048,576 .* TB .*spectrum",
         ),
         (lambda: fastda.transition_matrix(MODEL, range(10**5)), r"2\^100000"),
-        (lambda: fastda.spectrum(MODEL, range(16), method="matrix"), 'limit.*method="chain"'),
+        (lambda: fastda.spectrum(MODEL, range(17), method="matrix"), 'limit.*method="chain"'),
         (lambda: fastda.spectrum(MODEL, [1, 2], method="exact"), "TwoPointBernoulli"),
         (lambda: fastda.spectrum(MODEL, [1, 2], tol=0), "tol must be positive"),
         (lambda: fastda.compare_k(MODEL, [1, 2], k=3), "range"),

@@ -95,7 +95,7 @@ def test_one_component_or_one_observation_gives_independent_fs_draws(method):
 
 
 def test_the_printed_result_answers_the_question():
-    found = fastda.spectrum(PAPER, DATA_1, rng=0)
+    found = fastda.spectrum(PAPER, DATA_1, tol=2e-5, rng=0)
     text = " ".join(str(found).split())
     for part in ("Method: matrix", "3.31 sweeps", "106 times as fast", "mix alike"):
         assert part in text

@@ -35,6 +35,7 @@ RESULTS = {
     "bridge": lambda: fastda.evidence(PAPER, [*DATA_1] * 4, tol=1, rng=0),
     "summary": lambda: fit(fastda.Normal(), DATA_1, draws=3000).summary(),
     "matrices": lambda: fastda.transition_matrix(PAPER, DATA_1[:3], draws_per_row=5000, rng=0),
+    "pooled": lambda: fastda.transition_matrix(PAPER, DATA_1[:3], tol=0.003, rng=0),
     "spectra": lambda: fastda.spectrum(PAPER, DATA_1[:3], rng=0),
     "spectrum": lambda: fastda.spectrum(PAPER, [0, 0, 0, 0, 1e5, 1e5, 1e5, 1e5], rng=0).mda,
     "evidence": lambda: fastda.evidence(PAPER, DATA_1, rng=0),
@@ -50,6 +51,7 @@ CHECKPOINTS = {
     "matrix": lambda **options: fastda.transition_matrix(
         PAPER, DATA_1[:2], draws_per_row=64, **options
     ),
+    "pooled": lambda **options: fastda.transition_matrix(PAPER, DATA_1[:2], tol=0.01, **options),
     "spectrum": lambda **options: fastda.spectrum(PAPER, DATA_1[:3], tol=0.01, **options),
     "chain": lambda **options: fastda.spectrum(
         fastda.Mixture(fastda.TwoPointBernoulli(0.3), 2),

@@ -170,8 +170,8 @@ def _loader(count: int) -> Any:
     return intrinsic(typer)
 
 
-#: Read the 32, or the 4, values that start at ``array[index]``, with no bounds check.
-load, load_four = _loader(LANES), _loader(4)
+#: Read the 32, 8 or 4 values that start at ``array[index]``, with no bounds check.
+load, load_eight, load_four = _loader(LANES), _loader(8), _loader(4)
 
 
 @intrinsic

@@ -36,6 +36,8 @@ def smallest_eigenpairs(
     them, if the space is that large.
     """
     size = len(null)
+    if size == 1:
+        return np.zeros(0), np.zeros((0, 1)), np.zeros(0)
     block = np.random.default_rng(0).standard_normal((n + 2, size))
     if size <= max(_DENSE_UP_TO, 4 * n):
         block = np.eye(size)

@@ -1,10 +1,5 @@
-"""The paper's row-wise Monte Carlo estimate of both transition matrices (section 6.2)."""
+"""Row-wise Monte Carlo estimates of both transition matrices (section 6.2)."""
 
-import dataclasses
-import math
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,24 +10,24 @@ from ...arrays import Floats, Indices
 from ...checks import one_of, positive, whole
 from ...counting import count_states
 from ...jobs import costs
-from ...jobs.costs import TASK_SECONDS
 from ...jobs.memory import require_memory
-from ...jobs.runner import Job, Seed, start_job
+from ...jobs.runner import Seed, start_job
 from ...jobs.workers import interruptibly
 from ...models.mixture import Mixture
 from ...models.problem import Problem
 from ...models.result import Result
 from ...priors.defaults import with_fitted_priors
+from ...reliability import Caution, Kind, warn_of
 from ...storage import PathLike
 from ..distance import Expansion, checked_steps
 from ..results import Spectra
-from .flows import Flows, solve_both
+from .accuracy import accurate_rows
+from .eigenvalues import eigenfunctions, solve_both
+from .flows import Flows
 from .orbits import Orbits
-from .rows import RowPlan, Rows, draw_seconds, estimate, log_stationary
-from .small_gaps import SMALL, refined
+from .pooling import Pooled, pool_rows
+from .rows import Rows, estimate_plainly, log_stationary
 
-_MOST_DRAWS_BEHIND_A_SMALL_GAP = 2**21
-_FEW_ESCAPES = 50
 _ALGORITHMS = ("mda", "fs")
 
 
@@ -40,10 +35,11 @@ _ALGORITHMS = ("mda", "fs")
 class TransitionMatrices(Result):
     """The transition matrices of the MDA and FS chains on the k^m allocations.
 
-    One row is kept for each orbit. `mda` and `fs` are expanded when first asked for.
+    What is kept is each class's pooled entries, or else one row for each orbit. `mda` and `fs`
+    are expanded when first asked for.
     """
 
-    _rows: Rows
+    _rows: Pooled | Rows
     _log_stationary: Floats
 
     @cached_property
@@ -60,8 +56,20 @@ class TransitionMatrices(Result):
         """The exact posterior probability of each allocation."""
         return np.exp(self._log_stationary)[self._orbits.orbit]
 
+    def _flows(self) -> Flows:
+        pooled = self._rows
+        if isinstance(pooled, Rows):
+            pooled = pool_rows(pooled, self._orbits)
+        return Flows(pooled, self._orbits, self._log_stationary)
+
     def _stochastic_rows(self) -> Floats:
-        return self._rows.mean / self._rows.mean.sum(axis=1, dtype=np.float64, keepdims=True)
+        """Return the row of each orbit's first state."""
+        if isinstance(self._rows, Rows):
+            rows = self._rows.mean.astype(np.float64)
+        else:
+            rows = self._flows().rows(self._orbits.first, self._rows.sums)
+        rows /= rows.sum(axis=1, keepdims=True)
+        return rows
 
     @cached_property
     def mda(self) -> Floats:
@@ -73,38 +81,17 @@ class TransitionMatrices(Result):
         """The FS chain's row-stochastic matrix R K, where R averages over an orbit."""
         orbits = self._orbits
         between_orbits = orbits.lump(self._stochastic_rows()) / orbits.size
-        return between_orbits[np.ix_(orbits.orbit, orbits.orbit)]
-
-    def _spare_rows(self) -> Rows:
-        return dataclasses.replace(
-            self._rows, mean=self._rows.mean.copy(), noise=self._rows.noise.copy()
-        )
-
-    @contextmanager
-    def _job(self, label: str, seconds: float) -> Iterator[Job]:
-        """Open a job on one core, seeded from the rows so that it repeats whatever their seed."""
-        seed = zlib.crc32(self._rows.mean[-1].tobytes())
-        with start_job(label, {}, seed, 1, None) as job:
-            job.progress.expect(seconds)
-            yield job
+        return between_orbits.take(orbits.orbit, axis=1).take(orbits.orbit, axis=0)
 
     def spectrum(self, n_eigenvalues: int = 3) -> Spectra:
         """Return both chains' leading eigenvalues, with standard errors.
 
-        The two estimates of each flow, one from either end, are pooled first. The
-        eigenvalues are therefore real, and closer to the truth than those of `mda` itself.
-        A gap too small for the rows to measure honestly, under 1e-3 or under
-        50 / ``draws_per_row``, is estimated again from a few further draws.
+        All the entries that share a flow are pooled first, also for the paper's estimator. The
+        eigenvalues are therefore real, and closer to the truth than those of its `mda` itself.
         """
         n = whole("n_eigenvalues", n_eigenvalues)
-        problem, orbits, log_pi = Problem(self.model, self.data), self._orbits, self._log_stationary
-        draws = min(self._rows.draws.sum(), _MOST_DRAWS_BEHIND_A_SMALL_GAP)
-        below = max(SMALL, _FEW_ESCAPES / self.settings["draws_per_row"])
-        with self._job("spectrum", costs.eigenvalue_solve(len(orbits.states))) as job:
-            found = solve_both(job, self._spare_rows(), log_pi, orbits, n)
-            mda, fs = (
-                refined(job, problem, orbits, log_pi, each, draws, job.key, below) for each in found
-            )
+        with start_job("spectrum", {}, 0, 1, None) as job:
+            mda, fs = solve_both(job, self._flows(), n)
         settings = {**self.settings, "n_eigenvalues": n}
         return Spectra(
             self.model, self.data, settings, self.seed, mda.spectrum, fs.spectrum, "matrix"
@@ -115,15 +102,10 @@ class TransitionMatrices(Result):
         """Each chain's gaps, and its eigenfunctions at each allocation."""
         n = len(self._orbits.states)
         require_memory(48 * n**2, f"the eigenvectors of {n:,} states", "use fewer observations")
-        arguments = self._log_stationary, self._orbits
-        with self._job("eigenvectors", costs.dense_solve(n)) as job:
-            (gaps, functions), mda = (
-                interruptibly(
-                    chain(job, self._spare_rows(), *arguments).eigenfunctions, job.progress.advance
-                )
-                for chain in (Flows.of_fs, Flows.of_mda)
-            )
-        return {"mda": mda, "fs": (gaps, functions[:, self._orbits.orbit])}
+        with start_job("eigenvectors", {}, 0, 1, None) as job:
+            job.progress.expect(costs.dense_solve(n))
+            found = interruptibly(lambda: eigenfunctions(self._flows()), job.progress.advance)
+        return dict(zip(_ALGORITHMS, found, strict=True))
 
     def _modes_from(self, start: Any, algorithm: str) -> Expansion:
         one_of("algorithm", algorithm, _ALGORITHMS)
@@ -179,23 +161,17 @@ class TransitionMatrices(Result):
         return convergence.matrices({"MDA": self.mda, "FS": self.fs})
 
     def __str__(self) -> str:
-        n, draws = self._rows.mean.shape[1], self.settings["draws_per_row"]
-        return f"{self._heading('Transition matrices')}\n{n:,} x {n:,}, from {draws:,} draws a row"
-
-
-def _equal_rows(orbits: Orbits, draws: int, seconds: float) -> RowPlan:
-    """Give each row its draws, and as many noise rows as a few megabytes will hold."""
-    n = len(orbits.first)
-    slots = int(np.clip(2**21 // (n * len(orbits.states)), 1, min(31, draws - 1)))
-    batches = max(slots + 1, math.ceil(draws * seconds / TASK_SECONDS))
-    return RowPlan(np.full(n, draws), np.full(n, batches), np.full(n, slots))
+        n, draws = self.model.k ** len(self.data), self.settings["draws_per_row"]
+        kind = "draws a row" if isinstance(self._rows, Rows) else "Sobol points a row, pooled"
+        return f"{self._heading('Transition matrices')}\n{n:,} x {n:,}, from {draws:,} {kind}"
 
 
 def transition_matrix(
     model: Mixture,
     data: Any,
     *,
-    draws_per_row: int = 200_000,
+    tol: float | None = None,
+    draws_per_row: int | None = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -203,8 +179,9 @@ def transition_matrix(
 ) -> TransitionMatrices:
     """Estimate the transition matrices of the MDA and FS chains on allocations.
 
-    Row y is the mean of p(y' | parameters) over independent draws of the parameters given
-    y. Allocations that differ only in their labels share one row's draws.
+    Row y is the mean of p(y' | parameters) over draws of the parameters given y. By default they
+    are Sobol points, and all entries that share a flow are pooled. Draws are added until the
+    matrices are at least as accurate as the paper's. ``settings["draws_per_row"]`` has the number.
 
     Parameters
     ----------
@@ -212,12 +189,21 @@ def transition_matrix(
         The model. Prior values that are left out are set from the data.
     data : array_like
         A few observations: the matrices are k^m x k^m.
-    draws_per_row : int
-        The draws for each row.
+    tol : float, optional
+        Instead add draws until no entry has a larger standard error than this.
+    draws_per_row : int, optional
+        Instead take the paper's own estimator: so many independent draws, and no pooling.
     rng, n_jobs, progress, checkpoint : optional
         As for `sample`.
     """
-    draws = whole("draws_per_row", draws_per_row, least=2)
+    if tol is not None and draws_per_row is not None:
+        raise ValueError("give tol for pooled rows, or draws_per_row for the paper's, but not both")
+    settings: dict[str, Any] = {
+        "draws_per_row": None
+        if draws_per_row is None
+        else whole("draws_per_row", draws_per_row, 2),
+        "tol": None if tol is None else positive("tol", tol),
+    }
     problem = Problem.of(model, data)
     k, m = model.k, problem.m
     n = count_states(m, k)
@@ -227,14 +213,20 @@ def transition_matrix(
         f"two {size} x {size} matrices",
         "use fastda.spectrum for their eigenvalues",
     )
-    settings = {"draws_per_row": draws}
     orbits = Orbits(m, k)
     with start_job(
         "transition matrix", problem.identity(**settings), rng, n_jobs, progress, checkpoint
     ) as job:
         (problem,) = with_fitted_priors(job, [problem])
-        plan = _equal_rows(orbits, draws, draw_seconds(job, problem))
-        rows = estimate(job, problem, orbits, plan, quasi=False, key=job.key)
-    return TransitionMatrices(
-        problem.model, problem.data, settings, job.seed, rows, log_stationary(problem, orbits)
-    )
+        settings |= job.begun_with
+        log_pi, shortfall = log_stationary(problem, orbits), 0.0
+        rows: Pooled | Rows
+        if settings["draws_per_row"] is None:
+            rows, shortfall = accurate_rows(job, problem, orbits, log_pi, settings["tol"])
+            settings["draws_per_row"] = int(rows.draws[0])
+        else:
+            rows = estimate_plainly(job, problem, orbits, settings["draws_per_row"])
+    if tol is not None and shortfall > 1:
+        text = f"the work allowed gave standard errors of up to {shortfall * tol:.2g}, not {tol=:g}"
+        warn_of([Caution(Kind.IMPRECISE, text)])
+    return TransitionMatrices(problem.model, problem.data, settings, job.seed, rows, log_pi)

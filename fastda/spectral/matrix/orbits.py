@@ -90,6 +90,5 @@ class Orbits:
         """Return the whole matrix K, given its first rows and K(sy, sy') = K(y, y')."""
         matrix = np.empty((len(self.states),) * 2, rows.dtype)
         for image, used in zip(*self.relabellings, strict=True):
-            for o in np.flatnonzero(used):
-                matrix[image[self.first[o]], image] = rows[o]
+            matrix[image[self.first[used]]] = rows[used].take(image.argsort(), axis=1)
         return matrix

@@ -5,9 +5,9 @@ rows*, scaled so that the squares of any linear function of a row's noise rows a
 an unbiased estimate of that function's variance on the row itself.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from ...arrays import Floats, Indices, Singles
 from ...jobs import costs
 from ...jobs.costs import TASK_SECONDS
 from ...jobs.runner import Job, Task
-from ...kernels.matrix.flows import fold_batches
+from ...kernels.matrix.batches import fold_batches
 from ...kernels.matrix.row import estimate_rows
 from ...models.mixture import Mixture, kernel_prior
 from ...models.problem import Problem
@@ -25,14 +25,7 @@ from .orbits import Orbits
 
 LARGEST_NET = 2**16
 _NET_COORDINATES = 32
-
-
-class RowPlan(NamedTuple):
-    """For each orbit, its draws, the batches that they come in, and its noise rows."""
-
-    draws: Indices
-    batches: Indices
-    slots: Indices
+_NOISE_ENTRIES, _MOST_SLOTS = 2**21, 31  # Each row has as many noise rows as a few megabytes hold.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +55,7 @@ def _sobol_net(coordinates: int, points: int) -> NDArray[np.uint32]:
     return np.packbits(bits, bitorder="little").view("<u2").reshape(net.shape).astype(np.uint32)
 
 
-def _estimate_batches(
+def estimate_batches(
     model: Mixture,
     statistics: Floats,
     totals: Floats,
@@ -71,6 +64,10 @@ def _estimate_batches(
     key: int,
     first: int,
 ) -> Singles:
+    """Return an estimate of the row of each of ``totals``, from so many draws.
+
+    If they are quasi-random, each size must be a power of two. Streams count from ``first``.
+    """
     prior = kernel_prior(model)
     coordinates = min(model.k * (prior.n_gammas + prior.n_normals + 1), _NET_COORDINATES)
     net = _sobol_net(coordinates, max(int(sizes.max()), 2**12)) if quasi else _sobol_net(0, 0)
@@ -79,10 +76,8 @@ def _estimate_batches(
     return out
 
 
-def estimate(
-    job: Job, problem: Problem, orbits: Orbits, plan: RowPlan, *, quasi: bool, key: int
-) -> Rows:
-    """Estimate the rows. Quasi-random batches must hold a power of two of draws.
+def estimate_plainly(job: Job, problem: Problem, orbits: Orbits, draws: int) -> Rows:
+    """Estimate each row from so many independent draws, as the paper does.
 
     A batch x of n draws that follows ``seen`` others, in a row of N draws and B batches, makes
 
@@ -91,36 +86,37 @@ def estimate(
 
     The terms of the noise are Helmert's contrasts, which are uncorrelated.
     """
-    orbit = np.repeat(np.arange(len(plan.draws)), plan.batches)
-    rank = np.arange(len(orbit)) - (np.cumsum(plan.batches) - plan.batches)[orbit]
-    draws, batches = plan.draws[orbit], plan.batches[orbit]
+    count, n_states = len(orbits.first), len(orbits.states)
+    slots = int(np.clip(_NOISE_ENTRIES // (count * n_states), 1, min(_MOST_SLOTS, draws - 1)))
+    each_draw = draw_seconds(job, problem)
+    batches = max(slots + 1, math.ceil(draws * each_draw / TASK_SECONDS))
+    orbit, rank = np.divmod(np.arange(count * batches), batches)
     seen = draws // batches * rank + np.minimum(rank, draws % batches)
     sizes = draws // batches + np.where(rank < draws % batches, 1, 0)
-    slot = (np.cumsum(plan.slots) - plan.slots)[orbit] + (rank - 1) % plan.slots[orbit]
+    slot = orbit * slots + (rank - 1) % slots
     share = sizes / (seen + sizes)
     contrast = np.sqrt(seen * share / draws / (batches - 1))
 
-    n_states = len(orbits.states)
-    seconds = sizes * draw_seconds(job, problem) + 2e-9 * n_states
+    seconds = sizes * each_draw + 2e-9 * n_states
     per_task = min(TASK_SECONDS / 2, max(seconds.sum() / 64, 0.01))
     starts = np.flatnonzero(np.diff((np.cumsum(seconds) - seconds) // per_task, prepend=-1))
     parts = [slice(a, b) for a, b in zip(starts, [*starts[1:], None], strict=True)]
     totals = problem.totals(orbits.states[orbits.first])
     shared = problem.model, np.ascontiguousarray(problem.statistics)
     tasks = [
-        Task((*shared, totals[orbit[p]], sizes[p], quasi, key, p.start), seconds[p].sum())
+        Task((*shared, totals[orbit[p]], sizes[p], False, job.key, p.start), seconds[p].sum())
         for p in parts
     ]
 
-    owner = np.repeat(np.arange(len(plan.draws)), plan.slots)
-    mean = np.zeros((len(plan.draws), n_states), np.float32)
+    owner = np.arange(count).repeat(slots)
+    mean = np.zeros((count, n_states), np.float32)
     noise = np.zeros((len(owner), n_states), np.float32)
     job.progress.expect(seconds.sum())
-    for result, p in zip(job.map(_estimate_batches, tasks), parts, strict=True):
+    for result, p in zip(job.map(estimate_batches, tasks), parts, strict=True):
         fold_batches(result, orbit[p], slot[p], share[p], contrast[p], mean, noise)
     orbits.symmetrise(mean, np.arange(len(mean)))
     orbits.symmetrise(noise, owner)
-    return Rows(mean, plan.draws, noise, owner)
+    return Rows(mean, np.full(count, draws), noise, owner)
 
 
 def log_stationary(problem: Problem, orbits: Orbits) -> Floats:
