@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from ...arrays import Indices, Singles
+from ...arrays import Floats, Indices, Singles
 from ..compile import helper, kernel, reads, writes
 
 Codes = NDArray[np.int32]
@@ -86,12 +86,22 @@ def classes_of_rows(
         _fill_classes(book, class_of, states[r], spare, out[r])
 
 
-@kernel(reads(types.int32, 2), reads(types.float32, 3), writes(types.float32, 2))
-def pool_twins(classes: Codes, twins: Singles, out: Singles) -> None:
-    """Add the sum and the difference of two estimates of each row to ``out[class]``."""
+@kernel(reads(types.int32, 2), reads(types.float32, 3), writes(types.complex64, 1))
+def pool_twins(classes: Codes, twins: Singles, out: NDArray[np.complex64]) -> None:
+    """Add the sum and the difference of two estimates of each row to their entries' classes.
+
+    They are a complex number's two parts, so that one addition serves both.
+    """
     for r in range(len(classes)):
         first, second, places = twins[r, 0], twins[r, 1], classes[r]
         for y in range(len(places)):
-            place = np.uint32(places[y])
-            out[place, 0] += first[y] + second[y]
-            out[place, 1] += first[y] - second[y]
+            a, b = first[y], second[y]
+            out[np.uint32(places[y])] += complex(a + b, a - b)
+
+
+@kernel(reads(types.complex64, 1), writes(types.float64, 1), writes(types.float32, 1))
+def add_parts(pooled: NDArray[np.complex64], sums: Floats, noise: Singles) -> None:
+    """Add what `pool_twins` gave to the sums, and to one group's noise."""
+    for c in range(len(pooled)):
+        sums[c] += pooled[c].real
+        noise[c] += pooled[c].imag

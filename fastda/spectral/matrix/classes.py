@@ -20,7 +20,7 @@ from ...kernels.layout import aligned_zeros
 from ...kernels.matrix.classes import Codebook, Codes, classes_of_rows, number_classes
 from ...kernels.matrix.flows import VECTORS, fill_terms, multiply
 
-_DIRECT_STATES = 16  # Of the last few observations. A plain product is faster than recursing.
+_DIRECT_STATES = 32  # Of the last few observations. A plain product is faster than recursing.
 _CHUNK = 2**17  # Entries, which then stay in the cache.
 
 _building = threading.Lock()
@@ -89,8 +89,8 @@ class Classes:
         k, sums = self._k, of_states
         for done in range(self._m):  # Turn one observation's label into a pair, last first.
             by_label = sums.reshape(-1, k, len(self._ends) ** done)
-            sums = by_label[:, self._ends[:, 0]]
-            sums[:, k:] += by_label[:, self._ends[k:, 1]]
+            sums = by_label.take(self._ends[:, 0], axis=1)
+            sums[:, k:] += by_label.take(self._ends[k:, 1], axis=1)
         out = np.zeros(self.count)
         np.add.at(out, self._of_code, sums.ravel())
         return out

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Floats, Indices, Singles
 from ...jobs.costs import TASK_SECONDS
 from ...jobs.runner import Job, Task
-from ...kernels.matrix.classes import pool_twins
+from ...kernels.matrix.classes import add_parts, pool_twins
 from ...models.mixture import Mixture
 from ...models.problem import Problem
 from ...storage import Record
@@ -83,10 +84,10 @@ class Nets(NamedTuple):
 
 def _estimate_twins(
     model: Mixture, statistics: Floats, states: Indices, totals: Floats, points: int, key: int
-) -> Singles:
-    """Return the pooled sum and difference (class, 2) of one twin for each of these states."""
+) -> NDArray[np.complex64]:
+    """Return the pooled sum and difference of one twin for each of these states."""
     classes = classes_for(len(statistics), model.k)
-    out = np.zeros((classes.count, 2), np.float32)
+    out = np.zeros(classes.count, np.complex64)
     for part in classes.chunks(len(states)):
         starts = totals[part].repeat(2, axis=0)
         sizes = np.full(len(starts), points)
@@ -120,8 +121,7 @@ def estimate_pooled(
 
     sums, noise = np.zeros(classes.count), np.zeros((GROUPS, classes.count), np.float32)
     for number, result in enumerate(job.map(_estimate_twins, tasks)):
-        sums += result[:, 0]
-        noise[number % GROUPS] += result[:, 1]
+        add_parts(result, sums, noise[number % GROUPS])
     sums /= 2 * nets.twins.min()
     noise /= np.float32(2 * nets.twins.min())
     return Pooled(sums, noise, nets.draws)
