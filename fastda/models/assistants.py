@@ -29,7 +29,7 @@ _rest_ends = 0.0
 
 def _help_out(allocator: Allocator, finished: threading.Event) -> None:
     global _rest_ends
-    work = Private.new(allocator.data, len(allocator.work.logits))
+    work = Private.new(allocator.data, len(allocator.work.logits), len(allocator.work.spare))
     mine = allocator._replace(work=work, streams=np.zeros(1, STREAM))
     while not finished.wait(max(_rest_ends - time.perf_counter(), 0.0)):
         began, used = time.perf_counter(), time.thread_time()

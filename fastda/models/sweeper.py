@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..jobs import costs
 from ..kernels.allocation.allocate import ALLOCATE, allocate
-from ..kernels.allocation.forms import FORMS, LOGITS, MOVE
+from ..kernels.allocation.forms import FORMS, LOGITS, MOVE, spare_size
 from ..kernels.allocation.shards import DRAW_SHARD, Allocator, Private, Shared, draw_shard
 from ..kernels.compile import address
 from ..kernels.layout import Observations
@@ -72,7 +72,8 @@ class Sweeper:
         data, (logits, move) = for_kernel(self.observations), FORMS[self.form]
         form = address(logits, LOGITS), address(move, MOVE), int(self.form == "linear")
         steps = address(allocate, ALLOCATE), address(draw_shard, DRAW_SHARD)
-        shared, work = Shared.new(form, data, k), Private.new(data, k)
+        shared = Shared.new(form, data, k)
+        work = Private.new(data, k, spare_size(self.form, k, width))
         allocator = Allocator(*steps, data, shared, work, np.zeros(1, STREAM))
         return Sweep(drawer, allocator, np.zeros((k, width)), np.arange(k))
 
@@ -89,15 +90,17 @@ class Sweeper:
         coefficients: bool = True,
         totals: bool = True,
         threads: int = 1,
+        into: Trace | None = None,
     ) -> Run:
         """Run a chain from each state, recording the sweeps that are numbered in ``kept``.
 
         A jump from the ``library`` comes before each sweep in ``jumps``. The arguments
         ``coefficients`` and ``totals`` say whether to record those arrays, the bulky ones.
         Large data are shared among the ``threads``, which changes nothing in the result.
+        A trace to record ``into`` saves making one.
         """
         states, n, k = np.array(states, order="C"), len(states) * len(kept), self.model.k
-        trace = Trace(
+        trace = into or Trace(
             np.empty((n if coefficients else 0, k, self.width)),
             np.empty((n, k)),
             np.empty(n),

@@ -50,7 +50,7 @@ class Classifier(NamedTuple):
         """Yield the probabilities (draw, component, row) for a few draws at a time."""
         (_, k, width), padded = weighted.shape, len(self.tiles) * LANES
         rows = address(FORMS[self.form].logits, LOGITS), self.tiles
-        space = np.zeros(spare_size(width)), aligned_zeros(k, BLOCK, np.float64)
+        space = np.zeros(spare_size(self.form, k, width)), aligned_zeros(k, BLOCK, np.float64)
         step = max(_CHUNK // (k * max(padded, width)), 1)
         for start in range(0, len(weighted), step):
             part = np.multiply(weighted[start : start + step], TO_BASE_2, order="C")

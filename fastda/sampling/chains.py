@@ -8,6 +8,7 @@ from ..arrays import Floats
 from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
 from ..kernels.random.streams import Streams, new_stream
+from ..kernels.sweep import Trace
 from ..models.library import Library
 from ..models.problem import Problem
 from ..models.sweeper import NEVER, Sweeper
@@ -42,6 +43,7 @@ def _run_segment(
     threads: int,
     totals: Floats,
     stream: Streams,
+    into: Trace | None,
 ) -> tuple[Any, ...]:
     """Return where the chain ends, its stream, its record and the jumps that it accepted.
 
@@ -52,7 +54,13 @@ def _run_segment(
     moves: dict[str, Any] = {"switch": switch, "library": library, "jumps": segment.jumps}
     recorded: dict[str, Any] = {"coefficients": observe is None, "totals": observe is not None}
     states, trace, accepted = sweeper.run(
-        totals[None], stream, segment.sweeps, segment.kept, threads=threads, **moves | recorded
+        totals[None],
+        stream,
+        segment.sweeps,
+        segment.kept,
+        threads=threads,
+        into=into,
+        **moves | recorded,
     )
     return states[0], stream, observe(trace.totals) if observe else trace[:3], accepted
 
@@ -101,8 +109,12 @@ class Chains:
         kept: range = NEVER,
         observe: Observer | None = None,
         observe_seconds: float = 0.0,
+        into: Sequence[Trace] = (),
     ) -> Iterator[tuple[int, Any]]:
-        """Run every chain on, and yield each non-empty record with its chain's number."""
+        """Run every chain on, and yield each non-empty record with its chain's number.
+
+        Workers in this process write the records straight ``into`` each chain's trace, if given.
+        """
         seconds = self.seconds + observe_seconds
         most_kept = max(_MOST_RECORDED // self.ends[0][0].size, 1)
         longest = max(min(int(TASK_SECONDS / seconds), most_kept * kept.step), 1)
@@ -112,13 +124,21 @@ class Chains:
         if self.jumps:
             library, _, interval = self.jumps
             jumps = range(interval - 1, sweeps, interval)
-        accepted = 0
+        accepted, recorded = 0, 0
         threads = self._job.workers.threads_for_each(len(self.ends))
         for first in range(0, sweeps, length):
             n = min(length, sweeps - first)
             segment = _Segment(n, _within(kept, first, n), _within(jumps, first, n))
             common = self._sweeper, self._switch, library, segment, observe, threads
-            tasks = [Task((*common, *end), n * seconds) for end in self.ends]
+            place = slice(recorded, recorded + len(segment.kept))
+            recorded = place.stop
+            traces: list[Trace | None] = [None] * len(self.ends)
+            if into and self._job.workers.local:
+                traces = [Trace._make(array[place] for array in trace) for trace in into]
+            tasks = [
+                Task((*common, *end, trace), n * seconds)
+                for end, trace in zip(self.ends, traces, strict=True)
+            ]
             for chain, result in enumerate(self._job.map(_run_segment, tasks)):
                 totals, stream, record, jumps_made = result
                 self.ends[chain] = totals, stream

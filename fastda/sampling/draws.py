@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..families.base import Family, Parameters
+from ..kernels.sweep import Trace
 from ..models.problem import Problem
 from ..posterior.posterior import Posterior
 from ..reliability import Caution, Kind
@@ -50,7 +51,13 @@ def draw(
     coefficients, weight = np.empty((*shape, problem.width)), np.empty(shape)
     log_likelihood, filled = np.empty(shape[:2]), [0] * shape[0]
     sweeps = warmup + shape[1] * thin
-    for chain, record in chains.advance(sweeps, range(warmup + thin - 1, sweeps, thin)):
+    no_totals = np.empty((0, *coefficients.shape[2:]))
+    traces = [
+        Trace(*each, no_totals) for each in zip(coefficients, weight, log_likelihood, strict=True)
+    ]
+    for chain, record in chains.advance(
+        sweeps, range(warmup + thin - 1, sweeps, thin), into=traces
+    ):
         place = chain, slice(filled[chain], filled[chain] + len(record[0]))
         coefficients[place], weight[place], log_likelihood[place] = record
         filled[chain] += len(record[0])

@@ -9,6 +9,7 @@ Observations lie in *tiles* (tile, value, lane). What their values are depends o
 The last two take memory in d, where the statistics would take it in d^2 or in the categories.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Indices
 from ..compile import caller, inline, reads, writes
-from ..vector.lanes import LANES, cast, load, load_four, store
+from ..vector.lanes import LANES, cast, load, load_four, store, total
 
 Labels = NDArray[np.int32]  # (tile, lane), with -1 for none.
 
@@ -34,11 +35,15 @@ MOVE = types.void(
     _TILES, reads(types.int64, 1), _LABELS, _LABELS, types.int64, _SPARE, writes(types.float64, 2)
 )
 
+_GATHERED = 2 * LANES  # Rows that wait to be summed, for each component.
+
 call_logits, call_move = caller(LOGITS), caller(MOVE)
 
 
-def spare_size(width: int) -> int:
-    """Return how many numbers of scratch space the passes need."""
+def spare_size(form: str, k: int, width: int) -> int:
+    """Return how many numbers of scratch space a form's passes need."""
+    if form == "quadratic":
+        return k * (math.isqrt(2 * width) + 2) * _GATHERED  # The root is at least d.
     return 4 * width + 16
 
 
@@ -59,14 +64,14 @@ def _quadratic_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: F
         tile = tiles[t, 0]
         for j in range(len(coefficients)):
             linear, pairs = coefficients[j, 1:], coefficients[j, 1 + d :]
-            store(out, (j, t * LANES), coefficients[j, 0])
+            logit = cast(coefficients[j, 0], np.float64)
             for a in range(d):
                 inner = cast(linear[a], np.float64)
                 for b in range(a + 1):
                     inner += pairs[b] * load(tile, b * LANES)
                 pairs = pairs[a + 1 :]
-                logit = load(out, (j, t * LANES)) + inner * load(tile, a * LANES)
-                store(out, (j, t * LANES), logit)
+                logit += inner * load(tile, a * LANES)
+            store(out, (j, t * LANES), logit)
 
 
 def _coded_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
@@ -127,6 +132,25 @@ def _linear_move(
                 target[s + 1] += tiles[t, s, lane]
 
 
+@inline
+def _add_gathered(d: int, count: int, rows: Floats, out: Floats) -> None:
+    """Add to a total the statistics of the first few gathered rows, each times its sign.
+
+    ``rows`` has `_GATHERED` numbers for each of the d columns, and then their signs.
+    """
+    signs, pair = rows[d * _GATHERED :], 1 + d
+    for i in range(count, _GATHERED):
+        signs[i] = 0.0  # What is left there from before is finite, and so drops out.
+    for a in range(d):
+        first = load(signs, 0) * load(rows, a * _GATHERED)
+        second = load(signs, LANES) * load(rows, a * _GATHERED + LANES)
+        out[1 + a] += total(first + second)
+        for b in range(a + 1):
+            at = b * _GATHERED
+            out[pair] += total(first * load(rows, at) + second * load(rows, at + LANES))
+            pair += 1
+
+
 def _quadratic_move(
     tiles: Floats,
     moved: Indices,
@@ -136,26 +160,29 @@ def _quadratic_move(
     spare: Floats,
     totals: Floats,
 ) -> None:
-    d = tiles.shape[1]
+    """Gather the rows that join or leave each component, and sum their products in lanes."""
+    d, k = tiles.shape[1], len(totals)
+    room = (d + 1) * _GATHERED
+    counts = spare[k * room :]
+    for j in range(k):
+        counts[j] = 0.0
     for t in range(len(tiles)):
-        ends = moved[t] | moved[t] << LANES
+        ends, tile = moved[t] | moved[t] << LANES, tiles[t, 0]
         while ends:
             ends, lane, j, sign = _next_end(ends, before, after, t)
             if j >= 0:
                 totals[j, 0] += sign
             if j < first:
                 continue
-            linear, pairs = totals[j, 1:], totals[j, 1 + d :]
+            rows, count = spare[j * room :], int(counts[j])
             for a in range(d):
-                spare[a] = tiles[t, a, lane]
-            for a in range(d):
-                signed, whole = sign * spare[a], (a + 1) & ~3
-                linear[a] += signed
-                for b in range(0, whole, 4):
-                    store(pairs, b, load_four(pairs, b) + signed * load_four(spare, b))
-                for b in range(whole, a + 1):
-                    pairs[b] += signed * spare[b]
-                pairs = pairs[a + 1 :]
+                rows[np.uint64(a * _GATHERED + count)] = tile[np.uint64(a * LANES + lane)]
+            rows[d * _GATHERED + count], counts[j] = sign, (count + 1) % _GATHERED
+            if count + 1 == _GATHERED:
+                _add_gathered(d, _GATHERED, rows, totals[j])
+    for j in range(k):
+        if counts[j]:
+            _add_gathered(d, int(counts[j]), spare[j * room :], totals[j])
 
 
 def _coded_move(

@@ -38,7 +38,7 @@ from ..vector.lanes import (
     where,
 )
 from ..vector.maths import exp2, log, to_uniform
-from .forms import Labels, call_logits, call_move, spare_size
+from .forms import Labels, call_logits, call_move
 from .odds import BLOCK, LEAST_LOGIT, largest_logit, log_odds
 
 # The places in `Shared.signals`.
@@ -82,12 +82,13 @@ class Private(NamedTuple):
     spare: Floats
 
     @classmethod
-    def new(cls, data: Observations, k: int) -> "Private":
-        """Make room for k components."""
+    def new(cls, data: Observations, k: int, spare_size: int) -> "Private":
+        """Make room for k components, and so many spare numbers."""
         block = (aligned_zeros(k, BLOCK, dtype) for dtype in (np.float64, np.float32))
         tiles = min(data.shard_tiles, len(data.tiles))
         shard = aligned_zeros(tiles, LANES, np.int32), np.zeros(tiles, np.int64)
-        return cls._make((*block, *shard, np.zeros(spare_size(data.summed.shape[1]) + k)))
+        spare = aligned_zeros(1, max(spare_size, k), np.float64)[0]
+        return cls._make((*block, *shard, spare))
 
 
 class Allocator(NamedTuple):
@@ -118,19 +119,18 @@ call_draw_shard, allocator_at = caller(DRAW_SHARD), reader(ALLOCATOR)
 def _cumulate(work: Private, size: int) -> float:
     """Fill a block's cumulative odds, and return its log-likelihood."""
     # Each norm is from 1 to k, so a product of one for each tile cannot overflow.
-    tops, product = 0.0, cast(1.0, np.float32)
+    tops, product = cast(0.0, np.float64), cast(1.0, np.float32)
     for i in range(0, size, LANES):
-        top = largest_logit(work.logits, i)
+        top, norm = largest_logit(work.logits, i), cast(0.0, np.float32)
         for j in range(len(work.logits)):
-            store(work.cumulative, (j, i), log_odds(work.logits, j, i, top))
-        tops += total(top if i + LANES <= size else where(lane_numbers() < size - i, top, 0.0))
-    for i in range(0, size, LANES):
-        norm = cast(0.0, np.float32)
-        for j in range(len(work.logits)):
-            norm += exp2(load(work.cumulative, (j, i)))
+            norm += exp2(log_odds(work.logits, j, i, top))
             store(work.cumulative, (j, i), norm)
-        product *= norm if i + LANES <= size else where(lane_numbers() < size - i, norm, 1.0)
-    return tops * math.log(2.0) + total(log(product))
+        if i + LANES > size:
+            is_real = lane_numbers() < size - i
+            top, norm = where(is_real, top, 0.0), where(is_real, norm, 1.0)
+        tops += top
+        product *= norm
+    return total(tops) * math.log(2.0) + total(log(product))
 
 
 @inline
