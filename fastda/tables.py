@@ -25,6 +25,13 @@ def first_few(items: Sequence[object], most: int) -> str:
     return f"{shown}, ..." if len(items) > most else shown
 
 
+def duration(seconds: float) -> str:
+    """Write a rough length of time."""
+    if seconds < 100:
+        return f"{round(seconds, -1):.0f} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"
+
+
 def to_precision(value: float, error: float) -> str:
     """Write a value to the second significant digit of its error."""
     if not (0 < error < math.inf and 0 < abs(value) < math.inf):

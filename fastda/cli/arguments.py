@@ -201,8 +201,13 @@ COMMANDS: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
                 "choices": ["jump", "fs", "mda"],
                 "help": "with jumps between modes, or the paper's two chains (default: jump)",
             },
-            "draws": _COUNT | {"help": "kept from each chain (default: 5000)"},
-            "warmup": _COUNT | {"help": "sweeps before the first draw (default: 1000)"},
+            "draws": {
+                "type": lambda text: text if text == "auto" else _count(text),
+                "metavar": "N",
+                "help": "kept from each chain, or auto for as few as converge (default: 5000)",
+            },
+            "warmup": _COUNT
+            | {"help": "sweeps before the first draw (default: 1000, or fewer with auto)"},
             "chains": _COUNT | {"help": "(default: 4)"},
             "thin": _COUNT | {"help": "sweeps to each draw (default: as needed; 1 for fs and mda)"},
         },

@@ -15,12 +15,16 @@ def _interactive() -> bool:
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
+def _say(message: str) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(f"fastda: {message}", file=sys.stderr)
+
+
 @cache
 def _say_compiling() -> None:
     """Explain the wait, once in a process."""
-    from tqdm import tqdm
-
-    tqdm.write("fastda: compiling for this processor, which takes some seconds", file=sys.stderr)
+    _say("compiling for this processor, which takes some seconds")
 
 
 class _CompileNotice(event.Listener):
@@ -43,6 +47,7 @@ class Progress:
         self._label, self.share, self._ahead = label, 0.0, 0.0
         self._start, self._next_line = time.monotonic(), _FIRST_LINE_AFTER
         self._lines = bool(shown) and not _interactive()
+        self._is_silent = shown is not None and not shown
         self._bar: Any = None
         if (shown is None or shown) and _interactive():
             from tqdm import tqdm
@@ -53,6 +58,11 @@ class Progress:
             )
             self._notice = _CompileNotice()
             event.register("numba:compile", self._notice)
+
+    def say(self, message: str) -> None:
+        """Write a line, also where there is no bar, unless progress was turned off."""
+        if not self._is_silent:
+            _say(message)
 
     def expect(self, work: float) -> None:
         """Add to the work that lies ahead, or take from it."""

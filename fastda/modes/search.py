@@ -5,6 +5,7 @@ replaces it unless it scores clearly worse, and then the best states replace the
 
 Chains that share a library agree with each other even if it lacks a mode. So the only sign
 of a missed mode is that the best was found by one population alone, and then more are run.
+Conversely, a *brief* search ends early if every population has found the same best mode.
 """
 
 from dataclasses import dataclass
@@ -34,6 +35,9 @@ _TOLERANCE = 2.0  # About the noise in a score. Less than this is no gain, and n
 _AGREEMENT = 2 * _TOLERANCE  # Two searches whose best scores are this close found one mode.
 _REPLACED = 1 / 8
 _PATIENCE, _MOST_GENERATIONS = 7, 60  # A search ends after so many generations with no gain.
+# On 42 real problems, a single population had the best mode within three generations in every
+# run, and within two in 99.7%. So two will do for four populations that all agree.
+_BRIEF_PATIENCE = 2
 _QUICK_SECONDS = 0.2
 _KEPT = 32  # Distinct states.
 _REFINED = 12  # The population on all of large data, which starts from a part's finds.
@@ -61,9 +65,9 @@ class _Search(Record):
     generations: int
     last_gain: int  # The generation in which the best score last rose.
 
-    def goes_on(self, most: int) -> bool:
+    def goes_on(self, most: int, patience: int = _PATIENCE) -> bool:
         """Say whether to run another generation. A long climb earns more patience."""
-        return self.generations < min(_PATIENCE + 2 * self.last_gain, most)
+        return self.generations < min(patience + 2 * self.last_gain, most)
 
 
 def _next_generation(population: States, offspring: States) -> States:
@@ -108,13 +112,27 @@ class _Ground(NamedTuple):
         return _SWEEPS * self.sweeper.seconds + change
 
 
+def _are_unanimous(searches: list[_Search]) -> bool:
+    """Say whether all have found one best mode, and none has gained of late."""
+    if any(search.goes_on(_MOST_GENERATIONS, _BRIEF_PATIENCE) for search in searches):
+        return False
+    return bool(np.ptp([search.found.score[0] for search in searches]) < _AGREEMENT)
+
+
 def _run_searches(
-    job: Job, ground: _Ground, starts: list[Floats], seconds: float, rng: np.random.Generator
+    job: Job,
+    ground: _Ground,
+    starts: list[Floats],
+    seconds: float,
+    rng: np.random.Generator,
+    is_brief: bool = False,
 ) -> tuple[list[States], float]:
     """Run a search from each population of starts; return their finds, and the time taken."""
     generation = len(starts[0]) * ground.seconds()
     most = int(np.clip(seconds / (len(starts) * generation) - 1, 0, _MOST_GENERATIONS))
     step, key = max(int(TASK_SECONDS / generation), 1), int(rng.integers(2**63))
+    if is_brief:
+        step = min(step, _BRIEF_PATIENCE + 1)  # The starts count as a generation.
     job.progress.expect(len(starts) * generation * min(most, 2 * _PATIENCE))
     searches: list[Any] = list(starts)
     going = list(range(len(starts)))
@@ -128,6 +146,8 @@ def _run_searches(
         ]
         for i, search in zip(going, job.map(_evolve, tasks), strict=True):
             searches[i] = search
+        if is_brief and _are_unanimous(searches):
+            break
         going = [i for i in going if searches[i].goes_on(most)]
     spent = generation * sum(search.generations + 1 for search in searches)
     return [search.found for search in searches], spent
@@ -140,13 +160,19 @@ def _population_size(ground: _Ground, searches: int, seconds: float) -> int:
 
 
 def _search_until_confirmed(
-    job: Job, ground: _Ground, searches: int, size: int, seconds: float, rng: np.random.Generator
+    job: Job,
+    ground: _Ground,
+    searches: int,
+    size: int,
+    seconds: float,
+    rng: np.random.Generator,
+    is_brief: bool = False,
 ) -> Modes:
     size, k = min(size, _population_size(ground, searches, seconds / 2)), ground.sweeper.model.k
     finds, left = list[States](), seconds
     while True:
         starts = [ground.rows.clustered(k, size, rng) for _ in range(searches)]
-        found, spent = _run_searches(job, ground, starts, left, rng)
+        found, spent = _run_searches(job, ground, starts, left, rng, is_brief)
         finds, left = finds + found, left - spent
         second, best = np.sort([states.score[0] for states in finds])[-2:]
         if (confirmed := second > best - _AGREEMENT) or left < spent / 2:
@@ -196,10 +222,15 @@ def settle(job: Job, sweeper: Sweeper, starts: Floats, rng: np.random.Generator)
 
 
 def find_modes(
-    job: Job, problem: Problem, seconds: float, rng: np.random.Generator, size: int = _POPULATION
+    job: Job,
+    problem: Problem,
+    seconds: float,
+    rng: np.random.Generator,
+    size: int = _POPULATION,
+    is_brief: bool = False,
 ) -> Modes:
     """Search for the posterior's modes, for about so many seconds of one core at most."""
     if needs_a_part(problem):
         return _search_by_parts(job, problem, size, seconds, rng)
     ground = _Ground(problem.sweeper, SearchRows.of(problem, problem.all_rows()))
-    return _search_until_confirmed(job, ground, _SEARCHES, size, seconds, rng)
+    return _search_until_confirmed(job, ground, _SEARCHES, size, seconds, rng, is_brief)

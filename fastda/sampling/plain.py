@@ -1,4 +1,4 @@
-"""The paper's two chains, from dispersed starts and for a fixed length."""
+"""The paper's two chains, from dispersed starts and with no jumps."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..posterior.likelihood import spread_out
 from ..posterior.posterior import Posterior
 from ..posterior.scalars import Convergence
 from ..reliability import Caution
+from . import length
 from .chains import Chains
 from .draws import draw
 from .starts import dispersed_start
@@ -32,14 +33,41 @@ def _label_free_convergence(post: Posterior) -> Convergence:
     return Convergence(list(quantities), *diagnose(np.array(list(quantities.values()))))
 
 
+def _run(job: Job, chains: Chains, problem: Problem, settings: dict[str, Any]) -> Posterior:
+    sweeps = settings["warmup"] + settings["draws"] * settings["thin"]
+    job.progress.expect(settings["chains"] * sweeps * chains.seconds)
+    return draw(chains, problem, settings, job.seed, settings["warmup"])
+
+
+def _with_enough_draws(
+    job: Job, chains: Chains, problem: Problem, settings: dict[str, Any]
+) -> Posterior:
+    """Run rounds of ever more draws, up to the usual number. Each is the next one's warm-up."""
+    draws = length.first_draws(settings["chains"], settings["thin"] * chains.seconds)
+    warmup = draws // 2 if settings["warmup"] is None else settings["warmup"]
+    post = _run(job, chains, problem, settings | {"draws": draws, "warmup": warmup})
+    while post.settings["draws"] < length.USUAL_DRAWS:
+        growth = length.growth_to_converge(verdict.shortfall(post._convergence(job.share)))
+        if not growth:
+            break
+        warmup += post.settings["draws"] * settings["thin"]
+        post = _run(
+            job, chains, problem, length.with_more_draws(post.settings, growth) | {"warmup": 0}
+        )
+    post.settings["warmup"] = warmup
+    return post
+
+
 def sample_plainly(
     job: Job, problem: Problem, settings: dict[str, Any], starts: list[Floats] | None
 ) -> tuple[Posterior, list[Caution]]:
     """Return the draws, and what is wrong with the run."""
     settings = settings | {"thin": settings["thin"] or 1}
-    n, warmup = settings["chains"], settings["warmup"]
-    starts = starts or [dispersed_start(problem, job.generator(chain)) for chain in range(n)]
+    numbers = range(settings["chains"])
+    starts = starts or [dispersed_start(problem, job.generator(chain)) for chain in numbers]
     chains = Chains(job, problem, starts, switch=settings["algorithm"] != "mda")
-    job.progress.expect(n * (warmup + settings["draws"] * settings["thin"]) * chains.seconds)
-    post = draw(chains, problem, settings, job.seed, warmup)
+    if settings["draws"] == "auto":
+        post = _with_enough_draws(job, chains, problem, settings)
+        return post, verdict.faults(post._convergence(job.share), post.settings)
+    post = _run(job, chains, problem, settings)
     return post, verdict.faults(_label_free_convergence(post), settings)

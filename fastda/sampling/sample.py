@@ -6,7 +6,7 @@ import numpy as np
 
 from ..checks import one_of, whole
 from ..jobs.memory import require_memory
-from ..jobs.runner import Seed, start_job
+from ..jobs.runner import Job, Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..posterior.posterior import Posterior
@@ -14,10 +14,36 @@ from ..priors.cautions import fitted_rounding, misleading_columns
 from ..priors.defaults import with_fitted_priors
 from ..reliability import warn_of
 from ..storage import PathLike
+from ..tables import duration
 from .draws import lost_digits
 from .jump import sample_with_jumps
+from .length import USUAL_DRAWS, USUAL_WARMUP
 from .plain import sample_plainly
 from .starts import given_starts
+
+_LONG_SECONDS = 30.0
+_WITH_JUMPS = 1.5  # Times as long as the sweeps alone, since every second one follows a jump.
+
+
+def _checked_draws(draws: Any) -> int | str:
+    if isinstance(draws, str) and draws != "auto":
+        raise TypeError(f'draws must be an integer or "auto", not {draws!r}')
+    return draws if isinstance(draws, str) else whole("draws", draws)
+
+
+def _say_if_long(job: Job, problem: Problem, settings: dict[str, Any]) -> None:
+    """Say how long the usual number of draws will take, if fewer would save a real wait."""
+    if settings["draws"] != USUAL_DRAWS:
+        return
+    sweeps = settings["chains"] * (settings["warmup"] + USUAL_DRAWS * (settings["thin"] or 1))
+    seconds = sweeps * problem.sweeper.seconds / job.workers.threads
+    if settings["algorithm"] == "jump":
+        seconds *= _WITH_JUMPS
+    if seconds > _LONG_SECONDS:
+        job.progress.say(
+            f"{USUAL_DRAWS:,} draws a chain will take roughly {duration(seconds)}. With "
+            'draws="auto" (--draws auto) it stops once it has converged, often ten times sooner'
+        )
 
 
 def sample(
@@ -25,8 +51,8 @@ def sample(
     data: Any,
     *,
     algorithm: str = "jump",
-    draws: int = 5000,
-    warmup: int = 1000,
+    draws: int | str = USUAL_DRAWS,
+    warmup: int | None = None,
     chains: int = 4,
     thin: int | None = None,
     init: Any = None,
@@ -49,8 +75,13 @@ def sample(
         "mda" is the Gibbs sampler, and "fs" permutes its labels at random in every sweep.
         Either can stay in one mode. "jump" is "fs" with a search for modes in the warm-up,
         and Metropolis-Hastings jumps between them.
-    draws, warmup, chains : int
-        Each of the ``chains`` runs ``warmup`` sweeps, and then keeps ``draws`` of its sweeps.
+    draws : int or "auto"
+        How many draws each chain keeps. With "auto" the run stops once it has converged, with
+        5,000 at most, and ``settings`` holds the number taken.
+    warmup : int, optional
+        The sweeps before the first draw. Left out, 1,000, or with "auto" as few as will do.
+    chains : int
+        The number of chains.
     thin : int, optional
         The sweeps from one draw to the next. Left out, it is 1 for "fs" and "mda". For "jump"
         it grows until R-hat is under 1.01 and every relabelled parameter has 400 effective
@@ -78,15 +109,18 @@ def sample(
     algorithm = one_of("algorithm", algorithm, ("jump", "fs", "mda"))
     settings: dict[str, Any] = {
         "algorithm": algorithm,
-        "draws": (draws := whole("draws", draws)),
-        "warmup": whole("warmup", warmup, least=0),
+        "draws": (draws := _checked_draws(draws)),
+        "warmup": None if warmup is None else whole("warmup", warmup, least=0),
         "chains": (chains := whole("chains", chains)),
         "thin": (None if algorithm == "jump" else 1) if thin is None else whole("thin", thin),
     }
+    if warmup is None and draws != "auto":
+        settings["warmup"] = USUAL_WARMUP
     problem = Problem.of(model, data, frequency)
+    most = USUAL_DRAWS if isinstance(draws, str) else draws
     require_memory(
-        40 * chains * draws * model.k * (problem.width + 1) + 4000 * chains,
-        f"{chains:,} chains of {draws:,} draws",
+        40 * chains * most * model.k * (problem.width + 1) + 4000 * chains,
+        f"{chains:,} chains of {most:,} draws",
         "keep fewer draws, and use thin to run as long",
     )
     starts = None if init is None else given_starts(problem, init, chains)
@@ -97,6 +131,7 @@ def sample(
     ) as job:
         (problem,) = with_fitted_priors(job, [problem])
         settings |= job.begun_with
+        _say_if_long(job, problem, settings)
         has_jumps = settings["algorithm"] == "jump" and model.k > 1
         sampler = sample_with_jumps if has_jumps else sample_plainly
         post, warnings = sampler(job, problem, settings, starts)

@@ -136,17 +136,20 @@ def _cumulate(work: Private, size: int) -> float:
 @inline
 def _cumulate_two(work: Private, size: int) -> float:
     """Do the same for k = 2 with one exponential, since the likelier component's odds are 1."""
-    tops, product = 0.0, cast(1.0, np.float32)
+    tops, product = cast(0.0, np.float64), cast(1.0, np.float32)
     for i in range(0, size, LANES):
         first, second = load(work.logits, (0, i)), load(work.logits, (1, i))
         top, lead = maximum(first, second), cast(second - first, np.float32)
-        tops += total(top if i + LANES <= size else where(lane_numbers() < size - i, top, 0.0))
         lesser = exp2(maximum(-absolute(lead), LEAST_LOGIT))
         norm = lesser + 1.0
         store(work.cumulative, (0, i), where(lead > 0.0, lesser, 1.0))
         store(work.cumulative, (1, i), norm)
-        product *= norm if i + LANES <= size else where(lane_numbers() < size - i, norm, 1.0)
-    return tops * math.log(2.0) + total(log(product))
+        if i + LANES > size:
+            is_real = lane_numbers() < size - i
+            top, norm = where(is_real, top, 0.0), where(is_real, norm, 1.0)
+        tops += top
+        product *= norm
+    return total(tops) * math.log(2.0) + total(log(product))
 
 
 @inline
