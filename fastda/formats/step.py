@@ -17,8 +17,8 @@ def _nothing(identity: Identity) -> dict[str, Any]:
     return {}
 
 
-def _never(identity: Identity) -> bool:
-    return False
+def _none(identity: Identity) -> list[str]:
+    return []
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,9 @@ class Step:
         For each class, a function that corrects an older record's fields in place.
     task_result : callable
         Turns the result of an older checkpoint's task into today's.
-    has_other_tasks : callable
-        Given a job, says whether the tasks of its unfinished, unnamed stage must be run afresh.
+    changed_stages : callable
+        Given a job, names the stages that must begin again if unfinished, by glob patterns.
+        Stages without a name are numbered.
     added_settings : dict
         For each kind of job, its new settings, with the values that older jobs ran under.
     older_defaults : callable
@@ -51,7 +52,7 @@ class Step:
     added: Mapping[str, Fields] = field(default_factory=dict)
     mended: Mapping[str, Callable[[Fields], None]] = field(default_factory=dict)
     task_result: Callable[[Any], Any] = _unchanged
-    has_other_tasks: Callable[[Identity], bool] = _never
+    changed_stages: Callable[[Identity], list[str]] = _none
     added_settings: Mapping[str, dict[str, Any]] = field(default_factory=dict)
     older_defaults: Callable[[Identity], dict[str, Any]] = _nothing
     unrecorded: Callable[[Identity], dict[str, Any]] = _nothing

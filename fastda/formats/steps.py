@@ -41,9 +41,9 @@ def upgraded_task_result(version: int, result: Any) -> Any:
     return result
 
 
-def has_other_tasks(version: int, job: Identity) -> bool:
-    """Say whether the tasks that this format recorded for a job are of no use to today's."""
-    return any(step.has_other_tasks(job) for step in _since(version))
+def changed_stages(version: int, job: Identity) -> set[str]:
+    """Return the stages whose tasks, as this format recorded them, are of no use to today's."""
+    return {name for step in _since(version) for name in step.changed_stages(job)}
 
 
 def older_node(version: int, lineage: Sequence[str], node: Node) -> Node:

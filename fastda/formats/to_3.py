@@ -1,5 +1,6 @@
 """From format 2 (fastda 0.2) to format 3 (fastda 0.3)."""
 
+import math
 from typing import Any
 
 from ..reliability import Caution, Kind
@@ -37,12 +38,15 @@ def _older_defaults(job: Identity) -> dict[str, Any]:
 
 
 def _unrecorded(job: Identity) -> dict[str, Any]:
-    return {"solve": 0.0}  # The matrix method's first round was the smallest.
+    return {
+        "solve": 0.0,  # The matrix method's first round was the smallest.
+        "bulk-limits": (math.inf, math.inf),  # It was one stage, and could spend all its budget.
+    }
 
 
-def _has_other_tasks(job: Identity) -> bool:
-    """The matrix method's finished rounds stand, but the next is now made of pooled rows."""
-    return job.get("method") == "matrix"
+def _changed_stages(job: Identity) -> list[str]:
+    """The matrix method's next round is now of pooled rows, and rare moves take fewer rounds."""
+    return ["[0-9]*"] if job.get("method") == "matrix" else ["rare"]
 
 
 STEP = Step(
@@ -58,5 +62,5 @@ STEP = Step(
     added_settings={"transition matrix": {"tol": None}},
     older_defaults=_older_defaults,
     unrecorded=_unrecorded,
-    has_other_tasks=_has_other_tasks,
+    changed_stages=_changed_stages,
 )

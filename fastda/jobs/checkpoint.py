@@ -121,9 +121,9 @@ class Checkpoint:
                 f"{changed[0]}: repeat that job exactly, or use another folder"
             )
         self._unrecorded = steps.unrecorded_stages(version, as_begun)
-        if steps.has_other_tasks(version, as_begun):
-            for part in self.folder.glob("stage-[0-9]*-from-*.npz"):
-                if steps.has_other_tasks(storage.read_with_version(part)[1], as_begun):
+        for name in steps.changed_stages(version, as_begun):
+            for part in self.folder.glob(f"stage-{name}-from-*.npz"):
+                if name in steps.changed_stages(storage.read_with_version(part)[1], as_begun):
                     part.unlink()
         for draft in self.folder.glob(".stage-*.partial"):
             draft.unlink()

@@ -64,6 +64,19 @@ def _bound(name: str, spectrum: "Spectrum", moves: str, is_from_runs: bool) -> l
     ]
 
 
+def _over_tol(spectra: "Spectra") -> list[str]:
+    """Say which errors are over ``tol`` by the chain method's design, not for want of draws."""
+    tol = spectra.settings["tol"]
+    over = [name for name, each in spectra._chains().items() if each.gap_stderr > tol]
+    if not over or spectra.warnings:
+        return []
+    return [
+        f"tol={tol:g} was not reached for {' and for '.join(over)}. This method's own bias can be "
+        "1% of gap x eigenvalue, and it measures rare moves, and a bulk that does not set the "
+        "rate, to a few percent."
+    ]
+
+
 def explain(spectra: "Spectra") -> list[str]:
     """Return the paragraphs that go under the table."""
     notes = _ratio(spectra)
@@ -76,7 +89,7 @@ def explain(spectra: "Spectra") -> list[str]:
         notes.append(_CAUSES[of_fs].format(time=_time(spectra.fs), bulk=_time(spectra.bulk)))
         if of_mda == "labels":
             notes.append(_LABELS.format(time=_time(spectra.mda)))
-        notes.append(_SEARCHED)
+        notes += [_SEARCHED, *_over_tol(spectra)]
     elif spectra.lower_bound:
         notes.append(_BULK_ALONE)
     notes += _bound("MDA", spectra.mda, "label switches", spectra.lower_bound)

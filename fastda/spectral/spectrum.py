@@ -1,5 +1,6 @@
 """How fast the two samplers converge on a data set, by whichever method suits it."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,20 @@ def _choose(problem: Problem, method: str) -> str:
     if method == "matrix":
         adaptive.check_size(problem)
     return method
+
+
+def _short_of_tol(found: Spectra, spent: int) -> Caution:
+    errors = ", ".join(
+        f"{each.gap_stderr:.2g} ({name})"
+        for name, each in found._chains().items()
+        if not each.gap_is_bound
+    )
+    text = (
+        f"the budget ran out after {spent:,} draws, before tol={found.settings['tol']:g} was "
+        f"reached on every leading eigenvalue and gap. The standard errors reached are {errors}: "
+        "raise max_draws or tol"
+    )
+    return Caution(Kind.IMPRECISE, text)
 
 
 def spectrum(
@@ -117,21 +132,9 @@ def spectrum(
         (problem,) = with_fitted_priors(job, [problem])
         rows = problem.written_out() if method == "matrix" else problem
         mda, fs, spent, reached, bulk, causes = estimator(job, rows, n, tol, budget)
-    warnings = []
-    if not reached:
-        errors = " and ".join(
-            f"{s.gap_stderr:.2g} ({name})"
-            for name, s in (("MDA", mda), ("FS", fs))
-            if not s.gap_is_bound
-        )
-        text = (
-            f"the budget ran out after {spent:,} draws, before tol={tol:g} was reached on both "
-            "eigenvalues and gaps. The standard errors reached are "
-            f"{errors}: raise max_draws or tol"
-        )
-        warnings.append(Caution(Kind.IMPRECISE, text))
-    warn_of(warnings)
     origin = problem.model, problem.data, settings, job.seed
-    return Spectra(
-        *origin, mda, fs, method, tuple(warnings), bulk, causes, frequency=problem.counts
-    )
+    found = Spectra(*origin, mda, fs, method, (), bulk, causes, frequency=problem.counts)
+    if not reached:
+        found = dataclasses.replace(found, warnings=(_short_of_tol(found, spent),))
+    warn_of(found.warnings)
+    return found

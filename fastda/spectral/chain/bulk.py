@@ -8,7 +8,7 @@ fresh sweeps then measure how fast those decay.
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ...jobs import costs
 from ...jobs.runner import Job
 from ...models.problem import Problem
 from ...models.sweeper import Sweeper
-from ...sampling.chains import Chains, Observer
+from ...sampling.chains import Chains
 from .basis import Basis, slowest_combinations
 from .decay import Tally
 from .gaps import Gap, ascending
@@ -35,7 +35,12 @@ _FEWEST_ROUNDS = 8  # With four chains, 32 batches, which give an error to an ei
 
 # A run goes on to this relative error on the MDA gap, if some sweeps will reach it.
 _RELATIVE_ERROR, _SWEEPS_FOR_THAT = 0.1, 1_000_000
-_ROUGH = 0.03  # The relative error that will do for a gap that does not set the rate.
+
+# A gap that does not set the rate is taken to this relative error, and by default for so many
+# sweeps at most. If they are too few, rare excursions rule it, and more would only meet rarer ones.
+_ROUGH, _SWEEPS_IF_OVERTAKEN = 0.03, 1_000_000
+
+_ROUNDS_IN_A_STAGE = 4  # After which a checkpoint keeps the tallies, and drops the sweeps.
 
 
 class Bulk(NamedTuple):
@@ -57,34 +62,66 @@ def _rounding(sweeper: Sweeper) -> Floats:
     return 1e-13 * sweeper.m * np.maximum(data.largest, np.abs(data.tied).max(axis=0, initial=0))
 
 
+class _State(NamedTuple):
+    """All that is needed to go on: the functions that are followed, and what they have shown."""
+
+    basis: Sequence[Any]
+    combinations: Sequence[Floats]  # For each sector, as are the tallies.
+    tallies: Sequence[Tally]
+    ends: Sequence[Any]
+    spent: int
+    is_done: bool = False
+    reached: bool = False
+
+
 def _train(
     job: Job, chains: Chains, sweeper: Sweeper, sweeps: int, n: int, seconds: float
-) -> Observer:
-    """Return the function that gives a run's values of the n slowest combinations."""
+) -> _State:
+    """Place the basis, and find the n slowest combinations in each sector."""
     pilot = sweeps // 4
     thinned = partial(_every, max(pilot * sweeper.width // _PILOT_NUMBERS, 1))
     seen = [totals for _, totals in chains.advance(2 * pilot, range(pilot, 2 * pilot), thinned)]
     basis = Basis.from_pilot(np.concatenate(seen), _rounding(sweeper), job.generator(CHAINS))
     records = chains.advance(sweeps, range(sweeps), basis.moments, _TRAINING_COST * seconds)
     moments = np.asarray(sum(record for _, record in records))
-    return partial(basis.project, *(slowest_combinations(sector, n) for sector in moments))
+    combinations = [slowest_combinations(sector, n) for sector in moments]
+    return _State(basis, combinations, (), chains.ends, CHAINS * (2 * pilot + sweeps))
 
 
-def _add_round(
-    chains: Chains, project: Observer, seconds: float, batch: int, tallies: Sequence[Tally]
-) -> None:
+def _with_round(state: _State, chains: Chains, seconds: float, batch: int) -> _State:
     """Run each chain for one batch, and add its values to each sector's tally."""
+    project = partial(Basis(*state.basis).project, *state.combinations)
     records: list[list[tuple[Singles, Singles]]] = [[] for _ in range(CHAINS)]
+    chains.ends = list(state.ends)
     for chain, record in chains.advance(batch, range(batch), project, seconds):
         records[chain].append(record)
-    for sector, tally in enumerate(tallies):
-        tally.add([np.concatenate([record[sector] for record in chain]) for chain in records])
+    sectors = [
+        [np.concatenate([record[sector] for record in chain]) for chain in records]
+        for sector in range(2)
+    ]
+    for tally, series in zip(state.tallies, sectors, strict=False):
+        tally.add(series)
+    tallies = state.tallies or [Tally.of(series) for series in sectors]
+    return state._replace(tallies=tallies, ends=chains.ends, spent=state.spent + CHAINS * batch)
 
 
 def _is_precise(gap: Gap, tol: float, slower: float) -> bool:
     value = math.exp(gap.log)
-    is_overtaken = gap.error <= _ROUGH and value * (1 - 4 * gap.error) > slower
-    return gap.is_bound or is_overtaken or gap.error * value <= tol
+    is_rough_enough = gap.error <= _ROUGH and gap.is_overtaken_by(slower)
+    return gap.is_bound or is_rough_enough or gap.error * value <= tol
+
+
+def _judged(state: _State, tol: float, slower: float, most_if_overtaken: float) -> _State:
+    """Say whether the leading gaps have reached ``tol``, and whether to stop."""
+    free, labelled = (tally.gaps() for tally in state.tallies)
+    leading = free[:1] + ascending(free + labelled)[:1]
+    imprecise = [gap for gap in leading if not _is_precise(gap, tol, slower)]
+    if imprecise:
+        are_overtaken = all(gap.is_overtaken_by(slower) for gap in imprecise)
+        return state._replace(is_done=are_overtaken and state.spent >= most_if_overtaken)
+    is_rough = any(gap.error > _RELATIVE_ERROR for gap in leading[-1:])
+    may_improve = is_rough and state.tallies[0].sweeps < _SWEEPS_FOR_THAT
+    return state._replace(is_done=not may_improve, reached=True)
 
 
 def bulk_gaps(
@@ -103,25 +140,30 @@ def bulk_gaps(
     chains = Chains(job, problem, starts, switch=False)
     basis_seconds = job.planned("basis", costs.basis(problem.model.k, problem.width))
     seconds = chains.sweep_seconds + basis_seconds
+    limits = _ROUNDS_IN_A_STAGE, math.inf if budget else _SWEEPS_IF_OVERTAKEN
+    rounds_in_a_stage, most_if_overtaken = job.planned("bulk-limits", limits)
     if not budget:
         budget = int(np.clip(_DEFAULT_SECONDS / seconds, *_DEFAULT_SWEEPS))
     training = min(budget // 4, _TRAINING_SWEEPS) // CHAINS
     batch = min(budget // (2 * CHAINS * _FEWEST_ROUNDS), _LONGEST_BATCH)
     job.progress.expect(CHAINS * (_TRAINING_COST * training + _FEWEST_ROUNDS * batch) * seconds)
 
-    project = _train(job, chains, problem.sweeper, training, n + 1, basis_seconds)
-    spent = CHAINS * (training // 4 * 2 + training)
-    tallies = Tally(CHAINS, batch), Tally(CHAINS, batch)
-    while True:
-        _add_round(chains, project, basis_seconds, batch, tallies)
-        spent += CHAINS * batch
-        if tallies[0].sweeps < _FEWEST_ROUNDS * CHAINS * batch:
-            continue
-        free, labelled = (tally.gaps() for tally in tallies)
-        leading = free[:1] + ascending(free + labelled)[:1]
-        reached = all(_is_precise(gap, tol, slower) for gap in leading)
-        is_rough = any(gap.error > _RELATIVE_ERROR for gap in leading[-1:])
-        is_done = reached and not (is_rough and tallies[0].sweeps < _SWEEPS_FOR_THAT)
-        if is_done or spent + CHAINS * batch > budget:
-            return Bulk(free, labelled, spent, reached)
-        job.progress.expect(CHAINS * batch * seconds)
+    def go_on(state: _State | None) -> _State:
+        state = state or _train(job, chains, problem.sweeper, training, n + 1, basis_seconds)
+        rounds = 0
+        while rounds < rounds_in_a_stage and not state.is_done:
+            state = _with_round(state._replace(reached=False), chains, basis_seconds, batch)
+            rounds += 1
+            if state.tallies[0].sweeps >= _FEWEST_ROUNDS * CHAINS * batch:
+                state = _judged(state, tol, slower, most_if_overtaken)
+                if state.spent + CHAINS * batch > budget:
+                    state = state._replace(is_done=True)
+                if not state.is_done:
+                    job.progress.expect(CHAINS * batch * seconds)
+        return state
+
+    state = None
+    while not (state and state.is_done):
+        state = _State(*job.stage(partial(go_on, state)))
+    free, labelled = (tally.gaps() for tally in state.tallies)
+    return Bulk(free, labelled, state.spent, state.reached)

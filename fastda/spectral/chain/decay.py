@@ -14,11 +14,13 @@ are few they give a bound.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats, Singles
+from ...arrays import Floats, Indices, Singles
+from ...storage import Record
 from .gaps import CONFIDENCE, Gap, ascending
 
 _FEWEST_MOVES = 20  # To measure a rate, which is then known to a quarter.
@@ -26,6 +28,11 @@ _SLOW = 0.02  # A function with a larger gap is known to move, crossings or none
 _CLEARLY = 0.6  # Of the way from a function's mean to its typical high or low value.
 _LEAST_VARIANCE = 0.1  # It was 1 in training. A function that has lost it fitted an excursion.
 _LEAST_CORRELATION = 0.5  # At the longer lag of a ratio. Below it noise outweighs the gain.
+
+
+def _as_runs(series: list[Singles]) -> Floats:
+    """Return the chains' batches as (chain, function, copy, sweep)."""
+    return np.ascontiguousarray(np.transpose(series, (0, 3, 2, 1)), dtype=np.float64)
 
 
 def _levels(values: Floats) -> list[float]:
@@ -36,33 +43,40 @@ def _levels(values: Floats) -> list[float]:
     return [centre + sign * _CLEARLY * distance for sign, distance in typical.items()]
 
 
-class Tally:
+@dataclass(eq=False)
+class Tally(Record):
     """Batch means, in bounded memory, for one sector's functions."""
 
-    def __init__(self, chains: int, length: int) -> None:
-        self._lags = 2 ** np.arange(max(length // 4, 2).bit_length())
-        self._batches: list[Floats] = []  # Each function's mean, mean square and variogram.
-        self._sides: list[NDArray[np.int8] | None] = [None] * chains
-        self._levels: Floats | None = None
-        self._crossings = np.zeros(0)
-        self._high = np.zeros(0)
-        self._copies = 0
-        self.sweeps = 0
+    _lags: Indices
+    _levels: Floats  # (function, low and high)
+    _sides: NDArray[np.int8]  # (chain, function, copy): where each series was last clearly.
+    _batches: Floats  # (batch, moment, function): the mean, the mean square and the variogram.
+    _crossings: Floats
+    _high: Floats
+    sweeps: int = 0
+
+    @classmethod
+    def of(cls, series: list[Singles]) -> "Tally":
+        """Begin with one batch (sweep, copy, function) from each chain, which sets the levels."""
+        runs = _as_runs(series)
+        chains, n, copies, length = runs.shape
+        lags = 2 ** np.arange(max(length // 4, 2).bit_length())
+        levels = np.array([_levels(runs[:, f]) for f in range(n)]).reshape(n, 2)
+        sides = np.zeros((chains, n, copies), np.int8)
+        tally = cls(lags, levels, sides, np.zeros((0, 2 + len(lags), n)), np.zeros(n), np.zeros(n))
+        tally.add(series)
+        return tally
 
     def add(self, series: list[Singles]) -> None:
         """Take one batch (sweep, copy, function) from each chain."""
-        runs = np.ascontiguousarray(np.transpose(series, (0, 3, 2, 1)), dtype=np.float64)
-        chains, n, self._copies, length = runs.shape
-        if self._levels is None:
-            self._levels = np.array([_levels(runs[:, f]) for f in range(n)]).reshape(n, 2)
-            self._crossings = np.zeros(n)
-            self._high = np.zeros(n)
+        runs = _as_runs(series)
+        chains, _, _, length = runs.shape
         low, high = self._levels.T[..., None, None]
         for chain, run in enumerate(runs):
             changes = (run[..., lag:] - run[..., :-lag] for lag in self._lags)
             variogram = [np.vecdot(c, c).mean(axis=1) / (2 * c.shape[2]) for c in changes]
             moments = run.mean(axis=(1, 2)), (run**2).mean(axis=(1, 2))
-            self._batches.append(np.array([*moments, *variogram]))
+            self._batches = np.concatenate([self._batches, [[*moments, *variogram]]])
             clear = np.zeros(run.shape, np.int8)
             clear[run > high] = 1
             clear[run < low] = -1
@@ -71,14 +85,13 @@ class Tally:
 
     def _count_crossings(self, chain: int, clear: NDArray[np.int8]) -> None:
         """Follow whether each series was last clearly high (1) or clearly low (-1)."""
-        before = self._sides[chain]
-        clear = np.concatenate([clear[..., :1] if before is None else before, clear], axis=-1)
+        clear = np.concatenate([self._sides[chain, ..., None], clear], axis=-1)
         when = np.where(clear != 0, np.arange(clear.shape[-1]), 0)
         side = np.take_along_axis(clear, np.maximum.accumulate(when, axis=-1), axis=-1)
         has_crossed = side[..., 1:] * side[..., :-1] < 0
         self._crossings += np.count_nonzero(has_crossed, axis=(1, 2))
         self._high += np.count_nonzero(side[..., 1:] > 0, axis=(1, 2))
-        self._sides[chain] = side[..., -1:]
+        self._sides[chain] = side[..., -1]
 
     def _bound(self, f: int) -> float | None:
         """Return a Poisson bound on a function's gap, or None if it crossed often enough.
@@ -90,13 +103,14 @@ class Tally:
         """
         from scipy.special import gammaincinv
 
-        per_move = min(self._copies, 2)
-        visits = self.sweeps * self._copies
+        copies = self._sides.shape[2]
+        per_move = min(copies, 2)
+        visits = self.sweeps * copies
         moves = self._crossings[f] / per_move
         if moves >= _FEWEST_MOVES:
             return None
         p = self._high[f] / visits
-        exposure = visits * (2 * p * (1 - p) if self._copies > 1 else min(p, 1 - p))
+        exposure = visits * (2 * p * (1 - p) if copies > 1 else min(p, 1 - p))
         return min(per_move * gammaincinv(moves + 1, CONFIDENCE) / (exposure + 1e-300), 1.0)
 
     def _losses(self) -> tuple[Floats, NDArray[np.intp]]:
@@ -104,7 +118,7 @@ class Tally:
 
         The first sample is of all batches, and each other leaves one out.
         """
-        batches = np.array(self._batches)
+        batches = self._batches
         summed = batches.sum(axis=0)
         n = len(batches)
         means = np.concatenate([summed[None] / n, (summed - batches) / (n - 1)])

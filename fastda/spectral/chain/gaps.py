@@ -12,6 +12,7 @@ from typing import NamedTuple
 CONFIDENCE = 0.95  # Of a bound.
 
 _DIFFERENT = 2.5  # Standard errors between two estimates that are not of the same thing.
+_CLEARLY = 4.0  # Standard errors.
 _APART = math.log(10)  # A process this much slower than another is not that one.
 
 
@@ -26,6 +27,10 @@ class Gap(NamedTuple):
     def is_bound(self) -> bool:
         """Whether the gap was too small to measure, so that this is only an upper bound."""
         return math.isnan(self.error)
+
+    def is_overtaken_by(self, slower: float) -> bool:
+        """Say whether another gap is clearly smaller, so that this one does not set the rate."""
+        return self.log - _CLEARLY * self.error > math.log(max(slower, 1e-320))
 
     def as_bound(self) -> "Gap":
         """Return the upper bound that this estimate gives."""

@@ -27,7 +27,9 @@ _ENOUGH_COUNTS = 30  # Of a move in the first round, for counting to beat shooti
 
 # The error wanted on each sector's gap. It is doubled once so many seconds have been spent.
 _RELATIVE_ERROR, _PATIENCE = 0.032, 12.0
+_ROUGHER = 8.0  # Times that, for a sector that does not set its chain's rate. It is still shown.
 _WORST_ERROR = 0.4  # Past this, a mean of so few heavy scores is more likely low than not.
+_NEAR_THE_FLOOR = 1.25  # Times the least error possible. Halving the rest would gain a seventh.
 _MATTERS = 0.01  # The share of a gap that a move must carry, to be measured again.
 
 # The jackknife's error rests on few runs, so it is widened to Student's t. It also cannot see
@@ -164,15 +166,29 @@ class _Measurement:
         return _Flow(total + np.log(means), math.exp(sums.log_timed - total), doubt)
 
 
-def _sector(
-    network: Network, sector: str, flows: list[_Flow], log_masses: Floats
-) -> tuple[list[Gap], Floats]:
-    """Return a sector's gaps, and each move's share in the least of them."""
+class _Sector(NamedTuple):
+    """A sector's gaps, and for the least, each move's share and the error that no work removes."""
+
+    gaps: list[Gap]
+    shares: Floats
+    floor: float = 0.0
+
+    def is_rough(self, wanted: float, slower: float) -> bool:
+        """Say whether the least gap needs more work, and would gain by it."""
+        if not self.gaps:
+            return False
+        if self.gaps[0].is_overtaken_by(slower):
+            wanted *= _ROUGHER
+        return self.gaps[0].error > max(wanted, _NEAR_THE_FLOOR * self.floor)
+
+
+def _sector(network: Network, sector: str, flows: list[_Flow], log_masses: Floats) -> _Sector:
+    """Solve one of the small chains in each of the jackknife's samples."""
     log_flows = np.reshape([flow.logs for flow in flows], (-1, len(_SAMPLES))).T
     samples = zip(log_flows, log_masses, strict=True)
     found = np.array([network.log_gaps(sector, *sample) for sample in samples])
     if not found.size:
-        return [], np.zeros(len(flows))
+        return _Sector([], np.zeros(len(flows)))
     shares = network.shares(sector, log_flows[0], log_masses[0], least=_MATTERS / 10)
     errors = np.hypot([_STUDENT * jackknife(column) for column in found[1:].T], _UNSEEN)
     errors[0] = math.hypot(errors[0], *(shares * [flow.doubt for flow in flows]))
@@ -182,10 +198,21 @@ def _sector(
     time = shares @ [flow.time for flow in flows]
     delay = np.minimum(np.exp(np.minimum(found[0], 0)) * time, 0.9)
     log_gaps = found[0] - np.log1p(-delay)
-    errors = np.hypot(errors, delay / (1 - delay) / 2)
+    floors = delay / (1 - delay) / 2
+    errors = np.hypot(errors, floors)
     source = "modes" if sector == "free" else "labels"
     pairs = zip(log_gaps.tolist(), errors.tolist(), strict=True)
-    return [Gap(*pair, source) for pair in pairs], shares
+    return _Sector([Gap(*pair, source) for pair in pairs], shares, float(floors[0]))
+
+
+def _rough_sectors(found: dict[str, _Sector], wanted: float, slower: float) -> list[_Sector]:
+    """Return the sectors to measure again. FS has a gap as small as ``slower``, and so has MDA."""
+    of_mda = min([slower, *(math.exp(each.gaps[0].log) for each in found.values() if each.gaps)])
+    return [
+        sector
+        for name, sector in found.items()
+        if sector.is_rough(wanted, slower if name == "free" else of_mda)
+    ]
 
 
 def _never_left(measured: _Measurement, modes: set[int]) -> list[Gap]:
@@ -213,7 +240,9 @@ def _trusted(gaps: list[Gap]) -> list[Gap]:
     return []
 
 
-def rare_gaps(explored: Exploration, seconds: float, rng: np.random.Generator) -> Rare:
+def rare_gaps(
+    explored: Exploration, seconds: float, rng: np.random.Generator, slower: float = 1.0
+) -> Rare:
     """Measure the gaps, until they are known well enough or ``explored`` has spent the seconds."""
     measured = _Measurement(explored, seconds - explored.spent, rng)
     unweighed = np.flatnonzero(np.isnan(measured.log_masses).any(axis=0)).tolist()
@@ -226,7 +255,7 @@ def rare_gaps(explored: Exploration, seconds: float, rng: np.random.Generator) -
         log_masses = np.nan_to_num(measured.log_masses, nan=-1e300)
         found = {sector: _sector(network, sector, flows, log_masses) for sector in sectors}
         wanted = _RELATIVE_ERROR * (1 + (explored.spent - began) / _PATIENCE)
-        rough = [shares for gaps, shares in found.values() if gaps and gaps[0].error > wanted]
+        rough = [sector.shares for sector in _rough_sectors(found, wanted, slower)]
         moves = [
             move
             for move, *shares in zip(measured.moves, *rough, strict=True)
@@ -238,7 +267,7 @@ def rare_gaps(explored: Exploration, seconds: float, rng: np.random.Generator) -
         to_count = [move for move in moves if not measured.is_shot(move)]
         measured.reside(sorted(set(map(measured.counted_from, to_count))))
 
-    trusted = {sector: _trusted(gaps) for sector, (gaps, _) in found.items()}
+    trusted = {name: _trusted(sector.gaps) for name, sector in found.items()}
     free = trusted["free"]
     bounds = _never_left(measured, network.merged if free else set(range(len(explored.cores))))
     labelled = []

@@ -64,10 +64,7 @@ def _estimate(free: list[Gap], labelled: list[Gap], bulk: Bulk, n: int) -> Findi
     else:
         of_fs = free[0].source
     of_mda = "labels" if both and both[0] in labelled else of_fs
-    # Only the estimates that the bulk's runs gave would gain from more of those.
-    leading = both[:1] + free[:1]
-    reached = bulk.reached or not any(g.source == "bulk" and not g.is_bound for g in leading)
-    return Findings(mda, fs, bulk.sweeps, reached, within, (of_mda, of_fs))
+    return Findings(mda, fs, bulk.sweeps, bulk.reached, within, (of_mda, of_fs))
 
 
 def _copies(labelled: list[Gap], k: int) -> list[Gap]:
@@ -91,11 +88,11 @@ def _survey(job: Job, problem: Problem, seconds: float) -> tuple[Cores, list[Gap
     return cores, escaping
 
 
-def _rare(job: Job, problem: Problem, cores: Cores, seconds: float) -> Rare:
+def _rare(job: Job, problem: Problem, cores: Cores, seconds: float, slower: float) -> Rare:
     rng = job.generator(CHAINS + 2)
     explored = Exploration(job, problem, cores, rng)
     explored.run(_EXPLORATION * seconds)
-    return rare_gaps(explored, (1 - _SEARCH - _ESCAPE) * seconds, rng)
+    return rare_gaps(explored, (1 - _SEARCH - _ESCAPE) * seconds, rng, slower)
 
 
 def _bulk_alone(job: Job, problem: Problem, n: int, tol: float, budget: int | None) -> Findings:
@@ -131,7 +128,9 @@ def chain_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | 
 
     knows_labels = len(labelled) > 0 and all(gap.error < _WELL_MEASURED for gap in labelled)
     if len(cores) > 1 or not knows_labels:
-        of_modes, of_labels = job.stage(partial(_rare, job, problem, cores, seconds), "rare")
+        slowest = min((math.exp(gap.log) for gap in free if not gap.is_bound), default=1.0)
+        rare = partial(_rare, job, problem, cores, seconds, slowest)
+        of_modes, of_labels = job.stage(rare, "rare")
         free = with_slower(free, [Gap(*gap) for gap in of_modes])
         labelled = with_slower(labelled, [Gap(*gap) for gap in of_labels])
     # A chain that happened to leave the mode has shown a rare move, which is not the bulk's.

@@ -5,8 +5,11 @@ import math
 import numpy as np
 import pytest
 
+import fastda
 from fastda.spectral.chain.bulk import CHAINS, bulk_gaps
 
+from ...calls import assert_identical
+from ...naive import DATA_1, PAPER
 from . import exact
 
 
@@ -35,3 +38,14 @@ def test_labels_that_seldom_switch_leave_a_bound_that_is_true():
     chain = exact.three_labels()
     slowest = bulk_of(chain, tol=0.01, budget=8000).labelled[0]
     assert slowest.is_bound and chain.labelled_gaps[0] < math.exp(slowest.log) < 0.01
+
+
+def test_a_checkpoint_keeps_the_tallies_and_not_the_sweeps(tmp_path):
+    options = {"method": "chain", "tol": 1e-5, "max_draws": 99_000, "rng": 0}
+    with pytest.warns(fastda.ReliabilityWarning, match="tol=1e-05"):
+        unbroken = fastda.spectrum(PAPER, DATA_1, **options)
+        fastda.spectrum(PAPER, DATA_1, checkpoint=tmp_path, **options)
+        assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 300_000
+        for later in tmp_path.glob("stage-[1-9].npz"):
+            later.unlink()
+        assert_identical(fastda.spectrum(PAPER, DATA_1, checkpoint=tmp_path, **options), unbroken)

@@ -10,10 +10,11 @@ from fastda.spectral.chain.decay import Tally
 
 
 def tally_of(series, batches=8):
-    """Tally one function, given as (chain, sweep)."""
-    tally = Tally(len(series), series.shape[1] // batches)
-    for batch in np.split(series, batches, axis=1):
-        tally.add(list(batch[:, :, None, None]))
+    """Tally one function, given as (chain, sweep) or (chain, sweep, copy)."""
+    first, *others = np.split(np.atleast_3d(series)[..., None], batches, axis=1)
+    tally = Tally.of(list(first))
+    for batch in others:
+        tally.add(list(batch))
     return tally
 
 
@@ -52,9 +53,6 @@ def test_a_few_label_switches_give_a_poisson_bound():
     """Two labels make two copies of a function, and a gap of twice the rate of switching."""
     series = np.ones((4, 8000))
     series[0, 3000:] = series[1, 1500:6500] = -1  # Three switches, one between two batches.
-    tally = Tally(4, 1000)
-    for batch in np.split(np.stack([series, -series], axis=2), 8, axis=1):
-        tally.add(list(batch[..., None]))
-    (gap,) = tally.gaps()
+    (gap,) = tally_of(np.stack([series, -series], axis=2)).gaps()
     most_switches = math.exp(gap.log) / 2 * series.size
     assert gap.is_bound and stats.poisson.cdf(3, most_switches) == pytest.approx(0.05)
