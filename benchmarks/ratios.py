@@ -14,10 +14,11 @@ from .baselines import peak_flops, plain_job_seconds, seconds
 from .cases import PAPER, PAPER_DATA
 
 JOB_FLOPS = 2048 * 512 * 200_000
+ESTIMATORS = {"pooled": {}, "paper's": {"draws_per_row": 200_000}}
 
 
-def _matrix(n_jobs):
-    options = {"rng": 0, "n_jobs": n_jobs, "progress": False}
+def _matrix(estimator, n_jobs):
+    options = ESTIMATORS[estimator] | {"rng": 0, "n_jobs": n_jobs, "progress": False}
     return seconds(lambda: fastda.transition_matrix(PAPER, PAPER_DATA, **options).mda)
 
 
@@ -28,8 +29,8 @@ def _spectrum(tol):
 
 
 def matrix_between_peaks():
-    """Return the one-core job's seconds, and the mean float32 peak on either side of it."""
-    before, time, after = peak_flops(), _matrix(1), peak_flops()
+    """Return the seconds of the paper's way on one core, and the float32 peak on either side."""
+    before, time, after = peak_flops(), _matrix("paper's", 1), peak_flops()
     return time, (before + after) / 2
 
 
@@ -40,19 +41,20 @@ def _spread(values, style):
 def main(rounds=5):
     jobs = {
         "plain loop": lambda: plain_job_seconds(PAPER_DATA),
-        "matrix, 2 cores": lambda: _matrix(2),
+        "paper's, 2 cores": lambda: _matrix("paper's", 2),
+        "pooled, 1 core": lambda: min(_matrix("pooled", 1) for _ in range(3)),
+        "pooled, 2 cores": lambda: min(_matrix("pooled", 2) for _ in range(3)),
         "spectrum, tol=2e-4": lambda: _spectrum(2e-4),
         "spectrum, tol=1e-5": lambda: _spectrum(1e-5),
     }
     fastda.spectrum(PAPER, PAPER_DATA, rng=0, progress=False)
     found = [[*matrix_between_peaks(), *(job() for job in jobs.values())] for _ in range(rounds)]
     one_core, peaks, *times = np.transpose(found)
-    best = {"matrix, 1 core": min(one_core)} | dict(zip(jobs, map(min, times), strict=True))
+    best = {"paper's, 1 core": min(one_core)} | dict(zip(jobs, map(min, times), strict=True))
     for name, time in best.items():
         print(f"{name:20} {time:8.3f} s {best['plain loop'] / time:8.1f} x the plain loop")
     print(f"float32 peak: {_spread(peaks / 1e9, '.0f')} Gflop/s")
     print(f"the matrix's share of it: {_spread(JOB_FLOPS / one_core / peaks, '.0%')}")
-    print(f"two cores give {best['matrix, 1 core'] / best['matrix, 2 cores']:.2f} x one")
     print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
 
 

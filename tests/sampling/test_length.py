@@ -1,0 +1,53 @@
+"""With draws="auto" a run is short, and still right."""
+
+import numpy as np
+import pytest
+
+import fastda
+from fastda import Mixture, Normal
+from fastda.sampling import sample as sampling
+
+from .. import naive
+from ..calls import assert_identical
+from ..reference import POSTERIORS
+
+APART = np.random.default_rng(0).normal(np.repeat([0, 8], [1500, 500]))
+
+
+@pytest.mark.filterwarnings("ignore:.*(mostly empty|labelling was ambiguous)")
+@pytest.mark.parametrize(("name", "k"), POSTERIORS)
+def test_posteriors_with_several_modes(labelled, name, k):
+    post = fastda.sample(*naive.vague(labelled[name][0], k), draws="auto", rng=1)
+    assert post.log_likelihood.mean() == pytest.approx(POSTERIORS[name, k][1], abs=0.5)
+    summary = post.summary()
+    assert summary.r_hat.max() < 1.01 and summary.ess.min() >= 400
+
+
+@pytest.mark.parametrize("algorithm", ["jump", "fs", "mda"])
+def test_an_easy_posterior_takes_few_draws_and_says_how_many(algorithm, tmp_path):
+    options = {"algorithm": algorithm, "draws": "auto", "rng": 0}
+    post = fastda.sample(Mixture(Normal(), 2), APART, checkpoint=tmp_path, **options)
+    assert post.log_likelihood.shape == (4, post.settings["draws"])
+    assert post.settings["draws"] < 1500 and post.settings["warmup"] < 1000
+    assert post.summary().ess.min() >= 400
+    assert_identical(fastda.sample(Mixture(Normal(), 2), APART, n_jobs=1, **options), post)
+
+
+def test_a_chain_that_cannot_converge_stops_at_the_usual_length_and_warns():
+    overlapping = np.random.default_rng(0).normal(np.repeat([0, 1], 2000))
+    with pytest.warns(fastda.ReliabilityWarning, match="converged"):
+        post = fastda.sample(Mixture(Normal(), 2), overlapping, algorithm="fs", draws="auto", rng=0)
+    assert post.settings["draws"] == 5000
+
+
+def test_a_long_default_run_says_so_at_its_start(monkeypatch, capsys):
+    monkeypatch.setattr(sampling, "_LONG_SECONDS", 0.0)
+    fastda.sample(Mixture(Normal(), 2), APART, draws="auto", rng=0, progress=True)
+    assert "will take" not in capsys.readouterr().err
+    fastda.sample(Mixture(Normal(), 2), APART, rng=0, progress=True)
+    assert 'draws="auto"' in capsys.readouterr().err
+
+
+def test_other_words_are_refused():
+    with pytest.raises(TypeError, match='integer or "auto"'):
+        fastda.sample(Mixture(Normal(), 2), APART, draws="few")
