@@ -36,15 +36,15 @@ class Quiet:
 
 
 class ConvergedFit(Quiet):
-    params = list(FITS)
-    param_names = ["case"]
+    params = [list(FITS), [5000, "auto"]]
+    param_names = ["case", "draws"]
 
-    def setup(self, case):
+    def setup(self, case, draws):
         super().setup()
         self.case = FITS[case]()
 
-    def time_sample(self, case):
-        assert not fastda.sample(*self.case, rng=0).warnings
+    def time_sample(self, case, draws):
+        assert not fastda.sample(*self.case, draws=draws, rng=0).warnings
 
 
 class JumpsAgainstFS(Quiet):

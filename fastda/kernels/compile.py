@@ -1,7 +1,9 @@
 """How functions are compiled, and how compiled functions call each other."""
 
+import gc
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -57,6 +59,18 @@ def reduction(function: Callable[..., Any]) -> Compiled:
     return numba.njit(**options, **_INNER)(function)
 
 
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Numba makes millions of small objects, and searching them for cycles slows it by a tenth."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _compile(function: Callable[..., Any], signature: Any, **options: Any) -> Any:
     if numba.config.DISABLE_JIT:
         raise ValueError(
@@ -66,7 +80,8 @@ def _compile(function: Callable[..., Any], signature: Any, **options: Any) -> An
     dispatcher = numba.njit(**_OPTIONS, no_cfunc_wrapper=True, **options)(function)
     if is_ours(function):
         keep_on_disk(dispatcher)
-    dispatcher.compile(signature)
+    with _no_garbage_collection():
+        dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
 

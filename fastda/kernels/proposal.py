@@ -46,7 +46,7 @@ _NEGLIGIBLE = -20.0  # The log of a member's share in q, under which it is passe
 class Proposer(NamedTuple):
     """A library, with the space to evaluate q. Its members come in whole blocks of lanes."""
 
-    address: int  # Of `log_proposal`.
+    address: int  # Of the step that gives log q. Only the one that this k needs is compiled.
     members: Floats  # (member, component, coefficient)
     in_lanes: Floats  # (block, component, coefficient, lane)
     log_likelihood: Floats
@@ -62,7 +62,8 @@ class Proposer(NamedTuple):
         scores = aligned_zeros(size // LANES * k * k, LANES, np.float64).reshape(-1, k, k, LANES)
         table = aligned_zeros(k * k + 2**k if k <= MOST_PERMUTED else 2 * k, LANES, np.float64)
         space = scores, table, np.zeros((2, size)), np.zeros(k, np.int64)
-        return cls(address(log_proposal, _LOG_PROPOSAL), members, in_lanes, log_likelihood, *space)
+        step = _log_q_permuted if k <= MOST_PERMUTED else _log_q_sampled
+        return cls(address(step, _LOG_PROPOSAL), members, in_lanes, log_likelihood, *space)
 
     @classmethod
     def none(cls) -> "Proposer":
@@ -204,22 +205,24 @@ def _sample_ways(library: Proposer, block: int, source: int, stream: Stream) -> 
     close_lanes(stream, state)
 
 
-@inline
-def _log_sum_sampled(library: Proposer, totals: Floats, source: int, stream: Stream) -> float:
+def _log_q_sampled(library: Proposer, totals: Floats, source: int, stream: Stream) -> float:
+    """Estimate log q. ``source`` is the member that just proposed y under these labels, or -1."""
     _order_turns(totals, stream, library.turns)
     for block in range(len(library.scores)):
+        _score_block(library, block, totals)
         _sample_ways(library, block, source, stream)
     log_sum = -math.inf
     for r in range(len(library.members)):
         log_sum = _log_add(log_sum, library.each[0, r])
-    return log_sum
+    return log_sum - math.log(len(library.members))
 
 
-@inline
-def _log_sum_permuted(library: Proposer, k: int) -> float:
+def _log_q_permuted(library: Proposer, totals: Floats, source: int, stream: Stream) -> float:
+    """Return log q exactly, which needs no source and no random numbers."""
     size, each, least = len(library.members), library.each, math.exp(_LEAST_PERMANENT)
     for block in range(size // LANES):
-        _permanents(library, block, k)
+        _score_block(library, block, totals)
+        _permanents(library, block, len(totals))
     top, summed = -math.inf, 0.0
     for r in range(size):
         top = each[0, r] if each[0, r] > top and each[1, r] > least else top
@@ -231,23 +234,13 @@ def _log_sum_permuted(library: Proposer, k: int) -> float:
         if each[1, r] <= least and each[0, r] + _LEAST_PERMANENT > log_sum + _NEGLIGIBLE:
             in_logs = _log_permanent(library.scores[r // LANES], r % LANES, library.table)
             log_sum = _log_add(log_sum, each[0, r] + in_logs)
-    return log_sum
-
-
-def log_proposal(library: Proposer, totals: Floats, source: int, stream: Stream) -> float:
-    """Return log q. ``source`` is the member that has just proposed y under these labels, or -1."""
-    k, size = len(totals), len(library.members)
-    for block in range(size // LANES):
-        _score_block(library, block, totals)
-    if k > MOST_PERMUTED:
-        return _log_sum_sampled(library, totals, source, stream) - math.log(size)
-    return _log_sum_permuted(library, k) - math.log(size)
+    return log_sum - math.log(size)
 
 
 @kernel(PROPOSER, reads(types.float64, 3), reads(types.int64, 1), STREAMS, writes(types.float64, 1))
 def log_proposals(
     library: Proposer, totals: Floats, sources: Indices, streams: Any, out: Floats
 ) -> None:
-    """Fill the `log_proposal` of each allocation. A source is -1 where there is none."""
+    """Fill the log q of each allocation. A source is -1 where there is none."""
     for i in range(len(totals)):
         out[i] = call_log_proposal(library.address, library, totals[i], sources[i], streams[0])

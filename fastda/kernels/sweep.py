@@ -11,6 +11,7 @@ labels alike, so the permutation is applied to what is recorded, and the state k
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba import types
 
 from ..arrays import Floats, Indices
@@ -119,7 +120,8 @@ def run_chains(
     sweep: Sweep, library: Proposer, schedule: Schedule, states: Floats, streams: Any, trace: Trace
 ) -> int:
     """Advance each state in turn, recording them end to end; return the jumps accepted."""
-    stream, kept, accepted = streams[0], 0, 0
+    stream, accepted = streams[0], 0
+    kept: Any = np.int64(0)  # Given a literal 0, Numba would compile `_record` twice.
     at = reference(sweep.drawer), reference(sweep.allocator)
     for chain in range(len(states)):
         totals, next_kept, next_jump = states[chain], schedule.first_kept, schedule.first_jump
