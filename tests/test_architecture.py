@@ -13,7 +13,7 @@ ROOT = Path(fastda.__file__).parent
 
 # A room may import only from itself, or from the rooms in the rows above its own.
 LAYERS = [
-    ["_version", "arrays", "checks", "counting", "tables"],
+    ["_version", "arrays", "checks", "collector", "counting", "tables"],
     ["montecarlo", "reliability"],
     ["formats"],
     ["kernels", "plots", "storage", "data"],
@@ -70,7 +70,12 @@ def test_imports_point_one_way():
 
 
 def test_the_caches_digest_covers_all_that_is_compiled():
-    assert {to for _, room, to in imports() if room == "kernels"} == {"kernels", "arrays", "checks"}
+    assert {to for _, room, to in imports() if room == "kernels"} == {
+        "kernels",
+        "arrays",
+        "checks",
+        "collector",
+    }
     compiling = re.compile(r"^@(kernel|helper|inline|reduction|intrinsic|register_jitable)", re.M)
     assert {p for p in ROOT.rglob("*.py") if compiling.search(p.read_text())} <= set(cache.SOURCES)
 

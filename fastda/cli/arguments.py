@@ -107,6 +107,14 @@ def _add_input(parser: argparse.ArgumentParser, frequency: bool) -> None:
     add("--skip", type=_count, default=0, metavar="N", help="ignore the first N lines")
     add("--skip-footer", type=_count, metavar="N", help="ignore the last N lines")
     add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="MARK",
+        help="a cell that means missing, such as -99, in place of the usual marks; "
+        "repeat it for several",
+    )
+    add(
         "--drop-incomplete",
         action="store_true",
         help="leave out rows where a value is missing or not a number",
@@ -141,6 +149,7 @@ def _add_model(parser: argparse.ArgumentParser, several_k: bool) -> None:
         metavar="N_OR_COLUMN",
         help="the binomial's trials: one number, or a column's name",
     )
+    add("--failures", metavar="COLUMN", help="the binomial's failures, in place of its trials")
     add(
         "--concentration",
         type=float,

@@ -7,6 +7,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ import numpy as np
 import fastda
 
 from .. import paper, storage
-from ..data.faults import RowError
+from ..data.faults import RowError, is_not_a_count
 from ..jobs.runner import exit_on_sigterm
 from ..tables import first_few
 from . import report
@@ -58,9 +59,27 @@ def _check_outputs(args: Namespace) -> None:
             storage.check_writable(path)
 
 
-def _read(file: str, reading: Reading) -> Input:
-    rows = read_table(file, reading)
+def _with_trials(rows: Input, args: Namespace, reading: Reading) -> Input:
+    """Say which of a binomial's two columns is which, and turn any failures into trials."""
+    (successes, second), values = rows.table.names, rows.table.values
+    if args.failures is None:
+        hint = "" if args.trials else " (see --failures)"
+        reading.notes.append(f"took {successes} as the successes and {second} as the trials{hint}")
+        return rows
+    if (is_bad := is_not_a_count(values[:, 1])).any():
+        line = rows.lines[is_bad.argmax()]
+        raise ValueError(f"line {line} of {args.file}: failures must be whole numbers from 0 up")
+    reading.notes.append(f"took {successes} + {second} as the trials")
+    table = replace(rows.table, values=values.cumsum(axis=1), names=(successes, "trials"))
+    return rows._replace(table=table)
+
+
+def _read(args: Namespace, family: fastda.Family) -> Input:
+    reading = reading_of(args, family)
+    rows = read_table(args.file, reading)
     names = rows.table.names
+    if isinstance(family, fastda.Binomial) and len(names) == 2:
+        rows = _with_trials(rows, args, reading)
     listed = f"{'columns' if len(names) > 1 else 'column'} {first_few(names, 10)}"
     seen = "" if rows.frequency is None else f", seen {np.nansum(rows.frequency):,.0f} times in all"
     _say("; ".join([f"read {len(rows.lines):,} rows of {listed}{seen}", *reading.notes]))
@@ -102,7 +121,7 @@ def _compute(args: Namespace) -> tuple[Any, Input]:
         with _before_work():
             Path(args.checkpoint).mkdir(parents=True, exist_ok=True)
             storage.check_writable(Path(args.checkpoint) / "job.npz")
-    rows = _read(args.file, reading_of(args, model.family))
+    rows = _read(args, model.family)
     keywords |= {} if rows.frequency is None else {"frequency": rows.frequency}
     try:
         with _workers(args) as options:

@@ -4,8 +4,8 @@ import csv
 import io
 
 from .. import storage
+from ..data.cells import is_number
 from ..posterior.posterior import Posterior
-from .reader.numbers import is_number
 from .reader.table import Input
 
 

@@ -42,8 +42,11 @@ def _value(setting: str) -> Any:
 def _family(args: Namespace) -> fastda.Family:
     kind = getattr(fastda, args.family.title().replace("-", ""))
     fields = {field.name: field for field in dataclasses.fields(kind) if field.init}
-    if args.trials is not None and "trials" not in fields:
-        raise ValueError("--trials is for --family binomial")
+    given = [f"--{flag}" for flag in ("trials", "failures") if getattr(args, flag) is not None]
+    if given and "trials" not in fields:
+        raise ValueError(f"{given[0]} is for --family binomial")
+    if len(given) > 1:
+        raise ValueError("give --trials or --failures, but not both")
     if kind is fastda.Independent:
         return _independent(args.prior)
     values: dict[str, Any] = {}
@@ -71,16 +74,15 @@ def model_of(args: Namespace) -> fastda.Mixture:
 
 def reading_of(args: Namespace, family: fastda.Family) -> Reading:
     """Return the reader's flags, with what the family can take."""
-    columns = tuple(args.column)
-    if args.trials is not None and not args.trials.isdigit():
-        if len(columns) != 1:
-            raise ValueError("with a column for --trials, give one --column for the successes")
-        columns += (args.trials,)
+    last_column = args.failures if args.trials is None or args.trials.isdigit() else args.trials
+    if last_column is not None and len(args.column) > 1:
+        raise ValueError("with a column of trials or failures, give one --column for the successes")
     flags = {
         f.name: getattr(args, f.name) for f in dataclasses.fields(Reading) if hasattr(args, f.name)
     }
     return Reading(
-        columns=columns,
+        columns=tuple(args.column),
+        last_column=last_column,
         several=family.multivariate
         or (isinstance(family, fastda.Binomial) and family.trials is None),
         categories={"latent-class": "all", "independent": "text"}.get(args.family, ""),

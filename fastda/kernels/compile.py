@@ -1,9 +1,7 @@
 """How functions are compiled, and how compiled functions call each other."""
 
-import gc
 import threading
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable
 from functools import cache
 from typing import Any
 
@@ -13,6 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ..checks import is_ours
+from ..collector import no_garbage_collection
 from .cache import keep_on_disk
 from .frozen import frozen_values
 
@@ -59,18 +58,6 @@ def reduction(function: Callable[..., Any]) -> Compiled:
     return numba.njit(**options, **_INNER)(function)
 
 
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """Numba makes millions of small objects, and searching them for cycles slows it by a tenth."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def _compile(function: Callable[..., Any], signature: Any, **options: Any) -> Any:
     if numba.config.DISABLE_JIT:
         raise ValueError(
@@ -80,7 +67,7 @@ def _compile(function: Callable[..., Any], signature: Any, **options: Any) -> An
     dispatcher = numba.njit(**_OPTIONS, no_cfunc_wrapper=True, **options)(function)
     if is_ours(function):
         keep_on_disk(dispatcher)
-    with _no_garbage_collection():
+    with no_garbage_collection():
         dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher

@@ -213,11 +213,17 @@ def test_answers_in_an_unknown_encoding_are_not_guessed(read, encoding):
     assert rows.table.labels[0] == ("yes", "\u043d\u0435\u0442")
 
 
-@pytest.mark.parametrize("style", ["{}%", "${}.50"])
-def test_amounts_are_not_taken_for_answers_or_ids(read, style):
-    content = "x,share\n" + "".join(f"{i * i % 7}.5,{style.format(i)}\n" for i in range(12))
-    with pytest.raises(ValueError, match=r"line 2, column 2.*Remove the column's signs"):
-        read(content, several=True, categories="text")
+@pytest.mark.parametrize("categories", ["", "text"])
+@pytest.mark.parametrize(
+    ("style", "unit"), [("{}%", 1), ("{}.0 %", 1), ('"${},000"', 1000), ("(${})", -1), ("-€{}", -1)]
+)
+def test_amounts_are_read_without_their_signs(read, style, unit, categories):
+    content = "x,share\n" + "".join(f"{i * i % 7}.5,{style.format(i)}\n" for i in range(1, 13))
+    values, _, notes = read(content, several=True, categories=categories)
+    assert [row[1] for row in values] == [unit * i for i in range(1, 13)]
+    assert "read share without its" in notes
+    with pytest.raises(ValueError, match=r"line 14, column 2.* same sign"):
+        read(content + "1.5,0.12\n", several=True, categories=categories)
 
 
 def test_a_word_among_decimal_commas_does_not_make_them_thousands(read):

@@ -1,148 +1,140 @@
-"""Columns that may hold text answers and missing values."""
+"""Which columns hold answers, and which answer each of their cells gives."""
 
+import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
-import numpy as np
-
-from ...arrays import Floats
-from ...data.table import Labels
-from .cells import LOST, checked_rows, decimal_mark, not_a_number, read_plain
+from ...data.cells import is_missing, parse, spelling
+from ...data.census import Census
+from ...tables import first_few
 from .layout import Layout
-from .numbers import is_amount, is_missing, is_number, is_word, parse
+from .numbers import LOST
 from .options import Reading
 
-_MOST_CODES = 20  # Distinct numbers in a column of codes that also has words, such as "refused".
+Spelt = dict[str, str]  # The answer that each cell gives. A cell that is left out is missing.
+
+UNTICKED = "not ticked"
+
 _MOST_AMOUNTS = 6  # Distinct answers such as "25%". More are measurements.
-_ANSWERS = {"none", "inf", "infinity"}  # Among numbers these are missing, but not among words.
-_TRUTHS = {"true", "false"}
+_LARGE_SHARE = 0.2  # Of cells, past which "None" among counts is taken to mean none.
+_REGION = re.compile(r"[A-Z]{2,4}")
 
 
-def _key(cell: str) -> str:
-    """Return what all the spellings of one answer share."""
-    return " ".join(unicodedata.normalize("NFKC", cell).casefold().split()).removesuffix(".")
+def _marks_that_answer(census: Census, none_is_common: bool) -> list[str]:
+    """Return those of the usual marks for "missing" that are of a piece with a column's answers."""
+    is_text = not census.holds_numbers and len(census.words) > 0
+    lacks_zero = census.holds_codes and "0" not in census.figures
+
+    def is_answer(mark: str) -> bool:
+        if mark.casefold() == "none":
+            return is_text or (none_is_common and lacks_zero)
+        if mark == "NA":  # North America, among EU and AS.
+            are_regions = len(census.words) > 1 and all(map(_REGION.fullmatch, census.words))
+            has_two_letters = all(len(word) == 2 for word in census.words)
+            return are_regions and has_two_letters and not _are_genotypes(census.words)
+        if mark == "-":
+            return "+" in census.words
+        return is_text and mark.casefold() in ("inf", "infinity")
+
+    return list(filter(is_answer, census.marks))
 
 
-def _is_absent(cell: str) -> bool:
-    return is_missing(cell) and cell.casefold() not in _ANSWERS
+def _are_genotypes(words: Collection[str]) -> bool:
+    return any(word[0] == word[1] for word in words)
 
 
-def _holds_text(tally: Counter[str], reading: Reading) -> bool:
+def _with_answering_marks(censuses: dict[int, Census], layout: Layout, reading: Reading) -> None:
+    """Move each mark that is an answer among its column's words."""
+    shares = [
+        sum(n for mark, n in census.marks.items() if mark.casefold() == "none") / census.size
+        for census in censuses.values()
+    ]
+    none_is_common = sum(shares) >= _LARGE_SHARE * sum(share > 0 for share in shares)
+    moved: dict[str, list[str]] = {}
+    for field, census in censuses.items():
+        for mark in _marks_that_answer(census, none_is_common):
+            census.words[mark] = census.marks.pop(mark)
+            moved.setdefault(mark, []).append(layout.name(field))
+    for mark, names in moved.items():
+        reading.notes.append(f"took {mark!r} as an answer in {first_few(names, 5)} (see --missing)")
+
+
+def _holds_ticks(census: Census, reading: Reading) -> bool:
+    """Say whether a column has one answer, and otherwise only empty cells."""
+    answers = set(map(spelling, census.words + census.figures))
+    is_tick = len(answers) == 1 and (len(census.words) > 0 or answers <= {"1", "true"})
+    return is_tick and set(census.marks) == {""} and "" not in reading.missing
+
+
+def _holds_answers(census: Census, everywhere: Counter[str], reading: Reading) -> bool:
     """Tell a column of answers from one of numbers that has a slip in it."""
-    words = [count for cell, count in tally.items() if is_word(cell) and cell != LOST]
-    numbers = [count for cell, count in tally.items() if is_number(cell)]
-    if reading.categories == "text" and sum(map(is_amount, tally)) > _MOST_AMOUNTS:
+    if census.sign:
+        return reading.categories == "all" or len(census.figures) <= _MOST_AMOUNTS
+    if not census.holds_numbers or not census.words:
+        return len(census.words) > 0
+    if not census.holds_codes:
         return False
-    if sum(words) > sum(numbers):
+    if census.words.total() > census.figures.total() or all(map(is_missing, census.words)):
         return True
-    are_codes = len(numbers) <= _MOST_CODES and min(words, default=0) > 1
-    return are_codes and not reading.drop_incomplete
+
+    def is_answer(word: str) -> bool:
+        is_worded = reading.categories == "all" and len(re.findall(r"[^\W\d]", word)) > 2
+        return everywhere[word] > 1 or is_worded
+
+    return not reading.drop_incomplete and all(map(is_answer, census.words))
 
 
-def _spellings(tallies: Collection[Counter[str]], reading: Reading) -> dict[str, str]:
-    """Return the commonest spelling of each answer, whatever its case, spacing and full stop."""
-    spellings: dict[str, str] = {}
-    total = sum(tallies, Counter[str]())
-    cells = sorted(
-        (c for c in total if not _is_absent(c)), key=lambda c: (total[c], c), reverse=True
-    )
-    for cell in cells:
-        spellings.setdefault(_key(cell), " ".join(unicodedata.normalize("NFC", cell).split()))
-    kept_apart = {cell for tally in tallies if _differ_only_in_case(tally) for cell in tally}
-    changed = [c for c in cells if c != spellings[_key(c)] and c not in kept_apart]
-    if merged := [f"{c!r} as {spellings[_key(c)]!r}" for c in changed]:
-        reading.notes.append(f"read {', '.join(merged[:3])}{' and so on' * (len(merged) > 3)}")
-    return spellings
+def _differ_only_in_case(cells: Collection[str]) -> bool:
+    """Say whether a column's answers are short codes, such as AA, Aa and aa."""
+    spellings = set(map(spelling, cells))
+    return len(spellings) == 1 and len(next(iter(cells))) <= 2 and spellings != {"no"}
 
 
-def _spelt(tally: Counter[str], spellings: dict[str, str]) -> dict[str, str]:
-    """Return the answer that each cell gives. In AA, Aa, aa, or in +, -, every mark counts."""
-    spelt = {c: spellings[_key(c)] for c in tally if not _is_absent(c) and c != LOST}
-    if "+" in tally and "-" in tally:
-        return spelt | {"-": "-"}
-    return {cell: cell for cell in spelt} if _differ_only_in_case(tally) else spelt
+def _spelt(tallies: dict[int, Counter[str]], reading: Reading) -> dict[int, Spelt]:
+    """Give each cell the commonest spelling of its answer in any column."""
+    total, commonest = sum(tallies.values(), Counter[str]()), Spelt()
+    for cell in sorted(total, key=lambda cell: (total[cell], cell), reverse=True):
+        commonest.setdefault(spelling(cell), " ".join(unicodedata.normalize("NFC", cell).split()))
+    spelt = {}
+    for field, tally in tallies.items():
+        keeps_case = _differ_only_in_case(tally)
+        spelt[field] = {cell: cell if keeps_case else commonest[spelling(cell)] for cell in tally}
+    changes = {f"{a!r} as {b!r}" for each in spelt.values() for a, b in each.items() if a != b}
+    if changes:
+        reading.notes.append(f"read {first_few(sorted(changes), 3)}")
+    return spelt
 
 
-def _differ_only_in_case(tally: Counter[str]) -> bool:
-    """Say whether a column's answers are short codes that would all be read as one."""
-    cells = [cell for cell in tally if not _is_absent(cell)]
-    return len(set(map(_key, cells))) == 1 and len(cells[0]) <= 2 and _key(cells[0]) != "no"
+def find_answers(
+    tallies: dict[int, Counter[str]], layout: Layout, reading: Reading
+) -> dict[int, Spelt]:
+    """Return the answers of those fields that hold any, given how often each cell occurs."""
+    codes = reading.missing_values()
 
-
-def _note_codes(texts: dict[int, Counter[str]], layout: Layout, reading: Reading) -> None:
-    """Note each column of mostly numbers that its few words have made categorical."""
-    for field, tally in texts.items() if reading.categories == "text" else ():
-        if 2 * sum(count for cell, count in tally.items() if is_number(cell)) > tally.total():
-            word, name = next(filter(is_word, tally)), layout.title(field)
-            reading.notes.append(f"took column {name} as categories, for holding {word!r}")
-
-
-def _refuse_strays(rows: dict[int, list[str]], layout: Layout, picked: list[int]) -> None:
-    """Raise for a second header, or a closing remark, which would pass for answers."""
-    names = [layout.names[field] for field in picked]
-    for line, row in rows.items():
-        if all(names) and row[picked[0]] == names[0] and [row[field] for field in picked] == names:
-            raise ValueError(f"line {line}, column 1: the header is repeated. Remove the line")
-    line, (first, *others) = next(reversed(rows.items()))
-    is_new = sum(row[0] == first for row in rows.values()) == 1
-    if others and not any(others) and is_new and " " in first and len(rows) > 1:
-        raise ValueError(
-            f"line {line}, column 1: {first[:40]!r} looks like a remark. Give --skip-footer 1"
+    def is_mark(cell: str) -> bool:
+        return (
+            cell == LOST or reading.is_missing(cell) or (bool(codes) and parse(cell, ".") in codes)
         )
 
-
-def _are_truths(cells: Iterable[str]) -> bool:
-    return {cell.casefold() for cell in cells if not is_missing(cell)} <= _TRUTHS
-
-
-def read_answers(
-    lines: list[str], numbers: list[int], layout: Layout, picked: list[int], reading: Reading
-) -> tuple[Floats, list[int], list[Labels]]:
-    """Return the values with NaN where missing, each row's line, and each column's labels."""
-    decimal = None
-    if all(f in layout.numeric and not any(map(is_word, layout.cells(f))) for f in picked):
-        decimal = decimal_mark(lines, numbers, layout, picked, reading)
-        if (plain := read_plain(lines, layout, picked, decimal)) is not None:
-            return plain, numbers, [None] * len(picked)
-
-    rows = dict(checked_rows(lines, numbers, layout))
-    _refuse_strays(rows, layout, picked)
-    tallies = {field: Counter(row[field] for row in rows.values()) for field in picked}
-    counted = picked[-1] if reading.frequency else None
-    texts = {
-        f: tally for f, tally in tallies.items() if f != counted and _holds_text(tally, reading)
+    censuses = {field: Census.of(tally, is_mark) for field, tally in tallies.items()}
+    if not reading.missing:
+        _with_answering_marks(censuses, layout, reading)
+    everywhere = sum((census.words for census in censuses.values()), Counter[str]())
+    ticks = [field for field, census in censuses.items() if _holds_ticks(census, reading)]
+    answers = {
+        field: census.words + census.figures
+        for field, census in censuses.items()
+        if field in ticks or _holds_answers(census, everywhere, reading)
     }
-    measured = [field for field in picked if field not in texts]
-    decimal = decimal or decimal_mark(lines, numbers, layout, measured, reading)
-    _note_codes(texts, layout, reading)
-    spellings, marks = _spellings(texts.values(), reading), set[str]()
-    values, labels = np.empty((len(rows), len(picked))), list[Labels]()
-    for column, field in enumerate(picked):
-        codes: dict[str, float | None]
-        if field in texts:
-            spelt = _spelt(tallies[field], spellings)
-            labels.append(answers := tuple(sorted(set(spelt.values()), key=lambda a: (_key(a), a))))
-            places = {answer: place for place, answer in enumerate(answers)}
-            codes = {cell: places[answer] for cell, answer in spelt.items()}
-        else:
-            labels.append((False, True) if _are_truths(tallies[field]) else None)
-            codes = {cell: parse(cell, decimal) for cell in tallies[field]}
-        unread = {cell for cell in tallies[field] if codes.get(cell) is None}
-        if (
-            slips := {c for c in unread if not is_missing(c) or "inf" in c.casefold()}
-        ) and not reading.drop_incomplete:
-            line = next(line for line, row in rows.items() if row[field] in slips)
-            raise not_a_number(rows[line][field], line, field, layout, numbers, decimal)
-        values[:, column] = np.array([codes.get(row[field]) for row in rows.values()], dtype=float)
-        marks |= unread
-
-    kept, is_missed = np.array(list(rows)), np.isnan(values)
-    if reading.drop_incomplete:
-        dropped = kept[is_incomplete := is_missed.any(axis=1)].tolist()
-        reading.note_lines(f"dropped {len(dropped):,} incomplete, on", dropped)
-        return values[~is_incomplete], kept[~is_incomplete].tolist(), labels
-    if marks:
-        listed = ", ".join(repr(mark) if mark else "empty" for mark in sorted(marks))
-        reading.notes.append(f"took {is_missed.sum():,} cells as missing ({listed})")
-    return values, kept.tolist(), labels
+    spelt = _spelt(answers, reading)
+    for field in ticks:
+        spelt[field][""] = UNTICKED
+    if ticks:
+        names = first_few([layout.name(field) for field in ticks], 5)
+        reading.notes.append(f"took the empty cells of {names} as {UNTICKED} (see --missing)")
+    for field in answers:
+        if censuses[field].holds_numbers and (words := censuses[field].words):
+            note = f"took column {layout.title(field)} as categories, for holding {min(words)!r}"
+            reading.notes.append(note)
+    return spelt

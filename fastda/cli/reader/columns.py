@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.ids import is_named_as_id, looks_like_an_id
+from ...data.cells import parse, spelling
+from ...data.ids import is_named_as_id, looks_like_an_id, may_name_an_id
+from ...tables import first_few
 from .layout import Layout
-from .numbers import is_amount, is_missing, is_word, parse
 from .options import Reading
 
 _COUNT_NAME = re.compile(r"counts?|freq(uency)?|n|times", re.IGNORECASE)
@@ -22,13 +23,13 @@ class Choice(NamedTuple):
 
 
 def _listing(layout: Layout) -> str:
-    named = [f"{i} {layout.names[f]}".strip() for i, f in enumerate(layout.fields[:20], 1)]
-    return ", ".join(named) + ", ..." * (len(layout.fields) > 20)
+    named = [f"{i} {layout.names[f]}".strip() for i, f in enumerate(layout.fields, 1)]
+    return first_few(named, 20)
 
 
 def _find(wanted: str, layout: Layout, flag: str = "--column") -> list[int]:
     """Return the fields that a name, a position, a range or a list stands for."""
-    for tidy in (str, lambda name: " ".join(name.casefold().split())):
+    for tidy in (str, spelling, lambda name: spelling(name.lstrip("#%/ ")) or name):
         matches = [field for field in layout.fields if tidy(layout.names[field]) == tidy(wanted)]
         if len(matches) > 1:
             raise ValueError(
@@ -46,16 +47,23 @@ def _find(wanted: str, layout: Layout, flag: str = "--column") -> list[int]:
     raise ValueError(f"it has no column {wanted!r}: {remedy} ({_listing(layout)})")
 
 
+def _find_one(wanted: str | None, layout: Layout, flag: str) -> list[int]:
+    fields = _find(wanted, layout, flag) if wanted else []
+    if len(fields) > 1:
+        raise ValueError(f"{flag} must name one column ({_listing(layout)})")
+    return fields
+
+
 def _is_id(layout: Layout, field: int, reading: Reading) -> bool:
-    name, cells = layout.names[field], [c for c in layout.cells(field) if not is_missing(c)]
-    if sum(map(is_amount, cells)) > len(cells) / 2:
-        return False
-    if sum(map(is_word, cells)) > len(cells) / 2:
+    name, census = layout.names[field], layout.censuses[field]
+    cells = [cell for cell in layout.cells(field) if not reading.is_missing(cell)]
+    if not census.holds_numbers:
         is_long = len(cells) >= _FEWEST_FOR_AN_ID or is_named_as_id(name)
         return is_long and len({cell.casefold() for cell in cells}) > 0.8 * len(cells)
+    not_alone = sum(layout.censuses[f].holds_numbers for f in layout.fields) > 1
     may_count_rows = reading.several and name and field == layout.fields[0]
     could_be_unnamed = not reading.frequency and (may_count_rows or reading.categories == "all")
-    if not (is_named_as_id(name) or could_be_unnamed):
+    if not (is_named_as_id(name) or could_be_unnamed or (may_name_an_id(name) and not_alone)):
         return False
     values = np.array([parse(cell, ".") for cell in cells], dtype=float)
     return looks_like_an_id(name, values, are_measured=reading.categories != "all")
@@ -63,56 +71,68 @@ def _is_id(layout: Layout, field: int, reading: Reading) -> bool:
 
 def _frequency_hint(layout: Layout) -> str:
     """Suggest --frequency if a column has the name of one, and the rest of each row is distinct."""
-    for field in layout.numeric:
+    for field in layout.fields:
         name = layout.names[field]
-        rest = [(*row[:field], *row[field + 1 :]) for row in layout.sample]
-        is_whole = all(map(str.isdigit, layout.cells(field)))
-        if _COUNT_NAME.fullmatch(name) and is_whole and len(set(rest)) == len(rest) > 1:
+        if not (_COUNT_NAME.fullmatch(name) and all(map(str.isdigit, layout.cells(field)))):
+            continue
+        rest = [(*row[:field], *row[field + 1 :]) for row in layout.head]
+        if len(set(rest)) == len(rest) > 1:
             return f"if {name} says how often each row was seen, give --frequency {name}"
     return ""
 
 
-def _obvious(layout: Layout, free: list[int], ids: list[int], reading: Reading) -> list[int]:
-    def note(fields: list[int], reason: str) -> None:
-        if names := [layout.names[f] or str(layout.fields.index(f) + 1) for f in fields]:
-            reading.notes.append(f"left out {', '.join(names)}, for {reason} (see --column)")
+def _reason_to_leave_out(layout: Layout, field: int, reading: Reading) -> str | None:
+    census = layout.censuses[field]
+    if census.holds_numbers:
+        return None
+    if not reading.categories:
+        return "holding no numbers" if not census.figures else "holding mostly text"
+    if census.holds_dates:
+        return "holding dates"
+    return None if census.words else "holding no values"
 
-    usable = [
-        f
-        for f in free
-        if f in layout.numeric or (reading.categories and any(map(is_word, layout.cells(f))))
-    ]
-    ids = [field for field in ids if field in usable and len(free) > 1]
-    picked = [field for field in usable if field not in ids]
-    if len(picked) != 1 and not (picked and reading.several):
+
+def _obvious(layout: Layout, free: list[int], ids: list[int], reading: Reading) -> list[int]:
+    """Return the columns that the model can use, and note why each of the others is left out."""
+    reasons = {field: _reason_to_leave_out(layout, field, reading) for field in free}
+    ids = [field for field in ids if not reasons[field] and len(free) > 1]
+    reasons |= dict.fromkeys(ids, "differing from row to row as an id does")
+    picked = [field for field in free if not reasons[field]]
+    takes_one = not reading.several or reading.last_column is not None
+    plain = [field for field in picked if not layout.censuses[field].sign]
+    if takes_one and len(plain) == 1:
+        reasons |= dict.fromkeys(set(picked) - set(plain), "holding percentages or money")
+        picked = plain
+    if not picked or (takes_one and len(picked) > 1):
+        besides = " besides ids" if ids else ""
         hint = "" if reading.frequency else _frequency_hint(layout)
         raise ValueError(
-            f"it has {len(picked)} columns of numbers{' besides ids' * bool(ids)}: pick one with "
-            f"--column ({_listing(layout)}){', or ' * bool(hint)}{hint}"
+            f"it has {len(picked)} columns of numbers{besides}: pick one with "
+            f"--column ({_listing(layout)}){f', or {hint}' if hint else ''}"
         )
-    note([field for field in free if field not in usable], "holding no numbers")
-    note(ids, "differing from row to row as an id does")
+    for reason in dict.fromkeys(filter(None, reasons.values())):
+        names = ", ".join(layout.name(field) for field in free if reasons[field] == reason)
+        reading.notes.append(f"left out {names}, for {reason} (see --column)")
     return picked
 
 
 def choose(layout: Layout, reading: Reading) -> tuple[Layout, Choice]:
     """Return the choice, and the layout in which row names are a column if they are the values."""
-    counts = _find(reading.frequency, layout, "--frequency") if reading.frequency else []
-    if len(counts) > 1:
-        raise ValueError(f"--frequency must name one column ({_listing(layout)})")
+    counts = _find_one(reading.frequency, layout, "--frequency")
+    last = _find_one(reading.last_column, layout, "--trials or --failures")
     if layout.has_row_names and layout.fields == counts:
-        layout = layout._replace(fields=[0, *counts], numeric=[0, *counts], has_row_names=False)
+        layout = layout._replace(fields=[0, *counts], has_row_names=False)
     if layout.has_row_names:
         reading.notes.append("left out the first column, which holds row names")
-    free = [field for field in layout.fields if field not in counts]
+    free = [field for field in layout.fields if field not in counts + last]
     ids = [field for field in free if _is_id(layout, field, reading)]
     picked = [field for wanted in reading.columns for field in _find(wanted, layout)]
-    if set(picked) & set(counts):
+    if set(picked + last) & set(counts):
         raise ValueError("the --frequency column cannot also be a --column")
     picked = picked or _obvious(layout, free, ids, reading)
     if not counts and (hint := _frequency_hint(layout)):
         reading.notes.append(hint)
     ids = sorted(set(ids) - set(picked), key=lambda f: (not is_named_as_id(layout.names[f]), f))
     named = [field for field in ids if is_named_as_id(layout.names[field])]
-    naming = named + [0] * layout.has_row_names + ids
-    return layout, Choice(picked + counts, naming[0] if naming else None)
+    naming = named or ([0] if layout.has_row_names else ids)
+    return layout, Choice(picked + last + counts, naming[0] if naming else None)

@@ -1,98 +1,105 @@
-"""Splitting lines into cells."""
+"""The delimiter: whichever cuts the records most evenly, with the space last."""
 
-import csv
 import statistics
-from collections.abc import Iterable, Iterator
 
-from .numbers import is_number, is_word
+from ...data.cells import is_figure, is_number, is_word
+from . import roles
 from .options import Reading
+from .records import NO_DELIMITER, SAMPLE, Cells, Records, parse
 
-NO_DELIMITER = "\x1f"
-SAMPLE = 300  # Lines, from which a table's layout is worked out.
-
-_DELIMITERS = {"\t": "tab", ";": ";", "|": "|", ",": ",", " ": "space"}
-
-
-def split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row's stripped cells, with the index of the line on which it starts."""
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    reader, index = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
-    try:
-        for row in reader:
-            yield index, [cell.strip() for cell in row]
-            index = reader.line_num
-    except csv.Error as error:
-        raise ValueError(
-            f"a quotation mark is never closed, or a cell is too long ({error})"
-        ) from error
+_NAMES = {"\t": "tab", ";": ";", "|": "|", ",": ",", " ": "space"}  # In order of preference.
+_MOST_TITLES = 30  # Records. Those that follow, or else the later half, are surely the table's.
+_LONGEST_HEAD = 4 * 10**6  # Characters.
 
 
-def rows_of(lines: list[str], delimiter: str) -> list[list[str]]:
-    """Return each row's stripped cells."""
-    return [row for _, row in split(lines, delimiter)]
+class _Trial:
+    """The first records, as one delimiter cuts them."""
+
+    def __init__(self, head: str, first_line: int, delimiter: str) -> None:
+        self.records: Records = roles.sample_of(parse(head, first_line, delimiter).records)
+        self.rows = self.records.cells()
+        self.start = min(len(self.rows) // 2, _MOST_TITLES)
+        self.body = self.rows[self.start :]
+        self.width = statistics.mode(map(len, reversed(self.body))) if self.body else 1
+
+    def _is_cut(self, row: Cells) -> bool:
+        """A line of prose is cut by spaces too, so those must give the table's own width."""
+        if self.records.delimiter == " ":
+            return len(row) == self.width > 1
+        return len(row) > 1
+
+    @property
+    def evenness(self) -> float:
+        """The share of records that are cut, counting those above the body as far as they run on.
+
+        So the header has a say, and a title has none.
+        """
+        top = self.start
+        while top and self._is_cut(self.rows[top - 1]):
+            top -= 1
+        return sum(map(self._is_cut, self.rows[top:])) / len(self.rows)
+
+    def cuts_the_body(self, reads_answers: bool) -> bool:
+        """Say whether most rows are cut, and into cells that the model could use."""
+        cut = [row for row in self.body if self._is_cut(row)]
+        has_figures = any(is_figure(cell) for row in cut for cell in row)
+        if self.records.delimiter == " " and reads_answers and self.has_words:
+            return len(cut) == len(self.body) and (has_figures or self.evenness == 1)
+        if 2 * len(cut) >= len(self.body) > 0:
+            return has_figures or reads_answers
+        # Most rows may leave out their empty last cells, if a few have the header's width.
+        whole = [row for row in self.rows[1:] if len(row) == len(self.rows[0]) > 1]
+        return self.records.delimiter != " " and any(is_figure(row[0]) for row in whole)
+
+    @property
+    def has_words(self) -> bool:
+        """Whether most rows of the body hold a word."""
+        return 2 * sum(any(map(is_word, row)) for row in self.body) > len(self.body)
 
 
-def _by_numbers(lines: list[str], numbers: list[int], reading: Reading) -> str:
-    """Choose the delimiter that leaves the most text in cells that are numbers."""
+def _could_be_within_numbers(trial: _Trial, other: str) -> list[int]:
+    """Return the rows in which the delimiter could lie within numbers, if nearly all are such."""
+    mark = trial.records.delimiter
+    rows = [text.split() if other == " " else [text.strip()] for text in trial.records.texts]
+    cut = [i for i, row in enumerate(trial.rows) if len(row) > 1]
+    within = [i for i in cut if all(is_number(cell) for cell in rows[i] if mark in cell)]
+    in_body = [[i for i in each if i >= trial.start] for each in (within, cut)]
+    return within if len(in_body[0]) >= 0.8 * len(in_body[1]) else []
 
-    def score(delimiter: str) -> int:
-        cells = (cell for row in rows_of(body, delimiter) if len(row) > 1 for cell in row)
-        return sum(len(cell) for cell in cells if is_number(cell) and cell.strip(delimiter) == cell)
 
-    body = lines[min(len(lines) // 2, 30) :]
-    best = max(_DELIMITERS, key=score)
-    whole = [is_number(line.strip().strip('"')) for line in lines]
-    alone = sum(len(line) for line, number in zip(body, whole[-len(body) :], strict=True) if number)
-    if score(best) == 0 or (alone > score(best) and reading.decimal == "," == best):
-        return NO_DELIMITER
-    if alone < score(best) or sum(whole[-len(body) :]) < 0.8 * len(body):
-        return best
-
-    # Every line is both one number and several, as 9,172 is.
-    first = whole.index(True)
-    widths = {
-        len(row) for row in rows_of([line for line, n in zip(lines, whole, strict=True) if n], best)
-    }
-    if len(widths) > 1:
-        return NO_DELIMITER
-    above = rows_of(lines[first - 1 : first], best)[0] if first else []
-    if len(above) in widths or (reading.several and not above):
-        return best
-    if above or reading.decimal:
-        return NO_DELIMITER
-    if any(column.isdigit() and int(column) > 1 for column in reading.columns):
-        return best
+def _settled(trial: _Trial, other: str, rows: list[int], reading: Reading) -> str:
+    """Decide whether lines such as 9,172 hold one number or several, or else refuse them."""
+    mark, first = trial.records.delimiter, rows[0]
+    widths = {len(trial.rows[i]) for i in rows}
+    has_uncut_numbers = any(len(row) == 1 and is_number(row[0]) for row in trial.body)
+    if len(widths) > 1 or has_uncut_numbers or reading.decimal == mark:
+        return other
+    if first:  # The header has as many names as there are columns.
+        return mark if len(trial.rows[first - 1]) in widths else other
+    if reading.several or any(name.isdigit() and int(name) > 1 for name in reading.columns):
+        return mark if other == NO_DELIMITER else other
+    if reading.decimal:
+        return other
     raise ValueError(
-        f"line {numbers[first]}, column 1: {lines[first].strip()!r} "
-        "could be one number or several. "
-        "Give --decimal , or --decimal . for one number, or --delimiter "
-        f"{_DELIMITERS[best]} for several"
+        f"line {trial.records.lines[first]}, column 1: {trial.records.texts[first].strip()!r} "
+        "could be one number or several. Give --decimal , or --decimal . for one number, or "
+        f"--delimiter {_NAMES[mark]} for several"
     )
 
 
-def _by_shape(lines: list[str]) -> str | None:
-    """Choose the delimiter that gives the most rows one width, if it leaves words in the cells."""
-
-    def score(delimiter: str) -> float:
-        try:
-            widths = [len(row) for row in rows_of(lines, delimiter)]
-        except ValueError:
-            return 0.0
-        width = statistics.mode(reversed(widths))
-        return widths.count(width) / len(widths) * (width > 1)
-
-    best = max("\t;|,", key=score)
-    if score(best) < 0.5:
-        best = " " if score(" ") == 1 else NO_DELIMITER
-    cells = [cell for row in rows_of(lines[len(lines) // 2 :], best) for cell in row]
-    words = [cell for cell in cells if is_word(cell)]
-    is_unsplit = best == NO_DELIMITER and all(any(map(is_number, word.split())) for word in words)
-    return best if words and not is_unsplit else None
-
-
-def find_delimiter(lines: list[str], numbers: list[int], reading: Reading) -> str:
-    """Return the delimiter of lines that have these numbers."""
-    lines = lines[:SAMPLE]
-    found = reading.delimiter or (_by_shape(lines) if reading.categories else None)
-    return found or _by_numbers(lines, numbers, reading)
+def find_delimiter(text: str, first_line: int, reading: Reading) -> str:
+    """Return the delimiter of a text that starts on the given line."""
+    head = "\n".join(text[:_LONGEST_HEAD].split("\n", 4 * SAMPLE)[: 4 * SAMPLE])
+    trials = {mark: _Trial(head, first_line, mark) for mark in _NAMES if mark in head}
+    usable = {m: t for m, t in trials.items() if t.cuts_the_body(bool(reading.categories))}
+    if not usable:
+        return NO_DELIMITER
+    best = max(usable, key=lambda mark: usable[mark].evenness)
+    if " " in usable and usable[best].has_words and not usable[" "].has_words:
+        best = " "  # As in 1,5 2,5, or where tabs and spaces are mixed.
+    if best in ", ":
+        others = [NO_DELIMITER, " "] if best == "," and " " in usable else [NO_DELIMITER]
+        for other in others:
+            if rows := _could_be_within_numbers(usable[best], other):
+                return _settled(usable[best], other, rows, reading)
+    return best

@@ -1,165 +1,167 @@
-"""Where a table's data begin, and which line above them names the columns."""
+"""Where a table's rows begin, and which record above them names the columns."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
 
-from .delimiter import rows_of
-from .numbers import is_missing, is_number, is_word, parse, shape
+from ...data.cells import is_figure, is_missing, parse, spelling
+from .options import Reading
+from .pattern import Pattern, template
+from .records import Cells, split
 
-Records = Sequence[list[str]]
-
-_SLIP = re.compile(r"[-+<>~$]?[\d.,]+\S?\d*|[a-z.]+ [-+]?\d+[.,]\d+")  # 9.1x, <5, about 9.2
-_RARE = 0.2  # A row that makes up more of a table than this is a pattern of answers.
+_RARE = 0.2  # A record that makes up more of a table than this is a pattern of answers.
 _YEAR = re.compile(r"(1[89]|2[01])\d\d")
+_FEWEST_VOTES, _FEWEST_ROWS = 3, 10  # With fewer, a row of answers could be all new by chance.
 
 
-def first_with_numbers(rows: Records, width: int, numeric: list[int]) -> int:
-    """Find where the data start, counting a row with a slip in it as data, not as a header."""
-
-    def cells(row: list[str]) -> list[str]:
-        return [row[i] for i in numeric if i < len(row)]
-
-    def has_numbers(row: list[str]) -> bool:
-        if len(row) != width and not all(map(is_number, row)):
-            return sum(map(is_number, row)) > max(len(row), width) / 2
-        return any(map(is_number, cells(row)))
-
-    def has_slips(row: list[str]) -> bool:
-        return len(row) == width and all(_SLIP.fullmatch(c) or is_missing(c) for c in cells(row))
-
-    def has_names(row: list[str]) -> bool:  # As in: site, 2023, total
-        return any(c[:1].isalpha() and is_word(c) and not _SLIP.fullmatch(c) for c in cells(row))
-
-    first = next(i for i, row in enumerate(rows) if has_numbers(row))
-    is_under_a_header = first and sum(map(bool, rows[first - 1])) >= max(width - 1, 2)
-    if has_names(rows[first]) and not is_under_a_header and rows[first + 1 :]:
-        return first + 1
-    while first and has_slips(rows[first - 1]):
-        first -= 1
-    return first
+def _could_be_header(pattern: Pattern, place: int) -> bool:
+    row = pattern.rows[place]
+    names = sum(map(bool, row))
+    is_filled = names >= max(pattern.width - 1, 2) or (names == pattern.width - 1 and not row[0])
+    return pattern.width == 1 or (is_filled and not pattern.is_prose(pattern.records.texts[place]))
 
 
-def first_with_answers(rows: Records, numbers: list[int], width: int) -> int:
-    """Find where a table of text starts: answers recur in their columns, and names do not."""
-    full = [
-        i
-        for i, row in enumerate(rows)
-        if len(row) >= width - 1 and sum(map(bool, row)) > (width > 1)
-    ]
-    body = [rows[i] for i in full if len(rows[i]) == width]
-    tallies = [Counter(row[c].casefold() for row in body if row[c]) for c in range(width)]
-    numeric = [
-        c
-        for c, tally in enumerate(tallies)
-        if sum(map(is_number, tally.elements())) > tally.total() / 2
-    ]
-    recurring = [
-        c
-        for c, tally in enumerate(tallies)
-        if max(tally.values(), default=0) > 1 and c not in numeric
-    ]
-
-    def votes(row: list[str]) -> list[bool]:
-        """For each telling cell, whether it is like those below."""
-        if len(row) != width:
-            return []
-        by_words = [tallies[c][row[c].casefold()] > 1 for c in recurring if not is_missing(row[c])]
-        return by_words + [is_number(row[c]) for c in numeric if not is_missing(row[c])]
-
-    if width == 1:  # A title is like a header, so all the lines that never recur could be either.
-        return 0 if any(votes(rows[0])) else 1
-    if not full:
-        return 1
-    start = full[0]
-    if len(rows[start]) < width and rows[start + 1 :] and not any(votes(rows[start + 1]) or [True]):
-        start += 1  # A title that holds the delimiter.
-    if not any(found := votes(rows[start])):
-        below = votes(rows[start + 1]) if len(body) > 10 else []
-        return start + 1 + (len(below) > 2 and not any(below))  # Questions under the names.
-    # Files joined end to end repeat their header, whose words then recur in its copies alone.
-    first, copies = rows[start], body.count(rows[start])
-    is_apart = all(
-        tally[cell.casefold()] == copies for tally, cell in zip(tallies, first, strict=True)
-    )
-    if is_apart and any(is_word(first[c]) for c in numeric):
-        return start + 1
-    if not all(found) or (is_apart and copies < _RARE * len(body)):
-        raise doubt(rows, start, numbers)
-    return start
+def _is_row_below_header(pattern: Pattern, place: int) -> bool:
+    """Tell a row from a further heading, of units or questions, which has no cell like a row's."""
+    row = pattern.rows[place]
+    votes = pattern.votes(row, place)
+    if not votes or any(votes.values()):
+        return True
+    is_beyond_chance = len(votes) >= _FEWEST_VOTES and len(pattern.rows) > _FEWEST_ROWS
+    asks = all(row[c].endswith(("?", "}")) for c in votes)
+    return not (is_beyond_chance or asks or any(c in pattern.numeric for c in votes))
 
 
-def doubt(rows: Records, first: int, numbers: list[int]) -> ValueError:
-    """Return the error for a row that could be the header."""
-    skip = f" with --skip {numbers[first] - 1}" * (first > 0)
-    return ValueError(
-        f"line {numbers[first]}, column 1: {' '.join(rows[first])[:30]!r} could be the columns' "
-        f"names or data. Give --header or --no-header{skip}"
-    )
-
-
-def is_numbered(row: list[str], below: Records) -> bool:
-    """Recognise the header 0, 1, 2 that pandas writes over its index and columns without names."""
-    return (
-        bool(row[1:] and below)
-        and row == ["", *map(str, range(len(row) - 1))]
-        and below[0][0] == "0"
-    )
-
-
-def may_be_names(row: list[str], below: Records, numeric: list[int]) -> bool:
+def _numbers_may_be_names(pattern: Pattern, place: int) -> bool:
     """Say whether a first row of numbers is so unlike the rest that it could be a header."""
-    if not (below := [cells for cells in below if len(cells) == len(row)]):
-        return False
-    if row == list(map(str, range(len(row)))):
+    row = pattern.rows[place]
+    below = [cells for cells in pattern.rows[place + 1 :] if len(cells) == len(row)]
+    numeric = [c for c in pattern.numeric if c < len(row)]
+    if below and row == list(map(str, range(len(row)))):
         return not any(cell.isdigit() for cells in below for cell in cells)
+    if len(below) < 3:
+        return False
+
+    def value(cell: str) -> float | None:
+        return parse(cell, ".") or parse(cell, ",")
 
     def stands_out(c: int) -> bool:
-        values = [v for cells in below if (v := parse(cells[c], ".") or parse(cells[c], ","))] or [
-            0
-        ]
-        value = parse(row[c], ".") or parse(row[c], ",") or 0
-        return abs(value - (min(values) + max(values)) / 2) > 1.5 * (max(values) - min(values))
+        if row[c].isdigit() and not any(cells[c].isdigit() for cells in below):
+            return True
+        values = [found for cells in below if (found := value(cells[c]))] or [0]
+        middle, spread = (min(values) + max(values)) / 2, max(values) - min(values)
+        return abs((value(row[c]) or 0) - middle) > 1.5 * spread
 
-    def is_unlike(c: int) -> bool:
-        return row[c].isdigit() and not any(cells[c].isdigit() for cells in below)
+    def shape(cell: str) -> str:
+        return re.sub(r"[^\W\d]+", "a", template(cell))
 
-    has_year = any(_YEAR.fullmatch(row[c]) and (stands_out(c) or is_unlike(c)) for c in numeric)
-    if len(below) > 2 and has_year:
+    if any(_YEAR.fullmatch(row[c]) and stands_out(c) for c in numeric):
         return True
     texts = [c for c in range(len(row)) if c not in numeric]
     has_odd_text = any(shape(row[c]) not in {shape(cells[c]) for cells in below} for c in texts)
-    return len(below) > 2 and has_odd_text and all(stands_out(c) or is_unlike(c) for c in numeric)
+    return has_odd_text and all(map(stands_out, numeric))
 
 
-def names_in(line: str, delimiter: str, width: int) -> list[str] | None:
-    """Return a header line's names, with an empty one for row names that have no heading."""
+def _answers_may_be_names(pattern: Pattern, place: int) -> bool:
+    """Files joined end to end repeat their header, whose words then recur in its copies alone."""
+    row = pattern.rows[place]
+    others = [cells for cells in pattern.rows if cells != row and len(cells) == len(row)]
+    is_apart = all(spelling(a) != spelling(b) for r in others for a, b in zip(row, r, strict=True))
+    return is_apart and len(row) > 1 and pattern.rows.count(row) < _RARE * len(pattern.rows)
+
+
+def _names_its_ticks(pattern: Pattern, place: int) -> bool:
+    """Recognise a header over boxes that are ticked with their own column's name."""
+    row = pattern.rows[place]
+    below = [cell for cells in pattern.rows[place + 1 :] for cell in zip(row, cells, strict=False)]
+    return len(set(row) - {""}) == len(row) > 1 and all(cell in ("", name) for name, cell in below)
+
+
+def _is_numbered(pattern: Pattern, place: int) -> bool:
+    """Recognise the header 0, 1, 2 that pandas writes over its index and columns without names."""
+    row, below = pattern.rows[place], pattern.rows[place + 1 :]
+    counts_columns = len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]
+    return counts_columns and len(below) > 0 and below[0][0] == "0"
+
+
+def _is_top_row(pattern: Pattern, place: int) -> bool:
+    """Say whether a record with no header above it is a row, or refuse it if that is in doubt."""
+    row, is_last = pattern.rows[place], place + 1 == len(pattern.rows)
+    votes = pattern.votes(row, place, is_below_header=False)
+    of_numbers = [vote for c, vote in votes.items() if c in pattern.numeric]
+    if not (votes if pattern.is_text else of_numbers):  # With no value, it goes with the next.
+        is_empty = not pattern.is_text or all(map(is_missing, row))
+        return is_empty and not is_last and _is_row(pattern, place + 1, may_have_header=False)
+    if not any(votes.values()) or _is_numbered(pattern, place) or _names_its_ticks(pattern, place):
+        return False
+    if not all(of_numbers):
+        return is_last
+    if pattern.is_text:
+        is_in_doubt = not all(votes.values()) or _answers_may_be_names(pattern, place)
+    else:
+        is_in_doubt = _numbers_may_be_names(pattern, place)
+    if is_in_doubt:
+        line = pattern.records.lines[place]
+        skip = f" with --skip {line - 1}" if place else ""
+        raise ValueError(
+            f"line {line}, column 1: {' '.join(row)[:30]!r} could be the columns' names or data. "
+            f"Give --header or --no-header{skip}"
+        )
+    return True
+
+
+def _is_row(pattern: Pattern, place: int, may_have_header: bool = True) -> bool:
+    row = pattern.rows[place]
+    is_below_header = may_have_header and place > 0 and _could_be_header(pattern, place - 1)
+    if not pattern.has_width(row):  # A title, unless it is a row with cells lost or gained.
+        figures = sum(map(is_figure, row))
+        if figures == len(row) or 2 * figures > max(len(row), pattern.width):
+            return True
+        votes = list(pattern.votes(row, place).values())
+        return is_below_header and pattern.is_text and len(votes) > 0 and all(votes)
+    return _is_row_below_header(pattern, place) if is_below_header else _is_top_row(pattern, place)
+
+
+def first_row(pattern: Pattern) -> int:
+    """Return the place of the first row, or else the number of records."""
+    places = range(len(pattern.rows))
+    return next((place for place in places if _is_row(pattern, place)), len(places))
+
+
+def names_in(text: str, pattern: Pattern) -> Cells | None:
+    """Return a heading's names, if it has one for each column, or for all but the row names."""
+    delimiter, width = pattern.records.delimiter, pattern.width
     if width == 1:
-        return [line.strip().strip('"')]
-    names = rows_of([line], delimiter)[0]
+        return [text.strip().strip('"')]
+    names = split([text], delimiter)[0]
     if delimiter == " " and len(names) > width:
-        names = re.split(r"\s{2,}|\t", line.strip())
+        names = re.split(r"\s{2,}|\t", text.strip())
     while len(names) > width and not names[-1]:
         names.pop()
-    return names if len(names) in (width, width - 1) else None
+    expected = max(width // 2, 2) if pattern.is_text else len(pattern.numeric)
+    is_filled = sum(map(bool, names)) >= expected - 1
+    return names if len(names) in (width, width - 1) and is_filled else None
 
 
-def find_header(
-    above: list[str], delimiter: str, width: int, least: int
-) -> tuple[int, list[str]] | None:
-    """Pick the header from the lines above the data: the last, unless that holds units."""
-    found = [
-        (i, names) for i, line in enumerate(above) if (names := names_in(line, delimiter, width))
-    ]
-    found = [
-        (i, names) for i, names in found if sum(map(bool, names)) >= least and i >= len(above) - 2
-    ]
-    if (
-        len(found) == 2
-        and width > 1
-        and delimiter != " "
-        and len(found[0][1]) == width
-        and all(found[0][1][1:])
-    ):
-        return found[0]
-    return found[-1] if found else None
+def has_names(names: Cells, reading: Reading) -> bool:
+    """Say whether a heading holds the columns that the flags name, if they name any."""
+    own = {spelling(name.lstrip("#%/ ")) for name in names}
+    asked = [spelling(name.lstrip("#%/ ")) for name in reading.names_asked_for]
+    return len(asked) > 0 and all(name in own or own >= set(name.split(",")) for name in asked)
+
+
+def find_header(pattern: Pattern, first: int, reading: Reading) -> tuple[int, Cells] | None:
+    """Return the header's place and names: the top of the headings that lie right on the rows."""
+    records = pattern.records
+    found = {i: names for i in range(first) if (names := names_in(records.texts[i], pattern))}
+    place = max(found, default=first - 3)
+    if place < first - 2:
+        return None
+    shows_width = pattern.is_text or (pattern.width > 1 and records.delimiter != " ")
+    while shows_width and place - 1 in found:
+        names, text = found[place - 1], records.texts[place - 1]
+        is_adjacent = records.lines[place - 1] + text.count("\n") + 1 == records.lines[place]
+        is_full = len(names) == pattern.width and all(names[1:])
+        if not (is_adjacent and is_full) or pattern.is_prose(text):
+            break
+        place -= 1
+    place = next((i for i in (place, *found) if has_names(found[i], reading)), place)
+    return place, found[place]

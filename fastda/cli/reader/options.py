@@ -1,15 +1,23 @@
 """What the user has said about a file, and what the reader says back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+
+from ...data import cells
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The reader's flags. Whatever is None is found from the file, and noted in ``notes``."""
+    """The reader's flags. Whatever is None is found from the file, and noted.
+
+    ``notes`` is the ledger: every line, column and cell is either used as it stands, or is in it.
+    """
 
     columns: tuple[str, ...] = ()
     several: bool = False  # Whether the model can use more than one column.
     categories: str = ""  # Which columns hold categories: "all", those of "text", or none.
+    last_column: str | None = None  # One that follows the others, as a binomial's trials do.
     frequency: str | None = None
     wants_ids: bool = False
     delimiter: str | None = None
@@ -19,10 +27,30 @@ class Reading:
     sheet: str | None = None
     skip: int = 0
     skip_footer: int | None = None
+    missing: Sequence[str] = ()
     drop_incomplete: bool = False
     notes: list[str] = field(default_factory=list)
 
-    def note_lines(self, what: str, numbers: list[int]) -> None:
+    @property
+    def names_asked_for(self) -> list[str]:
+        """Every column that a flag names, other than by its position."""
+        asked = (*self.columns, self.last_column, self.frequency)
+        return [name for name in asked if name and not name.strip("-,").replace("-", "").isdigit()]
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        return {"", *map(cells.spelling, self.missing)}
+
+    def is_missing(self, cell: str) -> bool:
+        """Say whether a cell is empty or a mark: one that was given, or else a usual one."""
+        return cells.spelling(cell) in self._marks if self.missing else cells.is_missing(cell)
+
+    def missing_values(self, decimal: str = ".") -> list[float]:
+        """Return the marks that are numbers, which match however a cell writes them."""
+        values = (cells.parse(mark, decimal if "," in mark else ".") for mark in self.missing)
+        return [value for value in values if value is not None]
+
+    def note_lines(self, what: str, numbers: Sequence[int]) -> None:
         """Note what was done with these lines, if there are any."""
         if numbers:
             more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""

@@ -6,22 +6,26 @@ import io
 import re
 import sys
 import zlib
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats
-from ...data.table import Labels, Table, coded
-from . import footer
-from .answers import read_answers
-from .cells import checked_rows, read_numbers
+from ...collector import no_garbage_collection
+from ...data.census import Census
+from ...data.table import Table, coded
+from . import summaries
 from .columns import choose
-from .delimiter import SAMPLE
-from .layout import Layout, find_layout, with_late_columns
-from .lines import content
+from .delimiter import find_delimiter
+from .layout import Layout, find_layout
+from .numbers import Readout, padded_cells
 from .options import Reading
-from .text import text_lines
+from .records import SAMPLE, Records, parse
+from .roles import find_body
+from .text import decoded
+from .values import Values, accounted_for, read_values
 from .workbook import read_sheet
 
 
@@ -35,47 +39,35 @@ class Input(NamedTuple):
     ids: list[str] | None = None  # The name of a column of ids, and then each row's.
 
 
-def _rows(
-    values: Floats,
-    labels: list[Labels],
-    lines: list[int],
-    layout: Layout,
-    fields: list[int],
-    reading: Reading,
-) -> Input:
+def _named(read: Values, layout: Layout, fields: list[int], reading: Reading) -> Input:
     """Name the columns, and set the frequency apart."""
-    width = len(fields) - bool(reading.frequency)
-    names = [layout.names[field] or str(layout.fields.index(field) + 1) for field in fields[:width]]
+    width = len(fields) - 1 if reading.frequency else len(fields)
+    names = [layout.name(field) for field in fields[:width]]
     names = [f"{name} ({c + 1})" if name in names[:c] else name for c, name in enumerate(names)]
-    table = Table(
-        np.ascontiguousarray(values[:, :width]), tuple(names), tuple(labels[:width]), is_vetted=True
-    )
-    return Input(table, values[:, width] if reading.frequency else None, lines, fields)
+    values = np.ascontiguousarray(read.values[:, :width])
+    table = Table(values, tuple(names), tuple(read.labels[:width]), is_vetted=True)
+    frequency = read.values[:, width] if reading.frequency else None
+    return Input(table, frequency, list(read.rows.lines), fields)
 
 
-def _from_lines(lines: list[str], reading: Reading) -> Input:
-    if hint := re.fullmatch(r'"?sep=(.)"?', lines[0]):
-        delimiter = reading.delimiter or hint[1]
-        reading = dataclasses.replace(reading, delimiter=delimiter, skip=max(reading.skip, 1))
-    last = len(lines)
-    lines, numbers, comment = content(lines, reading)
-    layout = find_layout(lines, numbers, comment, reading)
-    lines, numbers = lines[layout.start :], numbers[layout.start :]
-    footer.refuse_labelled(lines, numbers, last, layout, reading)
-    layout = with_late_columns(layout, lines) if reading.categories else layout
-    layout, (fields, id_field) = choose(layout, reading)
-    if reading.categories:
-        values, kept, labels = read_answers(lines, numbers, layout, fields, reading)
-    else:
-        values, kept = read_numbers(lines, numbers, layout, fields, reading)
-        labels = [None] * len(fields)
-    if reading.skip_footer is None and not any(labels):
-        footer.refuse_sums(values, kept, last)
-    rows = _rows(values, labels, kept, layout, fields, reading)
+def _from_text(text: str, reading: Reading) -> Input:
+    skip, delimiter, last = reading.skip, reading.delimiter, text.count("\n") + 1
+    if hint := re.match(r'"?sep=(.)"?(\n|\Z)', text):
+        skip, delimiter = max(skip, 1), delimiter or hint[1]
+    if skip or reading.skip_footer:
+        text = "\n".join(text.split("\n")[skip : max(last - (reading.skip_footer or 0), 0)])
+    delimiter = delimiter or find_delimiter(text, skip + 1, reading)
+    body = find_body(parse(text, skip + 1, delimiter), reading)
+    summaries.refuse_labelled_footer(body.rows, last, reading)
+    layout, (fields, id_field) = choose(find_layout(body, reading), reading)
+    has_text = any(census.words for census in layout.censuses)
+    read = read_values(body, layout, fields, reading)
+    read = summaries.without_summaries(read, has_text, last, reading)
+    found = _named(read, layout, fields, reading)
     if id_field is None or not reading.wants_ids:
-        return rows
-    ids = {line: row[id_field] for line, row in checked_rows(lines, numbers, layout)}
-    return rows._replace(ids=[layout.names[id_field] or "id", *(ids[line] for line in kept)])
+        return found
+    ids = [row[id_field] for row in padded_cells(read.rows, layout, set())]
+    return found._replace(ids=[layout.names[id_field] or "id", *ids])
 
 
 def _from_workbook(raw: bytes, reading: Reading) -> Input:
@@ -83,7 +75,7 @@ def _from_workbook(raw: bytes, reading: Reading) -> Input:
     in_reach = range(reading.skip + 1, len(lines) - (reading.skip_footer or 0) + 1)
     uncomputed = [(line, field) for line, field in uncomputed if line in in_reach]
     try:
-        rows = _from_lines(lines, dataclasses.replace(reading, delimiter="\t"))
+        rows = _from_text("\n".join(lines), dataclasses.replace(reading, delimiter="\t"))
         uncomputed = [u for u in uncomputed if u[1] in rows.fields or not reading.columns]
         if not uncomputed:
             return rows
@@ -101,39 +93,34 @@ def _from_npy(raw: bytes, reading: Reading) -> Input:
     array = np.load(io.BytesIO(raw), allow_pickle=False)
     if array.ndim not in ((1,) if array.dtype.names else (1, 2)) or not array.size:
         raise ValueError(f"it holds an array of shape {array.shape}, not a table")
-    names = list(array.dtype.names or [""] * array[0].size)
-    columns = (
-        [array[name] for name in names]
-        if array.dtype.names
-        else list(array.reshape(len(array), -1).T)
-    )
-    every, kinds = list(range(len(names))), "biufUS" if reading.categories else "biuf"
-    usable = [c for c in every if columns[c].dtype.kind in kinds and columns[c].ndim == 1]
-    sample = [list(map(str, row)) for row in zip(*(c[:SAMPLE] for c in columns), strict=True)]
-    layout, (fields, _) = choose(Layout("", 0, names, every, usable, False, sample), reading)
-    if not set(fields) <= set(usable):
+    if array.dtype.names:
+        names, columns = list(array.dtype.names), [array[name] for name in array.dtype.names]
+    else:
+        names, columns = [""] * array[0].size, list(array.reshape(len(array), -1).T)
+    head = [list(map(str, row)) for row in zip(*(c[:SAMPLE] for c in columns), strict=True)]
+    censuses = [Census.of(Counter(cells)) for cells in zip(*head, strict=True)]
+    for column, census in zip(columns, censuses, strict=True):
+        if column.dtype.kind not in "biuf":  # Text stays text, even if it spells numbers.
+            census.words.update(census.figures)
+            census.figures.clear()
+    layout = Layout(names, censuses, list(range(len(names))), False, head)
+    layout, (fields, _) = choose(layout, reading)
+    kinds = "biufUS" if reading.categories else "biuf"
+    if any(columns[f].dtype.kind not in kinds or columns[f].ndim > 1 for f in fields):
         raise ValueError("a column that was picked does not hold real numbers: see --column")
-    read = [coded(columns[field]) for field in fields]
-    values = np.column_stack([v for v, _ in read]).astype(float)
-    lines = np.arange(1, len(array) + 1)
-    keeps_missing = reading.categories and not reading.drop_incomplete
-    is_bad = np.isinf(values) if keeps_missing else ~np.isfinite(values)
-    if is_bad.any() and not reading.drop_incomplete:
-        row, column = np.argwhere(is_bad)[0]
-        raise ValueError(
-            f"line {row + 1}, column {fields[column] + 1}: the value is {values[row, column]}. "
-            "Give --drop-incomplete to leave out such rows"
-        )
-    is_kept = ~is_bad.any(axis=1)
-    reading.note_lines(f"dropped {(~is_kept).sum():,} incomplete, on", lines[~is_kept].tolist())
-    return _rows(
-        values[is_kept],
-        [labels for _, labels in read],
-        lines[is_kept].tolist(),
-        layout,
-        fields,
-        reading,
-    )
+    each, labels = zip(*(coded(columns[field]) for field in fields), strict=True)
+    values = np.column_stack(each)
+    for c, answers in enumerate(labels):
+        marked = [i for i, answer in enumerate(answers or ()) if answer in reading.missing]
+        values[np.isin(values[:, c], marked), c] = np.nan
+    unread = {
+        (row, c): str(values[row, c]) for row, c in np.argwhere(~np.isfinite(values)).tolist()
+    }
+    unread = {place: "" if cell == "nan" else cell for place, cell in unread.items()}
+    rows = Records([""] * len(array), range(1, len(array) + 1), "")
+    titles = [layout.title(field) for field in fields]
+    read = accounted_for(Readout(values, unread), list(labels), rows, titles, reading)
+    return _named(read, layout, fields, reading)
 
 
 def read_table(source: str, reading: Reading) -> Input:
@@ -145,7 +132,8 @@ def read_table(source: str, reading: Reading) -> Input:
             return _from_npy(raw, reading)
         if raw.startswith(b"PK\x03\x04"):
             return _from_workbook(raw, reading)
-        return _from_lines(text_lines(raw, reading), reading)
+        with no_garbage_collection():
+            return _from_text(decoded(raw, reading), reading)
     except (OSError, ValueError, EOFError, zlib.error) as error:
         name = "standard input" if source == "-" else source
         raise ValueError(

@@ -1,4 +1,4 @@
-"""From a file's bytes to its lines of text."""
+"""From a file's bytes to its text."""
 
 import codecs
 import re
@@ -37,8 +37,8 @@ def _encoding(raw: bytes, reading: Reading) -> str:
     return "utf-8"
 
 
-def text_lines(raw: bytes, reading: Reading) -> list[str]:
-    """Decode a text file and split it, whatever its line endings."""
+def decoded(raw: bytes, reading: Reading) -> str:
+    """Return a file's text, with one kind of line ending and none at its end."""
     encoding = reading.encoding or _encoding(raw, reading)
     try:
         text = raw.decode(encoding, "strict" if reading.encoding else "replace")
@@ -49,4 +49,4 @@ def text_lines(raw: bytes, reading: Reading) -> list[str]:
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError("it is not a text table, .npy or .xlsx file: save it as CSV")
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n").split("\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n")

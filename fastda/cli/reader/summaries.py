@@ -1,0 +1,121 @@
+"""Rows of totals or statistics, which must not be read as data.
+
+One is known by its label, or by being the sum of other rows. Where both agree above or within a
+table, it is left out. Any other is refused, since a flag settles it.
+"""
+
+import re
+
+import numpy as np
+
+from ...arrays import Floats
+from ...data.cells import parse
+from .options import Reading
+from .pattern import template
+from .records import SAMPLE, Records
+from .values import Values
+
+_MOST_ON_TOP, _MOST_BELOW = 3, 10  # Rows.
+_FEWEST_SUMMED = 5  # Values. Fewer can add up to another by chance.
+_MANY_ROWS = 20  # With so many, a sum in one column is no chance either.
+_EXACT, _ROUNDED = 1e-7, 5e-3  # Relative differences.
+
+_TOTAL = re.compile(r"(grand |sub-?)?totals?\b.{0,8}|sum\b.{0,3}", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"(mean|average|avg|median|st\.? ?d(ev)?|standard (dev|error)|variance)\b.{0,8}", re.IGNORECASE
+)
+_SHORT = re.compile(r"(n|count|min|max|minimum|maximum|sd|se)\W{0,2}", re.IGNORECASE)
+_ANY_SUMMARY = re.compile(r"total|\b(sum|all|overall|mean|average)\b", re.IGNORECASE)
+
+
+def _footer(line: int, last: int, what: str) -> ValueError:
+    return ValueError(f"line {line}, column 1: {what}. Give --skip-footer {last - line + 1}")
+
+
+def refuse_labelled_footer(rows: Records, last: int, reading: Reading) -> None:
+    """Raise if the table ends in rows that are labelled as statistics. ``last`` ends the file."""
+    top = max(len(rows.texts) - _MOST_BELOW, 1)
+    tail = dict(enumerate(rows.part(slice(top, None)).cells(), top))
+    head = rows.part(slice(min(top, SAMPLE))).cells()
+    above = {cell for row in head for cell in row}
+
+    def is_labelled(place: int, row: list[str]) -> bool:
+        labels = [cell for cell in (row[:1] if reading.categories else row) if cell not in above]
+        if any(_TOTAL.fullmatch(cell) or _STATISTIC.fullmatch(cell) for cell in labels):
+            return True
+        counts_rows = any(parse(cell, ".") == place for cell in row)  # N could be a mere id.
+        return counts_rows and any(map(_SHORT.fullmatch, labels))
+
+    # A label that is followed by ordinary rows starts no footer.
+    usual = {tuple(map(template, row)) for row in head}
+    ordinary = [place for place, row in tail.items() if tuple(map(template, row)) in usual]
+    later = [place for place in tail if place >= max(ordinary, default=0)]
+    if found := [place for place in later if is_labelled(place, tail[place])]:
+        first = found[0]
+        while any(_SHORT.fullmatch(cell) for cell in tail.get(first - 1, ()) if cell not in above):
+            first -= 1
+        raise _footer(rows.lines[first], last, "this looks like a row of totals or statistics")
+
+
+def _is_sum(row: Floats, others: Floats) -> bool:
+    """Say whether a row is the sum of others, in every column or beyond chance."""
+    is_sum = np.isclose(row, others.sum(axis=0), _EXACT, 0)
+    if not is_sum.any():
+        return False
+    is_sum &= np.count_nonzero(others, axis=0) >= _FEWEST_SUMMED
+    is_sum &= np.abs(row) > np.abs(others).max(axis=0)
+    is_beyond_chance = is_sum & (np.count_nonzero(others, axis=0) >= _MANY_ROWS)
+    return bool(is_sum.all() or is_beyond_chance.any())
+
+
+def _sums_its_neighbours(values: Floats, place: int, labelled: list[int], text: str) -> bool:
+    """Say whether a labelled row sums or averages the rows before it, after it, or all."""
+    before = max((other + 1 for other in labelled if other < place), default=0)
+    after = min((other for other in labelled if other > place), default=len(values))
+    runs = values[before:place], values[place + 1 : after], np.delete(values, labelled, axis=0)
+    is_mean = re.search("mean|average", text, re.IGNORECASE)
+    for run in runs:
+        expected = run.mean(axis=0) if is_mean and len(run) else run.sum(axis=0)
+        agrees = np.isclose(values[place], expected, _ROUNDED, 0) & (expected != 0)
+        if len(run) >= 2 and 2 * agrees.sum() >= len(agrees):
+            return True
+    return False
+
+
+def _labelled(rows: Records) -> list[int]:
+    """Return the rows with a word such as Total, unless it is so common as to be a category."""
+    text = "\0".join(rows.texts).lower()
+    places = set(range(min(_MOST_ON_TOP, len(rows.texts))))
+    if 0 < text.count("total") < min(len(rows.texts) / 3, SAMPLE):
+        places |= {place for place, each in enumerate(text.split("\0")) if "total" in each}
+    return [place for place in sorted(places) if _ANY_SUMMARY.search(rows.texts[place])]
+
+
+def without_summaries(read: Values, has_text: bool, last: int, reading: Reading) -> Values:
+    """Return the table less its labelled totals, and refuse any that only the sums reveal."""
+    numeric = [c for c, labels in enumerate(read.labels) if labels is None]
+    if not numeric or reading.skip_footer == 0:
+        return read
+    values = read.values[:, numeric]
+    values[np.isnan(values)] = 0.0
+    labelled = _labelled(read.rows) if has_text else []
+    found = [i for i in labelled if _sums_its_neighbours(values, i, labelled, read.rows.texts[i])]
+    if found:
+        reading.note_lines("left out the totals on", read.rows.at(found).lines)
+        read = Values(np.delete(read.values, found, axis=0), read.labels, read.rows.without(found))
+        values = np.delete(values, found, axis=0)
+
+    # A sum is the largest in its column, so few rows need to be tried.
+    m, lines, doubt = len(values), read.rows.lines, "(if it is data, give --skip-footer 0)"
+    start = max(m - _MOST_BELOW, _FEWEST_SUMMED)
+    largest = np.abs(values[_MOST_ON_TOP:start]).max(axis=0, initial=0)
+    for place in range(start, m if reading.skip_footer is None else 0):
+        if (np.abs(values[place]) > largest).any() and _is_sum(values[place], values[:place]):
+            raise _footer(lines[place], last, f"this is the sum of the rows above {doubt}")
+    for place in range(min(_MOST_ON_TOP, m - _FEWEST_SUMMED)):
+        if (np.abs(values[place]) > largest).any() and _is_sum(values[place], values[place + 1 :]):
+            raise ValueError(
+                f"line {lines[place]}, column 1: this is the sum of the rows below {doubt}. "
+                f"Remove it, or give --skip {lines[place]} and the columns by position"
+            )
+    return read
