@@ -110,6 +110,6 @@ def test_counts_are_not_drawn_below_the_least_that_was_seen():
 
 
 def test_one_far_outlier_is_named_and_leaves_the_rest_readable():
-    data = np.append(np.random.default_rng(0).normal(size=99), 9999)
+    data = np.append(np.random.default_rng(0).normal(size=99), 9000)
     ax = brief(fastda.Mixture(fastda.Normal(), 2), data, draws=100, rng=0).plot()
-    assert ax.get_xlim()[1] < 5 and "1.00% of the rows, out to 9999" in ax.get_xlabel()
+    assert ax.get_xlim()[1] < 5 and "1.00% of the rows, out to 9000" in ax.get_xlabel()

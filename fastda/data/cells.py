@@ -25,6 +25,7 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     )
 
 
+_SIMPLE = re.compile(r"-?[0-9]+\.?[0-9]*")  # Most numbers, which need no translating.
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _TO_PLAIN = {
     decimal: str.maketrans(f"{decimal}\u2212", ".-", grouping + _SPACES)
@@ -34,6 +35,8 @@ _TO_PLAIN = {
 
 def parse(cell: str, decimal: str) -> float | None:
     """Return a stripped cell's value, or None if it is not a number with this decimal mark."""
+    if decimal == "." and _SIMPLE.fullmatch(cell):
+        return float(cell)
     if _PATTERNS[decimal].fullmatch(cell):
         return float(cell.translate(_TO_PLAIN[decimal]))
     return _TRUTH.get(cell.lower())

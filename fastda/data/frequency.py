@@ -6,16 +6,35 @@ import numpy as np
 
 from ..arrays import Floats
 from .faults import RowError, is_not_a_count
-from .table import Table, as_table
+from .table import Table, as_table, index_of, is_reordered
 
 _MOST_OBSERVATIONS = 1e12  # Log densities, which grow with the count, still keep three decimals.
 _MOST_WRITTEN = 2**21  # Numbers.
 
 
-def split_off(table: Table, frequency: Any) -> tuple[Table, Floats | None]:
+def _refuse_other_order(data: Any, table: Table, frequency: Any) -> None:
+    """Raise if a series' index, of the data's rows or of their values, is in another order."""
+    labels, own = index_of(frequency), index_of(data)
+    if labels is None or len(labels) != len(table.values) or labels == own:
+        return
+    values = []
+    if len(table.names) == 1:
+        texts, codes = table.labels[0], table.values[:, 0].tolist()
+        values = [texts[int(code)] if texts and code == code else code for code in codes]
+    counts_values = labels != list(range(len(labels))) and is_reordered(labels, values)
+    if labels != values and (counts_values or is_reordered(labels, own)):
+        raise ValueError(
+            "the index of frequency is in another order than the data: reindex it to match, or "
+            "give frequency.to_numpy() to have it matched by position"
+        )
+
+
+def split_off(data: Any, frequency: Any) -> tuple[Table, Floats | None]:
     """Return the table and the checked counts, which may be one of its columns, by name."""
+    table = as_table(data)
     if frequency is None:
         return table, None
+    _refuse_other_order(data, table, frequency)
     if isinstance(frequency, str):
         if frequency not in table.names or len(table.names) == 1:
             raise ValueError(

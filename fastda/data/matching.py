@@ -1,6 +1,7 @@
 """New rows, with their columns matched to those of a fit."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,9 @@ def _with_exposure(table: Table, fitted: tuple[str, ...]) -> list[int] | None:
 def matched(data: Any, fitted: tuple[str, ...], multivariate: bool, exposure: bool) -> Table:
     """Return new rows with the fit's columns in its order: by name, if both have names."""
     table = _as_rows(data, fitted, multivariate)
+    is_series = getattr(data, "ndim", 1) == 1 and hasattr(data, "name")
+    if is_series and len(fitted) == len(table.names) == 1:  # Its name is often a leftover.
+        return replace(table, names=fitted)
     is_named = fitted != positions(len(fitted))
     has_header = set(map(str, getattr(data, "columns", ()))) >= set(table.names)
     if exposure and is_named and table.is_named and (places := _with_exposure(table, fitted)):

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from .cells import is_number
+from .census import Census
 from .faults import RowError, refuse_rows
 
 # Squares of the data, times the largest variance ratio that a prior can draw, stay finite.
@@ -62,12 +64,21 @@ class Table:
                     table = replace(as_table(values), names=self.names, labels=labels)
         return table
 
+    def census(self, column: int) -> Census | None:
+        """Return the census of a column of text."""
+        labels, codes = self.labels[column], self.values[:, column]
+        if not labels or not isinstance(labels[0], str):
+            return None
+        counts = np.bincount(codes[~np.isnan(codes)].astype(np.intp), minlength=len(labels))
+        return Census.of({text.strip(): n for text, n in zip(labels, counts.tolist(), strict=True)})
+
     def refuse_text(self, columns: Sequence[int], remedy: str) -> None:
         """Raise if any of these columns holds categories that are not numbers or truth values."""
         for c in columns:
             if (labels := self.labels[c]) and isinstance(labels[0], str):
+                example = next((text for text in labels if not is_number(text)), labels[0])
                 raise TypeError(
-                    f"data {self.title(c)} holds text such as {labels[0]!r}, "
+                    f"data {self.title(c)} holds text such as {example!r}, "
                     f"not real numbers: {remedy}"
                 )
 
@@ -82,6 +93,18 @@ def is_absent(value: Any) -> bool:
     if isinstance(value, str):
         return not value.strip()
     return value is None or type(value).__name__ in ("NAType", "NaTType") or bool(value != value)
+
+
+def index_of(data: Any) -> list[Any] | None:
+    """Return the labels of a pandas container's rows."""
+    return data.index.tolist() if hasattr(data, "iloc") else None
+
+
+def is_reordered(labels: list[Any] | None, others: list[Any] | None) -> bool:
+    """Say whether two lists of labels hold the same ones, in another order."""
+    if not labels or not others or labels == others:
+        return False
+    return set(labels) == set(others)
 
 
 def coded(cells: NDArray[Any], order: Sequence[Any] | None = None) -> tuple[Floats, Labels]:
@@ -195,6 +218,10 @@ def _read(data: Any, needed: Collection[str]) -> Table:
         names = dict.fromkeys(name for row in data for name in row)
         data = {name: [row.get(name) for row in data] for name in names}
     if isinstance(data, Mapping):
+        indexes = [column.index for column in data.values() if hasattr(column, "iloc")]
+        others = (index for index in indexes if not index.equals(indexes[0]))
+        if any(is_reordered(index.tolist(), indexes[0].tolist()) for index in others):
+            raise ValueError("data has series whose indexes differ in order: give a DataFrame")
         return _from_columns(
             [(n, _array(v if np.ndim(v) else [v]), None) for n, v in data.items()], needed
         )

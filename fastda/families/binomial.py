@@ -74,7 +74,9 @@ class Binomial(Family):
         if (bad := data[:, 0] > data[:, 1]).any():
             row = int(np.argmax(bad))
             raise RowError(
-                row, f"has more successes ({data[row, 0]:.0f}) than trials ({data[row, 1]:.0f})"
+                row,
+                f"has more successes ({data[row, 0]:.0f}) than trials ({data[row, 1]:.0f})",
+                "if those are failures, add the successes to them, or give --failures",
             )
         return data
 

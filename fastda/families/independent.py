@@ -22,6 +22,7 @@ from ..data.ids import looks_like_an_id
 from ..data.table import Table
 from ..kernels.compile import address
 from ..kernels.layout import DRAW, GAMMA_SHAPES, LOG_NORMALIZER
+from ..tables import first_few
 from . import by_column
 from . import categories as coding
 from .base import Axes, Family, Parameters
@@ -44,6 +45,22 @@ def _checked_columns(name: str, value: Any) -> dict[Any, Family] | None:
                 f"LatentClass(), not {family!r}"
             )
     return dict(value) or None
+
+
+def _refuse_numbers_as_text(table: Table, column: int) -> None:
+    """Raise for measurements that came as text, as one stray cell makes a whole column do."""
+    census = None if table.is_vetted else table.census(column)
+    if not census or not census.holds_numbers or census.holds_codes:
+        return
+    strays = first_few([repr(cell) for cell in census.words + census.marks], 3)
+    if not strays and census.figures.total() > 3 * len(census.figures):
+        return  # Such as postal codes.
+    beside = f", beside {strays}" if strays else ""
+    raise ValueError(
+        f"data {table.title(column)} holds numbers as text{beside}: "
+        'convert it, as pandas.to_numeric(column, errors="coerce") does, or name it in columns '
+        "with LatentClass() to have it fitted as categories"
+    )
 
 
 def _known_size(part: Family) -> int | None:
@@ -117,6 +134,8 @@ class Independent(Family):
         may_have_id = counts is None and table.is_named and is_wide and not table.is_vetted
         vetted = dataclasses.replace(table, is_vetted=True)
         for c, (name, values) in enumerate(zip(table.names, table.values.T, strict=True)):
+            if c not in stated:
+                _refuse_numbers_as_text(table, c)
             is_id = looks_like_an_id(name, values, are_measured=not table.labels[c])
             if may_have_id and is_id and c not in stated:
                 raise ValueError(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
 from ..data.frequency import in_proportion, split_off
-from ..data.table import as_table, naming
+from ..data.table import naming
 from ..families.base import checked_rows
 from ..families.columns import Column
 from ..families.contract import check_contract
@@ -36,7 +36,7 @@ class Problem:
             raise TypeError(
                 f"model must be a Mixture, such as Mixture(Normal(), k=2), not {model!r:.80}"
             )
-        table, counts = split_off(as_table(data), frequency)
+        table, counts = split_off(data, frequency)
         with naming(table):
             family = model.family._for_table(table, counts)
         values = checked_rows(family, table, counts)

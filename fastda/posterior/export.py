@@ -7,6 +7,8 @@ import numpy as np
 
 from .._version import __version__
 from ..arrays import Floats
+from ..families.categories import union
+from ..families.columns import categories_by_place
 from ..jobs.memory import require_memory
 from . import likelihood, rows
 
@@ -43,6 +45,26 @@ def _observed(post: "Posterior", written_out: bool) -> tuple[dict[str, Any], dic
     return variables, {"column": list(post.columns)} if post.model.family.multivariate else {}
 
 
+def _own_categories(post: "Posterior", posterior: Any) -> Any:
+    """Give each column a variable with its own categories, if the columns' categories differ.
+
+    In the variable that they share, a category that a column lacks is NaN.
+    """
+    categories = categories_by_place(post._described())
+    if len(set(categories.values())) < 2:
+        return posterior
+    shared, every = posterior["probability"], union(list(categories.values()))
+    *leading, _, _ = shared.dims
+    values, variables, coords = np.full(shared.shape, np.nan), {}, {}
+    for item, (column, own) in enumerate(categories.items()):
+        name = post.columns[column].replace("/", " ")  # In a tree it would be a path.
+        places = [every.index(category) for category in own]
+        values[..., item, places] = shared.values[..., item, places]
+        variables[f"probability_{name}"] = (*leading, f"{name}_category"), values[..., item, places]
+        coords[f"{name}_category"] = np.array(own)
+    return posterior.assign(probability=(shared.dims, values), **variables).assign_coords(coords)
+
+
 def datatree(post: "Posterior", draws: dict[str, Floats], pointwise: bool) -> Any:
     """Return a posterior's groups of the InferenceData scheme, in an `xarray.DataTree`."""
     xr, total = _optional("xarray"), post.log_likelihood
@@ -57,7 +79,7 @@ def datatree(post: "Posterior", draws: dict[str, Floats], pointwise: bool) -> An
         variables[name] = ("chain", "draw", "component", *named), values
     attrs = {"inference_library": "fastda", "inference_library_version": __version__}
     groups = {
-        "posterior": xr.Dataset(variables, coords, attrs),
+        "posterior": _own_categories(post, xr.Dataset(variables, coords, attrs)),
         "sample_stats": xr.Dataset({"total_log_likelihood": (tuple(run), total)}, run),
         "observed_data": xr.Dataset(*_observed(post, written_out=pointwise)),
     }

@@ -242,8 +242,7 @@ class Posterior(Result):
 
     def density(self, x: Any, level: float = 0.95) -> Density:
         """Return the mixture's density or mass at the points ``x``, with a credible band."""
-        is_grid = len(self.columns) == 1 and getattr(x, "ndim", 0) == 1 and hasattr(x, "name")
-        level, x, parts = _checked_level(level), self._checked(np.asarray(x) if is_grid else x), []
+        level, x, parts = _checked_level(level), self._checked(x), []
         draws = rows.able_to_take(x, self.model.family, self._weighted(self._some(_DENSITY_DRAWS)))
         for chunk in likelihood.log_densities(*draws, x):
             values = np.exp(chunk)

@@ -21,7 +21,14 @@ def checked(fit: Result, names: tuple[str, ...], data: Any) -> Floats:
     """Return new observations in the form, and the column order, of the fitted ones."""
     family, has_given = fit.model.family, any(column.is_given for column in fit._described())
     table = matched(data, names, family.multivariate, has_given)
-    return checked_rows(family, replace(table, names=names) if family.multivariate else table)
+    new = checked_rows(family, replace(table, names=names) if family.multivariate else table)
+    took_the_fits_own = has_given and len(table.names) < new.shape[1]
+    if took_the_fits_own and np.ptp(new[:, -1]) and not np.array_equal(new, fit.data):
+        raise ValueError(
+            "the fit has trials for each of its own rows, which say nothing of these: give the "
+            "new rows their trials, as a second column"
+        )
+    return new
 
 
 def able_to_take(rows: Floats, family: Family, weighted: Floats) -> tuple[Floats, Family]:

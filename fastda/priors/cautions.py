@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..arrays import Floats, Indices
-from ..data.ids import looks_like_an_id
 from ..data.rounding import grid_steps
-from ..families.columns import categories_by_place, normal_places
+from ..families.columns import normal_places
 from ..families.multivariate_normal import MultivariateNormal
 from ..models.problem import Problem
 from ..modes.rows import softmax
 from ..reliability import Caution, Kind
+from .coding import miscoded_columns, two_valued
 
 _MOST_ROWS = 2000
 _DETERMINED = 1e-10  # The share of a column's variance that the columns before it leave.
@@ -53,27 +53,6 @@ def _redundant_columns(problem: Problem) -> list[str]:
     return [f"{' and '.join(faults)}, {advice}"] if faults else []
 
 
-def _doubtful_columns(problem: Problem) -> list[str]:
-    """Warn of an id among measurements, and of one category that is spelt in two ways."""
-    family, found = problem.model.family, []
-    if isinstance(family, MultivariateNormal) and problem.counts is None:
-        for name, values in zip(problem.columns, problem.data.T, strict=True):
-            is_id = looks_like_an_id(name, values[:_MOST_ROWS], are_measured=True)
-            if is_id and not name.isdigit():
-                found.append(
-                    f"column {name!r} looks like an id: leave it out, unless it is measured"
-                )
-    for column, categories in categories_by_place(problem.described).items():
-        first: dict[str, str] = {}
-        for text in map(str, categories):
-            if (other := first.setdefault(" ".join(text.casefold().split()), text)) != text:
-                found.append(
-                    f"column {problem.columns[column]!r} has both {other!r} and {text!r}, which "
-                    "are fitted as two categories: spell them alike if they are one"
-                )
-    return found[:3]
-
-
 def _too_wide(problem: Problem) -> list[str]:
     """Warn if the rows are too few to show the full covariances that a default prior must fit."""
     stated, d = problem.stated.family, len(problem.columns)
@@ -88,7 +67,7 @@ def _too_wide(problem: Problem) -> list[str]:
 
 def misleading_columns(problem: Problem) -> list[Caution]:
     """Return the warnings that the columns call for, whatever the fit."""
-    found = _redundant_columns(problem) + _doubtful_columns(problem) + _too_wide(problem)
+    found = _redundant_columns(problem) + miscoded_columns(problem) + _too_wide(problem)
     return [Caution(Kind.MISLEADING_COLUMN, text) for text in found]
 
 
@@ -128,8 +107,9 @@ def fitted_rounding(problem: Problem, weighted: Floats) -> list[Caution]:
     variances = shares @ values**2 / sizes - means**2
     is_resolved = (steps > 0) & (values < 1e6).all(axis=0)
     is_narrow = (variances < _NARROW**2) & (sizes >= _FEWEST_ROWS) & is_resolved
+    is_named_elsewhere = np.isin(normal_places(problem.described), two_valued(problem))
     found = []
-    for c in np.flatnonzero(is_narrow.any(axis=1).mean(axis=0) > 0.5):
+    for c in np.flatnonzero((is_narrow.any(axis=1).mean(axis=0) > 0.5) & ~is_named_elsewhere):
         largest = np.where(is_narrow[..., c], sizes[..., c], 0).argmax()
         at = lowest[c] + steps[c] * means[..., c].flat[largest]
         found.append(Caution(Kind.FITTED_ROUNDING, _spike(names[c], columns[:, c], steps[c], at)))

@@ -44,7 +44,7 @@ def test_a_series_is_one_row_whose_index_names_its_columns():
     with pytest.raises(ValueError, match="length, wait"):
         post.membership(pd.Series({"Wait": 54, "length": 1.8}))
     with pytest.raises(ValueError, match="length"):
-        fit(fastda.Normal(), pd.DataFrame(GEYSER).length).membership(pd.DataFrame(GEYSER).wait)
+        fit(fastda.Normal(), pd.DataFrame(GEYSER).length).membership({"wait": [54]})
 
 
 @pytest.mark.parametrize("trials", ["trials", "n"])

@@ -133,8 +133,7 @@ def find_answers(
     if ticks:
         names = first_few([layout.name(field) for field in ticks], 5)
         reading.notes.append(f"took the empty cells of {names} as {UNTICKED} (see --missing)")
-    for field in answers:
-        if censuses[field].holds_numbers and (words := censuses[field].words):
-            note = f"took column {layout.title(field)} as categories, for holding {min(words)!r}"
-            reading.notes.append(note)
+    if coded := [f for f in answers if censuses[f].holds_numbers and censuses[f].words]:
+        names, word = first_few(list(map(layout.name, coded)), 5), min(censuses[coded[0]].words)
+        reading.notes.append(f"took {names} as categories, for words such as {word!r}")
     return spelt

@@ -12,7 +12,7 @@ _MOST_TITLES = 30  # Records. Those that follow, or else the later half, are sur
 _LONGEST_HEAD = 4 * 10**6  # Characters.
 
 
-class _Trial:
+class _Cut:
     """The first records, as one delimiter cuts them."""
 
     def __init__(self, head: str, first_line: int, delimiter: str) -> None:
@@ -44,7 +44,7 @@ class _Trial:
         cut = [row for row in self.body if self._is_cut(row)]
         has_figures = any(is_figure(cell) for row in cut for cell in row)
         if self.records.delimiter == " " and reads_answers and self.has_words:
-            return len(cut) == len(self.body) and (has_figures or self.evenness == 1)
+            return self.cuts_all and (has_figures or self.evenness == 1)
         if 2 * len(cut) >= len(self.body) > 0:
             return has_figures or reads_answers
         # Most rows may leave out their empty last cells, if a few have the header's width.
@@ -52,12 +52,17 @@ class _Trial:
         return self.records.delimiter != " " and any(is_figure(row[0]) for row in whole)
 
     @property
+    def cuts_all(self) -> bool:
+        """Whether every row of the body is cut."""
+        return all(map(self._is_cut, self.body))
+
+    @property
     def has_words(self) -> bool:
         """Whether most rows of the body hold a word."""
         return 2 * sum(any(map(is_word, row)) for row in self.body) > len(self.body)
 
 
-def _could_be_within_numbers(trial: _Trial, other: str) -> list[int]:
+def _could_be_within_numbers(trial: _Cut, other: str) -> list[int]:
     """Return the rows in which the delimiter could lie within numbers, if nearly all are such."""
     mark = trial.records.delimiter
     rows = [text.split() if other == " " else [text.strip()] for text in trial.records.texts]
@@ -67,7 +72,7 @@ def _could_be_within_numbers(trial: _Trial, other: str) -> list[int]:
     return within if len(in_body[0]) >= 0.8 * len(in_body[1]) else []
 
 
-def _settled(trial: _Trial, other: str, rows: list[int], reading: Reading) -> str:
+def _settled(trial: _Cut, other: str, rows: list[int], reading: Reading) -> str:
     """Decide whether lines such as 9,172 hold one number or several, or else refuse them."""
     mark, first = trial.records.delimiter, rows[0]
     widths = {len(trial.rows[i]) for i in rows}
@@ -90,11 +95,13 @@ def _settled(trial: _Trial, other: str, rows: list[int], reading: Reading) -> st
 def find_delimiter(text: str, first_line: int, reading: Reading) -> str:
     """Return the delimiter of a text that starts on the given line."""
     head = "\n".join(text[:_LONGEST_HEAD].split("\n", 4 * SAMPLE)[: 4 * SAMPLE])
-    trials = {mark: _Trial(head, first_line, mark) for mark in _NAMES if mark in head}
+    trials = {mark: _Cut(head, first_line, mark) for mark in _NAMES if mark in head}
     usable = {m: t for m, t in trials.items() if t.cuts_the_body(bool(reading.categories))}
     if not usable:
         return NO_DELIMITER
     best = max(usable, key=lambda mark: usable[mark].evenness)
+    if best == " ":  # A title can have as many words as there are columns.
+        best = next((mark for mark in "\t;|" if mark in usable and usable[mark].cuts_all), best)
     if " " in usable and usable[best].has_words and not usable[" "].has_words:
         best = " "  # As in 1,5 2,5, or where tabs and spaces are mixed.
     if best in ", ":

@@ -11,7 +11,7 @@ from .records import SAMPLE, Cells, Parsed, Records, split
 _BLANK = re.compile(r'[\s,;|]*|"?(?:"[,;\t]")+"?|""')
 _MARKED = re.compile(r'\s*"?(?:#|%|//|```)')
 _ERROR = re.compile(r'\s*"?#(N/A|[A-Z/0]+[!?])')  # A spreadsheet's #N/A or #DIV/0!
-_MAY_START_NO_ROW = frozenset(' \t\u00a0,;|"#%/`') | {""}
+_MAY_START_NO_ROW = re.compile(r'[\s,;|#%/`]|"(?![\w-])|$')
 _MARKS = "#%/ "
 
 
@@ -32,7 +32,8 @@ class Body(NamedTuple):
 def _blank_and_marked(records: Records) -> tuple[list[int], list[int]]:
     """Return the places of the blank records, and of those that start like a comment."""
     texts = records.texts
-    suspects = [i for i, text in enumerate(texts) if text[:1] in _MAY_START_NO_ROW]
+    starts = {start for start in {text[:2] for text in texts} if _MAY_START_NO_ROW.match(start)}
+    suspects = [i for i, text in enumerate(texts) if text[:2] in starts] if starts else []
     blank = [i for i in suspects if _BLANK.fullmatch(texts[i])]
     return blank, [i for i in suspects if _MARKED.match(texts[i]) and not _ERROR.match(texts[i])]
 
@@ -57,7 +58,8 @@ def _is_marked_row(text: str, row: Cells, is_on_top: bool, pattern: Pattern) -> 
     One that would be like the others without its mark, as #S3 among S1 and S2, is commented out.
     """
     label = row[0].lstrip(_MARKS)
-    if not pattern.has_width(row) or 0 in pattern.numeric or pattern.is_typical(0, label):
+    is_commented_out = 0 in pattern.numeric or (label != "" and pattern.is_typical(0, label))
+    if is_commented_out or not pattern.has_width(row):
         return False
     is_remark = pattern.is_prose(text) and row[0][1:2] in " /"
     stands_alone = not label and pattern.records.delimiter == " "

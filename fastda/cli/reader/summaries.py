@@ -84,10 +84,10 @@ def _sums_its_neighbours(values: Floats, place: int, labelled: list[int], text: 
 
 def _labelled(rows: Records) -> list[int]:
     """Return the rows with a word such as Total, unless it is so common as to be a category."""
-    text = "\0".join(rows.texts).lower()
+    text = "\n".join(rows.texts)
     places = set(range(min(_MOST_ON_TOP, len(rows.texts))))
-    if 0 < text.count("total") < min(len(rows.texts) / 3, SAMPLE):
-        places |= {place for place, each in enumerate(text.split("\0")) if "total" in each}
+    if 0 < text.count("otal") + text.count("OTAL") < min(len(rows.texts) / 3, SAMPLE):
+        places |= {place for place, each in enumerate(rows.texts) if "total" in each.lower()}
     return [place for place in sorted(places) if _ANY_SUMMARY.search(rows.texts[place])]
 
 
@@ -96,8 +96,9 @@ def without_summaries(read: Values, has_text: bool, last: int, reading: Reading)
     numeric = [c for c, labels in enumerate(read.labels) if labels is None]
     if not numeric or reading.skip_footer == 0:
         return read
-    values = read.values[:, numeric]
-    values[np.isnan(values)] = 0.0
+    values = read.values if len(numeric) == len(read.labels) else read.values[:, numeric]
+    if np.isnan(values.sum()):
+        values = np.nan_to_num(values)
     labelled = _labelled(read.rows) if has_text else []
     found = [i for i in labelled if _sums_its_neighbours(values, i, labelled, read.rows.texts[i])]
     if found:
@@ -108,7 +109,7 @@ def without_summaries(read: Values, has_text: bool, last: int, reading: Reading)
     # A sum is the largest in its column, so few rows need to be tried.
     m, lines, doubt = len(values), read.rows.lines, "(if it is data, give --skip-footer 0)"
     start = max(m - _MOST_BELOW, _FEWEST_SUMMED)
-    largest = np.abs(values[_MOST_ON_TOP:start]).max(axis=0, initial=0)
+    largest = np.array([np.abs(each[_MOST_ON_TOP:start]).max(initial=0) for each in values.T])
     for place in range(start, m if reading.skip_footer is None else 0):
         if (np.abs(values[place]) > largest).any() and _is_sum(values[place], values[:place]):
             raise _footer(lines[place], last, f"this is the sum of the rows above {doubt}")
