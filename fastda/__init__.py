@@ -1,8 +1,11 @@
 """Bayesian finite mixtures: fast Gibbs samplers, and how fast they converge.
 
-The public interface is what ``__all__`` lists here, in `fastda.sandwich` and in
-`fastda.bernoulli`. Every other module is internal.
+The public interface is what ``__all__`` lists here, in `fastda.sandwich`, `fastda.bernoulli` and
+`fastda.sklearn`. Every other module is internal.
 """
+
+from importlib import import_module
+from types import ModuleType
 
 from . import bernoulli, sandwich
 from ._version import __version__
@@ -54,3 +57,10 @@ __all__ = [
     "spectrum",
     "transition_matrix",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import `fastda.sklearn`, and so scikit-learn, only when it is asked for."""
+    if name == "sklearn":
+        return import_module("fastda.sklearn")
+    raise AttributeError(f"module 'fastda' has no attribute {name!r}")

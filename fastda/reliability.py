@@ -23,6 +23,9 @@ class Kind(StrEnum):
     FITTED_ROUNDING = "fitted rounding"
     EMPTY_COMPONENT = "empty component"
     AMBIGUOUS_LABELS = "ambiguous labels"
+    ONE_GROUP = "one group"
+    OUTLIERS = "outliers"
+    OVERDISPERSED = "overdispersed"
     OTHER = "other"
 
 
@@ -39,6 +42,16 @@ class Caution(str):
 
     def __reduce__(self) -> tuple[type, tuple[Kind, str]]:
         return Caution, (self.kind, str(self))
+
+
+#: Fewer observations cannot show that a model is wrong, and are mostly used to study its chains.
+FEWEST_JUDGED = 20
+
+ONE_GROUP = Caution(
+    Kind.ONE_GROUP,
+    "the data give little evidence of more than one group, so the components may only be cutting "
+    "one group apart. Weigh k = 1 with compare_k before you take them as real",
+)
 
 
 def warn_of(cautions: Iterable[Caution]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 
@@ -23,6 +24,23 @@ def first_few(items: Sequence[object], most: int) -> str:
     """List at most so many items, and show whether there are more."""
     shown = ", ".join(map(str, items[:most]))
     return f"{shown}, ..." if len(items) > most else shown
+
+
+def in_brief(value: object) -> str:
+    """Write a number to four digits, a short list likewise, and anything long by its size."""
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    if isinstance(value, dict):
+        kinds = Counter(type(item).__name__ for item in value.values())
+        return f"<{', '.join(f'{count} {kind}' for kind, count in kinds.items())}>"
+    if not isinstance(value, tuple):
+        return repr(value)
+    if not any(isinstance(item, tuple) for item in value):
+        return (
+            f"({', '.join(map(in_brief, value))})" if len(value) <= 4 else f"<{len(value)} values>"
+        )
+    is_square = all(len(item) == len(value) and isinstance(item[0], float) for item in value)
+    return f"<{len(value)} x {len(value)}>" if is_square else f"<{len(value)} lists>"
 
 
 def duration(seconds: float) -> str:

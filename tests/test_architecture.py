@@ -25,7 +25,7 @@ LAYERS = [
     ["selection", "spectral"],
     ["sandwich", "paper"],
     ["__init__"],
-    ["cli"],
+    ["cli", "sklearn"],
     ["__main__"],
 ]
 LEVEL = {room: level for level, rooms in enumerate(LAYERS) for room in rooms}

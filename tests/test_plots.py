@@ -109,7 +109,32 @@ def test_counts_are_not_drawn_below_the_least_that_was_seen():
     assert fit(fastda.Poisson(), [1, 1, 2, 9]).plot().lines[0].get_xdata()[0] == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*far rows")
 def test_one_far_outlier_is_named_and_leaves_the_rest_readable():
     data = np.append(np.random.default_rng(0).normal(size=99), 9000)
     ax = brief(fastda.Mixture(fastda.Normal(), 2), data, draws=100, rng=0).plot()
     assert ax.get_xlim()[1] < 5 and "1.00% of the rows, out to 9000" in ax.get_xlabel()
+
+
+def test_the_legend_has_weights_doubtful_rows_fade_and_an_empty_component_has_no_ellipse():
+    z = np.random.default_rng(0).normal(np.repeat([0, 2.5], [150, 50])[:, None], size=(200, 2))
+    post = fit(fastda.MultivariateNormal(), z)
+    ax = post.plot()
+    assert ax.get_legend().get_texts()[0].get_text().endswith("%)")
+    faded = sum(len(each.get_offsets()) for each in ax.collections)
+    assert faded == (post.membership().max(axis=1) < 0.9).sum() > 0
+    model = Mixture(fastda.MultivariateNormal(0, 1e-6, 9, 6), 3)
+    assert len(brief(model, z, init=np.repeat([0, 1], [150, 50]), rng=0).plot().patches) == 2
+
+
+def test_pairs_of_any_kind_of_column(faithful):
+    table = faithful.assign(
+        long=np.where(faithful.waiting > 70, "yes", "no"), n=faithful.waiting // 9
+    )
+    post = fit(fastda.Independent({"n": fastda.Poisson()}), table)
+    axes = post.plot_pairs()
+    assert [ax.get_xlabel() for ax in axes[-1]] == list(table.columns)
+    assert [text.get_text() for text in axes[2, 0].get_yticklabels()] == ["no", "yes"]
+    assert post.plot_pairs(["waiting", "n"]).shape == (2, 2)
+    assert post.plot_trace(("mean", 1))[0].get_ylabel() == "mean of waiting"
+    assert fit(fastda.Binomial([3, 20, 9]), [0, 11, 2]).plot_pairs().shape == (1, 1)

@@ -92,6 +92,7 @@ def test_plain_numpy_opens_a_result(tmp_path):
     ) == (0, 2, 1)
 
 
+@pytest.mark.filterwarnings("ignore:.*little evidence")
 def test_a_long_list_of_trials_is_stored_as_an_array(tmp_path):
     trials = np.arange(5, 2005)
     post = brief(fastda.Mixture(fastda.Binomial(trials), 2), trials // 3, draws=2, warmup=0)

@@ -33,6 +33,7 @@ class Table:
     names: tuple[str, ...]
     labels: tuple[Labels, ...]
     is_vetted: bool = False  # Whether each column is meant, even one that looks like an id.
+    lines: Sequence[int] | None = None  # The line of a file that each row came from.
 
     @property
     def is_named(self) -> bool:
@@ -49,7 +50,8 @@ class Table:
             return self
         names = tuple(self.names[c] for c in columns)
         labels = tuple(self.labels[c] for c in columns)
-        return Table(np.ascontiguousarray(self.values[:, columns]), names, labels, self.is_vetted)
+        values = np.ascontiguousarray(self.values[:, columns])
+        return replace(self, values=values, names=names, labels=labels)
 
     def with_digits_read(self, columns: Sequence[int]) -> "Table":
         """Return the table with those of these columns whose text spells numbers as numbers."""

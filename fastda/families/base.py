@@ -1,14 +1,16 @@
 """The contract between a family of components and everything else."""
 
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 
 from ..arrays import Floats
 from ..data.table import Table, naming
 from ..storage import Record
+from ..tables import in_brief
 from .columns import Column, encoded
 
 Parameters = dict[str, Floats]
@@ -37,6 +39,11 @@ class Family(Record, ABC):
     multivariate: ClassVar[bool] = False
     #: Whether observations are whole numbers, to be plotted as bars.
     discrete: ClassVar[bool] = False
+
+    def __str__(self) -> str:
+        shown = (f.name for f in dataclasses.fields(cast(Any, self)) if f.repr and f.init)
+        values = ", ".join(f"{name}={in_brief(getattr(self, name))}" for name in shown)
+        return f"{type(self).__name__}({values})"
 
     def check(self, data: Floats) -> Floats:
         """Return finite data as the other methods want them, or raise `ValueError`."""

@@ -58,6 +58,9 @@ class Normal(Family):
     def _columns(self, count: int) -> tuple[Column, ...]:
         return (Column("normal"),)
 
+    def _moments(self, parameters: Parameters, columns: list[int]) -> tuple[Floats, Floats]:
+        return parameters["mean"][..., None], parameters["variance"][..., None, None]
+
     def statistics(self, data: Floats) -> Floats:
         centred = data - self._origin  # Otherwise sums of squares would cancel.
         return np.stack([centred, centred**2]).T

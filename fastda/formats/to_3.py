@@ -39,6 +39,7 @@ def _older_defaults(job: Identity) -> dict[str, Any]:
 
 def _unrecorded(job: Identity) -> dict[str, Any]:
     return {
+        "one-group": False,  # It was not asked.
         "solve": 0.0,  # The matrix method's first round was the smallest.
         "bulk-limits": (math.inf, math.inf),  # It was one stage, and could spend all its budget.
     }
@@ -51,7 +52,11 @@ def _changed_stages(job: Identity) -> list[str]:
 
 STEP = Step(
     version=3,
-    added={"Independent": {"_sizes": ()}, "Posterior": {"_acceptance": None}},
+    added={
+        "Independent": {"_sizes": ()},
+        "Posterior": {"_acceptance": None},
+        "Summary": {"_overview": ""},
+    },
     mended={
         "Evidence": _give_warnings_kinds,
         "Posterior": _give_warnings_kinds,

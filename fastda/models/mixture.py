@@ -54,6 +54,12 @@ class Mixture(Record):
         if self.k > MAX_COMPONENTS:
             raise ValueError(f"k must be at most {MAX_COMPONENTS:,}, not {self.k:,}")
 
+    def __str__(self) -> str:
+        weights = "" if self.concentration == 1 else f", concentration={self.concentration:.4g}"
+        if self.equal_weights:
+            weights = ", equal_weights=True"
+        return f"Mixture({self.family}, k={self.k}{weights})"
+
     def simulate(
         self, m: int, *, parameters: dict[str, Any] | None = None, rng: Seed = None
     ) -> NDArray[Any]:

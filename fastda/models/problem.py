@@ -1,5 +1,6 @@
 """A model bound to checked data: what every method starts from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -28,6 +29,7 @@ class Problem:
     columns: tuple[str, ...] = ()
     stated: Any = None  # The model with only the prior values that the user gave.
     counts: Floats | None = None  # How often each row was seen, if not once.
+    lines: Sequence[int] | None = None  # The line of a file that each row came from.
 
     @classmethod
     def of(cls, model: Mixture, data: Any, frequency: Any = None) -> "Problem":
@@ -41,7 +43,7 @@ class Problem:
             family = model.family._for_table(table, counts)
         values = checked_rows(family, table, counts)
         stated = replace(model, family=family)
-        problem = cls(model, values, table.names, stated, counts).with_k(model.k)
+        problem = cls(model, values, table.names, stated, counts, table.lines).with_k(model.k)
         is_linear = problem.model.family._packing(values).form == "linear"
         size = problem.width if is_linear else values[0].size
         what = f"{len(values):,} rows of {size:,} numbers each"

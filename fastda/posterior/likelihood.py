@@ -20,6 +20,8 @@ from ..kernels.layout import aligned_zeros
 from ..kernels.vector.lanes import LANES
 from ..models.observations import chunks, group_rows, in_tiles, terms
 
+DENSITY_DRAWS = 4000
+
 _CHUNK = 2**17  # Probabilities, which then stay in the cache.
 _ROWS_AT_ONCE = 2**13
 
@@ -73,6 +75,11 @@ def draws_for_membership(k: int, width: int, rows: int) -> float:
     return min(by_time, by_memory)
 
 
+def draws_for_density(k: int, width: int, rows: int) -> float:
+    """Return how many draws to average so many rows' densities over."""
+    return max(min(draws_for_membership(k, width, 4 * rows), DENSITY_DRAWS), _LEAST_DRAWS)
+
+
 def distinct_rows(data: Floats) -> tuple[Floats, Indices]:
     """Return the distinct rows, and the place of each row among them."""
     example, place = group_rows(data, least=2)
@@ -99,8 +106,18 @@ def log_densities(weighted: Floats, family: Family, data: Floats) -> Iterator[Fl
         yield (top + np.log(odds.sum(axis=1))).T + family.log_base(data[part])
 
 
-def probability_empty(weighted: Floats, rows: Classifier, stands_for: Floats) -> Floats:
-    """Return each component's posterior probability of holding no observation."""
+class Occupancy(NamedTuple):
+    """Each component's expected number of observations, and its probability of having none."""
+
+    sizes: Floats
+    p_empty: Floats
+
+
+def occupancy(weighted: Floats, rows: Classifier, stands_for: Floats) -> Occupancy:
+    """Return the components' occupancy under some of these draws."""
     draws = weighted[spread_out(len(weighted), np.clip(1e6 / max(rows.tiles.size, 1), 50, 400))]
-    logs = (np.log1p(-np.minimum(chunk, 1 - 1e-7)) for chunk in rows.probabilities(draws))
-    return np.exp(np.concatenate([chunk @ stands_for for chunk in logs])).mean(axis=0)
+    sizes, log_empty = [], []
+    for chunk in rows.probabilities(draws):
+        sizes.append(chunk @ stands_for)
+        log_empty.append(np.log1p(-np.minimum(chunk, 1 - 1e-7)) @ stands_for)
+    return Occupancy(np.vstack(sizes).mean(axis=0), np.exp(np.vstack(log_empty)).mean(axis=0))

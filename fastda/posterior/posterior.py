@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, Indices
 from ..checks import finite, one_of, whole
 from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
@@ -20,9 +20,9 @@ from ..reliability import Caution, Kind, warn_of
 from ..tables import table
 from . import clusterings, export, likelihood, relabel, rows, scalars, verdict
 from .likelihood import Classifier
+from .overview import overview
 from .summary import Summary, remarks
 
-_DENSITY_DRAWS = 4000
 _SAMPLERS = {"jump": "Jump", "fs": "FS", "mda": "MDA"}
 
 
@@ -42,6 +42,11 @@ class _Labels(NamedTuple):
 
 def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.01 else f"{share:.2%}"
+
+
+def _log_mean(logs: Floats) -> Floats:
+    top = logs.max(axis=0)
+    return top + np.log(np.exp(np.maximum(logs - top, -700.0)).mean(axis=0))
 
 
 def _checked_level(level: float) -> float:
@@ -195,15 +200,25 @@ class Posterior(Result):
     def _relabelled(self) -> "Posterior":
         return self if self.labelling else self.relabel()
 
+    def _occupancy(self) -> likelihood.Occupancy:
+        """Return how many observations each relabelled component holds."""
+        if "occupancy" not in self._known:
+            weighted = self._weighted(self._some(clusterings.DRAWS), relabelled=True)
+            _, data, stands_for = self._pivot()
+            some = Classifier.of(self.model.family, data)
+            self._known["occupancy"] = likelihood.occupancy(weighted, some, stands_for)
+        return self._known["occupancy"]
+
     def _commentary(self) -> tuple[tuple[Caution, ...], tuple[str, ...]]:
         """Return the summary's warnings, those of the run first, and its notes."""
         faults = verdict.faults(self._convergence(), self.settings)
-        others = list(self.warnings)
+        # The empty components are named again, by the labels that the draws now have.
+        others = [each for each in self.warnings if each.kind is not Kind.EMPTY_COMPONENT]
         if faults:  # They cover every parameter, so they replace the run's own verdict.
             others = [each for each in others if each.kind is not Kind.UNCONVERGED]
         weighted = self._weighted(self._some(clusterings.DRAWS), relabelled=True)
         family, (_, data, stands_for) = self.model.family, self._pivot()
-        empty = likelihood.probability_empty(weighted, Classifier.of(family, data), stands_for)
+        empty = self._occupancy().p_empty
         # The shares of chains that have not converged mean nothing.
         rivals = () if faults else clusterings.rival_clusterings(weighted, family, data, stands_for)
         return (*faults, *others, *remarks(empty, self._labels().ambiguity)), rivals
@@ -216,7 +231,9 @@ class Posterior(Result):
             (names, ess, r_hat), (warnings, notes) = self._convergence(), self._commentary()
         warn_of(warnings)
         table = tuple(names), mean, sd, lower, upper, ess.copy(), r_hat.copy()
-        return Summary(*table, level, warnings, self._description(self._labels()), notes)
+        heading = self._description(self._labels())
+        lines = overview(self, dict(zip(names, mean.tolist(), strict=True)))
+        return Summary(*table, level, warnings, heading, notes, lines)
 
     def membership(self, data: Any = None) -> Floats:
         """Return each observation's probability of each relabelled component.
@@ -224,8 +241,24 @@ class Posterior(Result):
         ``data`` holds new observations, whose columns are matched by name if they and the fit
         have names. Left out, the fitted ones are used.
         """
-        is_fitted = data is None or data is self.data
-        return self._membership(self.data if is_fitted else self._checked(data))
+        return self._membership(self._rows(data))
+
+    def labels(self, data: Any = None) -> Indices:
+        """Return each row's likeliest component. ``data`` is as for `membership`."""
+        return self.membership(data).argmax(axis=1)
+
+    def log_density(self, data: Any = None) -> Floats:
+        """Return the log posterior predictive density of each row, or its mass if it is discrete.
+
+        ``data`` is as for `membership`. A row with missing values has the density of its others.
+        """
+        x, place = likelihood.distinct_rows(self._rows(data))
+        most = likelihood.draws_for_density(self.model.k, self._coefficients.shape[3], len(x))
+        draws = rows.able_to_take(x, self.model.family, self._weighted(self._some(most)))
+        return np.concatenate(list(map(_log_mean, likelihood.log_densities(*draws, x))))[place]
+
+    def _rows(self, data: Any) -> Floats:
+        return self.data if data is None or data is self.data else self._checked(data)
 
     def _membership(self, data: Floats) -> Floats:
         x, place = likelihood.distinct_rows(data)
@@ -243,7 +276,9 @@ class Posterior(Result):
     def density(self, x: Any, level: float = 0.95) -> Density:
         """Return the mixture's density or mass at the points ``x``, with a credible band."""
         level, x, parts = _checked_level(level), self._checked(x), []
-        draws = rows.able_to_take(x, self.model.family, self._weighted(self._some(_DENSITY_DRAWS)))
+        draws = rows.able_to_take(
+            x, self.model.family, self._weighted(self._some(likelihood.DENSITY_DRAWS))
+        )
         for chunk in likelihood.log_densities(*draws, x):
             values = np.exp(chunk)
             band = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
@@ -295,6 +330,15 @@ class Posterior(Result):
 
         return fits.fit(self, ax, columns)
 
+    def plot_pairs(self, columns: Any = None) -> Any:
+        """Plot the fit over each pair of columns, and return the grid of Matplotlib axes.
+
+        ``columns`` names or numbers them. Left out, the six that best separate the components.
+        """
+        from .plots import pairs
+
+        return pairs.grid(self, columns)
+
     def _thinned(self, most: int) -> dict[str, Floats]:
         """Return some of the relabelled draws, each (draw, component, ...)."""
         part = self._some(most)
@@ -310,7 +354,11 @@ class Posterior(Result):
 
         parameter = parameter or list(self.draws)[1]
         panels = {} if self.labelling else {"as drawn": self._scalar(parameter)}
-        return traces(panels | {"relabelled": self._relabelled._scalar(parameter)}, str(parameter))
+        panels["relabelled"] = self._relabelled._scalar(parameter)
+        name, *index = parameter if isinstance(parameter, tuple | list) else (parameter,)
+        axes = self.model.family.axes(self.columns).get(name, {}).values()
+        entry = [str(axis[i]) for axis, i in zip(axes, [*index, 0, 0], strict=False)]
+        return traces(panels, f"{name} of {', '.join(entry)}" if entry else name)
 
     def _description(self, labels: _Labels | None) -> str:
         chains, draws = self.log_likelihood.shape

@@ -48,6 +48,7 @@ class Summary(Saveable):
     warnings: tuple[Caution, ...]
     _heading: str
     notes: tuple[str, ...] = ()
+    _overview: str = ""  # A table with a line for each component.
 
     def __getitem__(self, name: str) -> dict[str, float]:
         if name not in self.names:  # Truth values also answer to 0 and 1.
@@ -77,7 +78,8 @@ class Summary(Saveable):
     def _text(self, rows: Iterable[list[str]]) -> str:
         tail = 50 * (1 - self.level)
         header = ["", "mean", "sd", f"{tail:.3g}%", f"{100 - tail:.4g}%", "ESS", "R-hat"]
-        opening = self._heading, *paragraphs(warnings=self.warnings), *paragraphs(self.notes)
+        opening = [self._heading, "", self._overview] if self._overview else [self._heading]
+        opening += paragraphs(warnings=self.warnings) + paragraphs(self.notes)
         return "\n".join([*opening, "", table(header, rows)])
 
     def to_string(self) -> str:
@@ -102,14 +104,19 @@ class Summary(Saveable):
         )
 
 
+def mostly_empty(p_empty: Floats) -> list[Caution]:
+    """Name the components that are more likely empty than not."""
+    if not len(empty := np.flatnonzero(p_empty > 0.5)):
+        return []
+    listed = ", ".join(map(str, empty))
+    which = f"component {listed} is" if len(empty) == 1 else f"components {listed} are"
+    text = f"{which} mostly empty, and so mostly the prior: a smaller k may do (see compare_k)"
+    return [Caution(Kind.EMPTY_COMPONENT, text)]
+
+
 def remarks(p_empty: Floats, ambiguity: float) -> list[Caution]:
     """Say what makes a converged fit hard to read, given each component's odds of being empty."""
-    found = []
-    if len(empty := np.flatnonzero(p_empty > 0.5)):
-        listed = ", ".join(map(str, empty))
-        which = f"component {listed} is" if len(empty) == 1 else f"components {listed} are"
-        text = f"{which} mostly empty, and so mostly the prior: a smaller k may do"
-        found.append(Caution(Kind.EMPTY_COMPONENT, text))
+    found = mostly_empty(p_empty)
     if ambiguity > _OFTEN_AMBIGUOUS:
         text = (
             f"the labelling was ambiguous in {ambiguity:.0%} of draws: some components overlap, "

@@ -3,15 +3,18 @@
 import dataclasses
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 
+from ..families.base import Family
 from ..families.fields import inherits
 from ..families.independent import Independent
 from ..families.multivariate_normal import MultivariateNormal
 from ..families.normal import Normal
 from ..jobs.runner import Job
 from ..models.problem import Problem
+from ..reliability import FEWEST_JUDGED, ONE_GROUP, Caution
 from .independent import IndependentPriors
 from .ladder import MODEL_MEMBERS, Ladder, is_open
 from .normal import NormalPriors
@@ -27,21 +30,33 @@ def _ladder(problem: Problem) -> Ladder | None:
     return None
 
 
+def _fit(problems: Sequence[Problem], needs_groups: bool) -> tuple[list[Family], bool]:
+    """Return each problem's family, and whether one group had the most evidence for the first."""
+    # One row some 1e8 widths out leaves no covariance that float64 can factor.
+    with suppress(np.linalg.LinAlgError):
+        if ladder := _ladder(problems[0]):
+            families = [ladder.family(problem.model.k, needs_groups) for problem in problems]
+            return families, ladder.prefers_one_group(problems[0].model.k)
+    return [problem.model.family for problem in problems], False
+
+
+def _with_family(problem: Problem, family: Family) -> Problem:
+    return dataclasses.replace(problem, model=dataclasses.replace(problem.model, family=family))
+
+
 def with_fitted_priors(job: Job, problems: Sequence[Problem]) -> list[Problem]:
-    """Return problems that differ only in k, with their rough priors fitted to the data's groups.
+    """Return problems that differ only in k, with priors that let the data have just one group.
 
     A checkpoint records the priors, so that a later release goes on with them.
     """
+    families = job.stage(lambda: _fit(problems, needs_groups=False)[0], "priors")
+    return list(map(_with_family, problems, families))
 
-    def fit() -> list:
-        # One row some 1e8 widths out leaves no covariance that float64 can factor.
-        with suppress(np.linalg.LinAlgError):
-            if priors := _ladder(problems[0]):
-                return [priors.family(problem.model.k) for problem in problems]
-        return [problem.model.family for problem in problems]
 
-    families = job.stage(fit, "priors")
-    return [
-        dataclasses.replace(problem, model=dataclasses.replace(problem.model, family=family))
-        for problem, family in zip(problems, families, strict=True)
-    ]
+def with_prior_of_groups(job: Job, problem: Problem) -> tuple[Problem, list[Caution]]:
+    """Return the problem with a prior fitted to groups, and a warning if it may have none."""
+    fit = cache(lambda: _fit([problem], needs_groups=True))
+    (family,) = job.stage(lambda: fit()[0], "priors")
+    prefers_one = job.stage(lambda: fit()[1], "one-group")
+    is_judged = problem.m >= FEWEST_JUDGED
+    return _with_family(problem, family), [ONE_GROUP] if prefers_one and is_judged else []

@@ -3,6 +3,9 @@
 The data are cut into 1, 2, ... groups, up to k, and each partition gets the prior that suits it
 best. The prior of the partition with the most evidence is taken. It is thus the same for every k
 that is large enough, and a component too many gains nothing from it.
+
+On a small table of overlapping groups, one group often has the most evidence. Its prior is so wide
+that a fit puts every row in one component. So where k groups are asked for, that rung is left out.
 """
 
 from abc import ABC, abstractmethod
@@ -42,15 +45,27 @@ class Ladder(ABC):
     def fit(self, groups: int, thoroughly: bool) -> tuple[float, Any]:
         """Return about the log evidence of so many groups, and the family that suits them."""
 
-    def family(self, k: int) -> Any:
-        """Return the family with its prior filled in for k components."""
-        best, setbacks, tried = self._fit(1, True), 0, 1
+    def _rungs(self, k: int) -> list[tuple[float, Any]]:
+        """Return the partitions worth trying for k components, starting with one group."""
+        rungs, setbacks, tried = [self._fit(1, True)], 0, 1
         for groups in _numbers_of_groups():
             if groups > min(k, self._most_groups) or setbacks == _MOST_SETBACKS:
                 break
             found, tried = self._fit(groups, True), groups
-            best, setbacks = (found, 0) if found[0] > best[0] else (best, setbacks + 1)
+            setbacks = 0 if found[0] > max(bound for bound, _ in rungs) else setbacks + 1
+            rungs.append(found)
         # Many groups in a row, or on a grid, show no gain until nearly all have a component.
         if tried < k <= self._most_groups:
-            best = max(best, self._fit(k, False), key=lambda found: found[0])
-        return best[1]
+            rungs.append(self._fit(k, False))
+        return rungs
+
+    def family(self, k: int, needs_groups: bool) -> Any:
+        """Return the family with its prior filled in for k components."""
+        one, *several = self._rungs(k)
+        choices = several if needs_groups and several else [one, *several]
+        return max(choices, key=lambda rung: rung[0])[1]
+
+    def prefers_one_group(self, k: int) -> bool:
+        """Say whether one group has more evidence than any of up to k."""
+        one, *several = (bound for bound, _ in self._rungs(k))
+        return len(several) > 0 and one >= max(several)

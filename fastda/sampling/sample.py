@@ -11,13 +11,14 @@ from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..posterior.posterior import Posterior
 from ..priors.cautions import fitted_rounding, misleading_columns
-from ..priors.defaults import with_fitted_priors
+from ..priors.defaults import with_prior_of_groups
 from ..reliability import warn_of
 from ..storage import PathLike
 from ..tables import duration
 from .draws import lost_digits
 from .jump import sample_with_jumps
 from .length import USUAL_DRAWS, USUAL_WARMUP
+from .misfit import misfits
 from .plain import sample_plainly
 from .starts import given_starts
 
@@ -104,7 +105,8 @@ def sample(
     Warns
     -----
     ReliabilityWarning
-        If the run has not converged. ``Posterior.warnings`` keeps the message.
+        If the run has not converged, or the model does not suit the data. ``Posterior.warnings``
+        keeps the messages.
     """
     algorithm = one_of("algorithm", algorithm, ("jump", "fs", "mda"))
     settings: dict[str, Any] = {
@@ -129,13 +131,14 @@ def sample(
     with start_job(
         "sample", problem.identity(**settings), rng, n_jobs, progress, checkpoint
     ) as job:
-        (problem,) = with_fitted_priors(job, [problem])
+        problem, of_prior = with_prior_of_groups(job, problem)
         settings |= job.begun_with
         _say_if_long(job, problem, settings)
         has_jumps = settings["algorithm"] == "jump" and model.k > 1
         sampler = sample_with_jumps if has_jumps else sample_plainly
         post, warnings = sampler(job, problem, settings, starts)
         warnings += lost_digits(problem, post)
+        warnings += misfits(problem, post, prefers_one_group=len(of_prior) > 0)
         warnings += misleading_columns(problem)
         warnings += fitted_rounding(problem, post._weighted(post._some(16)))
     warn_of(warnings)

@@ -76,10 +76,10 @@ def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Ev
     for problem in problems:
         job.progress.expect(-_SURVEY_SECONDS / 2)
         surveys.append(job.stage(partial(survey, job, problem), f"survey-{problem.model.k}"))
-    results = {}
+    results, of_columns = {}, misleading_columns(max(problems, key=lambda each: each.model.k))
     for i, found, needed, deficit in _refined(job, problems, surveys, tol):
         problem, library = problems[i], surveys[i].library
-        warnings = misleading_columns(problem)
+        warnings = list(of_columns)
         if deficit <= _HOPELESS:
             warnings += _shortcomings(found, problem.model.k, needed)
         if not deficit and library:
@@ -109,7 +109,8 @@ def evidence(
 
     It is exact when the partitions of the data are few enough to sum. Otherwise it comes
     from the modes that a search finds, by bridge sampling, or from sequential Monte Carlo if
-    that agrees and is faster. The prior is the one that `sample` takes.
+    that agrees and is faster. The default prior is `sample`'s, unless the data are best
+    taken as one group: `sample` must then assume more, and this need not.
 
     Parameters
     ----------
@@ -145,7 +146,7 @@ def compare_k(
     Parameters
     ----------
     model : Mixture
-        The model. Prior values that are left out are set as `sample` sets them.
+        The model. Prior values that are left out are set as `evidence` sets them.
     data : array_like
         One value or row for each observation.
     k : iterable of int, optional

@@ -21,10 +21,8 @@ def evidence(comparison: Comparison, ax: Any) -> Any:
             ax.errorbar(
                 k[which], values[which], 2 * comparison.stderr[which], ls="", capsize=3, **look
             )
-    for x, top, probability in zip(
-        k, values + 2 * comparison.stderr, comparison.posterior, strict=True
-    ):
-        label = "?" if np.isnan(probability) else f"{probability:.2f}"
+    tops = values + 2 * comparison.stderr
+    for x, top, label in zip(k, tops, comparison._probabilities(2), strict=True):
         ax.annotate(label, (x, top), (0, 7), textcoords="offset points", ha="center", size="small")
     ax.margins(y=0.1)
     ax.set(xlabel="components, $k$ (labels give the posterior probability)", ylabel="log evidence")

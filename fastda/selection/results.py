@@ -14,6 +14,7 @@ from ..tables import paragraphs, table
 
 _ALLOWANCE = 3.0  # Standard errors, and as many nats, by which a doubtful estimate may be too low.
 _NEGLIGIBLE = 0.02  # A probability.
+_DOUBTED = "An estimate marked ? cannot be trusted. It is at best a lower bound."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,6 +109,15 @@ class Comparison(Saveable):
         """Why any of the estimates falls short of what was asked."""
         return tuple(dict.fromkeys(text for each in self.evidences for text in each.warnings))
 
+    def _probabilities(self, digits: int) -> list[str]:
+        """Write each k's probability. An estimate in doubt may be far too low, so it has none."""
+        posterior = self.posterior
+        at_least = "> " if np.isnan(posterior).any() else ""
+        return [
+            f"{at_least}{probability:.{digits}f}" if is_trusted else "?"
+            for probability, is_trusted in zip(posterior, self.trusted, strict=True)
+        ]
+
     def __str__(self) -> str:
         first = self.evidences[0]
         seed = "" if self.seed is None else f", seed {self.seed}"
@@ -120,12 +130,12 @@ class Comparison(Saveable):
                 f"{each.stderr:.3f}{'' if each.trusted else ' ?'}"
                 if each.method != "exact"
                 else "exact",
-                "?" if np.isnan(probability) else f"{probability:.3f}",
+                probability,
             ]
-            for each, probability in zip(self.evidences, self.posterior, strict=True)
+            for each, probability in zip(self.evidences, self._probabilities(3), strict=True)
         )
         body = table(["k", "log evidence", "stderr", "posterior"], rows)
-        marks = [] if self.trusted.all() else ["An estimate marked ? cannot be trusted."]
+        marks = [] if self.trusted.all() else [_DOUBTED]
         return "\n".join([heading, "", body, *paragraphs([*marks, *self.notes], self.warnings)])
 
     def plot(self, ax: Any = None) -> Any:

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from ..reliability import Kind
 from ..tables import power_of_ten
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def _over_tol(spectra: "Spectra") -> list[str]:
     """Say which errors are over ``tol`` by the chain method's design, not for want of draws."""
     tol = spectra.settings["tol"]
     over = [name for name, each in spectra._chains().items() if each.gap_stderr > tol]
-    if not over or spectra.warnings:
+    if not over or any(warning.kind is Kind.IMPRECISE for warning in spectra.warnings):
         return []
     return [
         f"tol={tol:g} was not reached for {' and for '.join(over)}. This method's own bias can be "

@@ -11,7 +11,7 @@ from ..families.two_point_bernoulli import TwoPointBernoulli
 from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
-from ..priors.defaults import with_fitted_priors
+from ..priors.defaults import with_prior_of_groups
 from ..reliability import Caution, Kind, warn_of
 from ..storage import PathLike
 from .chain.bulk import LEAST_BUDGET
@@ -120,7 +120,7 @@ def spectrum(
     settings = {"n_eigenvalues": n, "tol": tol, "method": method, "max_draws": budget}
     if method == "exact":
         with start_job("spectrum", {}, 0, 1, False) as job:
-            (problem,) = with_fitted_priors(job, [problem])
+            problem, _ = with_prior_of_groups(job, problem)
         mda, fs = _exact_spectra(problem, n)
         return Spectra(
             problem.model, problem.data, settings, None, mda, fs, method, frequency=problem.counts
@@ -129,12 +129,12 @@ def spectrum(
     estimator = adaptive.matrix_spectra if method == "matrix" else chain_spectra
     identity = problem.identity(**settings)
     with start_job("spectrum", identity, rng, n_jobs, progress, checkpoint) as job:
-        (problem,) = with_fitted_priors(job, [problem])
+        problem, warnings = with_prior_of_groups(job, problem)
         rows = problem.written_out() if method == "matrix" else problem
         mda, fs, spent, reached, bulk, causes = estimator(job, rows, n, tol, budget)
     origin = problem.model, problem.data, settings, job.seed
     found = Spectra(*origin, mda, fs, method, (), bulk, causes, frequency=problem.counts)
     if not reached:
-        found = dataclasses.replace(found, warnings=(_short_of_tol(found, spent),))
-    warn_of(found.warnings)
-    return found
+        warnings.append(_short_of_tol(found, spent))
+    warn_of(warnings)
+    return dataclasses.replace(found, warnings=tuple(warnings))

@@ -85,7 +85,7 @@ def test_old_trials_are_not_applied_to_new_counts():
 
 
 def test_a_series_name_plays_no_part():
-    post = brief(Mixture(Normal(), 2), pd.Series(MASS, name="mass"), rng=0)
+    post = brief(Mixture(Normal(), 2), pd.Series(MASS[:10], name="mass"), rng=0)
     new = pd.Series([8.0, 12.0], name="grid")
     np.testing.assert_array_equal(post.membership(new), post.membership([8, 12]))
     np.testing.assert_array_equal(post.density(new), post.density([8, 12]))

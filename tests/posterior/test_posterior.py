@@ -1,7 +1,7 @@
 import arviz
 import numpy as np
 import pytest
-from scipy import integrate, signal
+from scipy import integrate, signal, stats
 
 import fastda
 from fastda import Mixture, Normal, ReliabilityWarning
@@ -63,6 +63,7 @@ def test_components_that_differ_only_in_variance(method, m):
     assert len(np.unique(variance.argmax(axis=2))) == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*far rows")
 def test_relabelling_finds_a_rare_component_in_many_observations():
     data = np.random.default_rng(0).normal(np.repeat([0, 50, 100], [50_000, 3, 3]))
     init = np.repeat([0, 1, 2], [50_000, 3, 3])
@@ -172,3 +173,20 @@ def test_the_summary_describes_the_relabelled_draws(geyser):
     expected = [values.mean(), values.std(), *np.quantile(values, [0.1, 0.9])]
     np.testing.assert_allclose([row[name] for name in ("mean", "sd", "lower", "upper")], expected)
     assert row["ess"] == pytest.approx(float(arviz.ess(values)), rel=1e-4)
+
+
+def test_the_log_density_of_one_component_is_the_closed_form():
+    counts, new = np.array([3, 0, 7, 4]), np.array([2, 2, 15])
+    post = fastda.sample(fastda.Mixture(fastda.Poisson(2, 1), 1), counts, rng=0)
+    exact = stats.nbinom(2 + counts.sum(), 5 / 6).logpmf(new)
+    np.testing.assert_allclose(post.log_density(new), exact, rtol=0.03)
+    np.testing.assert_array_equal(post.log_density(), post.log_density(counts))
+
+
+def test_the_summary_opens_with_each_component_and_the_model_prints_briefly(faithful):
+    post = fastda.sample(fastda.Mixture(fastda.MultivariateNormal(), 2), faithful, rng=0)
+    header, first = (line.split() for line in str(post.summary()).splitlines()[3:5])
+    assert header == ["component", "rows", "weight", "eruptions", "waiting"]
+    short = faithful[post.labels() == 0]
+    np.testing.assert_allclose(np.array(first[1:], float), [97, 0.356, *short.mean()], rtol=0.01)
+    assert len(str(post.model)) < 100 and "<2 x 2>" in str(post.model)

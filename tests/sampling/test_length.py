@@ -33,6 +33,7 @@ def test_an_easy_posterior_takes_few_draws_and_says_how_many(algorithm, tmp_path
     assert_identical(fastda.sample(Mixture(Normal(), 2), APART, n_jobs=1, **options), post)
 
 
+@pytest.mark.filterwarnings("ignore:.*little evidence")
 def test_a_chain_that_cannot_converge_stops_at_the_usual_length_and_warns():
     overlapping = np.random.default_rng(0).normal(np.repeat([0, 1], 2000))
     with pytest.warns(fastda.ReliabilityWarning, match="converged"):

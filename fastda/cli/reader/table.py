@@ -45,9 +45,10 @@ def _named(read: Values, layout: Layout, fields: list[int], reading: Reading) ->
     names = [layout.name(field) for field in fields[:width]]
     names = [f"{name} ({c + 1})" if name in names[:c] else name for c, name in enumerate(names)]
     values = np.ascontiguousarray(read.values[:, :width])
-    table = Table(values, tuple(names), tuple(read.labels[:width]), is_vetted=True)
+    lines = list(read.rows.lines)
+    table = Table(values, tuple(names), tuple(read.labels[:width]), is_vetted=True, lines=lines)
     frequency = read.values[:, width] if reading.frequency else None
-    return Input(table, frequency, list(read.rows.lines), fields)
+    return Input(table, frequency, lines, fields)
 
 
 def _from_text(text: str, reading: Reading) -> Input:

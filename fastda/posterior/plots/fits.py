@@ -10,7 +10,7 @@ from ..posterior import Posterior
 from . import categories, marginal, scatter
 
 
-def _places(post: Posterior, columns: Any) -> list[int]:
+def column_places(post: Posterior, columns: Any) -> list[int]:
     """Return the places of the columns that were named or numbered."""
     places, count = [], len(post.columns)
     listed = [columns] if isinstance(columns, str | Integral) else columns
@@ -29,7 +29,7 @@ def _places(post: Posterior, columns: Any) -> list[int]:
 def fit(post: Posterior, ax: Any, columns: Any) -> Any:
     """Draw a posterior over its data: these columns, or else those that best show it."""
     described = post._described()
-    asked = None if columns is None else _places(post, columns)
+    asked = None if columns is None else column_places(post, columns)
     places = (asked or list(range(len(post.columns)))) if post.model.family.multivariate else [0]
     measured = [place for place in places if described[place].kind != "category"]
     if not measured:

@@ -1,7 +1,13 @@
-"""What a fit's figures call its columns."""
+"""What a fit's figures call its columns and its components."""
 
 from ...plots.style import plain
 from ..posterior import Posterior
+
+
+def component_labels(post: Posterior) -> list[str]:
+    """Return what to call each component in a legend."""
+    weights = post._thinned(1000)["weight"].mean(axis=0)
+    return [f"component {j} ({weight:.0%})" for j, weight in enumerate(weights)]
 
 
 def column_label(post: Posterior, column: int) -> str:

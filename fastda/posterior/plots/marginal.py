@@ -8,7 +8,7 @@ from ...arrays import Floats
 from ...plots.style import legend_above, series
 from ..likelihood import spread_out
 from ..posterior import Posterior
-from .labels import column_label
+from .labels import column_label, component_labels
 
 _DRAWS, _MOST_BARS = 1000, 300
 _MOST_NAMED = 8  # Components in the legend.
@@ -45,13 +45,13 @@ def _densities(post: Posterior, column: int, x: Floats) -> Floats | None:
     return draws["weight"][..., None] * heights
 
 
-def _components(ax: Any, x: Floats, densities: Floats) -> None:
-    k = densities.shape[1]
+def _components(post: Posterior, ax: Any, x: Floats, densities: Floats) -> None:
+    k, labels = densities.shape[1], component_labels(post)
     if k == 1:
         return
     for j, curve in enumerate(densities.mean(axis=0)):
         look = series(j) | {"marker": "", "linewidth": 1.2}
-        ax.plot(x, curve, label=f"component {j}" if k <= _MOST_NAMED else None, **look)
+        ax.plot(x, curve, label=labels[j] if k <= _MOST_NAMED else None, **look)
 
 
 def _bins(values: Floats, observations: int) -> Any:
@@ -89,7 +89,7 @@ def density(post: Posterior, ax: Any, column: int) -> None:
         lower, upper = np.quantile(mixed, [0.025, 0.975], axis=0)
         ax.fill_between(x, lower, upper, color="k", alpha=0.15, linewidth=0, label="95% band")
         ax.plot(x, mixed.mean(axis=0), color="k", linewidth=2, label="posterior mean")
-        _components(ax, x, densities)
+        _components(post, ax, x, densities)
     ax.set(xlabel=label, ylabel="density")
     legend_above(ax)
 
@@ -110,6 +110,6 @@ def counts(post: Posterior, ax: Any, column: int) -> None:
         mixed = densities.sum(axis=1)
         ax.vlines(x, *np.quantile(mixed, [0.025, 0.975], axis=0), color="0.3", label="95% band")
         ax.plot(x, mixed.mean(axis=0), "ko", markersize=3, label="posterior mean", zorder=3)
-        _components(ax, x, densities)
+        _components(post, ax, x, densities)
     ax.set(xlabel=column_label(post, column), ylabel="probability")
     legend_above(ax)

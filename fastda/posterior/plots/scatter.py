@@ -8,14 +8,15 @@ from matplotlib.patches import Ellipse
 from ...arrays import Floats
 from ...plots.style import legend_above, series
 from ..posterior import Posterior
-from .labels import column_label
+from .labels import column_label, component_labels
 from .views import best_plane
 
 _MOST_POINTS, _DRAWS = 5000, 200
+_SURE = 0.9  # The probability of its component, under which a row fades.
 _DIAMETER_95 = 2 * np.sqrt(-2 * np.log(0.05))
 
 
-def _some_rows(post: Posterior) -> tuple[Floats, Floats]:
+def some_rows(post: Posterior) -> tuple[Floats, Floats]:
     """Return some of the rows, and the observations (row, component) that each brings."""
     counts = np.ones(len(post.data)) if post.frequency is None else post.frequency
     rows = np.flatnonzero(counts)
@@ -24,24 +25,32 @@ def _some_rows(post: Posterior) -> tuple[Floats, Floats]:
     return post.data[rows], post._membership(post.data[rows]) * counts[rows, None]
 
 
-def _points(ax: Any, x: Floats, y: Floats, shares: Floats) -> None:
+def points(post: Posterior, ax: Any, x: Floats, y: Floats, shares: Floats) -> None:
+    """Mark each row by its likeliest component, and the more faintly the less likely that is."""
     labels, size = shares.argmax(axis=1), 4 if len(x) < 1000 else 2
-    for j in range(shares.shape[1]):
-        look = series(j) | {"linestyle": "", "markersize": size, "alpha": 0.7}
-        ax.plot(x[labels == j], y[labels == j], label=f"component {j}", **look)
-    legend_above(ax)
+    certainty = shares.max(axis=1) / shares.sum(axis=1)
+    is_sure = certainty >= _SURE
+    for j, name in enumerate(component_labels(post)):
+        look = series(j) | {"linestyle": "", "markersize": size, "alpha": 0.8}
+        sure, unsure = (labels == j) & is_sure, (labels == j) & ~is_sure
+        ax.plot(x[sure], y[sure], label=name, **look)
+        if unsure.any():
+            alpha = np.interp(certainty[unsure], [0.5, _SURE], [0.15, 0.5])
+            colours = {"color": look["markerfacecolor"], "edgecolors": look["color"]}
+            ax.scatter(x[unsure], y[unsure], size**2, marker=look["marker"], alpha=alpha, **colours)
 
 
-def _ellipses(
+def ellipses(
     post: Posterior, ax: Any, columns: list[int], directions: Floats, centre: Floats
 ) -> None:
-    """Outline 95% of each component that has more than a row or two."""
+    """Outline 95% of each component that likely holds rows, and more than one or two."""
     draws = post._thinned(_DRAWS)
     if (moments := post.model.family._moments(draws, columns)) is None:
         return
     means = np.median((moments[0] - centre) @ directions, axis=0)
     covariances = np.median(directions.T @ moments[1] @ directions, axis=0)
-    for j in np.flatnonzero(draws["weight"].mean(axis=0) * post._observations() > 2).tolist():
+    sizes, p_empty = post._occupancy()
+    for j in np.flatnonzero((sizes > 2) & (p_empty < 0.5)).tolist():
         variances, axes = np.linalg.eigh(covariances[j])
         width, height = _DIAMETER_95 * np.sqrt(np.abs(variances))
         angle, colour = np.degrees(np.arctan2(axes[1, 0], axes[0, 0])), series(j)["color"]
@@ -53,7 +62,7 @@ def _ellipses(
 
 def plane(post: Posterior, ax: Any, columns: list[int]) -> None:
     """Draw two columns, or the best view of more."""
-    (rows, shares), directions = _some_rows(post), None
+    (rows, shares), directions = some_rows(post), None
     if len(columns) > 2:
         # A missing value stands at its mean in the row's components.
         is_seen, values = ~np.isnan(rows[:, columns]), np.nan_to_num(rows[:, columns])
@@ -62,23 +71,25 @@ def plane(post: Posterior, ax: Any, columns: list[int]) -> None:
         chosen, directions = best_plane(filled, shares)
         columns = [columns[c] for c in chosen]
     if directions is None:
-        points, directions, centre = rows[:, columns], np.eye(2), np.zeros(2)
+        xy, directions, centre = rows[:, columns], np.eye(2), np.zeros(2)
         ax.set(xlabel=column_label(post, columns[0]), ylabel=column_label(post, columns[1]))
     else:
         centre = filled.mean(axis=0)
-        points = (filled - centre) @ directions
+        xy = (filled - centre) @ directions
         ax.set(
             xlabel=f"first separating direction, in {len(columns)} columns",
             ylabel="second separating direction",
         )
-    _points(ax, points[:, 0], points[:, 1], shares)
-    _ellipses(post, ax, columns, directions, centre)
+    points(post, ax, xy[:, 0], xy[:, 1], shares)
+    ellipses(post, ax, columns, directions, centre)
+    legend_above(ax)
 
 
 def proportions(post: Posterior, ax: Any) -> None:
     """Draw shares of successes against trials, with each component's probability."""
-    rows, shares = _some_rows(post)
-    _points(ax, rows[:, 1], rows[:, 0] / np.maximum(rows[:, 1], 1), shares)
+    rows, shares = some_rows(post)
+    points(post, ax, rows[:, 1], rows[:, 0] / np.maximum(rows[:, 1], 1), shares)
+    legend_above(ax)
     quantiles = np.quantile(post._thinned(4000)["probability"], [0.025, 0.5, 0.975], axis=0)
     for j, (lower, middle, upper) in enumerate(quantiles.T):
         ax.axhspan(lower, upper, color=series(j)["color"], alpha=0.15, linewidth=0)

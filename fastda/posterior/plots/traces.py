@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
-from ...plots.style import new_axes, series
+from ...plots.style import new_axes, plain, series
 from ..likelihood import spread_out
 
 
@@ -28,7 +28,7 @@ def traces(panels: dict[str, Floats], name: str) -> Any:
             )
         for chain in range(1, chains):
             ax.axvline(chain * draws, color="0.6", linewidth=0.8)
-        ax.set(title=title, ylabel=name)
+        ax.set(title=title, ylabel=plain(name))
     low, high = np.quantile(values, [0.002, 0.998])
     if high > low:  # An empty component's draws would flatten all the others.
         axes[0].set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))

@@ -16,7 +16,7 @@ from ...jobs.workers import interruptibly
 from ...models.mixture import Mixture
 from ...models.problem import Problem
 from ...models.result import Result
-from ...priors.defaults import with_fitted_priors
+from ...priors.defaults import with_prior_of_groups
 from ...reliability import Caution, Kind, warn_of
 from ...storage import PathLike
 from ..distance import Expansion, checked_steps
@@ -217,7 +217,7 @@ def transition_matrix(
     with start_job(
         "transition matrix", problem.identity(**settings), rng, n_jobs, progress, checkpoint
     ) as job:
-        (problem,) = with_fitted_priors(job, [problem])
+        problem, _ = with_prior_of_groups(job, problem)  # Its rows are too few to be judged.
         settings |= job.begun_with
         log_pi, shortfall = log_stationary(problem, orbits), 0.0
         rows: Pooled | Rows

@@ -1,0 +1,87 @@
+"""The estimator's view of a table: which columns are categories, and which family suits them."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from ..data.table import Table
+from ..families.base import Family
+from ..families.categories import codes, is_text
+from ..families.columns import categories_by_place
+from ..families.independent import Independent
+from ..families.latent_class import LatentClass
+from ..families.multivariate_normal import MultivariateNormal
+from ..families.normal import Normal
+from ..posterior.posterior import Posterior
+from ..reliability import Caution, Kind, warn_of
+
+Pairs = dict[int, Floats]  # The two values of each two-valued column.
+
+_MOST_CORRELATED = 30  # Columns. A fit of full covariances in more takes minutes.
+
+
+def _distinct(values: Floats) -> Floats:
+    return np.unique(values[~np.isnan(values)])
+
+
+def two_valued(table: Table) -> Pairs:
+    """Return the columns of numbers that have just two values."""
+    numeric = (c for c, labels in enumerate(table.labels) if labels is None)
+    return {c: pair for c in numeric if len(pair := _distinct(table.values[:, c])) == 2}
+
+
+def with_pairs_as_categories(table: Table, pairs: Pairs) -> Table:
+    """Mark whole numbers as categories. Others, such as a scaler makes of 0 and 1, become text."""
+    values, labels = table.values.copy(), list(table.labels)
+    for c, pair in pairs.items():
+        labels[c] = ()
+        if (pair % 1).any():
+            distinct = _distinct(values[:, c])
+            is_seen = ~np.isnan(values[:, c])
+            values[is_seen, c] = np.searchsorted(distinct, values[is_seen, c])
+            labels[c] = tuple(f"{value:.10g}" for value in distinct) or None
+    return dataclasses.replace(table, values=values, labels=tuple(labels))
+
+
+def default_family(table: Table) -> Family:
+    """Return the family that suits a table's columns."""
+    (m, d), are_categories = table.values.shape, [each is not None for each in table.labels]
+    if any(are_categories) or (d > 1 and m <= 2 * d) or d > _MOST_CORRELATED:
+        is_answers = all(are_categories) and all(
+            (census := table.census(c)) is None or census.holds_codes for c in range(d)
+        )
+        return LatentClass() if is_answers else Independent()
+    return Normal() if d == 1 and not np.isnan(table.values).any() else MultivariateNormal()
+
+
+def with_unseen_as_missing(table: Table, post: Posterior) -> Table:
+    """Blank the categories that the fit never saw, as a fold of cross-validation can hold."""
+    values, unseen = table.values.copy(), []
+    for c, known in categories_by_place(post._described()).items():
+        labels = table.labels[c]
+        if labels and is_text(labels):
+            usable: Any = [code for code, text in enumerate(labels) if text in map(str, known)]
+        elif is_text(known):
+            usable = [v for v in _distinct(values[:, c]) if f"{v:.12g}" in known]
+        else:
+            usable = codes(known)
+        is_new = ~np.isin(values[:, c], usable) & ~np.isnan(values[:, c])
+        values[is_new, c] = np.nan
+        if is_new.any():
+            unseen.append(f"{is_new.sum():,} in {table.title(c)}")
+    if unseen:
+        text = f"categories that the fit never saw are taken as missing: {', '.join(unseen)}"
+        warn_of([Caution(Kind.MISLEADING_COLUMN, text)])
+    return dataclasses.replace(table, values=values)
+
+
+def with_pairs_as_numbers(rows: NDArray[Any], pairs: Pairs) -> NDArray[Any]:
+    """Undo `with_pairs_as_categories` on simulated rows."""
+    for c, pair in pairs.items():
+        if (pair % 1).any():
+            rows[:, c] = np.where(rows[:, c] == f"{pair[0]:.10g}", pair[0], pair[1])
+    has_text = rows.dtype == object and any(isinstance(cell, str) for cell in rows[0])
+    return rows if has_text else rows.astype(float)
