@@ -16,6 +16,7 @@ from .families.latent_class import LatentClass
 from .families.multivariate_normal import MultivariateNormal
 from .families.normal import Normal
 from .families.poisson import Poisson
+from .families.student_t import StudentT
 from .families.two_point_bernoulli import TwoPointBernoulli
 from .models.mixture import Mixture
 from .posterior.posterior import Posterior
@@ -44,6 +45,7 @@ __all__ = [
     "ReliabilityWarning",
     "Spectra",
     "Spectrum",
+    "StudentT",
     "Summary",
     "TransitionMatrices",
     "TwoPointBernoulli",

@@ -9,6 +9,7 @@ from .._version import __version__
 FAMILIES = (
     "normal",
     "multivariate-normal",
+    "student-t",
     "poisson",
     "binomial",
     "latent-class",

@@ -86,6 +86,7 @@ def reading_of(args: Namespace, family: fastda.Family) -> Reading:
         several=family.multivariate
         or (isinstance(family, fastda.Binomial) and family.trials is None),
         categories={"latent-class": "all", "independent": "text"}.get(args.family, ""),
+        takes_missing=isinstance(family, fastda.MultivariateNormal | fastda.StudentT),
         wants_ids=getattr(args, "membership", None) is not None,
         **flags,
     )

@@ -134,7 +134,7 @@ class Family(Record, ABC):
     # 3. How a fit is drawn, beyond what the columns' kinds say.
 
     def _moments(self, parameters: Parameters, columns: list[int]) -> tuple[Floats, Floats] | None:
-        """Return each component's mean and covariance in some of several columns, if known."""
+        """Return each component's mean and covariance in some columns, or a t's like of them."""
         return None
 
 

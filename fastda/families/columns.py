@@ -1,5 +1,6 @@
 """What a family says of each column, and how a table is encoded to suit that."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -26,12 +27,15 @@ class Column:
         Whether the model conditions on the column, as on a binomial's trials.
     may_be_missing : bool
         Whether a row may lack the value.
+    nu : float
+        If it is finite, a "normal" column has t components with these degrees of freedom.
     """
 
     kind: Literal["normal", "real", "count", "category"]
     categories: coding.Categories = ()
     is_given: bool = False
     may_be_missing: bool = False
+    nu: float = math.inf
 
 
 def normal_places(columns: Sequence[Column]) -> list[int]:
@@ -63,6 +67,7 @@ def encoded(name: str, columns: Sequence[Column], table: Table, counts: Floats |
         values[:, c] = coding.encoded(table, c, each, counts)
     if np.isnan(values.min()):
         is_needed = np.array([not column.may_be_missing for column in columns])
-        remedy = f"{name} takes no missing or masked values. Drop such rows, or use Independent"
+        others = "MultivariateNormal" if columns[0].kind == "normal" else "Independent"
+        remedy = f"{name} takes no missing or masked values. Drop such rows, or use {others}"
         refuse_rows(values, np.isnan(values) & is_needed, remedy)
     return values

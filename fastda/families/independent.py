@@ -33,6 +33,7 @@ from .fields import changed, check_fields, filled, inherits
 from .latent_class import LatentClass
 from .normal import Normal
 from .poisson import Poisson
+from .student_t import StudentT
 
 
 def _checked_columns(name: str, value: Any) -> dict[Any, Family] | None:
@@ -43,6 +44,10 @@ def _checked_columns(name: str, value: Any) -> dict[Any, Family] | None:
             raise TypeError(
                 f"{name}[{key!r}] must be a family for one column, such as Normal(), Poisson() or "
                 f"LatentClass(), not {family!r}"
+            )
+        if isinstance(family, StudentT):
+            raise TypeError(
+                f"{name}[{key!r}] cannot be StudentT, whose rows need weights: use Normal()"
             )
     return dict(value) or None
 
@@ -174,9 +179,6 @@ class Independent(Family):
 
     def for_data(self, data: Floats, k: int) -> Self:
         names, is_missing = list(self.columns), np.isnan(data)
-        if (is_empty := is_missing.all(axis=0)).any():
-            name = names[is_empty.argmax()]
-            raise ValueError(f"data column {name!r} has only missing values: leave it out")
         parts, sizes = {}, []
         for c, part, values, _ in self._each(data):
             parts[names[c]] = part = part.for_data(values, k)

@@ -6,22 +6,20 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from numba import carray, types
+from numba import carray
 
 from ..arrays import Floats
 from ..checks import proper
-from ..kernels.compile import inline, kernel, reads, writes
 from ..kernels.layout import on_stack
-from ..kernels.lgamma import lgamma
+from . import completion, wishart
 from .base import Axes, Family, Packing, Parameters
 from .columns import Column
 from .fields import changed, check_fields, filled, inherits
-from .location import LEAST_GAMMA, centre_and_variance
+from .location import centre_and_variance
 
 MAX_COLUMNS = 200  # A draw keeps two d x d matrices on the stack.
 
 _MOST_CACHED = 2**16  # Statistics. Up to here it is faster to store them than to work them out.
-_LEAST_PIVOT = 1e-15  # Relative to the diagonal: smaller pivots are rounding error.
 
 
 def _vector(name: str, value: Any) -> tuple[float, ...]:
@@ -48,118 +46,12 @@ def _positive_definite(name: str, value: Any) -> Any:
     raise ValueError(f"{name} must be a symmetric, positive definite matrix, not {value!r}")
 
 
-@inline
-def _posterior(prior: Floats, total: Floats, mean: Floats, factor: Floats) -> float:
-    """Fill the posterior's mean and its scale's Cholesky factor; return log det of that.
-
-    The factor's diagonal is stored as reciprocals, since divisions are slow.
-    """
-    d, n, kappa = len(mean), total[0], prior[1]
-    share, each = n / (kappa + n), 1.0 / max(n, 1.0)
-    for a in range(d):
-        mean[a] = total[1 + a] * each - prior[3 + a]
-    pair, log_det, det = d, 0.0, 1.0
-    for a in range(d):
-        for b in range(a + 1):
-            scatter = total[1 + pair] - total[1 + a] * total[1 + b] * each
-            entry = remainder = prior[3 + pair] + scatter + kappa * share * mean[a] * mean[b]
-            for c in range(b):
-                remainder -= factor[a, c] * factor[b, c]
-            if b < a:
-                factor[a, b] = remainder * factor[b, b]
-            else:
-                root = math.sqrt(max(remainder, _LEAST_PIVOT * max(entry, prior[3 + pair])))
-                factor[a, a], det = 1.0 / root, det * root
-            pair += 1
-        if a == d - 1 or not 1e-150 < det < 1e150:
-            log_det, det = log_det + math.log(det), 1.0
-    for a in range(d):
-        mean[a] = prior[3 + a] + share * mean[a]
-    return log_det
-
-
-@inline
-def _draw(
-    prior: Floats,
-    total: Floats,
-    gamma: Floats,
-    log_gamma: Floats,
-    normal: Floats,
-    scratch: Floats,
-    out: Floats,
-) -> None:
-    """Draw the precision as B B', where L' B is Bartlett's triangle and L L' the scale.
-
-    The triangle is the upper one, so that B is triangular too. With z standard normal, the mean
-    is centre + B'^-1 z / sqrt(kappa), whose *score* B' mean gives the other coefficients.
-    """
-    d = len(gamma)
-    factor, root, mean, score = scratch[:d], scratch[d : 2 * d], scratch[-2], scratch[-1]
-    log_det = _posterior(prior, total, mean, factor)
-    spread = 1.0 / math.sqrt(prior[1] + total[0])
-    for i in range(out.shape[1]):
-        constant, used = 0.5 * d * math.log(2.0) - log_det, d
-        for b in range(d):
-            root[b, b] = factor[b, b] * math.sqrt(2.0 * max(gamma[d - 1 - b, i], LEAST_GAMMA))
-            summed = spread * normal[b, i] + root[b, b] * mean[b]
-            for a in range(b - 1, -1, -1):
-                entry, used = normal[used, i], used + 1
-                for c in range(a + 1, b + 1):
-                    entry -= factor[c, a] * root[c, b]
-                root[a, b] = entry * factor[a, a]
-                summed += root[a, b] * mean[a]
-            score[b] = summed
-            constant += 0.5 * (log_gamma[b, i] - summed * summed)
-        out[0, i], pair = constant, 1 + d
-        for a in range(d):
-            linear = 0.0
-            for c in range(a, d):
-                linear += root[a, c] * score[c]
-            out[1 + a, i] = linear
-            for b in range(a + 1):
-                precision = 0.0
-                for c in range(a, d):
-                    precision += root[a, c] * root[b, c]
-                out[pair, i], pair = -0.5 * precision if a == b else -precision, pair + 1
-
-
-@kernel(
-    reads(types.float64, 2),
-    reads(types.float64, 1),
-    writes(types.float64, 2),
-    writes(types.float64, 3),
-)
-def _moments(coefficients: Floats, origin: Floats, mean: Floats, out: Floats) -> None:
-    """Invert each precision in place, by Gauss and Jordan: LAPACK is slow on tiny matrices."""
-    d = len(origin)
-    for i in range(len(coefficients)):
-        for a in range(d):
-            for b in range(a + 1):
-                entry = coefficients[i, 1 + d + a * (a + 1) // 2 + b]
-                out[i, a, b] = out[i, b, a] = -2.0 * entry if a == b else -entry
-            mean[i, a] = _LEAST_PIVOT * out[i, a, a]  # Borrowed to hold the pivots' floors.
-        for p in range(d):
-            inverse = 1.0 / max(out[i, p, p], mean[i, p])
-            out[i, p, p] = 1.0
-            for b in range(d):
-                out[i, p, b] *= inverse
-            for a in range(d):
-                if a != p:
-                    multiple, out[i, a, p] = out[i, a, p], 0.0
-                    for b in range(d):
-                        out[i, a, b] -= multiple * out[i, p, b]
-        for a in range(d):
-            mean[i, a] = origin[a]
-            for b in range(d):
-                out[i, b, a] = out[i, a, b]
-                mean[i, a] += out[i, a, b] * coefficients[i, 1 + b]
-
-
 @dataclass(frozen=True)
 class MultivariateNormal(Family):
     """Normal components in d columns, whose draws are named ``mean`` and ``covariance``.
 
     The prior is covariance ~ IW(df, scale), with mean | covariance ~ N(mean, covariance / kappa).
+    Values may be missing at random.
 
     Parameters
     ----------
@@ -206,30 +98,40 @@ class MultivariateNormal(Family):
         return changed(self, mean=mean, scale=_positive_definite("scale", scale))
 
     def for_data(self, data: Floats, k: int) -> Self:
-        centre, variance = zip(*map(centre_and_variance, data.T), strict=True)
+        columns = [column[~np.isnan(column)] for column in data.T]
+        centre, variance = zip(*map(centre_and_variance, columns), strict=True)
         scale, d = np.multiply(variance, 2 / k**2), data.shape[1]
         rough = filled(self, mean=centre, kappa=0.01, df=d + 3.0, scale=scale, _origin=centre)
         return rough._in_dimension(d)
 
     def statistics(self, data: Floats) -> Floats:
+        """A missing value stands at its column's centre, which serves only to start a chain."""
         d = data.shape[1]
         out = np.empty((d * (d + 3) // 2, len(data)))
-        out[:d] = (data - self._origin).T
+        out[:d] = (self.coordinates(data) - self._origin).T
         for row, a, b in zip(out[d:], *np.tril_indices(d), strict=True):
             np.multiply(out[a], out[b], out=row)
         return out.T
 
     def _columns(self, count: int) -> tuple[Column, ...]:
-        return (Column("normal"),) * count
+        return (Column("normal", may_be_missing=self._has_own_statistics()),) * count
+
+    def _has_own_statistics(self) -> bool:
+        return inherits(self, MultivariateNormal, "statistics")
+
+    def coordinates(self, data: Floats) -> Floats:
+        return np.where(np.isnan(data), self._origin, data) if completion.has_holes(data) else data
 
     def _moments(self, parameters: Parameters, columns: list[int]) -> tuple[Floats, Floats]:
         covariance = parameters["covariance"][..., columns, :][..., columns]
         return parameters["mean"][..., columns], covariance
 
     def _packing(self, data: Floats) -> Packing:
+        if completion.has_holes(data):
+            return completion.packing(data, self._origin)
         rows, d = data.shape
         is_large = d > 2 and rows * d * (d + 3) // 2 > _MOST_CACHED
-        if is_large and inherits(self, MultivariateNormal, "statistics"):
+        if is_large and self._has_own_statistics():
             return Packing("quadratic", self._centred)
         return super()._packing(data)
 
@@ -237,7 +139,7 @@ class MultivariateNormal(Family):
         return data - self._origin
 
     def log_base(self, data: Floats) -> Floats:
-        return np.full(len(data), -0.5 * data.shape[1] * math.log(math.tau))
+        return -0.5 * math.log(math.tau) * (data.shape[1] - np.isnan(data).sum(axis=1))
 
     def prior(self) -> tuple[list[Any], int, int]:
         d = max(len(self.mean), len(np.atleast_1d(self.scale)))
@@ -258,24 +160,19 @@ class MultivariateNormal(Family):
     ) -> None:
         d = len(gamma)
         scratch = carray(on_stack((2 * d + 2) * d), (2 * d + 2, d))
-        _draw(prior, total, gamma, log_gamma, normal, scratch, out)
+        wishart.draw(prior, total, gamma, log_gamma, normal, scratch, 0, out)
 
     @staticmethod
     def log_normalizer(prior: Floats, total: Floats) -> float:
-        d, df = int(prior[0]), prior[2] + total[0]
-        scratch = carray(on_stack((d + 1) * d), (d + 1, d))
-        log_det = _posterior(prior, total, scratch[d], scratch[:d])
-        result = df * (0.5 * d * math.log(2.0) - log_det) - 0.5 * d * math.log(prior[1] + total[0])
-        for a in range(d):
-            result += lgamma(0.5 * (df - a))
-        return result
+        d = int(prior[0])
+        return wishart.log_normalizer(prior, total, carray(on_stack((d + 1) * d), (d + 1, d)), 0)
 
     def parameters(self, coefficients: Floats) -> Parameters:
         d = (math.isqrt(8 * coefficients.shape[-1] + 1) - 3) // 2
         flat = np.ascontiguousarray(coefficients).reshape(-1, coefficients.shape[-1])
         batch = coefficients.shape[:-1]
         mean, covariance = np.empty((len(flat), d)), np.empty((len(flat), d, d))
-        _moments(flat, np.zeros(d) + self._origin, mean, covariance)
+        wishart.fill_moments(flat, np.zeros(d) + self._origin, mean, covariance)
         return {"mean": mean.reshape(*batch, d), "covariance": covariance.reshape(*batch, d, d)}
 
     def simulate(self, parameters: Parameters, rng: np.random.Generator) -> Floats:

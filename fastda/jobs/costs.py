@@ -27,6 +27,11 @@ def sweep(k: int, width: int, singles: int, groups: int) -> float:
     return 3e-7 + k * (draw + singles * _single(width) + groups * _group(width))
 
 
+def completing(k: int, width: int, rows: int) -> float:
+    """What drawing the rows' weights or missing values, and summing them anew, adds to a sweep."""
+    return 1e-9 * (rows + 32) * (6 + 0.15 * width + k * (1.5 + 0.04 * width))
+
+
 def smallest_group(width: int) -> int:
     """How many equal observations are allocated faster by one multinomial draw than singly."""
     return round(_group(width) / _single(width))

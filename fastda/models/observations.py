@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..families.base import Family, Packing
 from ..jobs import costs
-from ..kernels.allocation.odds import BLOCK
-from ..kernels.compile import read_only
+from ..jobs.memory import require_memory
+from ..kernels.allocation.classify import fill_logits
+from ..kernels.allocation.forms import FORMS, LOGITS, spare_size
+from ..kernels.allocation.odds import BLOCK, TO_BASE_2
+from ..kernels.compile import address, read_only
 from ..kernels.layout import Observations, aligned_zeros
 from ..kernels.vector.lanes import LANES
 
@@ -30,6 +33,28 @@ def terms(family: Family, data: Floats) -> Floats:
     out = np.ones((1 + statistics.shape[1], len(data)))
     out[1:] = statistics.T
     return out.T
+
+
+def logits(family: Family, weighted: Floats, data: Floats) -> Floats:
+    """Return log(weight x density) less the base measure, as (..., component, row)."""
+    packing, flat = family._packing(data), weighted.reshape(-1, weighted.shape[-1])
+    if packing.form == "completed":
+        found = completed_logits(in_tiles(packing, data), flat)[:, : len(data)]
+    else:
+        found = flat @ terms(family, data).T
+    return found.reshape(*weighted.shape[:-1], len(data))
+
+
+def completed_logits(tiles: Floats, weighted: Floats) -> Floats:
+    """Return the logits (component, row) of rows in the completed form, with their padding."""
+    out, step = np.empty((len(weighted), len(tiles) * LANES)), 64
+    spare = np.zeros(spare_size("completed", step, weighted.shape[1], tiles.shape[1]))
+    passing = address(FORMS["completed"].logits, LOGITS)
+    for part in (slice(start, start + step) for start in range(0, len(weighted), step)):
+        fill_logits(
+            passing, tiles, np.multiply(weighted[part], TO_BASE_2, order="C"), spare, out[part]
+        )
+    return out / TO_BASE_2
 
 
 def _hashes(rows: NDArray[np.uint64]) -> NDArray[np.uint64]:
@@ -78,7 +103,9 @@ def in_tiles(packing: Packing, data: Floats) -> Floats:
 
 
 def _sums(tiles: Floats, form: str, width: int) -> Floats:
-    """Return the sums of the statistics."""
+    """Return the sums of the statistics, where those are fixed."""
+    if form == "completed":
+        return np.zeros(width - 1)
     if form == "linear":
         return tiles.sum(axis=0).sum(axis=1)
     if form == "coded":
@@ -89,6 +116,8 @@ def _sums(tiles: Floats, form: str, width: int) -> Floats:
 
 def _largest(tiles: Floats, form: str, width: int) -> Floats:
     """Return a bound on the size of each statistic."""
+    if form == "completed":
+        return np.full(width - 1, np.inf)
     if form == "coded":
         return np.ones(width - 1)
     sizes = np.maximum(tiles.max(axis=0, initial=0.0), -tiles.min(axis=0, initial=0.0)).max(axis=1)
@@ -109,11 +138,27 @@ def _set_apart(data: Floats, counts: Floats | None, least: int) -> tuple[Floats,
     return rows[~is_tied].repeat(sizes[~is_tied].astype(int), axis=0), rows[is_tied], sizes[is_tied]
 
 
+def _to_complete(data: Floats, counts: Floats | None) -> Floats:
+    """Return each observation that has a value, in the order of how many they lack.
+
+    Equal rows have weights or missing values of their own, so they cannot be drawn as one.
+    """
+    if counts is not None:
+        what = f"writing out {counts.sum():,.0f} rows, as t components and missing values need,"
+        require_memory(40 * counts.sum() * (data.shape[1] + 3), what, "scale the frequencies down")
+        data = data.repeat(counts.astype(np.intp), axis=0)
+    lacking = np.isnan(data).sum(axis=1)
+    order = np.argsort(lacking, kind="stable")
+    return data[order[lacking[order] < data.shape[1]]]
+
+
 def lay_out(family: Family, data: Floats, counts: Floats | None, k: int) -> Observations:
     """Set apart the groups for which one multinomial draw is faster, and tile the rest."""
-    width = terms(family, data[:1]).shape[1]
-    single, tied, ties = _set_apart(data, counts, costs.smallest_group(width))
-    packing = family._packing(data)
+    width, packing = terms(family, data[:1]).shape[1], family._packing(data)
+    if packing.form == "completed":
+        single, tied, ties = _to_complete(data, counts), data[:0], np.zeros(0)
+    else:
+        single, tied, ties = _set_apart(data, counts, costs.smallest_group(width))
     form, tiles = (
         packing.form,
         in_tiles(packing, single if len(single) else data[:1])[: len(single)],

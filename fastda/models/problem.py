@@ -10,14 +10,29 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
 from ..data.frequency import in_proportion, split_off
-from ..data.table import naming
+from ..data.table import Table, naming
 from ..families.base import checked_rows
 from ..families.columns import Column
 from ..families.contract import check_contract
 from ..jobs.memory import require_memory
 from .mixture import Mixture
-from .observations import chunks, lay_out, terms
+from .observations import chunks, lay_out, logits, terms
 from .sweeper import Sweeper
+
+
+def _refuse_empty_columns(table: Table, values: Floats, counts: Floats | None) -> None:
+    if np.isnan(values.sum()):
+        is_empty = np.isnan(values if counts is None else values[counts > 0]).all(axis=0)
+        if is_empty.any():
+            title = table.title(int(is_empty.argmax()))
+            raise ValueError(f"data {title} has only missing values: leave it out")
+
+
+def standardised(points: Floats) -> Floats:
+    """Return points in units of each column's standard deviation."""
+    points = points - points[0]
+    spread = points.std(axis=0)
+    return points / np.where(spread > 0, spread, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +57,7 @@ class Problem:
         with naming(table):
             family = model.family._for_table(table, counts)
         values = checked_rows(family, table, counts)
+        _refuse_empty_columns(table, values, counts)
         stated = replace(model, family=family)
         problem = cls(model, values, table.names, stated, counts, table.lines).with_k(model.k)
         is_linear = problem.model.family._packing(values).form == "linear"
@@ -74,6 +90,25 @@ class Problem:
     def log_base(self) -> float:
         """The part of the log-likelihood that has no parameter in it."""
         return float((self.model.family.log_base(self.data) * self.weights).sum())
+
+    @cached_property
+    def is_completed(self) -> bool:
+        """Whether each sweep draws more than the labels: missing values, or the weights of a t."""
+        return self.model.family._packing(self.data).form == "completed"
+
+    def refuse_completed(self, what: str) -> None:
+        """Raise if the chain's state is more than an allocation."""
+        if self.is_completed:
+            raise ValueError(
+                f"{what} is for chains on allocations, but with StudentT or missing values the "
+                "sampler also draws each row's weight or its missing values: use Normal, or "
+                "MultivariateNormal on complete rows"
+            )
+
+    def logits(self, weighted: Floats, rows: Any) -> Floats:
+        """Return log(weight x density) at these rows, as (..., component, row)."""
+        family, data = self.model.family, self.data[rows]
+        return logits(family, weighted, data) + family.log_base(data)
 
     def all_rows(self) -> Indices:
         """Return the number of each observation's row."""
@@ -110,10 +145,7 @@ class Problem:
 
     def points(self, rows: Any = slice(None)) -> Floats:
         """Return these observations as standardised points, to measure distances between."""
-        points = self.model.family.coordinates(self.data[rows])
-        points = points - points[0]
-        spread = points.std(axis=0)
-        return points / np.where(spread > 0, spread, 1.0)
+        return standardised(self.model.family.coordinates(self.data[rows]))
 
     def totals(self, labels: NDArray[np.integer]) -> Floats:
         """Return the totals (allocation, component, statistic) of allocations of the rows."""

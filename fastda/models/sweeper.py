@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..jobs import costs
 from ..kernels.allocation.allocate import ALLOCATE, allocate
+from ..kernels.allocation.completing import draw_completed_shard
 from ..kernels.allocation.forms import FORMS, LOGITS, MOVE, spare_size
 from ..kernels.allocation.shards import DRAW_SHARD, Allocator, Private, Shared, draw_shard
 from ..kernels.compile import address
@@ -63,17 +64,24 @@ class Sweeper:
     def seconds(self) -> float:
         """A rough guess at the time of one sweep."""
         data = self.observations
-        return costs.sweep(self.model.k, self.width, data.n_single, len(data.ties))
+        seconds = costs.sweep(self.model.k, self.width, data.n_single, len(data.ties))
+        if self.form == "completed":
+            return seconds + costs.completing(self.model.k, self.width, data.n_single)
+        return seconds
 
     def for_kernel(self) -> Sweep:
         """Return all that a kernel needs to sweep, with scratch space of its own."""
         k, width = self.model.k, self.width
         drawer = Drawer.new(kernel_prior(self.model), k, width)
         data, (logits, move) = for_kernel(self.observations), FORMS[self.form]
-        form = address(logits, LOGITS), address(move, MOVE), int(self.form == "linear")
-        steps = address(allocate, ALLOCATE), address(draw_shard, DRAW_SHARD)
+        if move is None:
+            form, shard = (0, 0, 0), address(draw_completed_shard, DRAW_SHARD)
+        else:
+            form = address(logits, LOGITS), address(move, MOVE), int(self.form == "linear")
+            shard = address(draw_shard, DRAW_SHARD)
+        steps = address(allocate, ALLOCATE), shard
         shared = Shared.new(form, data, k)
-        work = Private.new(data, k, spare_size(self.form, k, width))
+        work = Private.new(data, k, spare_size(self.form, k, width, data.tiles.shape[1]))
         allocator = Allocator(*steps, data, shared, work, np.zeros(1, STREAM))
         return Sweep(drawer, allocator, np.zeros((k, width)), np.arange(k))
 

@@ -1,12 +1,16 @@
 """The rows on which the search plans its changes: all of a small data set, or a part of it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices, Singles
+from ..data.stand_ins import filled_in, remoteness
 from ..kernels.random.streams import new_stream
-from ..models.problem import Problem
+from ..models.observations import completed_logits, in_tiles
+from ..models.problem import Problem, standardised
 from ..models.sweeper import with_weights
 from .kmeans import kmeans, squared_distances
 
@@ -28,27 +32,49 @@ def softmax(logits: Floats) -> Floats:
     return odds * (1.0 / odds.sum(axis=1, keepdims=True, dtype=float))
 
 
+def _with_outliers_pulled_in(points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return the points with each far one at the edge of the rest, and which those were."""
+    centre, distance = np.median(points, axis=0), remoteness(points)
+    return centre + (points - centre) / np.maximum(distance, 1.0)[:, None], distance > 1
+
+
 class SearchRows(NamedTuple):
     """Rows as points to measure distances between, and as the totals of one observation."""
 
     points: Floats
     terms: Floats  # (row, coefficient): a 1, and then the statistics.
     stands_for: Floats  # How many observations each is to count as.
+    tiles: Floats | None = None  # The rows themselves, if the others are only their stand-ins.
+    is_far: NDArray[np.bool_] | None = None  # Outliers, for t components.
 
     @classmethod
     def of(cls, problem: Problem, rows: Indices, stands_for: Floats | None = None) -> "SearchRows":
         """Describe these rows of the data."""
-        points = problem.points(rows)
+        tiles, is_far, family = None, None, problem.model.family
+        if problem.is_completed:
+            data = problem.data[rows]
+            packing = family._packing(np.vstack([data, np.full_like(data[:1], np.nan)]))
+            tiles, stand_ins = in_tiles(packing, data), filled_in(data)
+            terms, points = Problem(problem.model, stand_ins).terms(slice(None)), stand_ins
+            if math.isfinite(problem.described[0].nu):
+                points, is_far = _with_outliers_pulled_in(stand_ins)
+            points = standardised(points)
+        else:
+            terms, points = problem.terms(rows), problem.points(rows)
         points = points - points.mean(axis=0)
         if points.shape[1] > _MOST_AXES:
             scores, sizes, _ = np.linalg.svd(points, full_matrices=False)
             points = (scores * sizes)[:, :_MOST_AXES]
         counts = np.ones(len(rows)) if stands_for is None else stands_for
-        return cls(points, problem.terms(rows), counts)
+        return cls(points, terms, counts, tiles, is_far)
 
     def logits(self, weighted: Floats) -> Floats:
         """Return log(weight x density), as (state, component, row)."""
-        flat = weighted.reshape(-1, weighted.shape[2]) @ self.terms.T
+        flat = weighted.reshape(-1, weighted.shape[2])
+        if self.tiles is None:
+            flat = flat @ self.terms.T
+        else:
+            flat = completed_logits(self.tiles, flat)[:, : len(self.terms)]
         return flat.reshape(*weighted.shape[:2], -1)
 
     def shares(self, weighted: Floats) -> Floats:
@@ -63,8 +89,11 @@ class SearchRows(NamedTuple):
 
     def totals(self, shares: Floats) -> Floats:
         """Return the totals when each row is shared out as in (state, component, row)."""
-        flat = (shares * self.stands_for).reshape(-1, len(self.terms)) @ self.terms
-        return flat.reshape(*shares.shape[:2], -1)
+        counts = (shares * self.stands_for).reshape(-1, len(self.terms))
+        if self.is_far is not None:  # A far row has next to no weight, except among its like.
+            are_few = counts @ self.is_far < counts @ ~self.is_far
+            counts[np.ix_(are_few, self.is_far)] = 0.0
+        return (counts @ self.terms).reshape(*shares.shape[:2], -1)
 
     def best_clusters(self, k: int, runs: int, rng: np.random.Generator) -> Floats:
         """Return the indicators (cluster, row) of the best of some runs of k-means."""
@@ -107,8 +136,7 @@ def _worst_fitted(problem: Problem, part: Indices, rng: np.random.Generator) -> 
     trace = problem.part(part).sweeper.run(start, stream, _PILOT_SWEEPS, last).trace
     weighted, step = with_weights(trace.coefficients, trace.weight)[0], _CHUNK // problem.width + 1
     fits = [
-        (weighted @ problem.terms(rows).T).max(axis=0)
-        + problem.model.family.log_base(problem.data[rows])
+        problem.logits(weighted, rows).max(axis=0)
         for rows in (slice(i, i + step) for i in range(0, len(problem.data), step))
     ]
     return _largest(problem, -np.concatenate(fits))
@@ -139,6 +167,6 @@ def rows_with_outliers(problem: Problem, rng: np.random.Generator) -> Indices:
     if problem.m <= size:
         return problem.all_rows()
     part = problem.random_rows(size, rng)
-    remoteness = _remoteness(problem, part)
-    extreme = _largest(problem, remoteness)
-    return np.append(part, np.sort(extreme[remoteness[extreme] > 4 * remoteness[part].max()]))
+    distances = _remoteness(problem, part)
+    extreme = _largest(problem, distances)
+    return np.append(part, np.sort(extreme[distances[extreme] > 4 * distances[part].max()]))

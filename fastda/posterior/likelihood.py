@@ -18,7 +18,7 @@ from ..kernels.allocation.odds import BLOCK, TO_BASE_2
 from ..kernels.compile import address
 from ..kernels.layout import aligned_zeros
 from ..kernels.vector.lanes import LANES
-from ..models.observations import chunks, group_rows, in_tiles, terms
+from ..models.observations import chunks, group_rows, in_tiles, logits
 
 DENSITY_DRAWS = 4000
 
@@ -52,12 +52,13 @@ class Classifier(NamedTuple):
         """Yield the probabilities (draw, component, row) for a few draws at a time."""
         (_, k, width), padded = weighted.shape, len(self.tiles) * LANES
         rows = address(FORMS[self.form].logits, LOGITS), self.tiles
-        space = np.zeros(spare_size(self.form, k, width)), aligned_zeros(k, BLOCK, np.float64)
+        space = np.zeros(spare_size(self.form, k, width, self.tiles.shape[1]))
+        block = aligned_zeros(k, BLOCK, np.float64)
         step = max(_CHUNK // (k * max(padded, width)), 1)
         for start in range(0, len(weighted), step):
             part = np.multiply(weighted[start : start + step], TO_BASE_2, order="C")
             out = np.empty((len(part), k, padded), np.float32)
-            classify(*rows, part, *space, out)
+            classify(*rows, part, space, block, out)
             yield out[:, :, : self.rows]
 
     def mean(self, weighted: Floats) -> Floats:
@@ -97,13 +98,12 @@ def mean_probabilities(weighted: Floats, family: Family, data: Floats) -> Floats
 def log_densities(weighted: Floats, family: Family, data: Floats) -> Iterator[Floats]:
     """Yield the mixture's log density (draw, row) for a few rows at a time."""
     n, k, width = weighted.shape
-    by_component = weighted.transpose(1, 0, 2).reshape(k * n, width)
     for part in chunks(len(data), max(k * n // 4, width)):
-        logits = (terms(family, data[part]) @ by_component.T).reshape(-1, k, n)
-        top = logits.max(axis=1)
-        logits -= top[:, None]
-        odds = np.exp(np.maximum(logits, -50.0, out=logits), out=logits)
-        yield (top + np.log(odds.sum(axis=1))).T + family.log_base(data[part])
+        found = logits(family, weighted, data[part])
+        top = found.max(axis=1)
+        found -= top[:, None]
+        odds = np.exp(np.maximum(found, -50.0, out=found), out=found)
+        yield top + np.log(odds.sum(axis=1)) + family.log_base(data[part])
 
 
 class Occupancy(NamedTuple):

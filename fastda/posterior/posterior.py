@@ -13,7 +13,7 @@ from ..checks import finite, one_of, whole
 from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, Share, generator
-from ..models.observations import terms
+from ..models.observations import logits
 from ..models.result import Result
 from ..models.sweeper import with_weights
 from ..reliability import Caution, Kind, warn_of
@@ -21,7 +21,7 @@ from ..tables import table
 from . import clusterings, export, likelihood, relabel, rows, scalars, verdict
 from .likelihood import Classifier
 from .overview import overview
-from .summary import Summary, remarks
+from .summary import Summary, blank_rows, remarks
 
 _SAMPLERS = {"jump": "Jump", "fs": "FS", "mda": "MDA"}
 
@@ -221,7 +221,8 @@ class Posterior(Result):
         empty = self._occupancy().p_empty
         # The shares of chains that have not converged mean nothing.
         rivals = () if faults else clusterings.rival_clusterings(weighted, family, data, stands_for)
-        return (*faults, *others, *remarks(empty, self._labels().ambiguity)), rivals
+        notes = (*rivals, *blank_rows(self.data))
+        return (*faults, *others, *remarks(empty, self._labels().ambiguity)), notes
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return relabelled estimates with intervals, ESS and R-hat, and warn of trouble."""
@@ -271,7 +272,7 @@ class Posterior(Result):
         """Return each relabelled component's weighted density (draw, component, row)."""
         weighted = self._weighted(self._some(draws), relabelled=True)
         weighted, family = rows.able_to_take(x, self.model.family, weighted)
-        return np.exp(weighted @ terms(family, x).T + family.log_base(x))
+        return np.exp(logits(family, weighted, x) + family.log_base(x))
 
     def density(self, x: Any, level: float = 0.95) -> Density:
         """Return the mixture's density or mass at the points ``x``, with a credible band."""

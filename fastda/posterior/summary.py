@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..data.stand_ins import is_blank
 from ..reliability import Caution, Kind
 from ..storage import Saveable
-from ..tables import paragraphs, table, to_precision
+from ..tables import first_few, paragraphs, table, to_precision
 
 _COLUMNS = ("mean", "sd", "lower", "upper", "ess", "r_hat")
 _OFTEN_AMBIGUOUS = 0.25
@@ -102,6 +103,14 @@ class Summary(Saveable):
             f"{self._text(rows)}\n\nThese are {shown} of {len(self.names):,} rows. For all, use "
             "to_string() or to_pandas(), or the flag --json."
         )
+
+
+def blank_rows(data: Floats) -> list[str]:
+    """Name the rows that have no value."""
+    if not len(blank := np.flatnonzero(is_blank(data))):
+        return []
+    listed = first_few(blank.tolist(), 5)
+    return [f"Rows with no value at all count for nothing: {listed} (counting from 0)."]
 
 
 def mostly_empty(p_empty: Floats) -> list[Caution]:

@@ -6,6 +6,7 @@ from ..arrays import Floats, Indices
 from ..data.rounding import grid_steps
 from ..families.columns import normal_places
 from ..families.multivariate_normal import MultivariateNormal
+from ..families.student_t import StudentT
 from ..models.problem import Problem
 from ..modes.rows import softmax
 from ..reliability import Caution, Kind
@@ -56,7 +57,7 @@ def _redundant_columns(problem: Problem) -> list[str]:
 def _too_wide(problem: Problem) -> list[str]:
     """Warn if the rows are too few to show the full covariances that a default prior must fit."""
     stated, d = problem.stated.family, len(problem.columns)
-    is_open = isinstance(stated, MultivariateNormal) and stated.scale is None
+    is_open = isinstance(stated, MultivariateNormal | StudentT) and stated.scale is None
     if not is_open or problem.model.k < 2 or d < _WIDE or problem.m > 2 * d:
         return []
     return [
@@ -99,7 +100,7 @@ def fitted_rounding(problem: Problem, weighted: Floats) -> list[Caution]:
     rows, columns, names = _normal_columns(problem)
     if not names or problem.model.k < 2:
         return []
-    shares = softmax(weighted @ problem.terms(rows).T)
+    shares = softmax(problem.logits(weighted, rows))
     steps, lowest = grid_steps(columns), np.fmin.reduce(columns)
     values = np.nan_to_num((columns - lowest) / np.where(steps > 0, steps, 1.0))
     sizes = shares @ ~np.isnan(columns) + 1e-300

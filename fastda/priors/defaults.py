@@ -12,6 +12,7 @@ from ..families.fields import inherits
 from ..families.independent import Independent
 from ..families.multivariate_normal import MultivariateNormal
 from ..families.normal import Normal
+from ..families.student_t import StudentT
 from ..jobs.runner import Job
 from ..models.problem import Problem
 from ..reliability import FEWEST_JUDGED, ONE_GROUP, Caution
@@ -22,7 +23,7 @@ from .normal import NormalPriors
 
 def _ladder(problem: Problem) -> Ladder | None:
     stated = problem.stated.family
-    if is_open(stated, Normal) or is_open(stated, MultivariateNormal):
+    if any(is_open(stated, kind) for kind in (Normal, MultivariateNormal, StudentT)):
         return NormalPriors(problem.with_k(1))
     has_columns = inherits(stated, Independent, *MODEL_MEMBERS)
     if has_columns and any(is_open(part, Normal) for part in stated.columns.values()):

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..data.frequency import in_proportion
 from ..data.rounding import grid_steps
+from ..data.stand_ins import filled_in, is_blank, remoteness
 from ..families.fields import changed
 from ..families.location import centre_and_variance
 from ..families.multivariate_normal import MultivariateNormal
@@ -50,16 +51,27 @@ class _Fit(NamedTuple):
     bound: float
 
 
+def _clean_rows(problem: Problem) -> Floats:
+    """Return the rows that the prior is fitted to: holes filled in, and for a t no outliers."""
+    rows = problem.data[rows_with_outliers(problem, np.random.default_rng(0))]
+    rows = rows.reshape(len(rows), -1)
+    if not problem.is_completed:
+        return rows
+    rows = rows[~is_blank(rows)]
+    if math.isfinite(problem.described[0].nu):
+        rows = rows[remoteness(filled_in(rows)) <= 1]
+    return filled_in(rows)
+
+
 class _Standardised:
     """Rows of the data on a common scale, with what the user stated of the prior."""
 
     def __init__(self, problem: Problem, stated: Any) -> None:
-        columns = problem.data.reshape(len(problem.data), -1)
         self._family: Any = Normal if isinstance(stated, Normal) else MultivariateNormal
-        written = in_proportion(columns, problem.counts)
-        self._centre, variance = np.array([centre_and_variance(column) for column in written.T]).T
-        self._unit, d = np.sqrt(variance), columns.shape[1]
-        rows = columns[rows_with_outliers(problem, np.random.default_rng(0))]
+        written = in_proportion(problem.data.reshape(len(problem.data), -1), problem.counts)
+        moments = [centre_and_variance(column[~np.isnan(column)]) for column in written.T]
+        self._centre, variance = np.array(moments).T
+        self._unit, d, rows = np.sqrt(variance), written.shape[1], _clean_rows(problem)
         # Dropping the last bits makes the points the same in any units, and so too every tie.
         mantissa, exponent = np.frexp((rows - self._centre) / self._unit + 8)
         self.points = np.ldexp(np.round(mantissa * 2.0**38), exponent - 38) - 8
@@ -188,10 +200,11 @@ class _Standardised:
 
 def _as_hyper(family: Any) -> Hyper:
     """An inverse gamma law is the inverse Wishart of twice its shape and twice its scale."""
-    if isinstance(family, MultivariateNormal):
-        return Hyper(np.array(family.mean), family.kappa, family.df, np.array(family.scale))  # type: ignore[arg-type]
-    scale = np.array([[2 * family.scale]])
-    return Hyper(np.array([family.mean]), family.kappa, 2 * family.shape, scale)
+    if not isinstance(family, Normal):
+        return Hyper(np.array(family.mean), family.kappa, family.df, np.array(family.scale))
+    normal: Any = family
+    scale = np.array([[2 * normal.scale]])
+    return Hyper(np.array([normal.mean]), normal.kappa, 2 * normal.shape, scale)
 
 
 def _as_arguments(family: type, prior: Hyper) -> dict[str, Any]:

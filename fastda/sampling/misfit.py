@@ -26,6 +26,7 @@ _SMALL, _FEW = 15, 6
 # Nats by which a far row's density, without its component, is under that of 95% of the others.
 # In one normal column that is 8 standard deviations. Nearer rows can well be a small group.
 _FAR = 30.0
+_WITHIN_THE_DATA = 4.0  # Its standard deviations. Several rows that are no farther are a group too.
 
 # Counts are overdispersed if their Pearson statistic is so many times that of their replicates,
 # and hardly any replicate reaches it.
@@ -62,15 +63,10 @@ def _is_one_group(problem: Problem, post: Posterior, prefers_one_group: bool) ->
     return bool(post.log_likelihood.mean() - penalty < of_one + one.log_base)
 
 
-def _logits(problem: Problem, weighted: Floats, rows: Indices | slice) -> Floats:
-    """Return log(weight x density), as (draw, component, row)."""
-    return weighted @ problem.terms(rows).T + problem.model.family.log_base(problem.data[rows])
-
-
 def _far_rows(problem: Problem, weighted: Floats) -> Indices:
     """Return the rows of one draw's small components that its other components cannot explain."""
     pieces = chunks(len(problem.data), problem.width)
-    logits = np.hstack([_logits(problem, weighted, rows) for rows in pieces])
+    logits = np.hstack([problem.logits(weighted, rows) for rows in pieces])
     sizes = softmax(logits[None])[0] @ problem.weights
     is_small = sizes < min(_SMALL, problem.m / 10)
     if not is_small.any() or is_small.all():
@@ -83,6 +79,13 @@ def _far_rows(problem: Problem, weighted: Floats) -> Indices:
     return np.flatnonzero(is_far & are_few[labels])
 
 
+def _scores(problem: Problem, rows: Indices) -> Floats:
+    """Return these rows in standard deviations of the others."""
+    points = problem.model.family.coordinates(problem.data)
+    others = np.delete(points, rows, axis=0)
+    return (points[rows] - others.mean(axis=0)) / np.maximum(others.std(axis=0), 1e-100)
+
+
 def _outliers(problem: Problem, post: Posterior) -> list[Caution]:
     """Warn if, in most draws, a component is spent on a few far rows."""
     least_weight = np.median(post.draws["weight"].min(axis=2))
@@ -92,11 +95,14 @@ def _outliers(problem: Problem, post: Posterior) -> list[Caution]:
     rows, times = np.unique(np.hstack([_far_rows(problem, w) for w in draws]), return_counts=True)
     if not len(rows := rows[2 * times > len(draws)]):
         return []
+    if len(rows) > 1 and np.abs(_scores(problem, rows)).max() < _WITHIN_THE_DATA:
+        return []
     word = "line" if problem.lines else "row"
     numbers = [problem.lines[row] for row in rows] if problem.lines else rows.tolist()
     named = f"{word}{'s' if len(rows) > 1 else ''} {first_few(numbers, 10)}"
     counting = "" if problem.lines else " (counting from 0)"
-    heavy_tails = ", use StudentT" if normal_places(problem.described) else ""
+    is_normal = any(math.isinf(problem.described[c].nu) for c in normal_places(problem.described))
+    heavy_tails = ", use StudentT" if is_normal else ""
     text = (
         f"a component holds only a few far rows, which are {named}{counting}, so the others must "
         f"share the groups. If these are outliers, mend or drop them{heavy_tails}, or raise k"
@@ -128,7 +134,7 @@ def _overdispersion(problem: Problem, post: Posterior) -> list[Caution]:
         return []
     rng = np.random.default_rng(0)
     rows = problem.random_rows(min(problem.m, _MOST_ROWS), rng)
-    shares = softmax(_logits(problem, post._weighted(post._some(_DRAWS)), rows))
+    shares = softmax(problem.logits(post._weighted(post._some(_DRAWS)), rows))
     labels = (shares.cumsum(axis=1)[:, :-1] < rng.random((len(shares), 1, len(rows)))).sum(axis=1)
     data, found = problem.data[rows].reshape(len(rows), -1), []
     for column, law in laws.items():

@@ -109,7 +109,9 @@ def _most_particles(problem: Problem) -> int:
 
 
 def exact_estimate(job: Job, problem: Problem) -> Estimate | None:
-    """Return the sum over all partitions, or None if they are too many."""
+    """Return the sum over all partitions, or None if they are too many or not the whole state."""
+    if problem.is_completed:
+        return None
     if problem.model.k == 1:
         totals = problem.totals(np.zeros((1, len(problem.data)), np.int8))
         return Estimate("exact", float(problem.sweeper.log_joint(totals)[0]), 0.0, 0.0, None)
@@ -125,7 +127,7 @@ def _particle_seconds(problem: Problem) -> float:
 
 def trial_seconds(problem: Problem) -> float:
     """Return the time of the smallest runs that are worth making."""
-    return _TRIAL_PARTICLES * _particle_seconds(problem)
+    return math.inf if problem.is_completed else _TRIAL_PARTICLES * _particle_seconds(problem)
 
 
 def pooled(values: Floats) -> tuple[float, float]:

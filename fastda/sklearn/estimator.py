@@ -113,7 +113,9 @@ class BayesianMixture(DensityMixin, BaseEstimator):
             if hasattr(self, name):
                 delattr(self, name)
         if moments := post.model.family._moments(draws, list(range(len(table.names)))):
-            self.means_, self.covariances_ = (each.mean(axis=0) for each in moments)
+            self.means_, nu = moments[0].mean(axis=0), post._described()[0].nu
+            if nu > 2:
+                self.covariances_ = moments[1].mean(axis=0) / (1 - 2 / nu)
         return self
 
     def fit_predict(self, X: Any, y: Any = None) -> Indices:

@@ -115,6 +115,7 @@ def spectrum(
     if n > _MOST_EIGENVALUES:
         raise ValueError(f"n_eigenvalues must be at most {_MOST_EIGENVALUES}, not {n}")
     problem = Problem.of(model, data, frequency)
+    problem.refuse_completed("spectrum")
     method = _choose(problem, method)
     budget = None if max_draws is None else whole("max_draws", max_draws, least=LEAST_BUDGET)
     settings = {"n_eigenvalues": n, "tol": tol, "method": method, "max_draws": budget}

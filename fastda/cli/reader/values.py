@@ -108,7 +108,7 @@ def _fault(cell: str, place: str, edge: str, decimal: str, reading: Reading) -> 
         fault = f"{cell[:40]!r} is not a number"
         if parse(cell, other) is not None:
             flags.append(f"--decimal {other}")
-        elif reading.categories:
+        elif reading.categories or reading.takes_missing:
             flags.append(f"--missing {cell[:40]!r}")
     if edge:
         flags.append(edge)
@@ -139,7 +139,8 @@ def accounted_for(
 
     def may_be_missing(cell: str) -> bool:
         is_mark = reading.is_missing(cell) and (reading.missing or "inf" not in cell.casefold())
-        return bool(reading.categories) and (bool(is_mark) or parse(cell, ".") in codes)
+        is_absent = bool(is_mark) or parse(cell, ".") in codes
+        return is_absent and (bool(reading.categories) or reading.takes_missing)
 
     marks = Counter(unread.values())
     if faults := {cell for cell in marks if not may_be_missing(cell)}:

@@ -1,12 +1,13 @@
-"""Three forms in which observations are stored, each with its two passes.
+"""The forms in which observations are stored, each with its two passes.
 
 Observations lie in *tiles* (tile, value, lane). What their values are depends on the form:
 
 - linear: the statistics themselves, which suits any family;
 - quadratic: d columns, whose statistics are the columns and then their products;
-- coded: for each column, the place of the one statistic that is 1, or 0 if none is.
+- coded: for each column, the place of the one statistic that is 1, or 0 if none is;
+- completed: d columns that may have holes. Its passes are in `completed` and `completing`.
 
-The last two take memory in d, where the statistics would take it in d^2 or in the categories.
+The last three take memory in d, where the statistics would take it in d^2 or in the categories.
 """
 
 import math
@@ -16,11 +17,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from ...arrays import Floats, Indices
 from ..compile import caller, inline, reads, writes
 from ..vector.lanes import LANES, cast, load, load_four, store, total
+from . import completed
 
 Labels = NDArray[np.int32]  # (tile, lane), with -1 for none.
 
@@ -35,15 +38,25 @@ MOVE = types.void(
     _TILES, reads(types.int64, 1), _LABELS, _LABELS, types.int64, _SPARE, writes(types.float64, 2)
 )
 
-_GATHERED = 2 * LANES  # Rows that wait to be summed, for each component.
+GATHERED = 2 * LANES  # Rows that wait to be summed, for each component.
 
 call_logits, call_move = caller(LOGITS), caller(MOVE)
 
 
-def spare_size(form: str, k: int, width: int) -> int:
-    """Return how many numbers of scratch space a form's passes need."""
+@register_jitable
+def waiting_room(d: int) -> int:
+    """Return the space for one component's completed rows, their weights and their count."""
+    return (d + 1) * GATHERED + LANES
+
+
+def spare_size(form: str, k: int, width: int, values: int) -> int:
+    """Return how much scratch space a form's passes need, for rows of so many values."""
+    if form == "completed":
+        d = (math.isqrt(8 * width + 1) - 3) // 2
+        of_logits = completed.spare_size(k, d, values - completed.FIRST_VALUE - d)
+        return of_logits + k * waiting_room(d) + (2 * d + 2) * LANES
     if form == "quadratic":
-        return k * (math.isqrt(2 * width) + 2) * _GATHERED  # The root is at least d.
+        return k * (math.isqrt(2 * width) + 2) * GATHERED  # The root is at least d.
     return 4 * width + 16
 
 
@@ -133,20 +146,20 @@ def _linear_move(
 
 
 @inline
-def _add_gathered(d: int, count: int, rows: Floats, out: Floats) -> None:
-    """Add to a total the statistics of the first few gathered rows, each times its sign.
+def add_gathered(d: int, count: int, rows: Floats, out: Floats) -> None:
+    """Add to a total the statistics of the first few rows, each times its sign or weight.
 
-    ``rows`` has `_GATHERED` numbers for each of the d columns, and then their signs.
+    ``rows`` has `GATHERED` numbers for each of the d columns, and then their signs.
     """
-    signs, pair = rows[d * _GATHERED :], 1 + d
-    for i in range(count, _GATHERED):
+    signs, pair = rows[d * GATHERED :], 1 + d
+    for i in range(count, GATHERED):
         signs[i] = 0.0  # What is left there from before is finite, and so drops out.
     for a in range(d):
-        first = load(signs, 0) * load(rows, a * _GATHERED)
-        second = load(signs, LANES) * load(rows, a * _GATHERED + LANES)
+        first = load(signs, 0) * load(rows, a * GATHERED)
+        second = load(signs, LANES) * load(rows, a * GATHERED + LANES)
         out[1 + a] += total(first + second)
         for b in range(a + 1):
-            at = b * _GATHERED
+            at = b * GATHERED
             out[pair] += total(first * load(rows, at) + second * load(rows, at + LANES))
             pair += 1
 
@@ -162,7 +175,7 @@ def _quadratic_move(
 ) -> None:
     """Gather the rows that join or leave each component, and sum their products in lanes."""
     d, k = tiles.shape[1], len(totals)
-    room = (d + 1) * _GATHERED
+    room = (d + 1) * GATHERED
     counts = spare[k * room :]
     for j in range(k):
         counts[j] = 0.0
@@ -176,13 +189,13 @@ def _quadratic_move(
                 continue
             rows, count = spare[j * room :], int(counts[j])
             for a in range(d):
-                rows[np.uint64(a * _GATHERED + count)] = tile[np.uint64(a * LANES + lane)]
-            rows[d * _GATHERED + count], counts[j] = sign, (count + 1) % _GATHERED
-            if count + 1 == _GATHERED:
-                _add_gathered(d, _GATHERED, rows, totals[j])
+                rows[np.uint64(a * GATHERED + count)] = tile[np.uint64(a * LANES + lane)]
+            rows[d * GATHERED + count], counts[j] = sign, (count + 1) % GATHERED
+            if count + 1 == GATHERED:
+                add_gathered(d, GATHERED, rows, totals[j])
     for j in range(k):
         if counts[j]:
-            _add_gathered(d, int(counts[j]), spare[j * room :], totals[j])
+            add_gathered(d, int(counts[j]), spare[j * room :], totals[j])
 
 
 def _coded_move(
@@ -210,11 +223,12 @@ class Form(NamedTuple):
     """A form's two passes."""
 
     logits: Callable[..., Any]
-    move: Callable[..., Any]
+    move: Callable[..., Any] | None  # None if totals cannot be updated by differences.
 
 
 FORMS = {
     "linear": Form(_linear_logits, _linear_move),
     "quadratic": Form(_quadratic_logits, _quadratic_move),
     "coded": Form(_coded_logits, _coded_move),
+    "completed": Form(completed.completed_logits, None),
 }

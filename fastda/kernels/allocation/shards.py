@@ -116,7 +116,7 @@ call_draw_shard, allocator_at = caller(DRAW_SHARD), reader(ALLOCATOR)
 
 
 @inline
-def _cumulate(work: Private, size: int) -> float:
+def cumulate(work: Private, size: int) -> float:
     """Fill a block's cumulative odds, and return its log-likelihood."""
     # Each norm is from 1 to k, so a product of one for each tile cannot overflow.
     tops, product = cast(0.0, np.float64), cast(1.0, np.float32)
@@ -153,7 +153,7 @@ def _cumulate_two(work: Private, size: int) -> float:
 
 
 @inline
-def _pick(work: Private, size: int, start: int, stream: Stream, labels: Labels) -> int:
+def pick(work: Private, size: int, start: int, stream: Stream, labels: Labels) -> int:
     """Draw the labels of a block that starts at this tile; return how many have changed."""
     last, changes, state = len(work.cumulative) - 1, 0, open_lanes(stream)
     for i in range(0, size, LANES):
@@ -226,8 +226,8 @@ def draw_shard(at: int, shard: int, stream: Stream) -> None:
         call_logits(
             shared.fill_logits, block, shared.compared[first:], work.spare, work.logits[first:]
         )
-        log_likelihood += _cumulate_two(work, rows) if k == 2 else _cumulate(work, rows)
-        changes += _pick(work, rows, start, stream, labels)
+        log_likelihood += _cumulate_two(work, rows) if k == 2 else cumulate(work, rows)
+        changes += pick(work, rows, start, stream, labels)
     shared.log_likelihood[shard] = log_likelihood
 
     recount = shared.signals[RECOUNT] or not _is_faster_to_move(

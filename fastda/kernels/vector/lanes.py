@@ -287,5 +287,6 @@ def _llvm_function(name: str, dtype: Any) -> Any:
 
 
 sqrt = _llvm_function(f"llvm.sqrt.v{LANES}f32", types.float32)
+sqrt_double = _llvm_function(f"llvm.sqrt.v{LANES}f64", types.float64)
 absolute = _llvm_function(f"llvm.fabs.v{LANES}f32", types.float32)
 reverse_bits = _llvm_function(f"llvm.bitreverse.v{LANES}i32", types.uint32)

@@ -27,6 +27,13 @@ def _observed(post: Posterior, column: int) -> tuple[Floats, Floats]:
 def _densities(post: Posterior, column: int, x: Floats) -> Floats | None:
     """Return each component's weighted density (draw, component, point), if that is known."""
     family, described = post.model.family, post._described()
+    is_measured = described[column].kind == "normal" and family.multivariate
+    if is_measured and (moments := family._moments(draws := post._thinned(_DRAWS), [column])):
+        from scipy import stats
+
+        centre, spread = moments[0], np.sqrt(moments[1][..., 0])
+        law = stats.norm if np.isinf(described[column].nu) else stats.t(described[column].nu)
+        return draws["weight"][..., None] * law.pdf((x - centre) / spread) / spread
     if described[column].may_be_missing:  # Leaving out the other columns integrates them away.
         rows = np.full((len(x), len(post.columns)), np.nan)
         rows[:, column] = x
@@ -37,12 +44,7 @@ def _densities(post: Posterior, column: int, x: Floats) -> Floats | None:
         )
     if not family.multivariate or len(post.columns) == 1:
         return post._component_densities(post._checked(x[:, None]), _DRAWS)
-    draws = post._thinned(_DRAWS)
-    if (moments := family._moments(draws, [column])) is None:
-        return None
-    mean, variance = moments[0], moments[1][..., 0]
-    heights = np.exp(-0.5 * (x - mean) ** 2 / variance) / np.sqrt(2 * np.pi * variance)
-    return draws["weight"][..., None] * heights
+    return None
 
 
 def _components(post: Posterior, ax: Any, x: Floats, densities: Floats) -> None:

@@ -52,7 +52,8 @@ def _stacked_bars(ax: Any, positions: Floats, shares: Floats, is_whole: bool) ->
 def _name_axis(post: Posterior, axis: Any, column: int) -> None:
     axis.set_label_text(column_label(post, column))
     if own := post._described()[column].categories:
-        axis.set_ticks(range(len(own)), [plain(category, 10) for category in own])
+        turn = 90 if axis.axis_name == "x" and len(own) > 2 else 0
+        axis.set_ticks(range(len(own)), [plain(category, 10) for category in own], rotation=turn)
 
 
 def grid(post: Posterior, columns: Any) -> Any:

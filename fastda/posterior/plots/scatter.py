@@ -13,7 +13,12 @@ from .views import best_plane
 
 _MOST_POINTS, _DRAWS = 5000, 200
 _SURE = 0.9  # The probability of its component, under which a row fades.
-_DIAMETER_95 = 2 * np.sqrt(-2 * np.log(0.05))
+
+
+def _diameter(nu: float) -> float:
+    """Return that of the circle which holds 95% of a standard t law in the plane, or a normal."""
+    log_tail = np.log(0.05)
+    return 2 * np.sqrt(-2 * log_tail if np.isinf(nu) else nu * np.expm1(-2 * log_tail / nu))
 
 
 def some_rows(post: Posterior) -> tuple[Floats, Floats]:
@@ -52,7 +57,7 @@ def ellipses(
     sizes, p_empty = post._occupancy()
     for j in np.flatnonzero((sizes > 2) & (p_empty < 0.5)).tolist():
         variances, axes = np.linalg.eigh(covariances[j])
-        width, height = _DIAMETER_95 * np.sqrt(np.abs(variances))
+        width, height = _diameter(post._described()[columns[0]].nu) * np.sqrt(np.abs(variances))
         angle, colour = np.degrees(np.arctan2(axes[1, 0], axes[0, 0])), series(j)["color"]
         ax.add_patch(
             Ellipse(means[j], width, height, angle=angle, fill=False, color=colour, zorder=3)

@@ -205,6 +205,7 @@ def transition_matrix(
         "tol": None if tol is None else positive("tol", tol),
     }
     problem = Problem.of(model, data)
+    problem.refuse_completed("transition_matrix")
     k, m = model.k, problem.m
     n = count_states(m, k)
     size = f"{n:,.0f}" if n < 1e12 else f"{k}^{m}"
