@@ -23,12 +23,13 @@ from .fields import changed
 from .multivariate_normal import MultivariateNormal
 
 _SHARED = "mean", "kappa", "df", "scale", "_origin"
-_LEAST_NU, _MOST_NU = 0.1, 1e12  # Past these, weights underflow or their spread is lost.
+_LEAST_NU = 0.1  # Under it, weights underflow.
+_MOST_NU = 1e8  # A larger one is fitted as this, which differs from it by less than rounding would.
 
 
 def _tail(name: str, value: Any) -> float:
-    if not _LEAST_NU <= positive(name, value) <= _MOST_NU:
-        raise ValueError(f"{name} must lie between {_LEAST_NU} and {_MOST_NU:g}, not {value}")
+    if positive(name, value) < _LEAST_NU:
+        raise ValueError(f"{name} must be at least {_LEAST_NU}, not {value}")
     return float(value)
 
 
@@ -76,7 +77,7 @@ class StudentT(Family):
         return (Column("normal", may_be_missing=True, nu=self.nu),) * count
 
     def _packing(self, data: Floats) -> Packing:
-        return completion.packing(data, self._origin, self.nu)
+        return completion.packing(data, self._origin, min(self.nu, _MOST_NU))
 
     def _moments(self, parameters: Parameters, columns: list[int]) -> tuple[Floats, Floats]:
         dispersion = parameters["dispersion"][..., columns, :][..., columns]
@@ -90,8 +91,8 @@ class StudentT(Family):
         from scipy.special import betaln, gammaln
 
         # log Gamma((nu + d) / 2) - log Gamma(nu / 2), in a form that a large nu cannot spoil.
-        half = np.arange(1, data.shape[1] + 1) / 2
-        by_count = gammaln(half) - betaln(self.nu / 2, half) - half * math.log(self.nu * math.pi)
+        nu, half = min(self.nu, _MOST_NU), np.arange(1, data.shape[1] + 1) / 2
+        by_count = gammaln(half) - betaln(nu / 2, half) - half * math.log(nu * math.pi)
         return np.append(0.0, by_count)[(~np.isnan(data)).sum(axis=1)]
 
     def prior(self) -> tuple[list[Any], int, int]:

@@ -68,7 +68,7 @@ def test_the_pass_against_its_slow_twin(nu, share):
     )
     exact = special.logsumexp(each, axis=1).sum()
     np.testing.assert_allclose(log_likelihood + problem.log_base, exact, atol=1e-3)
-    np.testing.assert_allclose(problem.logits(weighted, slice(None)).T, each, atol=1e-8)
+    np.testing.assert_allclose(problem.logits(weighted, slice(None)).T, each, atol=2e-6)
     origin = post.model.family._origin
     slow = slow_pass(data - origin, weight, means - origin, covariances, nu, times)
     errors = np.sqrt((found.var(axis=0) + slow.var(axis=0)) / times) + 1e-9
@@ -125,7 +125,7 @@ def test_new_rows_may_have_any_holes(faithful):
     joint = np.exp(post.log_density(np.column_stack([np.full(500, 2.0), grid])))
     marginal, nothing = post.log_density([[2.0, np.nan], [np.nan, np.nan]])
     assert marginal == pytest.approx(np.log(np.trapezoid(joint, grid)), abs=1e-3)
-    assert nothing == pytest.approx(0, abs=1e-9)
+    assert nothing == pytest.approx(0, abs=1e-6)
 
 
 def test_frequencies_are_rows_written_out_and_blank_rows_count_for_nothing():

@@ -21,9 +21,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ..compile import helper, inline
-from ..vector.lanes import LANES, Lanes, cast, load, maximum, sqrt_double, store, where
-from ..vector.maths import log_double
+from ..compile import helper, inline, out_of_line
+from ..vector.lanes import (
+    LANES,
+    Lanes,
+    bitmask,
+    cast,
+    gather,
+    lane_numbers,
+    load,
+    maximum,
+    sqrt_double,
+    store,
+    where,
+)
+from ..vector.maths import log_wide
+from .quadratic import quadratic_form
 
 # A row's values in a tile: nu, or 0 for a normal; d; how many values it lacks; its d values; and
 # the columns of those that it lacks, ascending.
@@ -46,7 +59,7 @@ class TileShape(NamedTuple):
     slope: int  # l - P x, in each column.
     solved: int  # y.
     factor: int  # R by rows, with reciprocals on its diagonal.
-    kept: int  # For each component, delta and then the slopes in the missing columns.
+    kept: int  # For each component, 1 + delta / nu and then the slopes in the missing columns.
 
 
 def spare_size(k: int, d: int, most_missing: int) -> int:
@@ -58,53 +71,50 @@ def spare_size(k: int, d: int, most_missing: int) -> int:
 @inline
 def shape_of(tile: Floats) -> TileShape:
     """Read a tile's heading."""
-    nu, d, most = tile[NU, 0], int(tile[COLUMNS, 0]), 0.0
-    if len(tile) > FIRST_VALUE + d:
-        for lane in range(LANES):
-            most = tile[MISSING, lane] if tile[MISSING, lane] > most else most
-    q = int(most)
+    nu, d, q = tile[NU, 0], int(tile[COLUMNS, 0]), 0
+    while bitmask(load(tile, (MISSING, 0)) > q):
+        q += 1
     return TileShape(nu, d, q, 1 if nu else 0, 0, d, d + q, d + q + q * (q + 1) // 2)
 
 
-@inline
-def _exponent(tile: Floats, shape: TileShape, c: Floats, spare: Floats) -> Lanes:
-    """Return Q(x) by Horner's rule, and store its slope if any value is missing."""
-    d, x = shape.d, tile[FIRST_VALUE]
-    linear, pairs = c[shape.first + 1 :], c[shape.first + 1 + d :]
-    exponent, row = cast(c[shape.first], np.float64), 0
+@helper
+def _exponent_and_slopes(x: Floats, shape: TileShape, c: Floats, spare: Floats) -> Lanes:
+    """Return Q(x), and store its slopes. They are wanted where x is 0, so need no diagonal."""
+    d, exponent, row = shape.d, cast(c[0], np.float64), 1 + shape.d
     for a in range(d):
-        inner = cast(linear[a], np.float64)
+        inner = cast(c[np.uint64(1 + a)], np.float64)
         for b in range(a + 1):
-            inner += pairs[np.uint64(row + b)] * load(x, b * LANES)
+            inner += c[np.uint64(row + b)] * load(x, b * LANES)
         exponent += inner * load(x, a * LANES)
         row += a + 1
-        if shape.missing:  # It is wanted only where x is 0, so the diagonal plays no part.
-            below = row + a
-            for b in range(a + 1, d):
-                inner += pairs[np.uint64(below)] * load(x, b * LANES)
-                below += b + 1
-            store(spare, (shape.slope + a) * LANES, inner * _LOG_2)
+        below = row + a
+        for b in range(a + 1, d):
+            inner += c[np.uint64(below)] * load(x, b * LANES)
+            below += b + 1
+        store(spare, (shape.slope + a) * LANES, inner)
     return exponent * _LOG_2
 
 
 @inline
-def gather_precision(tile: Floats, shape: TileShape, c: Floats, lane: int, spare: Floats) -> None:
-    """Put one lane's P[M, M] where its factor will be."""
-    pairs, places, count = (
-        c[shape.first + 1 + shape.d :],
-        FIRST_VALUE + shape.d,
-        tile[MISSING, lane],
-    )
-    at = shape.factor * LANES + lane
+def missing_column(tile: Floats, shape: TileShape, a: int) -> Lanes:
+    """Return the column of each row's a-th missing value. It is some column if there is none."""
+    return cast(load(tile, (FIRST_VALUE + shape.d + a, 0)), np.int32)
+
+
+@helper
+def gather_precision(
+    tile: Floats, shape: TileShape, coefficients: Floats, component: Lanes, spare: Floats
+) -> None:
+    """Put P[M, M] of each lane's component where its factor will be."""
+    pairs, at = component * coefficients.shape[1] + (shape.first + 1 + shape.d), shape.factor
     for a in range(shape.missing):
-        column = int(tile[np.uint64(places + a), lane])
-        row = column * (column + 1) // 2
-        for b in range(a):
-            entry = pairs[np.uint64(row + int(tile[np.uint64(places + b), lane]))]
-            spare[np.uint64(at)] = -_LOG_2 * entry if a < count else 0.0
-            at += LANES
-        spare[np.uint64(at)] = -2 * _LOG_2 * pairs[np.uint64(row + column)] if a < count else 1.0
-        at += LANES
+        column, is_real = missing_column(tile, shape, a), load(tile, (MISSING, 0)) > a
+        row = pairs + ((column * (column + 1)) >> 1)
+        for b in range(a + 1):
+            entry = gather(coefficients, where(is_real, row + missing_column(tile, shape, b), 0))
+            multiple, identity = (-2 * _LOG_2, 1.0) if a == b else (-_LOG_2, 0.0)
+            store(spare, (at + b) * LANES, where(is_real, multiple * entry, identity))
+        at += a + 1
 
 
 @helper
@@ -126,46 +136,47 @@ def factor_and_solve(shape: TileShape, spare: Floats) -> None:
         store(spare, (shape.solved + a) * LANES, y * reciprocal)
 
 
-@inline
-def _log1p(x: Lanes) -> Lanes:
-    rounded = x + 1.0
-    return log_double(rounded) + where(x < 1e-6, x - (rounded - 1.0), 0.0)
-
-
 @helper
+def _integrated(
+    tile: Floats, shape: TileShape, coefficients: Floats, j: int, spare: Floats
+) -> tuple[Lanes, Lanes]:
+    """Return component j's Q(x) + |y|^2 / 2, and its log det R."""
+    out_of_line()
+    q, log_det = shape.missing, cast(0.0, np.float64)
+    exponent = _exponent_and_slopes(tile[FIRST_VALUE], shape, coefficients[j, shape.first :], spare)
+    gather_precision(tile, shape, coefficients, cast(j, np.int32), spare)
+    for a in range(q):
+        places = (missing_column(tile, shape, a) + shape.slope) * LANES + lane_numbers()
+        slopes = where(load(tile, (MISSING, 0)) > a, gather(spare, places) * _LOG_2, 0.0)
+        store(spare, (shape.kept + j * (1 + q) + 1 + a) * LANES, slopes)
+        store(spare, (shape.solved + a) * LANES, slopes)
+    factor_and_solve(shape, spare)
+    for a in range(q):
+        y = load(spare, (shape.solved + a) * LANES)
+        exponent += 0.5 * y * y
+        log_det -= log_wide(load(spare, (shape.factor + a * (a + 3) // 2) * LANES))
+    return exponent, log_det
+
+
+@inline
 def tile_logits(
     tile: Floats, shape: TileShape, coefficients: Floats, spare: Floats, out: Floats, start: int
 ) -> None:
     """Fill each component's logits from column ``start`` on, and keep what completing needs."""
-    q, places = shape.missing, FIRST_VALUE + shape.d
+    x, step = tile[FIRST_VALUE], 1 + shape.missing
+    power = (shape.nu + shape.d - load(tile, (MISSING, 0))) * (0.5 / _LOG_2)
     for j in range(len(coefficients)):
-        c, kept = coefficients[j], shape.kept + j * (1 + q)
-        exponent, log_det = _exponent(tile, shape, c, spare), cast(0.0, np.float64)
-        if q:
-            for lane in range(LANES):
-                gather_precision(tile, shape, c, lane, spare)
-            for a in range(q):
-                for lane in range(LANES):
-                    slope = spare[
-                        np.uint64((shape.slope + int(tile[places + a, lane])) * LANES + lane)
-                    ]
-                    spare[np.uint64((kept + 1 + a) * LANES + lane)] = slope
-                slopes = where(
-                    load(tile, (MISSING, 0)) > a, load(spare, (kept + 1 + a) * LANES), 0.0
-                )
-                store(spare, (kept + 1 + a) * LANES, slopes)
-                store(spare, (shape.solved + a) * LANES, slopes)
-            factor_and_solve(shape, spare)
-            for a in range(q):
-                y = load(spare, (shape.solved + a) * LANES)
-                exponent += 0.5 * y * y
-                log_det -= log_double(load(spare, (shape.factor + a * (a + 3) // 2) * LANES))
+        if shape.missing:
+            exponent, log_det = _integrated(tile, shape, coefficients, j, spare)
+            exponent, height = exponent * (1.0 / _LOG_2), log_det * (-1.0 / _LOG_2)
+        else:
+            exponent = quadratic_form(coefficients[j, shape.first :], x, shape.d)
+            height = cast(0.0, np.float64)
         if shape.nu:
-            delta = maximum(-2.0 * exponent, 0.0)
-            store(spare, kept * LANES, delta)
-            power = 0.5 * (shape.nu + shape.d - load(tile, (MISSING, 0)))
-            exponent = c[0] * _LOG_2 - power * _log1p(delta * (1.0 / shape.nu))
-        store(out, (j, start), (exponent - log_det) * (1.0 / _LOG_2))
+            stretch = maximum(1.0 - exponent * (2.0 * _LOG_2 / shape.nu), 1.0)
+            store(spare, (shape.kept + j * step) * LANES, stretch)
+            exponent = coefficients[j, 0] - power * log_wide(stretch)
+        store(out, (j, start), height + exponent)
 
 
 def completed_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:

@@ -10,11 +10,21 @@ The totals are those of the completed rows. They all change in every pass, and s
 
 import numpy as np
 
-from ...arrays import Floats, Singles
-from ..compile import align_stack, inline
-from ..random.batches import gammas
+from ...arrays import Floats
+from ..compile import align_stack, helper, inline, out_of_line
+from ..random.batches import gamma_lanes
 from ..random.streams import Stream, close_lanes, next_lanes, open_lanes
-from ..vector.lanes import LANES, Lanes, cast, load, sqrt_double, store, total, where
+from ..vector.lanes import (
+    LANES,
+    Lanes,
+    cast,
+    load,
+    maximum,
+    sqrt_double,
+    store,
+    total,
+    where,
+)
 from ..vector.maths import to_normal
 from .completed import (
     FIRST_VALUE,
@@ -22,11 +32,12 @@ from .completed import (
     TileShape,
     factor_and_solve,
     gather_precision,
+    missing_column,
     shape_of,
     tile_logits,
 )
-from .forms import GATHERED, Labels, add_gathered, waiting_room
-from .shards import allocator_at, cumulate, pick
+from .forms import WAITING, Labels, waiting_room
+from .shards import Private, allocator_at, cumulate, pick
 
 
 @inline
@@ -39,40 +50,27 @@ def _of_own_component(spare: Floats, at: int, step: int, k: int, labels: Lanes) 
 
 
 @inline
-def _draw_normals(stream: Stream, count: int, noise: Floats, singles: Singles) -> None:
-    """Fill so many tiles of ``noise``, and one of ``singles``, with standard normal variates."""
+def _draw_normals(stream: Stream, count: int, noise: Floats) -> None:
+    """Fill so many tiles with standard normal variates."""
     state = open_lanes(stream)
-    for a in range(count + 1):
+    for a in range(count):
         bits, state = next_lanes(state)
-        store(singles, 0, to_normal(bits))
-        if a < count:
-            store(noise, a * LANES, cast(load(singles, 0), np.float64))
+        store(noise, a * LANES, cast(to_normal(bits), np.float64))
     close_lanes(stream, state)
 
 
 @inline
-def _weights(
-    tile: Floats,
-    shape: TileShape,
-    delta: Lanes,
-    noise: Floats,
-    singles: Singles,
-    stream: Stream,
-    out: Floats,
-) -> Lanes:
-    """Draw u, with one shape for the whole tile: that of the rows which lack the most.
+def _gammas(tile: Floats, shape: TileShape, noise: Floats, stream: Stream) -> Lanes:
+    """Draw u at rate 1, with one shape for the whole tile: that of the rows which lack the most.
 
     Each value that a row has beyond those adds half a squared normal variate, which it can spare.
     """
     q = shape.missing
-    gammas(
-        stream, 0.5 * (shape.nu + shape.d - q), LANES, singles, singles[LANES:], out, out[LANES:]
-    )
-    gamma = load(out, 0)
+    gamma = gamma_lanes(stream, 0.5 * (shape.nu + shape.d - q))
     for a in range(q):
         e = load(noise, a * LANES)
         gamma += where(load(tile, (MISSING, 0)) > a, 0.0, 0.5 * e * e)
-    return 2.0 * gamma / (delta + shape.nu) + 1e-300
+    return gamma
 
 
 @inline
@@ -89,38 +87,51 @@ def _fill_holes(
             value -= entry * load(spare, (shape.solved + b) * LANES)
         value *= load(spare, (shape.factor + a * (a + 3) // 2) * LANES)
         store(spare, (shape.solved + a) * LANES, value)
-        for lane in range(LANES):
-            if a < tile[MISSING, lane]:
-                column = int(tile[FIRST_VALUE + shape.d + a, lane])
-                row[np.uint64(column * LANES + lane)] = spare[(shape.solved + a) * LANES + lane]
+        places = missing_column(tile, shape, a)
+        places = where(load(tile, (MISSING, 0)) > a, places, -1)
+        for column in range(shape.d):
+            store(row, column * LANES, where(places != column, load(row, column * LANES), value))
 
 
 @inline
-def _sum_rows(
-    shape: TileShape, row: Floats, labels: Labels, size: int, waiting: Floats, totals: Floats
-) -> None:
-    """Set a tile's completed rows aside by component, and sum each full batch in lanes."""
-    d, room = shape.d, waiting_room(shape.d)
+def _set_aside(d: int, row: Floats, labels: Labels, size: int, work: Private) -> None:
+    """Put each of a tile's completed rows, with its weight, behind the others of its component."""
+    room, waiting, places = waiting_room(d), work.spare, work.before[0]
     for lane in range(size):
-        j = np.uint64(labels[lane])
-        start = j * np.uint64(room)
-        count = np.uint64(waiting[start + np.uint64(room - 1)])
-        for a in range(d + 1):
-            waiting[start + np.uint64(a * GATHERED) + count] = row[np.uint64(a * LANES + lane)]
-        waiting[start + np.uint64(room - 1)] += 1.0
-        if count == np.uint64(GATHERED - 1):
-            _flush(shape, waiting[start:], totals[j])
+        last = np.uint64((labels[lane] + 1) * room - 1)
+        places[lane] = labels[lane] * room + int(waiting[last])
+        waiting[last] += 1.0
+    for a in range(d + 1):  # With the places known first, no load waits for a store's address.
+        column, target = row[a * LANES :], waiting[a * WAITING :]
+        for lane in range(size):
+            target[np.uint32(places[lane])] = column[lane]
 
 
-@inline
-def _flush(shape: TileShape, batch: Floats, out: Floats) -> None:
+@helper
+def _sum_waiting(shape: TileShape, batch: Floats, product: Floats, out: Floats) -> None:
     """Add one component's waiting rows to its total. Their count is the batch's last number."""
-    last = waiting_room(shape.d) - 1
-    add_gathered(shape.d, int(batch[last]), batch, out[shape.first :])
-    if shape.first:
-        weights = batch[shape.d * GATHERED :]
-        out[1] += total(load(weights, 0) + load(weights, LANES))
-    out[0] += batch[last]
+    out_of_line()
+    d, last = shape.d, waiting_room(shape.d) - 1
+    count, weights, pair = int(batch[last]), batch[d * WAITING :], shape.first + 1 + d
+    tiles = (count + LANES - 1) // LANES
+    for i in range(count, tiles * LANES):
+        weights[i] = 0.0  # What is left in the columns from before is finite, and so drops out.
+    for t in range(tiles if shape.first else 0):
+        out[1] += total(load(weights, t * LANES))
+    for a in range(d):
+        summed = cast(0.0, np.float64)
+        for t in range(tiles):
+            weighted = load(weights, t * LANES) * load(batch, a * WAITING + t * LANES)
+            store(product, t * LANES, weighted)
+            summed += weighted
+        out[shape.first + 1 + a] += total(summed)
+        for b in range(a + 1):
+            summed = cast(0.0, np.float64)
+            for t in range(tiles):
+                summed += load(product, t * LANES) * load(batch, b * WAITING + t * LANES)
+            out[pair + b] += total(summed)
+        pair += a + 1
+    out[0] += count
     batch[last] = 0.0
 
 
@@ -133,8 +144,7 @@ def draw_completed_shard(at: int, shard: int, stream: Stream) -> None:
     (k, width), size, shape = totals.shape, int(data.summed[shard, 0]), shape_of(data.tiles[0])
     d, room = shape.d, waiting_room(shape.d)
     waiting, row = work.spare, work.spare[k * room :]
-    noise, spare = row[(d + 2) * LANES :], row[(2 * d + 2) * LANES :]
-    singles = work.cumulative[0, LANES:]  # One tile leaves most of a block free.
+    noise, spare = row[(d + 1) * LANES :], row[2 * d * LANES + WAITING :]
     for j in range(k):
         for s in range(width):
             totals[j, s] = 0.0
@@ -143,27 +153,29 @@ def draw_completed_shard(at: int, shard: int, stream: Stream) -> None:
     for t in range(len(tiles)):
         tile, rows = tiles[t], min(LANES, size - t * LANES)
         shape = shape_of(tile)
+        q = shape.missing
+        _draw_normals(stream, q, noise)  # Drawn first, these are ready by the time they are needed.
+        weight = _gammas(tile, shape, noise, stream) if shape.nu else cast(1.0, np.float64)
         tile_logits(tile, shape, shared.compared, spare, work.logits, 0)
         log_likelihood += cumulate(work, rows)
         pick(work, rows, t, stream, labels)
 
-        q, own, weight = shape.missing, load(labels, (t, 0)), cast(1.0, np.float64)
-        _draw_normals(stream, q, noise, singles)
+        own = load(labels, (t, 0))
         if shape.nu:
-            delta = _of_own_component(spare, shape.kept, 1 + q, k, own)
-            weight = _weights(tile, shape, delta, noise, singles, stream, row[d * LANES :])
+            stretch = _of_own_component(spare, shape.kept, 1 + q, k, own)
+            weight = weight * (2.0 / shape.nu) / stretch + 1e-300
         store(row, d * LANES, weight)
         for a in range(d):
             store(row, a * LANES, load(tile, (FIRST_VALUE + a, 0)))
         if q:
-            for lane in range(LANES):
-                gather_precision(tile, shape, shared.compared[max(labels[t, lane], 0)], lane, spare)
+            gather_precision(tile, shape, shared.compared, maximum(own, 0), spare)
             for a in range(q):
                 slopes = _of_own_component(spare, shape.kept + 1 + a, 1 + q, k, own)
                 store(spare, (shape.solved + a) * LANES, slopes)
             factor_and_solve(shape, spare)
             _fill_holes(tile, shape, 1.0 / sqrt_double(weight), noise, spare, row)
-        _sum_rows(shape, row, labels[t], rows, waiting, totals)
-    for j in range(k):
-        _flush(shape, waiting[j * room :], totals[j])
+        _set_aside(d, row, labels[t], rows, work)
+        for j in range(k):
+            if waiting[(j + 1) * room - 1] > WAITING - LANES or t == len(tiles) - 1:
+                _sum_waiting(shape, waiting[j * room :], row, totals[j])
     shared.log_likelihood[shard] = log_likelihood

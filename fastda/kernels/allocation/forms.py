@@ -24,6 +24,7 @@ from ...arrays import Floats, Indices
 from ..compile import caller, inline, reads, writes
 from ..vector.lanes import LANES, cast, load, load_four, store, total
 from . import completed
+from .quadratic import quadratic_form
 
 Labels = NDArray[np.int32]  # (tile, lane), with -1 for none.
 
@@ -38,7 +39,8 @@ MOVE = types.void(
     _TILES, reads(types.int64, 1), _LABELS, _LABELS, types.int64, _SPARE, writes(types.float64, 2)
 )
 
-GATHERED = 2 * LANES  # Rows that wait to be summed, for each component.
+_GATHERED = 2 * LANES  # Rows that wait to be summed, for each component.
+WAITING = 7 * LANES  # The same for completed rows, which are all summed in every pass.
 
 call_logits, call_move = caller(LOGITS), caller(MOVE)
 
@@ -46,7 +48,7 @@ call_logits, call_move = caller(LOGITS), caller(MOVE)
 @register_jitable
 def waiting_room(d: int) -> int:
     """Return the space for one component's completed rows, their weights and their count."""
-    return (d + 1) * GATHERED + LANES
+    return (d + 1) * WAITING + LANES
 
 
 def spare_size(form: str, k: int, width: int, values: int) -> int:
@@ -54,9 +56,9 @@ def spare_size(form: str, k: int, width: int, values: int) -> int:
     if form == "completed":
         d = (math.isqrt(8 * width + 1) - 3) // 2
         of_logits = completed.spare_size(k, d, values - completed.FIRST_VALUE - d)
-        return of_logits + k * waiting_room(d) + (2 * d + 2) * LANES
+        return of_logits + k * waiting_room(d) + 2 * d * LANES + WAITING
     if form == "quadratic":
-        return k * (math.isqrt(2 * width) + 2) * GATHERED  # The root is at least d.
+        return k * (math.isqrt(2 * width) + 2) * _GATHERED  # The root is at least d.
     return 4 * width + 16
 
 
@@ -71,20 +73,10 @@ def _linear_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floa
 
 
 def _quadratic_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
-    """Take c + sum over a of x_a (c_a + sum over b <= a of c_ab x_b), by Horner's rule."""
-    d = tiles.shape[1]
     for t in range(len(tiles)):
         tile = tiles[t, 0]
         for j in range(len(coefficients)):
-            linear, pairs = coefficients[j, 1:], coefficients[j, 1 + d :]
-            logit = cast(coefficients[j, 0], np.float64)
-            for a in range(d):
-                inner = cast(linear[a], np.float64)
-                for b in range(a + 1):
-                    inner += pairs[b] * load(tile, b * LANES)
-                pairs = pairs[a + 1 :]
-                logit += inner * load(tile, a * LANES)
-            store(out, (j, t * LANES), logit)
+            store(out, (j, t * LANES), quadratic_form(coefficients[j], tile, tiles.shape[1]))
 
 
 def _coded_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
@@ -146,20 +138,20 @@ def _linear_move(
 
 
 @inline
-def add_gathered(d: int, count: int, rows: Floats, out: Floats) -> None:
-    """Add to a total the statistics of the first few rows, each times its sign or weight.
+def _add_gathered(d: int, count: int, rows: Floats, out: Floats) -> None:
+    """Add to a total the statistics of the first few rows, each times its sign.
 
-    ``rows`` has `GATHERED` numbers for each of the d columns, and then their signs.
+    ``rows`` has `_GATHERED` numbers for each of the d columns, and then their signs.
     """
-    signs, pair = rows[d * GATHERED :], 1 + d
-    for i in range(count, GATHERED):
+    signs, pair = rows[d * _GATHERED :], 1 + d
+    for i in range(count, _GATHERED):
         signs[i] = 0.0  # What is left there from before is finite, and so drops out.
     for a in range(d):
-        first = load(signs, 0) * load(rows, a * GATHERED)
-        second = load(signs, LANES) * load(rows, a * GATHERED + LANES)
+        first = load(signs, 0) * load(rows, a * _GATHERED)
+        second = load(signs, LANES) * load(rows, a * _GATHERED + LANES)
         out[1 + a] += total(first + second)
         for b in range(a + 1):
-            at = b * GATHERED
+            at = b * _GATHERED
             out[pair] += total(first * load(rows, at) + second * load(rows, at + LANES))
             pair += 1
 
@@ -175,7 +167,7 @@ def _quadratic_move(
 ) -> None:
     """Gather the rows that join or leave each component, and sum their products in lanes."""
     d, k = tiles.shape[1], len(totals)
-    room = (d + 1) * GATHERED
+    room = (d + 1) * _GATHERED
     counts = spare[k * room :]
     for j in range(k):
         counts[j] = 0.0
@@ -189,13 +181,13 @@ def _quadratic_move(
                 continue
             rows, count = spare[j * room :], int(counts[j])
             for a in range(d):
-                rows[np.uint64(a * GATHERED + count)] = tile[np.uint64(a * LANES + lane)]
-            rows[d * GATHERED + count], counts[j] = sign, (count + 1) % GATHERED
-            if count + 1 == GATHERED:
-                add_gathered(d, GATHERED, rows, totals[j])
+                rows[np.uint64(a * _GATHERED + count)] = tile[np.uint64(a * LANES + lane)]
+            rows[d * _GATHERED + count], counts[j] = sign, (count + 1) % _GATHERED
+            if count + 1 == _GATHERED:
+                _add_gathered(d, _GATHERED, rows, totals[j])
     for j in range(k):
         if counts[j]:
-            add_gathered(d, int(counts[j]), spare[j * room :], totals[j])
+            _add_gathered(d, int(counts[j]), spare[j * room :], totals[j])
 
 
 def _coded_move(

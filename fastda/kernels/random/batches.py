@@ -26,11 +26,12 @@ from ..vector.lanes import (
     store,
     where,
 )
-from ..vector.maths import log, to_normal, to_uniform
+from ..vector.maths import exp, log, log_wide, to_normal, to_uniform
 from .streams import Stream, close_lanes, next_lanes, open_lanes, uniform
 from .variates import accepts, cube_root_gamma, offset
 
 _LOWEST_ROOT = -1.0 + 2.0**-20
+_MOST_SUMMED = 10  # Exponential variates. Past that, rejection is the faster.
 _ACCEPTANCE_SERIES = (-3 / 4, 3 / 5, -3 / 6, 3 / 7, -3 / 8)  # r(y) / y^4 near 0
 
 
@@ -116,6 +117,49 @@ def gammas(
         _lower_shape(stream, shape, size, value, log_value)
 
 
+@inline
+def _log_acceptance(d: float, y: Lanes) -> Lanes:
+    """Return that of the candidate d (1 + y)^3, in Marsaglia and Tsang's method."""
+    far = 3.0 * _log1p(y) - y * (3.0 - y * (1.5 - y))
+    near = (y * y) * (y * y) * polynomial(y, _ACCEPTANCE_SERIES)
+    return d * where(absolute(y) < 0.1, near, far)
+
+
+@inline
+def _half_chi_squared(stream: Stream, freedom: int) -> Lanes:
+    """Sum an exponential for each two degrees of freedom, and half a square for an odd one."""
+    state, product = open_lanes(stream), cast(1.0, np.float64)
+    for _ in range(freedom // 2):
+        bits, state = next_lanes(state)
+        product *= cast(to_uniform(bits), np.float64)
+    bits, state = next_lanes(state)
+    odd = cast(to_normal(bits) if freedom % 2 else cast(0.0, np.float32), np.float64)
+    close_lanes(stream, state)
+    return 0.5 * odd * odd - log_wide(product)
+
+
+@inline
+def gamma_lanes(stream: Stream, shape: float) -> Lanes:
+    """Return one tile of gamma variates in float64, for a shape of at least 1/2."""
+    if shape <= _MOST_SUMMED and 2 * shape == int(2 * shape):
+        return _half_chi_squared(stream, int(2 * shape))
+    d, state = offset(shape), open_lanes(stream)
+    spread, root = 1.0 / math.sqrt(9.0 * d), cast(-1.0, np.float32)
+    while bitmask(root <= -1.0):  # Those lanes have no candidate that was accepted.
+        first, state = next_lanes(state)
+        second, state = next_lanes(state)
+        y = maximum(to_normal(first) * spread, _LOWEST_ROOT)
+        accepted = where(log(to_uniform(second)) < _log_acceptance(d, y), y, -1.0)
+        root = where(root <= -1.0, accepted, root)
+    base = 1.0 + cast(root, np.float64)
+    gamma = d * base * base * base
+    if shape < 1.0:
+        bits, state = next_lanes(state)
+        gamma *= cast(exp(log(to_uniform(bits)) * (1.0 / shape)), np.float64)
+    close_lanes(stream, state)
+    return gamma
+
+
 @helper
 def weighted_gammas(
     stream: Stream,
@@ -138,11 +182,7 @@ def weighted_gammas(
         log_mean = math.lgamma(d + 1 / 3) + d - (d - 1 / 6) * log_d - 0.5 * math.log(math.tau)
     for i in range(0, size, LANES):
         y = maximum(load(z, i) * spread, _LOWEST_ROOT)
-        far = 3.0 * _log1p(y) - y * (3.0 - y * (1.5 - y))
-        near = (y * y) * (y * y) * polynomial(y, _ACCEPTANCE_SERIES)
         _store_gammas(d, log_d, y, value, log_value, i)
-        store(
-            log_weight, i, load(log_weight, i) + d * where(absolute(y) < 0.1, near, far) - log_mean
-        )
+        store(log_weight, i, load(log_weight, i) + _log_acceptance(d, y) - log_mean)
     if shape < 1.0:
         _lower_shape(stream, shape, size, value, log_value)

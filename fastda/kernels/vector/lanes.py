@@ -175,6 +175,22 @@ load, load_eight, load_four = _loader(LANES), _loader(8), _loader(4)
 
 
 @intrinsic
+def gather(typing: Any, array: Any, places: Any) -> Any:
+    """Read a contiguous array at each lane's own flat place, with no bounds check."""
+    kind = LanesType(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = context.make_array(array)(context, builder, values[0]).data
+        vector = kind.vector(ir.Undefined)
+        for lane in map(ir.IntType(32), range(LANES)):
+            value = builder.load(builder.gep(start, [builder.extract_element(values[1], lane)]))
+            vector = builder.insert_element(vector, value, lane)
+        return vector
+
+    return kind(array, places), emit
+
+
+@intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write lanes, or a scalar 32 times, from ``array[index]`` on, with no bounds check."""
     kind = value if isinstance(value, LanesType) else LanesType(array.dtype)
@@ -198,6 +214,7 @@ def cast(typing: Any, value: Any, dtype: Any) -> Any:
             (types.float32, types.float64): builder.fpext,
             (types.float64, types.float32): builder.fptrunc,
             (types.int32, types.float32): builder.sitofp,
+            (types.float64, types.int32): builder.fptosi,
         }
         return convert[value.dtype, target.dtype](values[0], target.vector)
 

@@ -1,4 +1,4 @@
-"""Elementary functions on lanes, as polynomials. All but `log_double` are for float32.
+"""Elementary functions on lanes, as polynomials. Most are for float32.
 
 Numba's own ``exp`` and ``log`` are scalar library calls, which no loop can vectorise.
 """
@@ -52,15 +52,27 @@ def exp2(x: Lanes) -> Lanes:
 
 
 @inline
-def log_double(x: Lanes) -> Lanes:
-    """Return log x in float64, for positive, normal x.
-
-    With x = 2^e f and f within a factor sqrt(2) of 1, log f = 2 artanh((f - 1) / (f + 1)).
-    """
+def _split_double(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Return e and f, where x = 2^e f and f is within a factor sqrt(2) of 1."""
     shifted = view(x, np.int64) + (0x3FF0000000000000 - _ROOT_HALF_DOUBLE_BITS)
     f = view((shifted & 0x000FFFFFFFFFFFFF) + _ROOT_HALF_DOUBLE_BITS, np.float64)
     # Written into the low bits of 2^52, the biased exponent becomes a float.
-    exponent = view((shifted >> 52) | 0x4330000000000000, np.float64) - (2.0**52 + 1023)
+    return view((shifted >> 52) | 0x4330000000000000, np.float64) - (2.0**52 + 1023), f
+
+
+@inline
+def log_wide(x: Lanes) -> Lanes:
+    """Return log x for any positive, normal float64, to 1e-7 and near 1 to that share."""
+    exponent, f = _split_double(x)
+    fraction = f - 1.0
+    series = polynomial(cast(fraction, np.float32), _LOG1P)
+    return exponent * _LOG_2 + fraction * cast(series, np.float64)
+
+
+@inline
+def log_double(x: Lanes) -> Lanes:
+    """Return log x in full for positive, normal float64, by log f = 2 artanh((f - 1) / (f + 1))."""
+    exponent, f = _split_double(x)
     ratio = (f - 1.0) / (f + 1.0)
     return exponent * _LOG_2 + ratio * polynomial(ratio * ratio, _ARTANH)
 
