@@ -92,3 +92,19 @@ HARD_CASES = {
     "quakes, k=4": lambda: with_modes("datasets", "quakes", ["lat", "long", "depth"], 4),
     "overlapping, m=1e4": lambda: overlapping_pair(10**4),
 }
+
+
+# Each mixture's coefficients (component, term), its rows and its noise.
+REGRESSIONS = {
+    "two parallel lines": ([[0, 1], [2, 1]], 200, 0.3),
+    "four crossing lines": ([[0, -2], [0, -0.5], [0, 0.5], [0, 2]], 400, 0.2),
+    "three planes": ([[0, 1, -1, 0, 2, 0], [1, -1, 0, 2, 0, 1], [-1, 0, 2, -1, 1, -2]], 450, 0.5),
+}
+
+
+def lines(coefficients, m, sd, seed):
+    """Return a response and then its predictors, from components of equal weight."""
+    rng, coefficients = np.random.default_rng(seed), np.array(coefficients)
+    x = rng.uniform(-3, 3, (m, coefficients.shape[1] - 1))
+    own = coefficients[rng.integers(len(coefficients), size=m)]
+    return np.column_stack([rng.normal(own[:, 0] + np.vecdot(own[:, 1:], x), sd), x])

@@ -16,6 +16,7 @@ from .families.latent_class import LatentClass
 from .families.multivariate_normal import MultivariateNormal
 from .families.normal import Normal
 from .families.poisson import Poisson
+from .families.regression import Regression
 from .families.student_t import StudentT
 from .families.two_point_bernoulli import TwoPointBernoulli
 from .models.mixture import Mixture
@@ -42,6 +43,7 @@ __all__ = [
     "Normal",
     "Poisson",
     "Posterior",
+    "Regression",
     "ReliabilityWarning",
     "Spectra",
     "Spectrum",

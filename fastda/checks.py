@@ -5,6 +5,8 @@ import numbers
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 
 def is_ours(defined: Any) -> bool:
     """Say whether a function or class is this package's, and not a user's."""
@@ -52,3 +54,29 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+def vector(name: str, value: Any) -> tuple[float, ...]:
+    """Return an argument that is a finite number or several, as a tuple."""
+    values = np.atleast_1d(np.asarray(value, dtype=float))
+    if values.ndim != 1 or not np.isfinite(values).all():
+        raise ValueError(f"{name} must be a finite number or vector, not {value!r}")
+    return tuple(values.tolist())
+
+
+def positive_definite(name: str, value: Any) -> Any:
+    """Return an argument that is a positive number, a diagonal or a positive definite matrix."""
+    matrix = np.asarray(value, dtype=float)
+    if matrix.ndim == 0:
+        return proper(name, float(matrix))
+    matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
+    if (
+        matrix.shape == matrix.shape[:1] * 2
+        and np.isfinite(matrix).all()
+        and (np.diag(matrix) > 0).all()
+    ):
+        sd = np.sqrt(np.diag(matrix))
+        unit = matrix / np.outer(sd, sd)
+        if np.allclose(unit, unit.T) and np.linalg.eigvalsh(unit)[0] > 1e-14:
+            return tuple(map(tuple, matrix.tolist()))
+    raise ValueError(f"{name} must be a symmetric, positive definite matrix, not {value!r}")

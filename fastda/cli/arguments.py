@@ -14,6 +14,7 @@ FAMILIES = (
     "binomial",
     "latent-class",
     "independent",
+    "regression",
     "two-point-bernoulli",
 )
 
@@ -150,6 +151,7 @@ def _add_model(parser: argparse.ArgumentParser, several_k: bool) -> None:
         metavar="N_OR_COLUMN",
         help="the binomial's trials: one number, or a column's name",
     )
+    add("--response", metavar="COLUMN", help="the regression's response; --column picks predictors")
     add("--failures", metavar="COLUMN", help="the binomial's failures, in place of its trials")
     add(
         "--concentration",

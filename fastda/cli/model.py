@@ -49,7 +49,13 @@ def _family(args: Namespace) -> fastda.Family:
         raise ValueError("give --trials or --failures, but not both")
     if kind is fastda.Independent:
         return _independent(args.prior)
-    values: dict[str, Any] = {}
+    if (args.response is None) == (kind is fastda.Regression):
+        raise ValueError("--family regression and --response COLUMN go together")
+    # The reader puts the response after the predictors.
+    values: dict[str, Any] = {} if args.response is None else {"response": -1}
+    fields = {
+        name: field for name, field in fields.items() if name not in ("response", "predictors")
+    }
     for setting in args.prior:
         if (name := setting.partition("=")[0]) not in fields:
             raise ValueError(
@@ -77,15 +83,17 @@ def reading_of(args: Namespace, family: fastda.Family) -> Reading:
     last_column = args.failures if args.trials is None or args.trials.isdigit() else args.trials
     if last_column is not None and len(args.column) > 1:
         raise ValueError("with a column of trials or failures, give one --column for the successes")
+    takes_two = isinstance(family, fastda.Binomial) and family.trials is None and not last_column
     flags = {
         f.name: getattr(args, f.name) for f in dataclasses.fields(Reading) if hasattr(args, f.name)
     }
     return Reading(
         columns=tuple(args.column),
-        last_column=last_column,
-        several=family.multivariate
-        or (isinstance(family, fastda.Binomial) and family.trials is None),
-        categories={"latent-class": "all", "independent": "text"}.get(args.family, ""),
+        last_column=last_column or args.response,
+        several=family.multivariate or takes_two,
+        categories={"latent-class": "all", "independent": "text", "regression": "text"}.get(
+            args.family, ""
+        ),
         takes_missing=isinstance(family, fastda.MultivariateNormal | fastda.StudentT),
         wants_ids=getattr(args, "membership", None) is not None,
         **flags,

@@ -1,5 +1,6 @@
 """How often each row was seen."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,13 @@ def _refuse_other_order(data: Any, table: Table, frequency: Any) -> None:
         )
 
 
-def split_off(data: Any, frequency: Any) -> tuple[Table, Floats | None]:
+def split_off(
+    data: Any, frequency: Any, needed: Collection[str] = ()
+) -> tuple[Table, Floats | None]:
     """Return the table and the checked counts, which may be one of its columns, by name."""
-    table = as_table(data)
+    table = as_table(
+        data, [*needed, frequency] if needed and isinstance(frequency, str) else needed
+    )
     if frequency is None:
         return table, None
     _refuse_other_order(data, table, frequency)

@@ -5,6 +5,12 @@ import numpy as np
 from ..arrays import Floats
 
 
+def without_last_bits(points: Floats) -> Floats:
+    """Round standardised points, so that they are the same in any units, and so too every tie."""
+    mantissa, exponent = np.frexp(points + 8)
+    return np.ldexp(np.round(mantissa * 2.0**38), exponent - 38) - 8
+
+
 def grid_steps(columns: Floats) -> Floats:
     """Return the least distance between each column's distinct values; 0 if it is constant.
 

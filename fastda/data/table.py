@@ -44,6 +44,14 @@ class Table:
         """Return what to call a column in a message."""
         return f"column {self.names[column]!r}" if self.is_named else f"column {column}"
 
+    def place(self, key: str | int, what: str) -> int:
+        """Return the place of the column that an argument names or numbers."""
+        if str(key) in self.names:
+            return self.names.index(str(key))
+        if isinstance(key, int) and -len(self.names) <= key < len(self.names):
+            return key % len(self.names)
+        raise ValueError(f"{what} {key!r}, but the data have {', '.join(self.names)}")
+
     def select(self, columns: Sequence[int]) -> "Table":
         """Return these columns."""
         if list(columns) == list(range(len(self.names))):
@@ -63,7 +71,7 @@ class Table:
                     values, codes = table.values.copy(), np.nan_to_num(self.values[:, c], nan=-1)
                     values[:, c] = np.array([*texts, "nan"], dtype=float)[codes.astype(np.intp)]
                     labels = (*table.labels[:c], None, *table.labels[c + 1 :])
-                    table = replace(as_table(values), names=self.names, labels=labels)
+                    table = replace(self, values=as_table(values).values, labels=labels)
         return table
 
     def census(self, column: int) -> Census | None:

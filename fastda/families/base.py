@@ -121,6 +121,10 @@ class Family(Record, ABC):
         column = Column("count" if self.discrete else "real")
         return (column,) * count if self.multivariate else (column,)
 
+    def _with_given(self, data: Floats) -> Self:
+        """Return the family that simulates at these rows' values of the columns that are given."""
+        return self
+
     # 2. How rows are stored.
 
     def _packing(self, data: Floats) -> Packing:

@@ -13,7 +13,7 @@ from ..kernels.lgamma import lgamma
 from .base import Family, Parameters, checked_rows
 from .columns import Column
 from .counts import log_factorial, log_gamma_sum
-from .fields import check_fields, filled
+from .fields import changed, check_fields, filled
 
 
 def _trials(name: str, value: Any) -> int | tuple[int, ...]:
@@ -94,6 +94,9 @@ class Binomial(Family):
 
     def _columns(self, count: int) -> tuple[Column, ...]:
         return Column("count"), *[Column("count", is_given=True)] * (count - 1)
+
+    def _with_given(self, data: Floats) -> Self:
+        return changed(self, trials=None)._with_trials_of(data)
 
     def for_data(self, data: Floats, k: int) -> Self:
         family = self._with_trials_of(data) if self.trials is None else self

@@ -68,6 +68,21 @@ def union(columns: Sequence[Categories]) -> list[Any]:
     return [*whole, *(category for category in every if isinstance(category, str))]
 
 
+def refuse_numbers_as_text(table: Table, column: int, otherwise: str) -> None:
+    """Raise for measurements that came as text, as one stray cell makes a whole column do."""
+    census = None if table.is_vetted else table.census(column)
+    if not census or not census.holds_numbers or census.holds_codes:
+        return
+    strays = first_few([repr(cell) for cell in census.words + census.marks], 3)
+    if not strays and census.figures.total() > 3 * len(census.figures):
+        return  # Such as postal codes.
+    beside = f", beside {strays}" if strays else ""
+    raise ValueError(
+        f"data {table.title(column)} holds numbers as text{beside}: "
+        f'convert it, as pandas.to_numeric(column, errors="coerce") does, {otherwise}'
+    )
+
+
 def seen(table: Table, column: int, counts: Floats | None) -> Categories:
     """Return the categories that occur in a column."""
     values = table.values[:, column] if counts is None else table.values[counts > 0, column]

@@ -29,6 +29,8 @@ class Column:
         Whether a row may lack the value.
     nu : float
         If it is finite, a "normal" column has t components with these degrees of freedom.
+    name : str
+        Set if the family picks its own columns from a table, and leaves the others.
     """
 
     kind: Literal["normal", "real", "count", "category"]
@@ -36,6 +38,7 @@ class Column:
     is_given: bool = False
     may_be_missing: bool = False
     nu: float = math.inf
+    name: str = ""
 
 
 def normal_places(columns: Sequence[Column]) -> list[int]:
@@ -43,14 +46,20 @@ def normal_places(columns: Sequence[Column]) -> list[int]:
     return [c for c, column in enumerate(columns) if column.kind == "normal"]
 
 
-def categories_by_place(columns: Sequence[Column]) -> dict[int, coding.Categories]:
-    """Return the categories of each categorical column."""
-    return {c: column.categories for c, column in enumerate(columns) if column.categories}
+def categories_by_place(
+    columns: Sequence[Column], given_too: bool = False
+) -> dict[int, coding.Categories]:
+    """Return the categories of each categorical column that is modelled, or of all."""
+    return {
+        c: column.categories
+        for c, column in enumerate(columns)
+        if column.categories and (given_too or not column.is_given)
+    }
 
 
 def encoded(name: str, columns: Sequence[Column], table: Table, counts: Floats | None) -> Floats:
     """Return a table's values as the family of this name takes them, or refuse them."""
-    categories = categories_by_place(columns)
+    categories = categories_by_place(columns, given_too=True)
     numeric = [c for c in range(len(table.names)) if c not in categories]
     if table.is_named:
         table = table.with_digits_read(numeric)
@@ -67,7 +76,10 @@ def encoded(name: str, columns: Sequence[Column], table: Table, counts: Floats |
         values[:, c] = coding.encoded(table, c, each, counts)
     if np.isnan(values.min()):
         is_needed = np.array([not column.may_be_missing for column in columns])
-        others = "MultivariateNormal" if columns[0].kind == "normal" else "Independent"
-        remedy = f"{name} takes no missing or masked values. Drop such rows, or use {others}"
+        remedy = f"{name} takes no missing or masked values. Drop such rows"
+        if not any(column.is_given for column in columns):
+            remedy += (
+                ", or use MultivariateNormal" if normal_places(columns) else ", or use Independent"
+            )
         refuse_rows(values, np.isnan(values) & is_needed, remedy)
     return values

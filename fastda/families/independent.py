@@ -22,7 +22,6 @@ from ..data.ids import looks_like_an_id
 from ..data.table import Table
 from ..kernels.compile import address
 from ..kernels.layout import DRAW, GAMMA_SHAPES, LOG_NORMALIZER
-from ..tables import first_few
 from . import by_column
 from . import categories as coding
 from .base import Axes, Family, Parameters
@@ -50,22 +49,6 @@ def _checked_columns(name: str, value: Any) -> dict[Any, Family] | None:
                 f"{name}[{key!r}] cannot be StudentT, whose rows need weights: use Normal()"
             )
     return dict(value) or None
-
-
-def _refuse_numbers_as_text(table: Table, column: int) -> None:
-    """Raise for measurements that came as text, as one stray cell makes a whole column do."""
-    census = None if table.is_vetted else table.census(column)
-    if not census or not census.holds_numbers or census.holds_codes:
-        return
-    strays = first_few([repr(cell) for cell in census.words + census.marks], 3)
-    if not strays and census.figures.total() > 3 * len(census.figures):
-        return  # Such as postal codes.
-    beside = f", beside {strays}" if strays else ""
-    raise ValueError(
-        f"data {table.title(column)} holds numbers as text{beside}: "
-        'convert it, as pandas.to_numeric(column, errors="coerce") does, or name it in columns '
-        "with LatentClass() to have it fitted as categories"
-    )
 
 
 def _known_size(part: Family) -> int | None:
@@ -122,12 +105,7 @@ class Independent(Family):
         """Return the families that the user gave, by the places of their columns."""
         stated = {}
         for key, family in (self.columns or {}).items():
-            if str(key) in table.names:
-                place = table.names.index(str(key))
-            elif isinstance(key, int) and -len(table.names) <= key < len(table.names):
-                place = key % len(table.names)
-            else:
-                raise ValueError(f"columns has {key!r}, but the data have {', '.join(table.names)}")
+            place = table.place(key, "columns has")
             if place in stated:
                 raise ValueError(f"columns gives two families for {table.title(place)}")
             stated[place] = family
@@ -140,7 +118,7 @@ class Independent(Family):
         vetted = dataclasses.replace(table, is_vetted=True)
         for c, (name, values) in enumerate(zip(table.names, table.values.T, strict=True)):
             if c not in stated:
-                _refuse_numbers_as_text(table, c)
+                coding.refuse_numbers_as_text(table, c, "or name it in columns with LatentClass()")
             is_id = looks_like_an_id(name, values, are_measured=not table.labels[c])
             if may_have_id and is_id and c not in stated:
                 raise ValueError(

@@ -9,41 +9,15 @@ import numpy as np
 from numba import carray
 
 from ..arrays import Floats
-from ..checks import proper
+from ..checks import positive_definite, proper, vector
 from ..kernels.layout import on_stack
-from . import completion, wishart
+from . import completion, quadratic, wishart
 from .base import Axes, Family, Packing, Parameters
 from .columns import Column
 from .fields import changed, check_fields, filled, inherits
 from .location import centre_and_variance
 
 MAX_COLUMNS = 200  # A draw keeps two d x d matrices on the stack.
-
-_MOST_CACHED = 2**16  # Statistics. Up to here it is faster to store them than to work them out.
-
-
-def _vector(name: str, value: Any) -> tuple[float, ...]:
-    vector = np.atleast_1d(np.asarray(value, dtype=float))
-    if vector.ndim != 1 or not np.isfinite(vector).all():
-        raise ValueError(f"{name} must be a finite number or vector, not {value!r}")
-    return tuple(vector.tolist())
-
-
-def _positive_definite(name: str, value: Any) -> Any:
-    matrix = np.asarray(value, dtype=float)
-    if matrix.ndim == 0:
-        return proper(name, float(matrix))
-    matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
-    if (
-        matrix.shape == matrix.shape[:1] * 2
-        and np.isfinite(matrix).all()
-        and (np.diag(matrix) > 0).all()
-    ):
-        sd = np.sqrt(np.diag(matrix))
-        unit = matrix / np.outer(sd, sd)
-        if np.allclose(unit, unit.T) and np.linalg.eigvalsh(unit)[0] > 1e-14:
-            return tuple(map(tuple, matrix.tolist()))
-    raise ValueError(f"{name} must be a symmetric, positive definite matrix, not {value!r}")
 
 
 @dataclass(frozen=True)
@@ -74,7 +48,7 @@ class MultivariateNormal(Family):
     multivariate = True
 
     def __post_init__(self) -> None:
-        check_fields(self, mean=_vector, kappa=proper, df=proper, scale=_positive_definite)
+        check_fields(self, mean=vector, kappa=proper, df=proper, scale=positive_definite)
 
     def _in_dimension(self, d: int) -> Self:
         """Return this filled family with a whole vector and matrix, checked against d."""
@@ -94,8 +68,8 @@ class MultivariateNormal(Family):
                 f"df must be over {d - 1} for {d} columns, not {self.df}: "
                 "the prior would be improper"
             )
-        mean = _vector("mean", np.broadcast_to(self.mean, d))
-        return changed(self, mean=mean, scale=_positive_definite("scale", scale))
+        mean = vector("mean", np.broadcast_to(self.mean, d))
+        return changed(self, mean=mean, scale=positive_definite("scale", scale))
 
     def for_data(self, data: Floats, k: int) -> Self:
         columns = [column[~np.isnan(column)] for column in data.T]
@@ -106,12 +80,7 @@ class MultivariateNormal(Family):
 
     def statistics(self, data: Floats) -> Floats:
         """A missing value stands at its column's centre, which serves only to start a chain."""
-        d = data.shape[1]
-        out = np.empty((d * (d + 3) // 2, len(data)))
-        out[:d] = (self.coordinates(data) - self._origin).T
-        for row, a, b in zip(out[d:], *np.tril_indices(d), strict=True):
-            np.multiply(out[a], out[b], out=row)
-        return out.T
+        return quadratic.statistics(self._centred(self.coordinates(data)))
 
     def _columns(self, count: int) -> tuple[Column, ...]:
         return (Column("normal", may_be_missing=self._has_own_statistics()),) * count
@@ -129,9 +98,7 @@ class MultivariateNormal(Family):
     def _packing(self, data: Floats) -> Packing:
         if completion.has_holes(data):
             return completion.packing(data, self._origin)
-        rows, d = data.shape
-        is_large = d > 2 and rows * d * (d + 3) // 2 > _MOST_CACHED
-        if is_large and self._has_own_statistics():
+        if quadratic.is_large(*data.shape) and self._has_own_statistics():
             return Packing("quadratic", self._centred)
         return super()._packing(data)
 

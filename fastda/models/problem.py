@@ -11,17 +11,26 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Indices
 from ..data.frequency import in_proportion, split_off
 from ..data.table import Table, naming
-from ..families.base import checked_rows
+from ..families.base import Family, checked_rows
 from ..families.columns import Column
 from ..families.contract import check_contract
+from ..families.regression import Regression
 from ..jobs.memory import require_memory
 from .mixture import Mixture
 from .observations import chunks, lay_out, logits, terms
 from .sweeper import Sweeper
 
 
+def _columns_named_by(family: Family) -> list[str]:
+    """Return the only columns that need be read, if the family has named them all."""
+    if not isinstance(family, Regression) or family.predictors is None:
+        return []
+    names = [family.response, *family.predictors]
+    return names if all(isinstance(name, str) for name in names) else []
+
+
 def _refuse_empty_columns(table: Table, values: Floats, counts: Floats | None) -> None:
-    if np.isnan(values.sum()):
+    if values.ndim == 2 and np.isnan(values.sum()):
         is_empty = np.isnan(values if counts is None else values[counts > 0]).all(axis=0)
         if is_empty.any():
             title = table.title(int(is_empty.argmax()))
@@ -53,9 +62,11 @@ class Problem:
             raise TypeError(
                 f"model must be a Mixture, such as Mixture(Normal(), k=2), not {model!r:.80}"
             )
-        table, counts = split_off(data, frequency)
+        table, counts = split_off(data, frequency, _columns_named_by(model.family))
         with naming(table):
             family = model.family._for_table(table, counts)
+        if picked := [column.name for column in family._columns(len(table.names)) if column.name]:
+            table = table.select([table.names.index(name) for name in picked])
         values = checked_rows(family, table, counts)
         _refuse_empty_columns(table, values, counts)
         stated = replace(model, family=family)

@@ -8,6 +8,10 @@ A change frees one component and gives it new rows, in one of three ways:
 
 Pieces are cut in the members' *whitened* coordinates. In the data's own, a random direction
 would nearly always cut across a long thin group, and never between two that lie side by side.
+
+For regressions, the neighbours are those of a plane through a few rows. A piece is the rows on one
+side of their own plane, which parts parallel lines, or on opposite sides at either end of it,
+which parts lines that cross.
 """
 
 import numpy as np
@@ -15,6 +19,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
 from .kmeans import pick, squared_distances
+from .planes import a_few, squared_residuals
 from .rows import SearchRows, softmax
 
 _FEWEST_NEIGHBOURS = 3
@@ -35,15 +40,18 @@ def _neighbours(
     surprise = np.exp(fit.min(axis=1, keepdims=True) - fit)
     centres = _either(pick(surprise, rng)[:, 0], np.ones_like(fit), rng)
     distances = squared_distances(rows.points[centres], rows.points)
+    if rows.has_response:
+        through = a_few(np.sqrt(surprise), rows.points.shape[1], rng)
+        distances = squared_residuals(rows.points, through)
     most = max(n / k, _FEWEST_NEIGHBOURS)
     sizes = _FEWEST_NEIGHBOURS * (most / _FEWEST_NEIGHBOURS) ** rng.random(states)
     radius = np.sort(distances, axis=1)[np.arange(states), np.minimum(sizes, n).astype(int) - 1]
     return distances <= radius[:, None]
 
 
-def _cut(points: Floats, members: Floats, rng: np.random.Generator) -> NDArray[np.bool_]:
+def _cut(rows: SearchRows, members: Floats, rng: np.random.Generator) -> NDArray[np.bool_]:
     """Mark (state, row) the rows on one side of a random plane or sphere through the members."""
-    states, d = len(members), points.shape[1]
+    points, states, d = rows.points, len(members), rows.points.shape[1]
     weight = (members + 1e-12) / (members + 1e-12).sum(axis=1, keepdims=True)
     centred = points.T - (weight @ points)[..., None]
     covariance = (centred * weight[:, None]) @ centred.mT
@@ -51,6 +59,8 @@ def _cut(points: Floats, members: Floats, rng: np.random.Generator) -> NDArray[n
     root = np.linalg.cholesky(covariance + ridge[:, None, None] * np.eye(d))
     white = np.linalg.inv(root) @ centred
     along = (rng.standard_normal((states, 1, d)) @ white)[:, 0]
+    if rows.has_response:  # The last whitened coordinate is the residual.
+        along = white[:, -1] * np.where(rng.random((states, 1)) < 0.5, 1.0, np.sign(along))
     radial = rng.random((states, 1)) < _RADIAL_SHARE
     position = np.where(radial, np.einsum("sdi,sdi->si", white, white), along)
     # The cut goes through the centre, or through a member for pieces of unequal size.
@@ -81,7 +91,7 @@ def changed(rows: SearchRows, weighted: Floats, rng: np.random.Generator) -> Flo
     shares[afresh, donor[afresh]] += before[afresh, freed[afresh]]
 
     members = shares[each, donor]
-    piece = np.where(_cut(rows.points, members, rng), members, 0.0)
+    piece = np.where(_cut(rows, members, rng), members, 0.0)
     by_cut = ~by_neighbours
     shares[by_cut, donor[by_cut]] -= piece[by_cut]
     piece[by_neighbours] = near = _neighbours(rows, fit[by_neighbours], k, rng)

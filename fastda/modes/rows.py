@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices, Singles
 from ..data.stand_ins import filled_in, remoteness
+from ..families.regression import Regression
 from ..kernels.random.streams import new_stream
 from ..models.observations import completed_logits, in_tiles
 from ..models.problem import Problem, standardised
 from ..models.sweeper import with_weights
 from .kmeans import kmeans, squared_distances
+from .planes import k_planes
 
 _MOST_AXES = 32  # Wider points are turned to their principal axes, and cut.
 _PART = 2000  # Rows. They show a group of 1%, and are swept in microseconds.
@@ -46,6 +48,7 @@ class SearchRows(NamedTuple):
     stands_for: Floats  # How many observations each is to count as.
     tiles: Floats | None = None  # The rows themselves, if the others are only their stand-ins.
     is_far: NDArray[np.bool_] | None = None  # Outliers, for t components.
+    has_response: bool = False  # Whether groups lie about planes that give the last coordinate.
 
     @classmethod
     def of(cls, problem: Problem, rows: Indices, stands_for: Floats | None = None) -> "SearchRows":
@@ -62,11 +65,12 @@ class SearchRows(NamedTuple):
         else:
             terms, points = problem.terms(rows), problem.points(rows)
         points = points - points.mean(axis=0)
-        if points.shape[1] > _MOST_AXES:
+        has_response = isinstance(family, Regression) and points.shape[1] > 1
+        if points.shape[1] > _MOST_AXES and not has_response:
             scores, sizes, _ = np.linalg.svd(points, full_matrices=False)
             points = (scores * sizes)[:, :_MOST_AXES]
         counts = np.ones(len(rows)) if stands_for is None else stands_for
-        return cls(points, terms, counts, tiles, is_far)
+        return cls(points, terms, counts, tiles, is_far, has_response)
 
     def logits(self, weighted: Floats) -> Floats:
         """Return log(weight x density), as (state, component, row)."""
@@ -95,16 +99,21 @@ class SearchRows(NamedTuple):
             counts[np.ix_(are_few, self.is_far)] = 0.0
         return (counts @ self.terms).reshape(*shares.shape[:2], -1)
 
+    def _clusters(
+        self, k: int, runs: int, steps: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        return (k_planes if self.has_response else kmeans)(self.points, k, runs, steps, rng)
+
     def best_clusters(self, k: int, runs: int, rng: np.random.Generator) -> Floats:
-        """Return the indicators (cluster, row) of the best of some runs of k-means."""
-        members, scatter = kmeans(self.points, k, runs, 10, rng)
+        """Return the indicators (cluster, row) of the best of some rough clusterings."""
+        members, scatter = self._clusters(k, runs, 10, rng)
         return members[scatter.argmin()]
 
     def clustered(self, k: int, runs: int, rng: np.random.Generator) -> Floats:
-        """Return the totals of some rough clusterings. Two steps of k-means leave them varied."""
+        """Return the totals of some rough clusterings. Two steps leave them varied."""
         batch = max(_CHUNK // (k * len(self.points)), 1)
         sizes = np.diff([*range(0, runs, batch), runs])
-        return np.concatenate([self.totals(kmeans(self.points, k, n, 2, rng)[0]) for n in sizes])
+        return np.concatenate([self.totals(self._clusters(k, n, 2, rng)[0]) for n in sizes])
 
 
 def needs_a_part(problem: Problem) -> bool:

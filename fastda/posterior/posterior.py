@@ -10,15 +10,16 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
 from ..checks import finite, one_of, whole
+from ..families.regression import Regression
 from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, Share, generator
-from ..models.observations import logits
+from ..models.observations import chunks, logits
 from ..models.result import Result
 from ..models.sweeper import with_weights
 from ..reliability import Caution, Kind, warn_of
 from ..tables import table
-from . import clusterings, export, likelihood, relabel, rows, scalars, verdict
+from . import clusterings, export, given, likelihood, relabel, rows, scalars, verdict
 from .likelihood import Classifier
 from .overview import overview
 from .summary import Summary, blank_rows, remarks
@@ -28,6 +29,14 @@ _SAMPLERS = {"jump": "Jump", "fs": "FS", "mda": "MDA"}
 
 class Density(NamedTuple):
     """The posterior mean of the mixture's density, with a pointwise credible band."""
+
+    mean: Floats
+    lower: Floats
+    upper: Floats
+
+
+class Prediction(NamedTuple):
+    """The posterior mean of each component's line, with a pointwise credible band."""
 
     mean: Floats
     lower: Floats
@@ -286,12 +295,32 @@ class Posterior(Result):
             parts.append([values.mean(axis=0), *band])
         return Density(*np.concatenate(parts, axis=1))
 
+    def predict(self, data: Any, level: float = 0.95) -> Prediction:
+        """Return each component's regression line at new rows, with a credible band.
+
+        ``data`` need hold only the predictors. The three arrays are (row, component).
+        """
+        family, level = self.model.family, _checked_level(level)
+        if not isinstance(family, Regression):
+            raise ValueError(
+                f"predict gives the lines of a Regression, and has no meaning for "
+                f"{type(family).__name__}: see labels, membership and predictive"
+            )
+        terms = family._terms(given.rows_of_given_values(self, self.columns, data))
+        coefficient, parts = self._thinned(likelihood.DENSITY_DRAWS)["coefficient"], []
+        for part in chunks(len(terms), coefficient[..., 0].size // 16):
+            heights = coefficient @ terms[part].T
+            band = np.quantile(heights, [(1 - level) / 2, (1 + level) / 2], axis=0)
+            parts.append([heights.mean(axis=0), *band])
+        return Prediction(*np.concatenate(parts, axis=2).mT)
+
     def predictive(
         self, draws: int = 100, *, size: int | None = None, rng: Seed = None
     ) -> NDArray[Any]:
         """Return ``draws`` data sets from the posterior predictive, along the first axis.
 
-        Each has ``size`` observations, by default as many as were fitted.
+        Each has ``size`` observations, by default as many as were fitted. Those of a `Regression`
+        are responses, at the fitted rows' predictors.
         """
         draws = whole("draws", draws)
         size = self._observations() if size is None else whole("size", size)
@@ -301,7 +330,7 @@ class Posterior(Result):
         rng = generator(rng)
         picks = zip(*(rng.integers(n, size=draws) for n in self.log_likelihood.shape), strict=True)
         parameters = ({name: values[pick] for name, values in self.draws.items()} for pick in picks)
-        model = rows.written_out(self.model, self.frequency)
+        model = given.at_fitted_rows(self)
         return np.stack([model.simulate(size, parameters=each, rng=rng) for each in parameters])
 
     def to_datatree(self, *, log_likelihood: bool = False, relabel: bool = True) -> Any:

@@ -39,8 +39,9 @@ def _ids(problem: Problem) -> list[str]:
         return []
     return [
         f"column {name!r} looks like an id: leave it out, unless it is measured"
-        for c in normal_places(problem.described)
-        if not (name := problem.columns[c]).isdigit()
+        for c, column in enumerate(problem.described)
+        if column.kind in ("normal", "real")
+        and not (name := problem.columns[c]).isdigit()
         and may_be_an_id(name, problem.data[:_MOST_ROWS, c])
     ]
 
@@ -70,7 +71,8 @@ def _spellings(problem: Problem) -> list[str]:
 def _codes_for_missing(problem: Problem) -> list[str]:
     found = []
     for c, (column, values) in enumerate(zip(problem.described, _table(problem).T, strict=True)):
-        if column.is_given or (column.categories and is_text(column.categories)):
+        is_trials = column.is_given and column.kind == "count"
+        if is_trials or (column.categories and is_text(column.categories)):
             continue
         for code, count in missing_codes(values, problem.counts):
             rows = "one row" if count == 1 else f"{count:,} rows"
@@ -83,7 +85,8 @@ def _codes_for_missing(problem: Problem) -> list[str]:
 
 def two_valued(problem: Problem) -> list[int]:
     """Return those of several normal columns that hold just two whole numbers."""
-    if len(problem.columns) < 2 or problem.m < _FEWEST_ROWS or problem.model.k < 2:
+    modelled = [column for column in problem.described if not column.is_given]
+    if len(modelled) < 2 or problem.m < _FEWEST_ROWS or problem.model.k < 2:
         return []
 
     def has_two_values(values: Floats) -> bool:
@@ -119,7 +122,7 @@ def _one_hot(problem: Problem) -> list[str]:
     runs: list[list[int]] = [[]]
     for c, (column, values) in enumerate(zip(problem.described, rows.T, strict=True)):
         is_text_column = bool(column.categories) and is_text(column.categories)
-        if is_text_column or set(values.tolist()) != {0, 1}:
+        if column.is_given or is_text_column or set(values.tolist()) != {0, 1}:
             runs.append([])
         elif rows[:, runs[-1]].sum(axis=1) @ values:
             runs.append([c])

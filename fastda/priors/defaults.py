@@ -12,6 +12,7 @@ from ..families.fields import inherits
 from ..families.independent import Independent
 from ..families.multivariate_normal import MultivariateNormal
 from ..families.normal import Normal
+from ..families.regression import Regression
 from ..families.student_t import StudentT
 from ..jobs.runner import Job
 from ..models.problem import Problem
@@ -19,12 +20,15 @@ from ..reliability import FEWEST_JUDGED, ONE_GROUP, Caution
 from .independent import IndependentPriors
 from .ladder import MODEL_MEMBERS, Ladder, is_open
 from .normal import NormalPriors
+from .regression import InterceptPriors, RegressionPriors
 
 
 def _ladder(problem: Problem) -> Ladder | None:
     stated = problem.stated.family
     if any(is_open(stated, kind) for kind in (Normal, MultivariateNormal, StudentT)):
         return NormalPriors(problem.with_k(1))
+    if is_open(stated, Regression):
+        return (RegressionPriors if stated.predictors else InterceptPriors)(problem.with_k(1))
     has_columns = inherits(stated, Independent, *MODEL_MEMBERS)
     if has_columns and any(is_open(part, Normal) for part in stated.columns.values()):
         return IndependentPriors(problem.with_k(1))

@@ -28,6 +28,12 @@ _MOST_STEPS, _SETTLED = 40, 0.01  # Steps to the fixed point end once no value m
 _FEWEST_ROWS = 1.5  # In a group. A lone point says nothing of the others' widths or places.
 
 
+def fitted_kappa(distance: float, dimension: int) -> float:
+    """Return the kappa for means that lie at this mean square, in each dimension and in widths."""
+    best = min(1 / (distance + 1e-300), _MOST_KAPPA)
+    return max(float(best) / _ROOM ** (2 / dimension), _LEAST_KAPPA)
+
+
 class Hyper(NamedTuple):
     """A prior's values. Where they stand for what a user stated, any may be None."""
 
@@ -89,8 +95,7 @@ class Groups(NamedTuple):
             precisions = self.precisions(prior)[is_group]
             scale = stated.df * (len(shift) + 1) * np.linalg.inv(precisions.sum(axis=0) + pooled)
             distance = np.vecdot(shift, np.matvec(precisions, shift)).mean() / len(pooled)
-            best = min(1 / (distance + 1e-300), _MOST_KAPPA)
-            kappa = max(float(best) / _ROOM ** (2 / (columns or len(pooled))), _LEAST_KAPPA)
+            kappa = fitted_kappa(distance, columns or len(pooled))
             moved = _with_stated(stated, kappa, scale)
             growth = np.append(
                 np.diag(moved.scale) / np.diag(prior.scale), moved.kappa / prior.kappa

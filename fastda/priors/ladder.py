@@ -8,13 +8,18 @@ On a small table of overlapping groups, one group often has the most evidence. I
 that a fit puts every row in one component. So where k groups are asked for, that rung is left out.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Floats
 from ..families.base import Family
 from ..families.fields import inherits
+from ..models.problem import Problem
 
 #: A subclass that replaces one of these has a model or a default prior of its own, and keeps it.
 MODEL_MEMBERS = "for_data", "statistics", "prior", "gamma_shapes", "draw", "log_normalizer"
@@ -25,6 +30,15 @@ _MOST_SETBACKS = 2  # Partitions in a row that do not beat the best, before no m
 def is_open(family: Any, kind: type[Family]) -> bool:
     """Say whether a family is of this normal kind, with a part of its prior to be fitted."""
     return inherits(family, kind, *MODEL_MEMBERS) and None in (family.kappa, family.scale)
+
+
+def evidence_bound(problem: Problem, shares: Floats) -> float:
+    """Return the lower bound on the log evidence that a soft partition (group, row) gives."""
+    entropy = -np.vecdot(shares, np.log(shares)).sum()
+    log_joint = problem.sweeper.log_joint((shares @ problem.terms(slice(None)))[None])[0]
+    empty = (shares.sum(axis=1) < 0.5).sum()
+    labellings = math.lgamma(len(shares) + 1) - math.lgamma(empty + 1)
+    return float(log_joint + entropy + labellings)
 
 
 def _numbers_of_groups() -> Iterator[int]:

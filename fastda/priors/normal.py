@@ -15,19 +15,20 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..data.frequency import in_proportion
-from ..data.rounding import grid_steps
+from ..data.rounding import grid_steps, without_last_bits
 from ..data.stand_ins import filled_in, is_blank, remoteness
 from ..families.fields import changed
 from ..families.location import centre_and_variance
 from ..families.multivariate_normal import MultivariateNormal
 from ..families.normal import Normal
+from ..families.student_t import StudentT
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..modes.kmeans import kmeans
 from ..modes.rows import SearchRows, rows_with_outliers
 from ..modes.search import quick_search
 from .groups import Groups, Hyper
-from .ladder import Ladder
+from .ladder import Ladder, evidence_bound
 
 _KMEANS_RUNS, _KMEANS_STEPS = 20, 10
 _MOST_DISTANCES = 2**21  # In one step of all the runs.
@@ -41,6 +42,8 @@ _CLEAR_GAIN = 10.0
 # Where one group is so many times as wide as another, any shared scale would inflate the
 # narrowest. So the least df, d + 1, is tried too.
 _UNLIKE = 10.0
+
+_LEAST_SHRINKING = 0.1  # Of a covariance to a t's dispersion. Heaps of equal rows would go on to 0.
 
 
 class _Fit(NamedTuple):
@@ -72,9 +75,7 @@ class _Standardised:
         moments = [centre_and_variance(column[~np.isnan(column)]) for column in written.T]
         self._centre, variance = np.array(moments).T
         self._unit, d, rows = np.sqrt(variance), written.shape[1], _clean_rows(problem)
-        # Dropping the last bits makes the points the same in any units, and so too every tie.
-        mantissa, exponent = np.frexp((rows - self._centre) / self._unit + 8)
-        self.points = np.ldexp(np.round(mantissa * 2.0**38), exponent - 38) - 8
+        self.points = without_last_bits((rows - self._centre) / self._unit)
         steps = grid_steps(self.points)
         self._rounding = np.where(steps > 0, steps**2 / 12, 1.0)
 
@@ -94,6 +95,20 @@ class _Standardised:
         scale = prior.scale * np.outer(self._unit, self._unit)
         return _as_arguments(self._family, prior._replace(scale=scale))
 
+    def for_tails(self, fit: _Fit, nu: float) -> Hyper:
+        """Return the prior of a t's dispersions, which are s times the covariances that were fitted.
+
+        With delta the rows' squared distances under those, s is the t's own estimate: the fixed
+        point of s = mean of delta (nu + d) / (nu + delta / s), over d.
+        """
+        groups, d = Groups.of(self.points, fit.shares, self._rounding), self.points.shape[1]
+        offsets = self.points - groups.means[:, None]
+        delta, s = np.vecdot(offsets @ groups.precisions(fit.prior), offsets), 1.0
+        for _ in range(_EM_STEPS):
+            s = (fit.shares * delta * (nu + d) / (nu + delta / s)).sum() / (d * len(self.points))
+            s = max(s, _LEAST_SHRINKING)
+        return fit.prior._replace(kappa=s * fit.prior.kappa, scale=s * fit.prior.scale)
+
     def _problem(self, prior: Hyper, groups: int) -> Problem:
         is_normal = self._family is Normal
         mean = prior.mean.item() if is_normal else prior.mean
@@ -112,12 +127,7 @@ class _Standardised:
             if np.abs(shares - before).max() < _SETTLED:
                 break
         prior = groups.best_prior(stated, prior)
-        problem = self._problem(prior, len(shares))
-        entropy = -np.vecdot(shares, np.log(shares)).sum()
-        log_joint = problem.sweeper.log_joint((shares @ problem.terms(slice(None)))[None])[0]
-        empty = (shares.sum(axis=1) < 0.5).sum()
-        labellings = math.lgamma(len(shares) + 1) - math.lgamma(empty + 1)
-        return _Fit(shares, prior, float(log_joint + entropy + labellings))
+        return _Fit(shares, prior, evidence_bound(self._problem(prior, len(shares)), shares))
 
     def searched(self, fit: _Fit, rng: np.random.Generator) -> _Fit:
         """Return the fit after short searches under its prior, if they find a better mode."""
@@ -228,6 +238,8 @@ class NormalPriors(Ladder):
         if thoroughly and groups > 1:
             self._latest = self._data.partition(groups, self._latest)
         found = self._latest if thoroughly else self._data.by_kmeans(groups)
-        fitted = self._data.in_units(found.prior)
+        has_tails = isinstance(self._stated, StudentT) and self._stated.scale is None
+        prior = self._data.for_tails(found, self._stated.nu) if has_tails else found.prior
+        fitted = self._data.in_units(prior)
         left_out = {name: fitted[name] for name in fitted if getattr(self._stated, name) is None}
         return found.bound, changed(self._family, **left_out)

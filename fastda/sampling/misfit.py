@@ -101,7 +101,7 @@ def _outliers(problem: Problem, post: Posterior) -> list[Caution]:
     numbers = [problem.lines[row] for row in rows] if problem.lines else rows.tolist()
     named = f"{word}{'s' if len(rows) > 1 else ''} {first_few(numbers, 10)}"
     counting = "" if problem.lines else " (counting from 0)"
-    is_normal = any(math.isinf(problem.described[c].nu) for c in normal_places(problem.described))
+    is_normal = all(c.kind == "normal" and math.isinf(c.nu) for c in problem.described)
     heavy_tails = ", use StudentT" if is_normal else ""
     text = (
         f"a component holds only a few far rows, which are {named}{counting}, so the others must "

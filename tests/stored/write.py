@@ -31,6 +31,8 @@ RESULTS = {
     "jump": lambda: fit(fastda.Normal(), DATA_1, algorithm="jump", thin=2),
     "independent": lambda: fit(fastda.Independent({"visits": fastda.Poisson()}), MIXED),
     "frequency": lambda: fit(fastda.LatentClass(), {"pet": MIXED["pet"]}, frequency=[3, 1, 0, 9]),
+    "student-t": lambda: fit(fastda.StudentT(), {name: MIXED[name] for name in ("mass", "visits")}),
+    "regression": lambda: fit(fastda.Regression("y"), {"y": DATA_1[:6], "x": list("abbaba")}),
     "tiny-gap": lambda: fastda.spectrum(TOY, [0, 1] * 1000),
     "bridge": lambda: fastda.evidence(PAPER, [*DATA_1] * 4, tol=1, rng=0),
     "summary": lambda: fit(fastda.Normal(), DATA_1, draws=3000).summary(),

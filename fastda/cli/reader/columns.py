@@ -95,15 +95,15 @@ def _reason_to_leave_out(layout: Layout, field: int, reading: Reading) -> str | 
 def _obvious(layout: Layout, free: list[int], ids: list[int], reading: Reading) -> list[int]:
     """Return the columns that the model can use, and note why each of the others is left out."""
     reasons = {field: _reason_to_leave_out(layout, field, reading) for field in free}
-    ids = [field for field in ids if not reasons[field] and len(free) > 1]
+    ids = [field for field in ids if not reasons[field] and (len(free) > 1 or reading.last_column)]
     reasons |= dict.fromkeys(ids, "differing from row to row as an id does")
     picked = [field for field in free if not reasons[field]]
-    takes_one = not reading.several or reading.last_column is not None
+    takes_one, may_be_none = not reading.several, reading.several and reading.last_column
     plain = [field for field in picked if not layout.censuses[field].sign]
     if takes_one and len(plain) == 1:
         reasons |= dict.fromkeys(set(picked) - set(plain), "holding percentages or money")
         picked = plain
-    if not picked or (takes_one and len(picked) > 1):
+    if not (picked or may_be_none) or (takes_one and len(picked) > 1):
         besides = " besides ids" if ids else ""
         hint = "" if reading.frequency else _frequency_hint(layout)
         raise ValueError(
@@ -129,7 +129,11 @@ def choose(layout: Layout, reading: Reading) -> tuple[Layout, Choice]:
     picked = [field for wanted in reading.columns for field in _find(wanted, layout)]
     if set(picked + last) & set(counts):
         raise ValueError("the --frequency column cannot also be a --column")
-    picked = picked or _obvious(layout, free, ids, reading)
+    picked = (
+        [field for field in picked if field not in last]
+        if picked
+        else _obvious(layout, free, ids, reading)
+    )
     if not counts and (hint := _frequency_hint(layout)):
         reading.notes.append(hint)
     ids = sorted(set(ids) - set(picked), key=lambda f: (not is_named_as_id(layout.names[f]), f))

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ...families.regression import Regression
 from ...plots.style import new_axes
 from ..posterior import Posterior
-from . import categories, marginal, scatter
+from . import categories, lines, marginal, scatter
 
 
 def column_places(post: Posterior, columns: Any) -> list[int]:
@@ -30,6 +31,12 @@ def fit(post: Posterior, ax: Any, columns: Any) -> Any:
     """Draw a posterior over its data: these columns, or else those that best show it."""
     described = post._described()
     asked = None if columns is None else column_places(post, columns)
+    if isinstance(post.model.family, Regression) and len(described) > 1:
+        predictors = [place for place in asked or () if described[place].is_given]
+        if asked and len(predictors) != 1:
+            raise ValueError("columns must name one predictor, to draw the lines against")
+        lines.lines(post, ax := ax or new_axes(), predictors[0] if predictors else None)
+        return ax
     places = (asked or list(range(len(post.columns)))) if post.model.family.multivariate else [0]
     measured = [place for place in places if described[place].kind != "category"]
     if not measured:

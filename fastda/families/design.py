@@ -1,0 +1,138 @@
+"""A regression's terms: which columns they come from, and how they are standardised inside."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..data.table import Table
+from ..storage import Record
+from . import categories as coding
+from .columns import Column
+from .location import centre_and_variance
+
+MAX_TERMS = 200  # A draw keeps a square matrix of them on the stack.
+
+_DETERMINED = 1e-10  # The share of a term's variance that the terms before it may leave.
+
+
+@dataclass(frozen=True)
+class Design(Record):
+    """The columns of a regression's data, in their table's order.
+
+    Attributes
+    ----------
+    names, categories : tuple
+        Each column's name, and its categories if it is not numbers.
+    response : int
+        Its place among them.
+    source : tuple of str
+        All the columns of the table that was fitted.
+    centre, unit : tuple of float
+        Of each term but the intercept, and then of the response. Empty until data are seen.
+    """
+
+    names: tuple[str, ...]
+    categories: tuple[coding.Categories, ...]
+    response: int
+    source: tuple[str, ...]
+    centre: tuple[float, ...] = ()
+    unit: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, table: Table, response: Any, predictors: Any, counts: Floats | None) -> "Design":
+        """Find the response and the predictors in a table."""
+        own = table.place(response, "response is")
+        others = [c for c in range(len(table.names)) if c != own]
+        if predictors is not None:
+            others = [table.place(key, "predictors has") for key in predictors]
+        if len({own, *others}) <= len(others):
+            raise ValueError("predictors must differ from the response, and from each other")
+        used = sorted([own, *others])
+        chosen = table.select(used).with_digits_read(range(len(used)))
+        chosen.refuse_text([used.index(own)], "a response must be measured")
+        categories = []
+        for c, labels in enumerate(chosen.labels):
+            is_measured = labels is None or used[c] == own
+            if not is_measured:
+                coding.refuse_numbers_as_text(chosen, c, "or else rename its categories")
+            categories.append(() if is_measured else coding.seen(chosen, c, counts))
+        return cls(chosen.names, tuple(categories), used.index(own), table.names)
+
+    def columns(self) -> tuple[Column, ...]:
+        """Describe the columns: all but the response are given."""
+        return tuple(
+            Column("normal", name=name)
+            if c == self.response
+            else Column("category" if own else "real", own, is_given=True, name=name)
+            for c, (name, own) in enumerate(zip(self.names, self.categories, strict=True))
+        )
+
+    @property
+    def predictors(self) -> list[int]:
+        """The places of the predictors."""
+        return [c for c in range(len(self.names)) if c != self.response]
+
+    @property
+    def terms(self) -> list[str]:
+        """The terms' names. Each category but a column's first has an indicator."""
+        names = ["intercept"]
+        for c in self.predictors:
+            levels = [f"{self.names[c]}={level}" for level in self.categories[c][1:]]
+            names += levels if self.categories[c] else [self.names[c]]
+        return names
+
+    def values(self, data: Floats) -> Floats:
+        """Return each row's terms but the intercept, and then its response, in the data's units."""
+        columns = []
+        for c in self.predictors:
+            own = self.categories[c]
+            columns += (
+                [data[:, c] == code for code in coding.codes(own)[1:]] if own else [data[:, c]]
+            )
+        return np.column_stack([*columns, data[:, self.response]])
+
+    def standardised(self, data: Floats) -> Floats:
+        """Return the same centred and scaled, so that no sum of squares cancels."""
+        return (self.values(data) - self.centre) / self.unit
+
+    def to_data(self) -> Floats:
+        """Return A, which takes coefficients of the standardised terms to those of the data's."""
+        matrix = np.diag(1 / np.array([1.0, *self.unit[:-1]]))
+        matrix[0, 1:] = -np.divide(self.centre, self.unit)[:-1]
+        return matrix
+
+    def from_data(self) -> Floats:
+        """Return the inverse of A."""
+        matrix = np.diag([1.0, *self.unit[:-1]])
+        matrix[0, 1:] = self.centre[:-1]
+        return matrix
+
+    def with_units(self, data: Floats) -> "Design":
+        """Return the design with the data's centres and units. The response keeps its own unit."""
+        if len(self.terms) > MAX_TERMS:
+            raise ValueError(
+                f"Regression takes at most {MAX_TERMS} terms, not {len(self.terms):,}: name fewer "
+                "predictors, or merge their categories"
+            )
+        centre, variance = np.array(list(map(centre_and_variance, self.values(data).T))).T
+        unit = (*np.sqrt(variance[:-1]).tolist(), 1.0)
+        return replace(self, centre=tuple(centre.tolist()), unit=unit)
+
+    def refuse_redundant(self, data: Floats) -> None:
+        """Raise if a term is constant, or follows from those before it."""
+        for c in self.predictors:
+            if len(data) > 1 and not np.ptp(data[:, c]):
+                raise ValueError(
+                    f"predictor {self.names[c]!r} is constant, like the intercept: leave it out"
+                )
+        terms = np.column_stack([np.ones(len(data)), self.standardised(data)[:, :-1]])
+        if len(terms) < terms.shape[1]:  # So few rows are fitted only by a stated prior.
+            return
+        left = np.diag(np.linalg.qr(terms, mode="r")) ** 2 / np.vecdot(terms.T, terms.T)
+        if (left < _DETERMINED).any():
+            raise ValueError(
+                f"predictor {self.terms[(left < _DETERMINED).argmax()]!r} is collinear with those "
+                "before it, so their coefficients cannot be told apart: leave it out"
+            )

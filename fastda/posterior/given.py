@@ -1,0 +1,67 @@
+"""Columns that are given, not modelled: a regression's predictors, and a binomial's trials.
+
+A family marks them with `Column.is_given`. Densities and memberships are then conditional on them,
+so new rows must bring their own. Simulated rows take those of the fit, by `Family._with_given`.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..data.matching import matched
+from ..data.table import Table, as_table
+from ..families.base import checked_rows
+from ..models.mixture import Mixture
+from ..models.result import Result
+
+
+def places(fit: Result) -> list[int]:
+    """Return the places of a fit's given columns."""
+    return [c for c, column in enumerate(fit._described()) if column.is_given]
+
+
+def refuse_those_of_the_fit(fit: Result, brought: Table, new: Floats) -> None:
+    """Raise if new rows were lent given values that differ among the fit's own rows."""
+    was_lent = len(places(fit)) > 0 and len(brought.names) < new.shape[1]
+    if was_lent and np.ptp(new[:, places(fit)]) and not np.array_equal(new, fit.data):
+        raise ValueError(
+            "the fit has trials for each of its own rows, which say nothing of these: give the "
+            "new rows their trials, as a second column"
+        )
+
+
+def at_fitted_rows(fit: Result) -> Mixture:
+    """Return the model that simulates one observation at the given values of each fitted one."""
+    if not places(fit):
+        return fit.model
+    rows = fit.data if fit.frequency is None else fit.data.repeat(fit.frequency.astype(int), axis=0)
+    return replace(fit.model, family=fit.model.family._with_given(rows))
+
+
+def rows_of_given_values(fit: Result, names: tuple[str, ...], data: Any) -> Floats:
+    """Return new rows that need hold only the given columns, with 0 in the others."""
+    if not (own := places(fit)):
+        return np.zeros((len(as_table(data).values), len(names)))
+    if np.ndim(data) == 2 and not hasattr(data, "columns") and np.shape(data)[1] > len(own):
+        data = np.asarray(by_position(fit, names, data))[:, own]
+    table = matched(data, tuple(names[c] for c in own), multivariate=True, exposure=False)
+    values, labels = (
+        np.zeros((len(table.values), len(names))),
+        dict(zip(own, table.labels, strict=True)),
+    )
+    values[:, own] = table.values
+    return checked_rows(
+        fit.model.family, Table(values, names, tuple(map(labels.get, range(len(names)))))
+    )
+
+
+def by_position(fit: Result, names: tuple[str, ...], data: Any) -> Any:
+    """Return the fit's columns of an array that is laid out as the whole table was."""
+    source = getattr(getattr(fit.model.family, "_design", None), "source", names)
+    is_array = isinstance(data, np.ndarray | list) and np.ndim(data) == 2
+    if is_array and len(names) < len(source) == np.shape(data)[1]:
+        cells = np.array(data, dtype=None if isinstance(data, np.ndarray) else object)
+        return cells[:, [source.index(name) for name in names]]
+    return data

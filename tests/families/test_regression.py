@@ -1,0 +1,140 @@
+"""Mixtures of regressions, against closed forms and known lines."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import fastda
+from benchmarks.cases import REGRESSIONS, lines
+from fastda import Mixture, Regression
+from fastda.cli.main import main
+
+from .. import naive
+
+RNG = np.random.default_rng(0)
+GROUP, SITE = np.tile([0, 1], 60), RNG.choice(["north", "south", "west"], 120)
+YEAR = RNG.integers(1990, 2020, 120)
+TRIAL = pd.DataFrame({"year": YEAR, "site": SITE, "dose": RNG.uniform(0, 1e-3, 120)})
+TRIAL.insert(1, "crop", RNG.normal(4 * GROUP + 0.1 * (YEAR - 2000) + (SITE == "west"), 0.3))
+STATED = {"mean": [0.5, -1, 0], "kappa": 0.3, "shape": 3, "scale": 2}
+
+
+def log_marginal(rows):
+    """With the parameters integrated out, the responses are multivariate t."""
+    terms = np.column_stack([np.ones(len(rows)), rows[:, 1:]])
+    spread = 2 / 3 * (np.eye(len(rows)) + terms @ terms.T / 0.3)
+    return (
+        stats.multivariate_t(terms @ STATED["mean"], spread, 6).logpdf(rows[:, 0])
+        if len(rows)
+        else 0
+    )
+
+
+@pytest.fixture(scope="module")
+def post():
+    return fastda.sample(Mixture(Regression("crop"), 2), TRIAL, draws="auto", rng=0)
+
+
+def test_one_component_has_the_closed_form():
+    rows, model = RNG.normal([0, 5, -2], [1, 3, 0.1], (9, 3)), Mixture(Regression(0, **STATED), 1)
+    assert fastda.evidence(model, rows).log_evidence == pytest.approx(log_marginal(rows))
+    terms = np.column_stack([np.ones(9), rows[:, 1:]])
+    precision = terms.T @ terms + 0.3 * np.eye(3)
+    mean = np.linalg.solve(precision, terms.T @ rows[:, 0] + 0.3 * np.array(STATED["mean"]))
+    draws = fastda.sample(model, rows, rng=0).draws
+    found = draws["coefficient"].reshape(-1, 3)
+    assert (np.abs(found.mean(axis=0) - mean) < 4 * stats.sem(found)).all()
+    np.testing.assert_allclose(
+        np.cov(found.T), draws["variance"].mean() * np.linalg.inv(precision), rtol=0.1, atol=0.01
+    )
+
+
+def test_the_matrices_leave_the_exact_posterior_unchanged():
+    rows, model = RNG.normal(size=(5, 3)), Mixture(Regression(0, **STATED), 2, equal_weights=True)
+    found = fastda.transition_matrix(model, rows, draws_per_row=20_000, rng=0)
+    exact = [log_marginal(rows[y == 0]) + log_marginal(rows[y == 1]) for y in found.states]
+    np.testing.assert_allclose(found.stationary, special.softmax(exact))
+    np.testing.assert_allclose(found.stationary @ found.mda, found.stationary, rtol=0.03)
+    gap = fastda.spectrum(model, rows, rng=0).fs.gap
+    assert gap == pytest.approx(found.spectrum().fs.gap, abs=0.01)
+
+
+@pytest.mark.parametrize("name", REGRESSIONS)
+def test_known_lines_are_found_by_default(name):
+    coefficients, m, sd = REGRESSIONS[name]
+    model = Mixture(Regression(0), len(coefficients))
+    draws = (
+        fastda.sample(model, lines(coefficients, m, sd, 99), draws="auto", rng=1).relabel().draws
+    )
+    errors = draws["coefficient"].mean(axis=(0, 1))[:, None] - coefficients
+    assert np.abs(errors).max(axis=2).min(axis=0).max() < 0.2
+    assert draws["variance"].mean() == pytest.approx(sd**2, rel=0.25)
+
+
+def test_the_fit_follows_a_shift_or_rescaling(post):
+    moved = TRIAL.assign(year=YEAR * 3e7 + 1e12, dose=TRIAL.dose * 1e6, crop=TRIAL.crop * 1e-4 + 7)
+    other = fastda.sample(Mixture(Regression("crop"), 2), moved, draws="auto", rng=0)
+    assert other.model.family.scale == pytest.approx(1e-8 * post.model.family.scale, rel=1e-4)
+    np.testing.assert_allclose(other.log_density(), post.log_density() + np.log(1e4), atol=0.1)
+
+
+def test_with_no_predictors_it_is_normal(faithful):
+    ours = fastda.evidence(Mixture(Regression("waiting", []), 2), faithful[:12], rng=0)
+    theirs = fastda.evidence(Mixture(fastda.Normal(), 2), faithful.waiting[:12], rng=0)
+    assert ours.log_evidence == pytest.approx(theirs.log_evidence)
+
+
+def test_predictions_need_no_response_and_replicates_keep_the_predictors(post, tmp_path):
+    post.save(tmp_path / "fit")
+    post = fastda.load(tmp_path / "fit")
+    assert naive.adjusted_rand_index(post.labels(TRIAL.iloc[:, ::-1]), GROUP) == 1
+    assert post.summary()["coefficient[0, site=west]"]["mean"] == pytest.approx(1, abs=0.3)
+    mean, lower, upper = post.predict(
+        {"dose": [5e-4] * 2, "site": ["north", "west"], "year": [2000, 2010]}
+    )
+    assert (lower < mean).all() and (mean < upper).all()
+    np.testing.assert_allclose(np.sort(mean), [[0, 4], [2, 6]], atol=0.25)
+    expected = post.predict(TRIAL).mean.mean(axis=1)
+    assert np.corrcoef(post.predictive(400, rng=0).mean(axis=0), expected)[0, 1] > 0.98
+    with pytest.raises(ValueError, match="predictors as given"):
+        post.predictive(size=5)
+
+
+def test_arrays_are_matched_by_position():
+    data = np.column_stack([RNG.normal(size=200), lines(*REGRESSIONS["two parallel lines"], 0)])
+    post = fastda.sample(Mixture(Regression(1, [2]), 2), data, draws="auto", rng=0)
+    np.testing.assert_array_equal(post.labels(data), post.labels(data[:, 1:]))
+    np.testing.assert_array_equal(post.predict(data).mean, post.predict(data[:, 2]).mean)
+
+
+def test_the_plot_draws_the_lines_that_predict_gives(post):
+    ax = post.plot(columns="year")
+    x, y = ax.lines[-1].get_data()
+    assert ax.get_xlabel() == "year" and "at their means" in ax.get_ylabel()
+    assert np.polyfit(x, y, 1)[0] == pytest.approx(
+        post.summary()["coefficient[1, year]"]["mean"], rel=0.01
+    )
+    assert post.plot_pairs().shape == (4, 4)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (TRIAL.assign(one=1), "'one' is constant"),
+        (TRIAL.assign(age=2020 - YEAR), "'age' is collinear"),
+        (TRIAL.assign(dose=TRIAL.dose.where(YEAR > 1995)), "nan in column 'dose'.* no missing"),
+        (TRIAL.drop(columns="crop"), "response is 'crop', but the data have"),
+        (TRIAL.assign(crop=SITE), "a response must be measured"),
+    ],
+)
+def test_bad_columns_are_named(data, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        fastda.sample(Mixture(Regression("crop"), 2), data)
+
+
+def test_the_command_line(tmp_path, capsys):
+    TRIAL.to_csv(tmp_path / "trial.csv", index=False)
+    flags = "-k 2 --family regression --response crop --draws auto --seed 0"
+    assert main(["sample", str(tmp_path / "trial.csv"), *flags.split()]) == 0
+    assert "coefficient[1, site=south]" in capsys.readouterr().out
