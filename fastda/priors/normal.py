@@ -96,7 +96,7 @@ class _Standardised:
         return _as_arguments(self._family, prior._replace(scale=scale))
 
     def for_tails(self, fit: _Fit, nu: float) -> Hyper:
-        """Return the prior of a t's dispersions, which are s times the covariances that were fitted.
+        """Return the prior of a t's dispersions, which are s times the fitted covariances.
 
         With delta the rows' squared distances under those, s is the t's own estimate: the fixed
         point of s = mean of delta (nu + d) / (nu + delta / s), over d.

@@ -16,7 +16,7 @@ RNG = np.random.default_rng(0)
 GROUP, SITE = np.tile([0, 1], 60), RNG.choice(["north", "south", "west"], 120)
 YEAR = RNG.integers(1990, 2020, 120)
 TRIAL = pd.DataFrame({"year": YEAR, "site": SITE, "dose": RNG.uniform(0, 1e-3, 120)})
-TRIAL.insert(1, "crop", RNG.normal(4 * GROUP + 0.1 * (YEAR - 2000) + (SITE == "west"), 0.3))
+TRIAL.insert(1, "crop", RNG.normal(4 * GROUP + 0.1 * (1 + GROUP) * (YEAR - 2000) + (SITE == "west"), 0.3))
 STATED = {"mean": [0.5, -1, 0], "kappa": 0.3, "shape": 3, "scale": 2}
 
 
@@ -94,7 +94,7 @@ def test_predictions_need_no_response_and_replicates_keep_the_predictors(post, t
         {"dose": [5e-4] * 2, "site": ["north", "west"], "year": [2000, 2010]}
     )
     assert (lower < mean).all() and (mean < upper).all()
-    np.testing.assert_allclose(np.sort(mean), [[0, 4], [2, 6]], atol=0.25)
+    np.testing.assert_allclose(np.sort(mean), [[0, 4], [2, 7]], atol=0.25)
     expected = post.predict(TRIAL).mean.mean(axis=1)
     assert np.corrcoef(post.predictive(400, rng=0).mean(axis=0), expected)[0, 1] > 0.98
     with pytest.raises(ValueError, match="predictors as given"):
