@@ -16,7 +16,9 @@ RNG = np.random.default_rng(0)
 GROUP, SITE = np.tile([0, 1], 60), RNG.choice(["north", "south", "west"], 120)
 YEAR = RNG.integers(1990, 2020, 120)
 TRIAL = pd.DataFrame({"year": YEAR, "site": SITE, "dose": RNG.uniform(0, 1e-3, 120)})
-TRIAL.insert(1, "crop", RNG.normal(4 * GROUP + 0.1 * (1 + GROUP) * (YEAR - 2000) + (SITE == "west"), 0.3))
+TRIAL.insert(
+    1, "crop", RNG.normal(4 * GROUP + 0.1 * (1 + GROUP) * (YEAR - 2000) + (SITE == "west"), 0.3)
+)
 STATED = {"mean": [0.5, -1, 0], "kappa": 0.3, "shape": 3, "scale": 2}
 
 
