@@ -5,7 +5,7 @@ import unicodedata
 from typing import NamedTuple
 
 _SPACES = " \u00a0\u202f\u2009'\u2019"
-_CURRENCY = "[$\u20ac\u00a3\u00a5\u20b9]"
+_CURRENCY = "(?:R|US|A|C|NZ|HK)?[$]|[\u20ac\u00a3\u00a5\u20b9]"
 _SIGN = re.compile(rf"^[-+\u2212(]?\s*({_CURRENCY})|(%|{_CURRENCY})\)?$")
 _DATE = re.compile(
     r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})([ T]\d\d?:\d\d\S*( [AP]M)?)?|\d\d?:\d\d:\d\d\S*"

@@ -11,7 +11,7 @@ _ID_NAME = re.compile(
 )
 # These could also name a measurement, as "lipid" and "sample" can.
 _POSSIBLE_ID_NAME = re.compile(
-    r"(?i).*(id|num(ber)?|code|serial|key|#)\d?|seqn?|mrn|obs|case|record|subj(ect)?|"
+    r"(?i).*(id|no\.?|nr|num(ber)?|code|serial|key|#)\d?|seqn?|mrn|obs|case|record|subj(ect)?|"
     r"patient|participant|person|respondent|sample"
 )
 _FEWEST_IN_ORDER = 20  # Rows.
@@ -33,9 +33,9 @@ def _ascend(values: Floats) -> bool:
 
 
 def _are_serial_numbers(values: Floats) -> bool:
-    """Say whether whole numbers all differ, and ascend or have one length of five or more."""
+    """Say whether whole numbers all differ, and ascend or have one length of four or more."""
     lengths = {len(f"{value:.0f}") for value in (values.min(), values.max())}
-    are_long_codes = len(lengths) == 1 and values.min() >= 10**4
+    are_long_codes = len(lengths) == 1 and values.min() >= 1000
     return _ascend(values) or (are_long_codes and len(np.unique(values)) == len(values))
 
 
@@ -53,8 +53,10 @@ def looks_like_an_id(name: str, values: Floats, are_measured: bool = False) -> b
         return False
     if is_named_as_id(name):  # A measurement may be named NO or index, but would not count up.
         if are_measured and not name.lower().endswith("id") and (np.diff(present) < 0).any():
-            return False
-        return len(np.unique(present)) >= len(present) / 2
+            return _are_serial_numbers(present) and name.lower() != "index"
+        is_a_panel = are_measured and name.lower().endswith("id")  # With several rows for each.
+        enough = min(len(present) / 2, _FEWEST_UNNAMED) if is_a_panel else len(present) / 2
+        return len(np.unique(present)) >= enough
     if len(present) < _FEWEST_UNNAMED:
         return False
     if may_name_an_id(name) and _are_serial_numbers(present):

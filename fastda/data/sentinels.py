@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats
 
 # Nines, perhaps ending in 7 or 8 for "refused" and "don't know"; other repeated digits; and -1.
-_CODE = re.compile(r"-?(9*[789]|9+\.9+|7+|8+|6{3,})|-[12]|-?32767|-32768|65535")
+_CODE = re.compile(r"-?(9*[789]|9+\.9+|7+|8+|6{3,})|-[12]|-999\.25|-?32767|-32768|65535")
 _FEWEST_OTHERS = 10
 _FAR, _FAR_ALONE = 3.0, 8.0  # Standard deviations of the rest, for a heap and for one row.
 

@@ -85,7 +85,12 @@ class Regression(Family):
     def _for_table(self, table: Table, counts: Floats | None) -> Self:
         design = Design.of(table, self.response, self.predictors, counts)
         # A family from an earlier fit keeps its standardisation, and with it its prior's digits.
-        if self._design and self._design.terms == design.terms:
+        if self._design and self._design.centre:
+            if self._design.terms != design.terms:
+                raise ValueError(
+                    f"this family's prior is for the terms {self._design.terms}, but the data have "
+                    f"{design.terms}: give a new Regression, or the columns as they were"
+                )
             design = replace(design, centre=self._design.centre, unit=self._design.unit)
         predictors = tuple(design.names[c] for c in design.predictors)
         return changed(

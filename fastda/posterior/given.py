@@ -4,6 +4,7 @@ A family marks them with `Column.is_given`. Densities and memberships are then c
 so new rows must bring their own. Simulated rows take those of the fit, by `Family._with_given`.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,15 @@ from ..models.result import Result
 def places(fit: Result) -> list[int]:
     """Return the places of a fit's given columns."""
     return [c for c, column in enumerate(fit._described()) if column.is_given]
+
+
+def refuse_without_response(fit: Result, names: tuple[str, ...], data: Any) -> None:
+    """Raise if new rows have just the given columns."""
+    brought = data if isinstance(data, Mapping) else getattr(data, "columns", ())
+    if fit.model.family.multivariate and (own := {names[c] for c in places(fit)}):
+        (response,) = set(names) - own
+        if own <= set(map(str, brought)) and response not in map(str, brought):
+            raise ValueError(f"these rows lack the response {response!r}: without it, use predict")
 
 
 def refuse_those_of_the_fit(fit: Result, brought: Table, new: Floats) -> None:

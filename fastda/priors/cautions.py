@@ -6,6 +6,7 @@ from ..arrays import Floats, Indices
 from ..data.rounding import grid_steps
 from ..families.columns import normal_places
 from ..families.multivariate_normal import MultivariateNormal
+from ..families.regression import Regression
 from ..families.student_t import StudentT
 from ..models.problem import Problem
 from ..modes.rows import softmax
@@ -55,8 +56,12 @@ def _redundant_columns(problem: Problem) -> list[str]:
 
 
 def _too_wide(problem: Problem) -> list[str]:
-    """Warn if the rows are too few to show the full covariances that a default prior must fit."""
+    """Warn if the rows are too few for the covariances or planes that a default prior must fit."""
     stated, d = problem.stated.family, len(problem.columns)
+    if isinstance(stated, Regression) and stated.kappa is None:
+        terms, k = len(stated._design.terms), problem.model.k
+        if problem.m <= k * terms and terms > 2:
+            return [f"{problem.m:,} rows are too few for {k} planes of {terms} terms: use fewer"]
     is_open = isinstance(stated, MultivariateNormal | StudentT) and stated.scale is None
     if not is_open or problem.model.k < 2 or d < _WIDE or problem.m > 2 * d:
         return []

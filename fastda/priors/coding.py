@@ -21,7 +21,9 @@ _MOST_ROWS = 2000
 _MOST_OF_A_KIND = 3  # Warnings.
 _FEWEST_ROWS = 12  # With fewer, a column can have two values, or a constant sum, by chance.
 _BEYOND_CHANCE = 10  # Rows in which two columns would both be 1, if they were independent.
-_FAILURES = re.compile(r"(?i)fail|loss|lost|miss|wrong|incorrect|negative|^(ref|no|not|non)(\b|_)")
+_FAILURES = re.compile(
+    r"(?i)fail|loss|lost|miss|wrong|incorrect|negative|dead|died|alive|^(ref|no|not|non)(\b|_)"
+)
 
 
 def _table(problem: Problem) -> Floats:

@@ -17,6 +17,7 @@ from ..posterior.posterior import Posterior
 from ..posterior.summary import mostly_empty
 from ..reliability import FEWEST_JUDGED, ONE_GROUP, Caution, Kind
 from ..tables import first_few
+from .swaps import tradable_categories
 
 _DRAWS, _MOST_ROWS = 200, 2000
 
@@ -172,4 +173,4 @@ def misfits(problem: Problem, post: Posterior, prefers_one_group: bool) -> list[
         found.append(ONE_GROUP)
     if post.settings["algorithm"] == "jump":  # The others leave relabelling to the summary.
         found += mostly_empty(post._occupancy().p_empty)
-    return found + _outliers(problem, post)
+    return found + _outliers(problem, post) + tradable_categories(problem, post)

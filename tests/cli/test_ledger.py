@@ -36,6 +36,8 @@ def with_notes(*notes):
         (BODY.replace("S", "Plot 3 "), "no header"),
         (with_notes("dry").replace(",ok", ""), "too few cells on lines 3, 4"),
         (f"id,mass\nAll sites,126.6\n{BODY}", "totals on line 2"),
+        (f"id,mass\nTotal,131\n{BODY}", "totals on line 2"),
+        (f"Station,12\nYear,2020\n\nid,mass\n{BODY}", "line 4 as the header"),
         (f"id,mass\nMean,10.55\n{BODY}", "totals on line 2"),
         ("id,mass\n" + BODY.replace("S3,", "Subtotal,30.3\nS3,"), "totals on line 5"),
         (f"id,mass\n,kg\n{BODY}", "line 2 (',kg') as units"),
@@ -58,6 +60,17 @@ def test_the_rows_are_all_read_and_the_rest_is_noted(read, content, note):
 def test_what_could_hide_rows_is_refused(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+def test_a_first_row_of_excuses_is_kept_and_closing_counts_are_refused(read):
+    content = "a,b,c\nRefused,Refused,Refused\n" + "Yes,No,No\nNo,Yes,Yes\n" * 6
+    assert len(read(content, **ANSWERS)[0]) == 13
+    with pytest.raises(ValueError, match=r"line 15.* totals.*--skip-footer 1"):
+        read(content + "6,6,6\n", **ANSWERS)
+
+
+def test_money_in_one_column_needs_no_quotes(read):
+    assert read("price\n$1,465\n$1,477\n$2,100\n")[0] == [[1465], [1477], [2100]]
 
 
 def test_a_firm_named_total_is_a_row(read):

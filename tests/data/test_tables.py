@@ -86,9 +86,9 @@ def test_a_new_row_may_lack_a_value_that_the_fit_never_lacked():
     assert post.density(row).mean == pytest.approx(expected)
 
 
-def test_full_covariances_refuse_a_missing_value_and_name_the_remedy():
-    with pytest.raises(ValueError, match=r"row 1 .*'wait'.*Independent"):
-        fit(fastda.MultivariateNormal(), pl.DataFrame({"length": [1.0, 2.0], "wait": [3.0, None]}))
+def test_one_normal_column_refuses_a_missing_value_and_names_the_remedy():
+    with pytest.raises(ValueError, match=r"row 1 .*'wait'.*MultivariateNormal"):
+        fit(fastda.Normal(), {"wait": [54, None, 80]})
 
 
 @pytest.mark.parametrize("family", [LatentClass(), Independent()])

@@ -101,6 +101,8 @@ def test_predictions_need_no_response_and_replicates_keep_the_predictors(post, t
     assert np.corrcoef(post.predictive(400, rng=0).mean(axis=0), expected)[0, 1] > 0.98
     with pytest.raises(ValueError, match="predictors as given"):
         post.predictive(size=5)
+    with pytest.raises(ValueError, match="lack the response 'crop'"):
+        post.labels(TRIAL.drop(columns="crop"))
 
 
 def test_arrays_are_matched_by_position():
@@ -133,6 +135,12 @@ def test_the_plot_draws_the_lines_that_predict_gives(post):
 def test_bad_columns_are_named(data, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fastda.sample(Mixture(Regression("crop"), 2), data)
+
+
+def test_parallel_lines_that_can_trade_places_within_a_category_are_warned_of():
+    parallel = TRIAL.assign(crop=RNG.normal(4 * GROUP + 0.1 * YEAR, 0.3))
+    with pytest.warns(fastda.ReliabilityWarning, match="trade places within a category of 'site'"):
+        fastda.sample(Mixture(Regression("crop"), 2), parallel, draws="auto", rng=0)
 
 
 def test_the_command_line(tmp_path, capsys):

@@ -127,6 +127,11 @@ def find_answers(
         for field, census in censuses.items()
         if field in ticks or _holds_answers(census, everywhere, reading)
     }
+    if reading.missing and (
+        usual := {c for each in answers.values() for c in each if is_missing(c)}
+    ):
+        listed = first_few(sorted(map(repr, usual)), 5)
+        reading.notes.append(f"took {listed} as answers, since --missing replaces the usual marks")
     spelt = _spelt(answers, reading)
     for field in ticks:
         spelt[field][""] = UNTICKED

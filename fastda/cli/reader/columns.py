@@ -86,6 +86,12 @@ def _reason_to_leave_out(layout: Layout, field: int, reading: Reading) -> str | 
     if census.holds_numbers:
         return None
     if not reading.categories:
+        if (
+            census.words
+            and not census.holds_dates
+            and all(word[0].isdigit() for word in census.words)
+        ):
+            return "holding numbers with units or other text"
         return "holding no numbers" if not census.figures else "holding mostly text"
     if census.holds_dates:
         return "holding dates"

@@ -27,8 +27,8 @@ def _by_style(cell: str, field: int, layout: Layout, delimiter: str) -> str | No
     """Return the mark in a cell such as 1.520, if the file's style leaves no doubt of it."""
     mark = "," if "," in cell else "."
     sign = layout.censuses[field].sign
-    if sign not in ("", "%"):  # The euro is written both ways, and the other currencies in one.
-        return None if sign == "\u20ac" else "."
+    if sign not in ("", "%"):  # The euro and the real are written both ways.
+        return None if sign in ("\u20ac", "R$") else "."
     if delimiter == ",":
         return "." if mark == "." else None
     shares = [  # Of each column's cells, those that have the other mark for certain.
@@ -47,7 +47,9 @@ def find_decimal(rows: Records, layout: Layout, picked: list[int]) -> str:
     """Return the mark of the numbers that can be read in only one way, or else of the style."""
     text, delimiter = "".join(rows.texts), rows.delimiter
     has_commas = "," in text and (delimiter != "," or '"' in text)
-    if not has_commas and not ("." in text and (delimiter == ";" or "\u20ac" in text)):
+    if not has_commas and not (
+        "." in text and (delimiter == ";" or "\u20ac" in text or "R$" in text)
+    ):
         return "."
     proofs, doubtful = Counter[str | None](), []
     for place in itertools.islice(_marked(rows, picked), _ENOUGH):

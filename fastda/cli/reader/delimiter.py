@@ -2,7 +2,7 @@
 
 import statistics
 
-from ...data.cells import is_figure, is_number, is_word
+from ...data.cells import is_figure, is_word
 from . import roles
 from .options import Reading
 from .records import NO_DELIMITER, SAMPLE, Cells, Records, parse
@@ -67,7 +67,7 @@ def _could_be_within_numbers(trial: _Cut, other: str) -> list[int]:
     mark = trial.records.delimiter
     rows = [text.split() if other == " " else [text.strip()] for text in trial.records.texts]
     cut = [i for i, row in enumerate(trial.rows) if len(row) > 1]
-    within = [i for i in cut if all(is_number(cell) for cell in rows[i] if mark in cell)]
+    within = [i for i in cut if all(is_figure(cell) for cell in rows[i] if mark in cell)]
     in_body = [[i for i in each if i >= trial.start] for each in (within, cut)]
     return within if len(in_body[0]) >= 0.8 * len(in_body[1]) else []
 
@@ -76,7 +76,7 @@ def _settled(trial: _Cut, other: str, rows: list[int], reading: Reading) -> str:
     """Decide whether lines such as 9,172 hold one number or several, or else refuse them."""
     mark, first = trial.records.delimiter, rows[0]
     widths = {len(trial.rows[i]) for i in rows}
-    has_uncut_numbers = any(len(row) == 1 and is_number(row[0]) for row in trial.body)
+    has_uncut_numbers = any(len(row) == 1 and is_figure(row[0]) for row in trial.body)
     if len(widths) > 1 or has_uncut_numbers or reading.decimal == mark:
         return other
     if first:  # The header has as many names as there are columns.

@@ -2,7 +2,7 @@
 
 import re
 
-from ...data.cells import is_figure, is_missing, parse, spelling
+from ...data.cells import is_figure, is_missing, is_word, parse, spelling
 from .options import Reading
 from .pattern import Pattern, template
 from .records import Cells, split
@@ -120,9 +120,23 @@ def _is_row(pattern: Pattern, place: int, may_have_header: bool = True) -> bool:
     return _is_row_below_header(pattern, place) if is_below_header else _is_top_row(pattern, place)
 
 
+def _end_of_preamble(pattern: Pattern) -> int:
+    """Return the place of a header that a blank line parts from a few lines such as Year,2020."""
+    lines, last = pattern.records.lines, min(len(pattern.rows) // 4, _FEWEST_ROWS)
+    for place in range(1, last if pattern.width > 1 else 0):
+        row = pattern.rows[place]
+        votes = pattern.votes(row, place)
+        is_header = len(row) == pattern.width and len(votes) > 1 and not any(votes.values())
+        are_labelled = all(is_word(above[0]) for above in pattern.rows[:place])
+        has_figures = any(is_figure(cell) for above in pattern.rows[:place] for cell in above)
+        if is_header and are_labelled and has_figures and lines[place] > lines[place - 1] + 1:
+            return place
+    return 0
+
+
 def first_row(pattern: Pattern) -> int:
     """Return the place of the first row, or else the number of records."""
-    places = range(len(pattern.rows))
+    places = range(_end_of_preamble(pattern), len(pattern.rows))
     return next((place for place in places if _is_row(pattern, place)), len(places))
 
 

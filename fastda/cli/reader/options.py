@@ -18,6 +18,7 @@ class Reading:
     several: bool = False  # Whether the model can use more than one column.
     categories: str = ""  # Which columns hold categories: "all", those of "text", or none.
     takes_missing: bool = False  # Whether columns of numbers alone may have holes.
+    needs_every_value: bool = False  # Whether even columns of answers may have none.
     last_column: str | None = None  # One that follows the others, as a binomial's trials do.
     frequency: str | None = None
     wants_ids: bool = False

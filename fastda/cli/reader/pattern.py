@@ -14,7 +14,7 @@ _SLIP = re.compile(r"[-+~$]?[\d.,]+\S?\d*|[<>\u2264\u2265].+|[a-z.]+ [-+]?\d+[.,
 # What people write in place of a value. As a first line it could also be a name.
 _EXCUSE = re.compile(
     r"ND|(?i:n[./]d\.?|b\.?[dq]\.?l\.?|[bu]?l?lo[dq]|trace|below .*|(not|no|non)[ -].*|unknown|"
-    r"refused|don.?t know|lost|failed|error|pending)|nd"
+    r"refused|don.?t know|maybe|unsure|lost|failed|error|pending)|nd"
 )
 
 
@@ -97,5 +97,7 @@ class Pattern:
                 is_value = is_figure(cell) or bool(_SLIP.fullmatch(cell))
                 votes[c] = is_value or (is_excused and (is_below_header or has_figure))
             elif max(self._tallies[c].values(), default=0) > 1:
-                votes[c] = recurs
+                votes[c] = recurs or (
+                    self.is_text and is_below_header and bool(_EXCUSE.fullmatch(cell))
+                )
         return votes

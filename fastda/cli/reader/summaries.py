@@ -19,6 +19,7 @@ _MOST_ON_TOP, _MOST_BELOW = 3, 10  # Rows.
 _FEWEST_SUMMED = 5  # Values. Fewer can add up to another by chance.
 _MANY_ROWS = 20  # With so many, a sum in one column is no chance either.
 _EXACT, _ROUNDED = 1e-7, 5e-3  # Relative differences.
+_INCOMPLETE = 0.25  # Of a labelled total, which may take in rows that the table leaves out.
 
 _TOTAL = re.compile(r"(grand |sub-?)?totals?\b.{0,8}|sum\b.{0,3}", re.IGNORECASE)
 _STATISTIC = re.compile(
@@ -59,12 +60,14 @@ def refuse_labelled_footer(rows: Records, last: int, reading: Reading) -> None:
 
 def _is_sum(row: Floats, others: Floats) -> bool:
     """Say whether a row is the sum of others, in every column or beyond chance."""
-    is_sum = np.isclose(row, others.sum(axis=0), _EXACT, 0)
+    tolerance = _ROUNDED if len(others) >= _MANY_ROWS else _EXACT
+    is_sum = np.isclose(row, others.sum(axis=0), tolerance, 0)
     if not is_sum.any():
         return False
     is_sum &= np.count_nonzero(others, axis=0) >= _FEWEST_SUMMED
     is_sum &= np.abs(row) > np.abs(others).max(axis=0)
-    is_beyond_chance = is_sum & (np.count_nonzero(others, axis=0) >= _MANY_ROWS)
+    is_exact = np.isclose(row, others.sum(axis=0), _EXACT, 0)
+    is_beyond_chance = is_sum & is_exact & (np.count_nonzero(others, axis=0) >= _MANY_ROWS)
     return bool(is_sum.all() or is_beyond_chance.any())
 
 
@@ -76,7 +79,9 @@ def _sums_its_neighbours(values: Floats, place: int, labelled: list[int], text: 
     is_mean = re.search("mean|average", text, re.IGNORECASE)
     for run in runs:
         expected = run.mean(axis=0) if is_mean and len(run) else run.sum(axis=0)
-        agrees = np.isclose(values[place], expected, _ROUNDED, 0) & (expected != 0)
+        is_long_sum = len(run) >= 2 * _FEWEST_SUMMED and not is_mean
+        tolerance = _INCOMPLETE if is_long_sum else _ROUNDED
+        agrees = np.isclose(values[place], expected, tolerance, 0) & (expected != 0)
         if len(run) >= 2 and 2 * agrees.sum() >= len(agrees):
             return True
     return False

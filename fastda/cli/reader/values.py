@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ...data.cells import amount, is_missing, parse, spelling
+from ...data.cells import amount, is_missing, is_number, parse, spelling
 from ...data.table import Labels
 from ...tables import first_few
 from . import numbers
@@ -30,13 +30,22 @@ class Values(NamedTuple):
 
 
 def _refuse_strays(rows: Records, cells: list[Cells], layout: Layout, fields: list[int]) -> None:
-    """Raise for a second header, or a closing remark, which would pass for answers."""
+    """Raise for a second header, or closing totals or remarks, which would pass for answers."""
     names = [layout.names[field] for field in fields]
     are_ticked_by_name = all(len(layout.censuses[field].words) == 1 for field in fields)
     for line, row in zip(rows.lines, cells, strict=True):
         is_header = row[fields[0]] == names[0] and [row[field] for field in fields] == names
         if is_header and all(names) and not (are_ticked_by_name and "" in layout.cells(fields[0])):
             raise ValueError(f"line {line}, column 1: the header is repeated. Remove the line")
+    worded = [field for field in fields if not layout.censuses[field].holds_numbers]
+    are_counts = (
+        is_number(cells[-1][f]) and layout.censuses[f].figures.total() <= 1 for f in worded
+    )
+    if len(worded) > 1 and all(are_counts):
+        raise ValueError(
+            f"line {rows.lines[-1]}, column 1: numbers under answers in words look like totals. "
+            "Give --skip-footer 1"
+        )
     first, *others = cells[-1]
     is_alone = len(others) > 0 and not any(others) and len(cells) > 1
     if is_alone and " " in first and sum(row[0] == first for row in cells) == 1:
@@ -101,7 +110,8 @@ def _fault(cell: str, place: str, edge: str, decimal: str, reading: Reading) -> 
         fault = "the line has too few cells"
     elif is_absent or parse(cell, decimal) in reading.missing_values(decimal):
         fault = f"the value is missing ({cell!r})"
-        flags.append("--family independent to keep them")
+        if not reading.needs_every_value:
+            flags.append("--family independent to keep them")
     elif amount(cell) or parse(cell, decimal) is not None:
         fault = f"{cell[:40]!r} is not written with the same sign as the rest of its column"
     else:
@@ -140,7 +150,8 @@ def accounted_for(
     def may_be_missing(cell: str) -> bool:
         is_mark = reading.is_missing(cell) and (reading.missing or "inf" not in cell.casefold())
         is_absent = bool(is_mark) or parse(cell, ".") in codes
-        return is_absent and (bool(reading.categories) or reading.takes_missing)
+        takes_it = reading.takes_missing or (reading.categories and not reading.needs_every_value)
+        return is_absent and bool(takes_it)
 
     marks = Counter(unread.values())
     if faults := {cell for cell in marks if not may_be_missing(cell)}:
