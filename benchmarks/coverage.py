@@ -1,11 +1,10 @@
 """How often two errors cover the truth: ``python -m benchmarks.coverage METHOD [SEEDS]``.
 
-The method is matrix, chain or evidence. The truth is exact, or a run with far smaller errors.
+The method is matrix or evidence. The truth is exact, or a run with far smaller errors.
 """
 
 import sys
 import warnings
-from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -65,72 +64,6 @@ def gaps(spectra):
     )
 
 
-def _spread(centres, offsets):
-    return np.add.outer(centres, offsets).ravel()
-
-
-def chain_cases():
-    """Small problems of four families, with gaps from 1e-2 to 1e-17, some with traps."""
-    tight, three = fastda.Normal(0, 0.01, 3, 0.5), [-0.3, 0, 0.3]
-    cases = {"paper, m=7": (PAPER, PAPER_DATA[:7]), "paper, m=10": (PAPER, PAPER_DATA)}
-    for apart in (2, 3, 5, 10, 30, 100):
-        cases[f"two groups {apart} apart"] = PAPER, _spread([0, apart], GROUP)
-    for apart in (2, 4, 10, 30):
-        cases[f"three groups {apart} apart"] = Mixture(tight, 3), _spread([-apart, 0, apart], three)
-    for centres in ([-4, 0, 4], [-5, 0, 7], [-10, 0, 10]):
-        cases[f"groups at {centres}, k=2"] = Mixture(tight, 2), _spread(centres, three)
-    pairs = _spread([0, 5, 10], [-0.3, 0.3])
-    cases["three pairs"] = Mixture(fastda.Normal(5, 0.01, 10, 2), 3), pairs
-    cases["two groups, k=3"] = Mixture(tight, 3), _spread([0, 6], GROUP[:4])
-    for high in (6, 9, 12, 18):
-        counts = [0, 1, 1, 2, 0, *(high + np.arange(-2, 2))]
-        cases[f"Poisson, 1 and {high}"] = Mixture(fastda.Poisson(1, 0.1), 2), counts
-    for k, counts in ((2, [0, 1, 2, 8, 9, 20, 22, 24]), (3, [0, 1, 2, 12, 14, 35, 38, 41])):
-        cases[f"Poisson, three rates, k={k}"] = Mixture(fastda.Poisson(1, 0.05), k), counts
-    for trials in (6, 10, 13):
-        successes = [0, 1, 1, 2, *(trials - np.array([0, 1, 1, 2]))]
-        cases[f"binomial, {trials} trials"] = Mixture(fastda.Binomial(trials), 2), successes
-    cases["binomial, k=3"] = Mixture(fastda.Binomial(30), 3), [1, 2, 14, 15, 17, 28, 29]
-    for items in (3, 6, 10):
-        rows = np.repeat([[0], [1]], 4, axis=0) ^ np.eye(8, items, dtype=int)
-        cases[f"latent class, {items} items"] = Mixture(fastda.LatentClass(), 2), rows
-    for apart in (3, 8):
-        rows = np.column_stack([_spread([0, apart], GROUP[:4]), np.tile([0.3, -0.2, 0.1, -0.3], 2)])
-        family = fastda.MultivariateNormal(0, 0.1, 5, 1)
-        cases[f"two columns, {apart} apart"] = Mixture(family, 2), rows
-    return cases
-
-
-def _holds(found, truth):
-    """Say whether a bound is true, or else whether two standard errors cover the truth."""
-    if found.gap_is_bound or truth.gap_is_bound:
-        return found.gap >= truth.gap if found.gap_is_bound else found.gap < truth.gap
-    return abs(found.gap - truth.gap) < 2 * np.hypot(found.gap_stderr, truth.gap_stderr)
-
-
-def _chain_case(name, model, data, seeds):
-    """Return, for each seed, whether the MDA gap and the FS gap held, and the FS gap as a bound."""
-    warnings.simplefilter("ignore", fastda.ReliabilityWarning)
-    spectrum = partial(fastda.spectrum, model, data, n_jobs=1)
-    truth = spectrum(method="matrix", tol=3e-4, max_draws=2 * 10**7, rng=10**6)
-    line, held = f"{name:30}{truth.mda.gap:9.2e}{truth.fs.gap:9.2e}", []
-    for seed in range(seeds):
-        found = spectrum(method="chain", tol=0.003, rng=seed)
-        mda, fs = _holds(found.mda, truth.mda), _holds(found.fs, truth.fs)
-        held.append([mda, fs, fs or found.fs.gap > truth.fs.gap])
-        for ours, true in ((found.mda, truth.mda), (found.fs, truth.fs)):
-            line += f"{ours.gap / true.gap:8.3f} +-{ours.gap_stderr / true.gap:6.3f}"
-    print(line, flush=True)
-    return held
-
-
-def chain_method(seeds=2):
-    """Compare the chain method with the matrix method. Its FS figure claims only to be a bound."""
-    calls = (delayed(_chain_case)(name, *case, seeds) for name, case in chain_cases().items())
-    mda, fs, bound = np.mean(Parallel(-1)(calls), axis=(0, 1))
-    print(f"covered: MDA gap {mda:.0%}, FS gap {fs:.0%}; the FS bound held in {bound:.0%}")
-
-
 def _matrix_case(name, model, data, seeds):
     """Return the share of seeds covered, as (estimator, chain)."""
     warnings.simplefilter("ignore", fastda.ReliabilityWarning)
@@ -181,5 +114,5 @@ def evidence(seeds=20):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fastda.ReliabilityWarning)
-    methods = {"matrix": matrix_methods, "chain": chain_method, "evidence": evidence}
+    methods = {"matrix": matrix_methods, "evidence": evidence}
     methods[sys.argv[1]](*map(int, sys.argv[2:]))

@@ -56,6 +56,13 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def true_or_false(name: str, value: Any) -> bool:
+    """Return an argument that is a boolean."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def vector(name: str, value: Any) -> tuple[float, ...]:
     """Return an argument that is a finite number or several, as a tuple."""
     values = np.atleast_1d(np.asarray(value, dtype=float))

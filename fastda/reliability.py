@@ -18,6 +18,7 @@ class Kind(StrEnum):
     UNCONFIRMED_MODE = "unconfirmed mode"
     IMPRECISE = "imprecise"  # The standard error is over tol.
     UNTRUSTED = "untrusted"  # The standard error itself may be wrong.
+    NO_UPPER_LIMIT = "no upper limit"
     LOST_DIGITS = "lost digits"
     MISLEADING_COLUMN = "misleading column"
     FITTED_ROUNDING = "fitted rounding"

@@ -230,6 +230,10 @@ COMMANDS: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
             "n_eigenvalues": _COUNT | {"help": "(default: 3)"},
             "tol": {"type": float, "help": "the standard error wanted (default: 0.001)"},
             "method": {"choices": ["auto", "exact", "matrix", "chain"], "help": "(default: auto)"},
+            "two_sided": {
+                "action": "store_true",
+                "help": "give intervals, with an upper limit on FS's eigenvalue",
+            },
             "max_draws": _COUNT | {"help": "the budget (default: a few minutes' work)"},
         },
     ),

@@ -17,7 +17,7 @@ from ..spectral.matrix.matrices import TransitionMatrices
 from ..spectral.results import Spectra, Spectrum
 
 _DERIVED = {
-    Spectrum: ("relaxation_time", "log10_gap"),
+    Spectrum: ("relaxation_time", "log10_gap", "upper_limit"),
     Spectra: ("lower_bound",),
     Comparison: ("k", "log_evidence", "stderr", "trusted", "posterior", "seed", "warnings"),
 }

@@ -1,5 +1,6 @@
 """From format 2 (fastda 0.2) to format 3 (fastda 0.3)."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -27,9 +28,21 @@ def _give_warnings_kinds(fields: Fields) -> None:
     fields["warnings"] = tuple(map(_with_kind, fields["warnings"]))
 
 
+def _limited_by_its_error(spectrum: Any) -> Any:
+    return dataclasses.replace(spectrum, _least_gap=None)
+
+
+def _mend_spectra(fields: Fields) -> None:
+    """A spectrum alone does not say whether its errors give an upper limit. Its method does."""
+    _give_warnings_kinds(fields)
+    if fields["method"] != "chain":
+        fields |= {name: _limited_by_its_error(fields[name]) for name in ("mda", "fs")}
+
+
 def _mend_solution(fields: Fields) -> None:
     """Each row's part in the eigenvalues steered the next round, which now needs no steering."""
     del fields["energy"], fields["error"]
+    fields["spectrum"] = _limited_by_its_error(fields["spectrum"])
 
 
 def _older_defaults(job: Identity) -> dict[str, Any]:
@@ -55,16 +68,17 @@ STEP = Step(
     added={
         "Independent": {"_sizes": ()},
         "Posterior": {"_acceptance": None},
+        "Spectrum": {"_least_gap": 0.0},
         "Summary": {"_overview": ""},
     },
     mended={
         "Evidence": _give_warnings_kinds,
         "Posterior": _give_warnings_kinds,
         "Solution": _mend_solution,
-        "Spectra": _give_warnings_kinds,
+        "Spectra": _mend_spectra,
         "Summary": _give_warnings_kinds,
     },
-    added_settings={"transition matrix": {"tol": None}},
+    added_settings={"spectrum": {"two_sided": False}, "transition matrix": {"tol": None}},
     older_defaults=_older_defaults,
     unrecorded=_unrecorded,
     changed_stages=_changed_stages,

@@ -244,3 +244,18 @@ def log_proposals(
     """Fill the log q of each allocation. A source is -1 where there is none."""
     for i in range(len(totals)):
         out[i] = call_log_proposal(library.address, library, totals[i], sources[i], streams[0])
+
+
+@kernel(PROPOSER, reads(types.float64, 3), writes(types.float64, 2))
+def log_proposals_by_block(library: Proposer, totals: Floats, out: Floats) -> None:
+    """Fill the log probability that each member of block i proposes allocation i, exactly."""
+    for block in range(len(totals)):
+        _score_block(library, block, totals[block])
+        _permanents(library, block, totals.shape[1])
+        for lane in range(LANES):
+            log_scale, permanent = library.each[:, block * LANES + lane]
+            if permanent > math.exp(_LEAST_PERMANENT):
+                log_permanent = math.log(permanent)
+            else:
+                log_permanent = _log_permanent(library.scores[block], lane, library.table)
+            out[block, lane] = log_scale + log_permanent

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..kernels.compile import read_only
 from ..kernels.layout import aligned_zeros
-from ..kernels.proposal import Proposer, log_proposals
+from ..kernels.proposal import Proposer, log_proposals, log_proposals_by_block
 from ..kernels.random.streams import Streams
 from ..kernels.vector.lanes import LANES
 from ..storage import Record
@@ -53,4 +53,13 @@ class Library(Record):
         out = np.empty(len(totals))
         sources = np.full(len(totals), -1) if sources is None else sources
         log_proposals(self.for_kernel(), np.ascontiguousarray(totals), sources, stream, out)
+        return out
+
+    def log_proposal_by_block(self, totals: Floats) -> Floats:
+        """Return log p(y | C), summed over relabellings, as (allocation, member of its block).
+
+        Allocation i is given the i-th block of 32 members. It needs k <= `MOST_PERMUTED`.
+        """
+        out = np.empty((len(totals), LANES))
+        log_proposals_by_block(self.for_kernel(), np.ascontiguousarray(totals), out)
         return out

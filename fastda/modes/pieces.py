@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Indices
 from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
 from ..kernels.random.streams import new_stream
@@ -17,7 +17,7 @@ _ENOUGH_TASKS = 8
 def in_pieces(
     job: Job,
     function: Callable[..., Any],
-    states: Floats,
+    states: Floats | Indices,
     seconds: float,
     rng: np.random.Generator,
 ) -> list[Any]:

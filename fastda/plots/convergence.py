@@ -30,6 +30,11 @@ def spectra(chains: dict[str, Any], ax: Any, *, lower_bound: bool = False) -> An
             label=label,
             **look | {"linestyle": "", "markersize": 7},
         )
+        if lower_bound and spectrum.upper_limit < 1:
+            limit = f"{name}: upper limit"
+            ax.plot(
+                x[0], spectrum.upper_limit, "_", color=look["color"], markersize=14, label=limit
+            )
     ax.axhline(1, color="0.6", linewidth=0.8, zorder=0)
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     ax.set(xlabel="rank", ylabel="eigenvalue (lower bound)" if lower_bound else "eigenvalue")

@@ -32,6 +32,10 @@ _SEARCHED = (
     "These eigenvalues are lower bounds: the search can miss a mode or a trap, and either chain "
     "may then be slower than shown. A rare move's rate is that of the routes that were found."
 )
+_LIMITED = (
+    "FS's interval ends at a 95% upper limit, which assumes that its runs met every slow region. "
+    "MDA's has no such limit."
+)
 _BULK_ALONE = (
     "These eigenvalues are lower bounds, blind to states that the run never visited: "
     "either chain may be slower than shown."
@@ -93,5 +97,7 @@ def explain(spectra: "Spectra") -> list[str]:
         notes += [_SEARCHED, *_over_tol(spectra)]
     elif spectra.lower_bound:
         notes.append(_BULK_ALONE)
+    if spectra.lower_bound and spectra.fs.upper_limit < 1:
+        notes.append(_LIMITED)
     notes += _bound("MDA", spectra.mda, "label switches", spectra.lower_bound)
     return notes + _bound("FS", spectra.fs, "moves between modes", spectra.lower_bound)

@@ -20,6 +20,8 @@ _METHODS = {
 }
 _LEAST_LOG = math.log(1e-300)
 _RESOLUTION = 1e-15
+_ERRORS = 2  # In a 95% limit. It is over 1.64, since the standard error is itself an estimate.
+_NEAR_ONE = 1e-6  # An eigenvalue with a smaller gap is written as 1 - gap.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +49,7 @@ class Spectrum(Saveable):
     gap_confidence: float | None
     _: KW_ONLY
     _tiny: tuple[float, float] | None = None  # Log gap, and relative error.
+    _least_gap: float | None = None  # 1 - upper_limit, unless the standard error gives that.
 
     def _with_log_gap(self, log_gap: float, relative_error: float) -> "Spectrum":
         """Return this spectrum, remembering a gap that a float cannot hold in full."""
@@ -63,6 +66,37 @@ class Spectrum(Saveable):
     def relaxation_time(self) -> float:
         """One over the gap: the sweeps in which the slowest feature is forgotten."""
         return 1 / self.gap if self.gap else math.inf
+
+    @property
+    def upper_limit(self) -> float:
+        """A 95% upper limit on the leading eigenvalue. It is 1 where nothing better is known."""
+        return 1 - self._gap_interval()[0]
+
+    def _gap_interval(self) -> tuple[float, float]:
+        """Return the lower and the upper 95% limit on the gap."""
+        if self.gap_is_bound:
+            least, most = 0.0, self.gap
+        else:
+            margin = _ERRORS * self.gap_stderr
+            least, most = max(self.gap - margin, 0.0), min(self.gap + margin, 1.0)
+        return least if self._least_gap is None else self._least_gap, most
+
+    def _interval_cells(self) -> dict[str, str]:
+        least, most = self._gap_interval()
+        width = abs(most - least)
+
+        def eigenvalue(gap: float) -> str:
+            if gap == 0:
+                return "1"
+            return f"1 - {gap:.3g}" if gap < _NEAR_ONE else to_precision(1 - gap, width)
+
+        shortest = power_of_ten(-self.log10_gap if self._tiny else -math.log10(most))
+        return {
+            "eigenvalue 1, interval": f"{eigenvalue(most)} to {eigenvalue(least)}",
+            "relaxation time, interval": f"{shortest} to {1 / least:.3g}"
+            if least
+            else f"{shortest} or more",
+        }
 
     def _cells(self) -> dict[str, str]:
         cells = {}
@@ -100,6 +134,8 @@ class Findings(NamedTuple):
     reached: bool
     bulk: Spectrum | None = None
     causes: tuple[str, str] | None = None
+    modes: Floats | None = None  # Some allocations in each mode and trap that a search found.
+    warnings: tuple[Caution, ...] = ()
 
 
 def spectrum_of_gaps(
@@ -154,6 +190,12 @@ class Spectra(Result):
 
     def __str__(self) -> str:
         columns = {name: spectrum._cells() for name, spectrum in self._chains().items()}
+        if self.settings.get("two_sided"):
+            for name, spectrum in self._chains().items():
+                intervals = spectrum._interval_cells()
+                columns[name] |= (
+                    dict.fromkeys(intervals, "") if spectrum is self.bulk else intervals
+                )
         rows = ([row, *(cells[row] for cells in columns.values())] for row in columns["MDA"])
         heading = [self._heading("Spectra"), f"Method: {_METHODS[self.method]}"]
         notes = paragraphs(explain(self), self.warnings)

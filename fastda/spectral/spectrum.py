@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..bernoulli import exact_chains
-from ..checks import one_of, positive, whole
+from ..checks import one_of, positive, true_or_false, whole
 from ..families.two_point_bernoulli import TwoPointBernoulli
 from ..jobs.runner import Seed, start_job
 from ..models.mixture import Mixture
@@ -15,7 +15,7 @@ from ..priors.defaults import with_prior_of_groups
 from ..reliability import Caution, Kind, warn_of
 from ..storage import PathLike
 from .chain.bulk import LEAST_BUDGET
-from .chain.spectra import chain_spectra
+from .chain.spectra import chain_spectra, with_upper_limit
 from .matrix import adaptive
 from .results import Spectra, Spectrum
 
@@ -80,6 +80,7 @@ def spectrum(
     n_eigenvalues: int = 3,
     tol: float = 1e-3,
     method: str = "auto",
+    two_sided: bool = False,
     max_draws: int | None = None,
     frequency: Any = None,
     rng: Seed = None,
@@ -105,6 +106,10 @@ def spectrum(
         the whole transition matrix, so it needs few observations. "chain" takes any
         data, and measures gaps however small, but its search can miss a mode or a trap, so
         its eigenvalues are lower bounds. "auto" takes the first that is quick.
+    two_sided : bool
+        Print an interval for each leading eigenvalue and relaxation time. The "chain" method
+        then also finds FS's `Spectrum.upper_limit`, in some seconds more, or in as many
+        draws as ``max_draws`` again. If it can find none under 1, a warning says why.
     max_draws : int, optional
         The budget of parameter draws, one to a sweep for "chain". Left out, it is a few
         minutes' work. If it runs out before ``tol`` is reached, a warning says so.
@@ -118,7 +123,13 @@ def spectrum(
     problem.refuse_completed("spectrum")
     method = _choose(problem, method)
     budget = None if max_draws is None else whole("max_draws", max_draws, least=LEAST_BUDGET)
-    settings = {"n_eigenvalues": n, "tol": tol, "method": method, "max_draws": budget}
+    settings = {
+        "n_eigenvalues": n,
+        "tol": tol,
+        "method": method,
+        "two_sided": true_or_false("two_sided", two_sided),
+        "max_draws": budget,
+    }
     if method == "exact":
         with start_job("spectrum", {}, 0, 1, False) as job:
             problem, _ = with_prior_of_groups(job, problem)
@@ -127,15 +138,21 @@ def spectrum(
             problem.model, problem.data, settings, None, mda, fs, method, frequency=problem.counts
         )
 
-    estimator = adaptive.matrix_spectra if method == "matrix" else chain_spectra
     identity = problem.identity(**settings)
     with start_job("spectrum", identity, rng, n_jobs, progress, checkpoint) as job:
         problem, warnings = with_prior_of_groups(job, problem)
-        rows = problem.written_out() if method == "matrix" else problem
-        mda, fs, spent, reached, bulk, causes = estimator(job, rows, n, tol, budget)
+        if method == "matrix":
+            found = adaptive.matrix_spectra(job, problem.written_out(), n, tol, budget)
+        else:
+            found = chain_spectra(job, problem, n, tol, budget)
+            if two_sided:
+                found = with_upper_limit(job, problem, found, budget)
     origin = problem.model, problem.data, settings, job.seed
-    found = Spectra(*origin, mda, fs, method, (), bulk, causes, frequency=problem.counts)
-    if not reached:
-        warnings.append(_short_of_tol(found, spent))
+    spectra = Spectra(
+        *origin, found.mda, found.fs, method, (), found.bulk, found.causes, frequency=problem.counts
+    )
+    if not found.reached:
+        warnings.append(_short_of_tol(spectra, found.draws))
+    warnings += found.warnings
     warn_of(warnings)
-    return dataclasses.replace(found, warnings=tuple(warnings))
+    return dataclasses.replace(spectra, warnings=tuple(warnings))

@@ -5,8 +5,11 @@ Three things can set a chain's rate, and each has its own estimator:
 - mixing among the probable states of one mode, which plain runs show (`bulk`);
 - moves between modes, or between labellings, too rare for a run to see (`rare`);
 - the escape from states too improbable for a run to visit (`escape`).
+
+Each gives lower bounds on the eigenvalues. `limit` gives FS's leading one an upper limit.
 """
 
+import dataclasses
 import math
 from functools import partial
 
@@ -22,10 +25,12 @@ from .cores import LIFETIME, TRAP_LIFETIME, Cores, with_new_cores
 from .escape import escape
 from .exploration import Exploration
 from .gaps import CONFIDENCE, Gap, ascending, best_of, with_slower
+from .limit import Limit, upper_limit
 from .rare import Rare, rare_gaps
 
 _SECONDS = 80.0  # Of one core, by the cost model, for all but the bulk.
 _SEARCH, _ESCAPE, _EXPLORATION = 0.05, 0.05, 0.6  # The shares of that which these may take.
+_LIMIT_SECONDS = 24.0  # For the upper limit, on top of those.
 _MOST_ESCAPES = 3  # Each but the last has found a trap.
 _LEAST_SWEEPS = 100_000  # With a smaller budget, rare moves are left as bounds.
 _WELL_MEASURED = 0.05  # The relative error under which the bulk's MDA gap needs no second look.
@@ -48,8 +53,11 @@ def _as_spectrum(gaps: list[Gap], n: int) -> Spectrum:
     values = np.exp(np.minimum(log_gaps, 0))
     if not gaps or gaps[0].is_bound:
         bound = float(values[0]) if gaps else None
-        return spectrum_of_gaps(values, values * errors, n, bound=bound, confidence=CONFIDENCE)
-    return spectrum_of_gaps(values, values * errors, n)._with_log_gap(gaps[0].log, gaps[0].error)
+        found = spectrum_of_gaps(values, values * errors, n, bound=bound, confidence=CONFIDENCE)
+    else:
+        found = spectrum_of_gaps(values, values * errors, n)
+        found = found._with_log_gap(gaps[0].log, gaps[0].error)
+    return dataclasses.replace(found, _least_gap=0.0)  # The errors are only those of lower bounds.
 
 
 def _estimate(free: list[Gap], labelled: list[Gap], bulk: Bulk, n: int) -> Findings:
@@ -102,6 +110,15 @@ def _bulk_alone(job: Job, problem: Problem, n: int, tol: float, budget: int | No
     return _estimate(bulk.free, labelled, bulk, n)._replace(causes=None)
 
 
+def with_upper_limit(job: Job, problem: Problem, found: Findings, budget: int | None) -> Findings:
+    """Add FS's upper limit, which may take as long as the ``budget`` of sweeps again."""
+    seconds = budget * problem.sweeper.seconds if budget else _LIMIT_SECONDS
+    work = partial(upper_limit, job, problem, found, seconds, job.generator(CHAINS + 3))
+    limit = Limit(*job.stage(work, "limit"))
+    fs = dataclasses.replace(found.fs, _least_gap=1 - limit.value)
+    return found._replace(fs=fs, warnings=tuple(limit.warnings))
+
+
 def _seconds_beyond_the_bulk(job: Job, problem: Problem, budget: int | None) -> float:
     if problem.model.k == 1 or (budget and budget < _LEAST_SWEEPS):
         return 0.0
@@ -140,4 +157,5 @@ def chain_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | 
     free, labelled = ([_with_bias(gap) for gap in gaps] for gaps in (free, labelled))
     if free:
         free += [_NOT_FOUND] * n
-    return _estimate(free, labelled, bulk._replace(free=within), n)
+    modes = np.concatenate([core.inside for core in cores])
+    return _estimate(free, labelled, bulk._replace(free=within), n)._replace(modes=modes)
