@@ -17,11 +17,9 @@ from numba import carray
 
 from ..arrays import Floats
 from ..kernels.compile import inline
+from ..kernels.floors import LEAST_GAMMA, LEAST_PIVOT
 from ..kernels.layout import on_stack
 from ..kernels.lgamma import lgamma
-from .location import LEAST_GAMMA
-
-_LEAST_PIVOT = 1e-15  # Relative to the diagonal: smaller pivots are rounding error.
 
 
 @inline
@@ -42,7 +40,7 @@ def _posterior(prior: Floats, total: Floats, factor: Floats) -> float:
             if b < a:
                 factor[a, b] = remainder * factor[b, b]
             else:
-                remainder = max(remainder, _LEAST_PIVOT * entry)
+                remainder = max(remainder, LEAST_PIVOT * entry)
                 factor[a, a] = 1.0 / math.sqrt(remainder)
     return max(0.5 * remainder, prior[2])
 

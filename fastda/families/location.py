@@ -1,12 +1,9 @@
-"""What both normal families share: the basis of their default priors, and a floor."""
+"""A centre and a variance that resist outliers, on which default priors are based."""
 
 import numpy as np
 
 from ..arrays import Floats
 from ..data.table import LARGEST
-
-#: An empty component under a vague prior draws variances that no float can hold.
-LEAST_GAMMA = 1e-37
 
 
 def centre_and_variance(column: Floats) -> tuple[float, float]:

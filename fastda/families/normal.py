@@ -9,11 +9,12 @@ import numpy as np
 from ..arrays import Floats
 from ..checks import finite, proper
 from ..kernels.compile import inline
+from ..kernels.floors import LEAST_GAMMA
 from ..kernels.lgamma import lgamma
 from .base import Family, Parameters
 from .columns import Column
 from .fields import check_fields, filled
-from .location import LEAST_GAMMA, centre_and_variance
+from .location import centre_and_variance
 
 
 @inline

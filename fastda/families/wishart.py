@@ -11,10 +11,8 @@ from numba import types
 
 from ..arrays import Floats
 from ..kernels.compile import inline, kernel, reads, writes
+from ..kernels.floors import LEAST_GAMMA, LEAST_PIVOT
 from ..kernels.lgamma import lgamma
-from .location import LEAST_GAMMA
-
-_LEAST_PIVOT = 1e-15  # Relative to the diagonal: smaller pivots are rounding error.
 
 
 @inline
@@ -37,7 +35,7 @@ def _posterior(prior: Floats, total: Floats, mean: Floats, factor: Floats) -> fl
             if b < a:
                 factor[a, b] = remainder * factor[b, b]
             else:
-                root = math.sqrt(max(remainder, _LEAST_PIVOT * max(entry, prior[3 + pair])))
+                root = math.sqrt(max(remainder, LEAST_PIVOT * max(entry, prior[3 + pair])))
                 factor[a, a], det = 1.0 / root, det * root
             pair += 1
         if a == d - 1 or not 1e-150 < det < 1e150:
@@ -120,7 +118,7 @@ def fill_moments(coefficients: Floats, origin: Floats, mean: Floats, out: Floats
             for b in range(a + 1):
                 entry = coefficients[i, 1 + d + a * (a + 1) // 2 + b]
                 out[i, a, b] = out[i, b, a] = -2.0 * entry if a == b else -entry
-            mean[i, a] = _LEAST_PIVOT * out[i, a, a]  # Borrowed to hold the pivots' floors.
+            mean[i, a] = LEAST_PIVOT * out[i, a, a]  # Borrowed to hold the pivots' floors.
         for p in range(d):
             inverse = 1.0 / max(out[i, p, p], mean[i, p])
             out[i, p, p] = 1.0

@@ -166,6 +166,10 @@ class Problem:
             totals += np.where(is_member, self.weights[part], 0.0) @ self.terms(part)
         return totals
 
+    def totals_in_one(self) -> Floats:
+        """Return the totals of one allocation, which puts every row in the first component."""
+        return self.totals(np.zeros((1, len(self.data)), np.int8))
+
     @cached_property
     def sweeper(self) -> Sweeper:
         """The model and the data, as the sweeps take them."""

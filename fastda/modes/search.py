@@ -231,8 +231,7 @@ def find_modes(
 ) -> Modes:
     """Search for the posterior's modes, for about so many seconds of one core at most."""
     if problem.model.k == 1:  # There is no component to free.
-        start = problem.totals(np.zeros((1, len(problem.data)), np.int64))
-        return Modes(settle(job, problem.sweeper, start, rng), True, 0.0)
+        return Modes(settle(job, problem.sweeper, problem.totals_in_one(), rng), True, 0.0)
     if needs_a_part(problem):
         return _search_by_parts(job, problem, size, seconds, rng)
     ground = _Ground(problem.sweeper, SearchRows.of(problem, problem.all_rows()))

@@ -14,33 +14,18 @@ from ..families.regression import Regression
 from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, Share, generator
-from ..models.observations import chunks, logits
+from ..models.observations import logits
 from ..models.result import Result
 from ..models.sweeper import with_weights
 from ..reliability import Caution, Kind, warn_of
 from ..tables import table
-from . import clusterings, export, given, likelihood, relabel, rows, scalars, verdict
+from . import clusterings, export, given, likelihood, prediction, relabel, rows, scalars, verdict
 from .likelihood import Classifier
 from .overview import overview
+from .prediction import Density, Prediction
 from .summary import Summary, blank_rows, remarks
 
 _SAMPLERS = {"jump": "Jump", "fs": "FS", "mda": "MDA"}
-
-
-class Density(NamedTuple):
-    """The posterior mean of the mixture's density, with a pointwise credible band."""
-
-    mean: Floats
-    lower: Floats
-    upper: Floats
-
-
-class Prediction(NamedTuple):
-    """The posterior mean of each component's line, with a pointwise credible band."""
-
-    mean: Floats
-    lower: Floats
-    upper: Floats
 
 
 class _Labels(NamedTuple):
@@ -51,11 +36,6 @@ class _Labels(NamedTuple):
 
 def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.01 else f"{share:.2%}"
-
-
-def _log_mean(logs: Floats) -> Floats:
-    top = logs.max(axis=0)
-    return top + np.log(np.exp(np.maximum(logs - top, -700.0)).mean(axis=0))
 
 
 def _checked_level(level: float) -> float:
@@ -264,8 +244,7 @@ class Posterior(Result):
         """
         x, place = likelihood.distinct_rows(self._rows(data))
         most = likelihood.draws_for_density(self.model.k, self._coefficients.shape[3], len(x))
-        draws = rows.able_to_take(x, self.model.family, self._weighted(self._some(most)))
-        return np.concatenate(list(map(_log_mean, likelihood.log_densities(*draws, x))))[place]
+        return prediction.log_density(self._weighted(self._some(most)), self.model.family, x)[place]
 
     def _rows(self, data: Any) -> Floats:
         return self.data if data is None or data is self.data else self._checked(data)
@@ -285,15 +264,11 @@ class Posterior(Result):
 
     def density(self, x: Any, level: float = 0.95) -> Density:
         """Return the mixture's density or mass at the points ``x``, with a credible band."""
-        level, x, parts = _checked_level(level), self._checked(x), []
-        draws = rows.able_to_take(
-            x, self.model.family, self._weighted(self._some(likelihood.DENSITY_DRAWS))
+        level, weighted = (
+            _checked_level(level),
+            self._weighted(self._some(likelihood.DENSITY_DRAWS)),
         )
-        for chunk in likelihood.log_densities(*draws, x):
-            values = np.exp(chunk)
-            band = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
-            parts.append([values.mean(axis=0), *band])
-        return Density(*np.concatenate(parts, axis=1))
+        return prediction.density(weighted, self.model.family, self._checked(x), level)
 
     def predict(self, data: Any, level: float = 0.95) -> Prediction:
         """Return each component's regression line at new rows, with a credible band.
@@ -307,12 +282,8 @@ class Posterior(Result):
                 f"{type(family).__name__}: see labels, membership and predictive"
             )
         terms = family._terms(given.rows_of_given_values(self, self.columns, data))
-        coefficient, parts = self._thinned(likelihood.DENSITY_DRAWS)["coefficient"], []
-        for part in chunks(len(terms), coefficient[..., 0].size // 16):
-            heights = coefficient @ terms[part].T
-            band = np.quantile(heights, [(1 - level) / 2, (1 + level) / 2], axis=0)
-            parts.append([heights.mean(axis=0), *band])
-        return Prediction(*np.concatenate(parts, axis=2).mT)
+        coefficient = self._thinned(likelihood.DENSITY_DRAWS)["coefficient"]
+        return prediction.lines(coefficient, terms, level)
 
     def predictive(
         self, draws: int = 100, *, size: int | None = None, rng: Seed = None

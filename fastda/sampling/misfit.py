@@ -40,7 +40,7 @@ def _log_bayes_factor_of_one(problem: Problem, post: Posterior) -> float:
     It is the posterior probability that one component holds every row, over the prior one.
     """
     k, m, alpha, some = problem.model.k, problem.m, problem.model.concentration, post._some(4000)
-    total = problem.totals(np.zeros((1, len(problem.data)), np.int64))[0, 0]
+    total = problem.totals_in_one()[0, 0]
     log_likelihood = post.log_likelihood.ravel()[some] - problem.log_base
     log_all_in_one = post._weighted(some) @ total - log_likelihood[:, None]
     posterior = np.logaddexp.reduce(log_all_in_one.ravel()) - math.log(len(log_all_in_one))
@@ -58,7 +58,7 @@ def _is_one_group(problem: Problem, post: Posterior, prefers_one_group: bool) ->
         return prefers_one_group
     # The prior saw only some rows. All of them may show groups, by Schwarz's criterion.
     one = problem.with_k(1)
-    start, last = one.totals(np.zeros((1, len(problem.data)), np.int64)), range(19, 20)
+    start, last = one.totals_in_one(), range(19, 20)
     of_one = one.sweeper.run(start, new_stream(0, 0), 20, last).trace.log_likelihood[0]
     penalty = 0.5 * (problem.model.k - 1) * problem.width * math.log(problem.m)
     return bool(post.log_likelihood.mean() - penalty < of_one + one.log_base)

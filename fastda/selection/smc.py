@@ -113,7 +113,7 @@ def exact_estimate(job: Job, problem: Problem) -> Estimate | None:
     if problem.is_completed:
         return None
     if problem.model.k == 1:
-        totals = problem.totals(np.zeros((1, len(problem.data)), np.int8))
+        totals = problem.totals_in_one()
         return Estimate("exact", float(problem.sweeper.log_joint(totals)[0]), 0.0, 0.0, None)
     if (partitions := count_orbits(problem.m, problem.model.k)) > _most_particles(problem):
         return None

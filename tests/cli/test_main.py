@@ -55,7 +55,7 @@ def test_paper_matches_all_twenty_cases(command, tmp_path):
     "line",
     [
         "sample -k 2 --draws 2e3",
-        "spectrum -k 2",
+        "spectrum -k 2 --two-sided",
         "matrix -k 2 --draws-per-row 100",
         "evidence -k 2",
         "evidence -k 1-3",

@@ -28,6 +28,10 @@ def test_the_permanent_is_right_however_far_its_terms_underflow(k, size):
     found = library.log_proposal(totals, new_stream(0, 0))
     np.testing.assert_allclose(found, expected, rtol=0, atol=2e-5)
 
+    of_members = special.logsumexp(terms, axis=0) - library.log_likelihood
+    expected = of_members[0, :32], of_members[1, 32:]
+    np.testing.assert_allclose(library.log_proposal_by_block(totals[:2]), expected, 0, 2e-5)
+
 
 def test_a_sampled_permanent_is_unbiased():
     rng, k, n = np.random.default_rng(0), 9, 20_000

@@ -22,6 +22,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ..compile import helper, inline, out_of_line
+from ..floors import LEAST_PIVOT
 from ..vector.lanes import (
     LANES,
     Lanes,
@@ -43,7 +44,6 @@ from .quadratic import quadratic_form
 NU, COLUMNS, MISSING, FIRST_VALUE = range(4)
 
 _LOG_2 = math.log(2)
-_LEAST_PIVOT = 1e-15  # Relative to the diagonal: smaller pivots are rounding error.
 
 
 class TileShape(NamedTuple):
@@ -131,7 +131,7 @@ def factor_and_solve(shape: TileShape, spare: Floats) -> None:
             store(spare, (row + b) * LANES, entry)
             pivot -= entry * entry
             y -= entry * load(spare, (shape.solved + b) * LANES)
-        reciprocal = 1.0 / sqrt_double(maximum(pivot, diagonal * _LEAST_PIVOT + 1e-300))
+        reciprocal = 1.0 / sqrt_double(maximum(pivot, diagonal * LEAST_PIVOT + 1e-300))
         store(spare, (row + a) * LANES, reciprocal)
         store(spare, (shape.solved + a) * LANES, y * reciprocal)
 
