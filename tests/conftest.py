@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -9,6 +10,12 @@ os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    """A generator for one test, whose data thus do not depend on which tests ran before."""
+    return np.random.default_rng(0)
 
 
 @pytest.fixture(scope="session")

@@ -39,8 +39,8 @@ def test_codes_for_missing(values, codes):
     assert all(f"--missing {code}" in cautions(Independent(), values) for code, _ in codes)
 
 
-def test_counts_from_the_model_are_seldom_taken_for_codes():
-    sets = RNG.poisson(RNG.uniform(0, 12, (1000, 1, 2)), (1000, 25, 2)).reshape(1000, -1)
+def test_counts_from_the_model_are_seldom_taken_for_codes(rng):
+    sets = rng.poisson(rng.uniform(0, 12, (1000, 1, 2)), (1000, 25, 2)).reshape(1000, -1)
     assert sum(bool(missing_codes(each.astype(float))) for each in sets) < 10
 
 
@@ -63,8 +63,8 @@ def test_a_stray_cell_is_named():
     assert "beside '?'" in cautions(Independent(), {"kids": ["0", "1", "2"] * 9 + ["?"]})
 
 
-def test_the_warning_of_two_valued_columns_gives_the_columns_that_mend_it():
-    frame = pd.DataFrame({"mass": MASS, "is old": RNG.integers(2, size=60), "sex": [1, 2] * 30})
+def test_the_warning_of_two_valued_columns_gives_the_columns_that_mend_it(rng):
+    frame = pd.DataFrame({"mass": MASS, "is old": rng.integers(2, size=60), "sex": [1, 2] * 30})
     text = cautions(Independent(), frame)
     assert "--prior 'is old=latent-class' --prior sex=latent-class" in text
     mended = eval("fastda." + text[text.index("Independent(") : text.index(", or --family")])
@@ -72,8 +72,8 @@ def test_the_warning_of_two_valued_columns_gives_the_columns_that_mend_it():
 
 
 @pytest.mark.parametrize("options", [{"dtype": int}, {"drop_first": True}])
-def test_one_hot_columns_are_named(options):
-    frame = pd.get_dummies(pd.DataFrame({"c": RNG.choice(list("abcd"), 200)}), **options)
+def test_one_hot_columns_are_named(options, rng):
+    frame = pd.get_dummies(pd.DataFrame({"c": rng.choice(list("abcd"), 200)}), **options)
     assert "'c_c', 'c_d' are one variable, one-hot" in cautions(Independent(), frame)
 
 
@@ -99,8 +99,8 @@ def test_the_export_gives_each_item_its_own_categories():
     np.testing.assert_allclose(posterior["probability_size"].sum("size_category"), 1)
 
 
-def test_failures_are_suspected_and_the_flag_makes_them_trials(tmp_path, capsys):
-    wins = RNG.binomial(60, [0.1, 0.25] * 20)
+def test_failures_are_suspected_and_the_flag_makes_them_trials(tmp_path, capsys, rng):
+    wins = rng.binomial(60, [0.1, 0.25] * 20)
     pd.DataFrame({"a": wins, "b": 60 - wins}).to_csv(tmp_path / "f.csv", index=False)
     command = ["sample", str(tmp_path / "f.csv"), "-k2", "--family", "binomial", "--seed", "0"]
     assert main(command) == 0

@@ -12,8 +12,6 @@ from fastda.models.sweeper import with_weights
 
 from ..naive import adjusted_rand_index, brief
 
-RNG = np.random.default_rng(0)
-
 
 def family_of(nu, *prior):
     return StudentT(nu, *prior) if nu else MultivariateNormal(*prior)
@@ -31,19 +29,19 @@ def log_densities(row, means, covariances, nu):
     return height - (nu + d) / 2 * np.log1p(delta / nu), delta
 
 
-def slow_pass(data, weight, means, covariances, nu, times):
+def slow_pass(data, weight, means, covariances, nu, times, rng):
     """Totals (time, component, total) of completed rows, drawn one row at a time."""
     k, d = means.shape
     totals, (a, b) = np.zeros((times, k, 2 + d + d * (d + 1) // 2)), np.tril_indices(d)
     for row in data[~np.isnan(data).all(axis=1)]:
         seen, (logs, delta) = ~np.isnan(row), log_densities(row, means, covariances, nu)
-        labels = RNG.choice(k, times, p=special.softmax(logs + np.log(weight)))
-        u = RNG.gamma((nu + seen.sum()) / 2, 2 / (nu + delta[labels])) if nu else np.ones(times)
+        labels = rng.choice(k, times, p=special.softmax(logs + np.log(weight)))
+        u = rng.gamma((nu + seen.sum()) / 2, 2 / (nu + delta[labels])) if nu else np.ones(times)
         z = np.tile(row, (times, 1))
         for j, (mean, cov) in enumerate(zip(means, covariances, strict=True)):
             slopes = cov[~seen][:, seen] @ np.linalg.inv(cov[seen][:, seen])
             root = np.linalg.cholesky(cov[~seen][:, ~seen] - slopes @ cov[seen][:, ~seen])
-            noise = RNG.normal(size=(times, (~seen).sum())) @ root.T / np.sqrt(u)[:, None]
+            noise = rng.normal(size=(times, (~seen).sum())) @ root.T / np.sqrt(u)[:, None]
             drawn = mean[~seen] + slopes @ (row - mean)[seen] + noise
             z[np.ix_(labels == j, ~seen)] = drawn[labels == j]
         weighted = u[:, None] * np.column_stack([np.ones(times), z, z[:, a] * z[:, b]])
@@ -52,9 +50,9 @@ def slow_pass(data, weight, means, covariances, nu, times):
 
 
 @pytest.mark.parametrize(("nu", "share"), [(4, 0), (0, 0.3), (2.5, 0.3), (0.7, 0.6)])
-def test_the_pass_against_its_slow_twin(nu, share):
-    data = RNG.normal(RNG.choice([0, 2], 150)[:, None], size=(150, 4)) @ np.tri(4)
-    data[RNG.random(data.shape) < share] = np.nan
+def test_the_pass_against_its_slow_twin(nu, share, rng):
+    data = rng.normal(rng.choice([0, 2], 150)[:, None], size=(150, 4)) @ np.tri(4)
+    data[rng.random(data.shape) < share] = np.nan
     post = brief(Mixture(family_of(nu, 0, 0.1, 6, 2), 3), data, draws=5, warmup=5, rng=0)
     weight, means, covariances = (values[0, 0] for values in post.draws.values())
     weighted, times = with_weights(post._coefficients[0, 0], weight), 4000
@@ -70,7 +68,7 @@ def test_the_pass_against_its_slow_twin(nu, share):
     np.testing.assert_allclose(log_likelihood + problem.log_base, exact, atol=1e-3)
     np.testing.assert_allclose(problem.logits(weighted, slice(None)).T, each, atol=2e-6)
     origin = post.model.family._origin
-    slow = slow_pass(data - origin, weight, means - origin, covariances, nu, times)
+    slow = slow_pass(data - origin, weight, means - origin, covariances, nu, times, rng)
     errors = np.sqrt((found.var(axis=0) + slow.var(axis=0)) / times) + 1e-9
     assert np.abs((found.mean(axis=0) - slow.mean(axis=0)) / errors).max() < 4.5
     np.testing.assert_allclose(found.std(axis=0), slow.std(axis=0), rtol=0.15)
@@ -82,11 +80,11 @@ HOLED = np.where([[0, 0], [1, 0], [0, 0], [0, 1], [0, 0], [1, 1], [0, 0]], np.na
 
 @pytest.mark.parametrize("k", [1, 2])
 @pytest.mark.parametrize(("nu", "data"), [(4, FEW), (0, HOLED), (3, HOLED)])
-def test_evidence_and_means_against_averages_over_the_prior(nu, data, k):
+def test_evidence_and_means_against_averages_over_the_prior(nu, data, k, rng):
     n, model = 100_000, Mixture(family_of(nu, 0, 1, 6, 5), k)
-    covariances = stats.invwishart(6, 5 * np.eye(2)).rvs((n, k), RNG).reshape(n, k, 2, 2)
-    means = np.matvec(np.linalg.cholesky(covariances), RNG.normal(size=(n, k, 2)))
-    weight = RNG.dirichlet([1] * k, n)
+    covariances = stats.invwishart(6, 5 * np.eye(2)).rvs((n, k), rng).reshape(n, k, 2, 2)
+    means = np.matvec(np.linalg.cholesky(covariances), rng.normal(size=(n, k, 2)))
+    weight = rng.dirichlet([1] * k, n)
     each = (np.exp(log_densities(row, means, covariances, nu)[0]) for row in data)
     likelihood = np.prod([np.vecdot(weight, densities) for densities in each], axis=0)
 
@@ -110,7 +108,8 @@ def test_a_very_large_nu_gives_the_normal_fit(faithful):
 @pytest.mark.parametrize("distance", [6, 1000])
 def test_outliers_leave_the_classes_and_have_the_least_density(labelled, distance, tmp_path):
     data, classes = map(np.asarray, labelled["iris"])
-    far = np.mean(data, axis=0) + distance * np.std(data, axis=0) * RNG.choice([-1, 1], (3, 4))
+    corners = np.array([[1, 1, 1, -1], [-1, -1, 1, 1], [1, -1, -1, 1]])
+    far = np.mean(data, axis=0) + distance * np.std(data, axis=0) * corners
     post = fastda.sample(Mixture(StudentT(), 3), np.vstack([data, far]), draws="auto", rng=0)
     post.save(tmp_path / "fit")
     post = fastda.load(tmp_path / "fit")

@@ -38,8 +38,8 @@ def post():
     return fastda.sample(Mixture(Regression("crop"), 2), TRIAL, draws="auto", rng=0)
 
 
-def test_one_component_has_the_closed_form():
-    rows, model = RNG.normal([0, 5, -2], [1, 3, 0.1], (9, 3)), Mixture(Regression(0, **STATED), 1)
+def test_one_component_has_the_closed_form(rng):
+    rows, model = rng.normal([0, 5, -2], [1, 3, 0.1], (9, 3)), Mixture(Regression(0, **STATED), 1)
     assert fastda.evidence(model, rows).log_evidence == pytest.approx(log_marginal(rows))
     terms = np.column_stack([np.ones(9), rows[:, 1:]])
     precision = terms.T @ terms + 0.3 * np.eye(3)
@@ -52,8 +52,8 @@ def test_one_component_has_the_closed_form():
     )
 
 
-def test_the_matrices_leave_the_exact_posterior_unchanged():
-    rows, model = RNG.normal(size=(5, 3)), Mixture(Regression(0, **STATED), 2, equal_weights=True)
+def test_the_matrices_leave_the_exact_posterior_unchanged(rng):
+    rows, model = rng.normal(size=(5, 3)), Mixture(Regression(0, **STATED), 2, equal_weights=True)
     found = fastda.transition_matrix(model, rows, draws_per_row=20_000, rng=0)
     exact = [log_marginal(rows[y == 0]) + log_marginal(rows[y == 1]) for y in found.states]
     np.testing.assert_allclose(found.stationary, special.softmax(exact))
@@ -105,8 +105,8 @@ def test_predictions_need_no_response_and_replicates_keep_the_predictors(post, t
         post.labels(TRIAL.drop(columns="crop"))
 
 
-def test_arrays_are_matched_by_position():
-    data = np.column_stack([RNG.normal(size=200), lines(*REGRESSIONS["two parallel lines"], 0)])
+def test_arrays_are_matched_by_position(rng):
+    data = np.column_stack([rng.normal(size=200), lines(*REGRESSIONS["two parallel lines"], 0)])
     post = fastda.sample(Mixture(Regression(1, [2]), 2), data, draws="auto", rng=0)
     np.testing.assert_array_equal(post.labels(data), post.labels(data[:, 1:]))
     np.testing.assert_array_equal(post.predict(data).mean, post.predict(data[:, 2]).mean)
@@ -137,8 +137,8 @@ def test_bad_columns_are_named(data, message):
         fastda.sample(Mixture(Regression("crop"), 2), data)
 
 
-def test_parallel_lines_that_can_trade_places_within_a_category_are_warned_of():
-    parallel = TRIAL.assign(crop=RNG.normal(4 * GROUP + 0.1 * YEAR, 0.3))
+def test_parallel_lines_that_can_trade_places_within_a_category_are_warned_of(rng):
+    parallel = TRIAL.assign(crop=rng.normal(4 * GROUP + 0.1 * YEAR, 0.3))
     with pytest.warns(fastda.ReliabilityWarning, match="trade places within a category of 'site'"):
         fastda.sample(Mixture(Regression("crop"), 2), parallel, draws="auto", rng=0)
 

@@ -175,8 +175,12 @@ def tile_logits(
         if shape.nu:
             stretch = maximum(1.0 - exponent * (2.0 * _LOG_2 / shape.nu), 1.0)
             store(spare, (shape.kept + j * step) * LANES, stretch)
-            exponent = coefficients[j, 0] - power * log_wide(stretch)
+            exponent = cast(coefficients[j, 0], np.float64)
         store(out, (j, start), height + exponent)
+    if shape.nu:  # In a loop of their own, the logarithms need not wait for each other.
+        for j in range(len(coefficients)):
+            stretch = load(spare, (shape.kept + j * step) * LANES)
+            store(out, (j, start), load(out, (j, start)) - power * log_wide(stretch))
 
 
 def completed_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:

@@ -17,7 +17,11 @@ from ..random.streams import Stream, close_lanes, next_lanes, open_lanes
 from ..vector.lanes import (
     LANES,
     Lanes,
+    bitmask,
+    bits_in_lanes,
     cast,
+    count_bits,
+    lane_numbers,
     load,
     maximum,
     sqrt_double,
@@ -36,7 +40,7 @@ from .completed import (
     shape_of,
     tile_logits,
 )
-from .forms import WAITING, Labels, waiting_room
+from .forms import WAITING, waiting_room
 from .shards import Private, allocator_at, cumulate, pick
 
 
@@ -94,16 +98,22 @@ def _fill_holes(
 
 
 @inline
-def _set_aside(d: int, row: Floats, labels: Labels, size: int, work: Private) -> None:
+def _set_aside(d: int, k: int, row: Floats, labels: Lanes, work: Private) -> None:
     """Put each of a tile's completed rows, with its weight, behind the others of its component."""
     room, waiting, places = waiting_room(d), work.spare, work.before[0]
-    for lane in range(size):
-        last = np.uint64((labels[lane] + 1) * room - 1)
-        places[lane] = labels[lane] * room + int(waiting[last])
-        waiting[last] += 1.0
-    for a in range(d + 1):  # With the places known first, no load waits for a store's address.
+    # Lanes past the data's end go to a place that a tile which is not full cannot reach.
+    first_free, fellows = cast(WAITING - 1, np.int32), cast(0, np.int32)
+    for j in range(k):
+        last, is_other = (j + 1) * room - 1, labels != j
+        members = bitmask(is_other) ^ (2**LANES - 1)
+        first_free = where(is_other, first_free, j * room + int(waiting[last]))
+        fellows = where(is_other, fellows, members)
+        waiting[last] += count_bits(members)
+    earlier_lanes = (cast(1, np.int32) << lane_numbers()) - 1
+    store(places, 0, first_free + bits_in_lanes(fellows & earlier_lanes))
+    for a in range(d + 1):
         column, target = row[a * LANES :], waiting[a * WAITING :]
-        for lane in range(size):
+        for lane in range(LANES):
             target[np.uint32(places[lane])] = column[lane]
 
 
@@ -174,7 +184,7 @@ def draw_completed_shard(at: int, shard: int, stream: Stream) -> None:
                 store(spare, (shape.solved + a) * LANES, slopes)
             factor_and_solve(shape, spare)
             _fill_holes(tile, shape, 1.0 / sqrt_double(weight), noise, spare, row)
-        _set_aside(d, row, labels[t], rows, work)
+        _set_aside(d, k, row, own, work)
         for j in range(k):
             if waiting[(j + 1) * room - 1] > WAITING - LANES or t == len(tiles) - 1:
                 _sum_waiting(shape, waiting[j * room :], row, totals[j])

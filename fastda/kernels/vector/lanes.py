@@ -306,4 +306,5 @@ def _llvm_function(name: str, dtype: Any) -> Any:
 sqrt = _llvm_function(f"llvm.sqrt.v{LANES}f32", types.float32)
 sqrt_double = _llvm_function(f"llvm.sqrt.v{LANES}f64", types.float64)
 absolute = _llvm_function(f"llvm.fabs.v{LANES}f32", types.float32)
+bits_in_lanes = _llvm_function(f"llvm.ctpop.v{LANES}i32", types.int32)
 reverse_bits = _llvm_function(f"llvm.bitreverse.v{LANES}i32", types.uint32)
