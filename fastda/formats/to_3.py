@@ -1,6 +1,5 @@
 """From format 2 (fastda 0.2) to format 3 (fastda 0.3)."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -28,21 +27,22 @@ def _give_warnings_kinds(fields: Fields) -> None:
     fields["warnings"] = tuple(map(_with_kind, fields["warnings"]))
 
 
-def _limited_by_its_error(spectrum: Any) -> Any:
-    return dataclasses.replace(spectrum, _least_gap=None)
+def _limit_by_its_error(spectrum: Any) -> None:
+    vars(spectrum)["_least_gap"] = None  # The record is frozen, but was only just read.
 
 
 def _mend_spectra(fields: Fields) -> None:
     """A spectrum alone does not say whether its errors give an upper limit. Its method does."""
     _give_warnings_kinds(fields)
     if fields["method"] != "chain":
-        fields |= {name: _limited_by_its_error(fields[name]) for name in ("mda", "fs")}
+        _limit_by_its_error(fields["mda"])
+        _limit_by_its_error(fields["fs"])
 
 
 def _mend_solution(fields: Fields) -> None:
     """Each row's part in the eigenvalues steered the next round, which now needs no steering."""
     del fields["energy"], fields["error"]
-    fields["spectrum"] = _limited_by_its_error(fields["spectrum"])
+    _limit_by_its_error(fields["spectrum"])
 
 
 def _older_defaults(job: Identity) -> dict[str, Any]:
