@@ -50,9 +50,11 @@ def _regression():
 
 def _rates(k, m):
     """Return one row of the table, by the matrix method where that is quick."""
-    found = fastda.spectrum(fastda.Mixture(PAPER_PRIOR, k), two_groups(m), tol=3e-3, rng=0)
+    model = fastda.Mixture(PAPER_PRIOR, k)
+    found = fastda.spectrum(model, two_groups(m), tol=3e-3, two_sided=True, rng=0)
     bulk = found.bulk.eigenvalues[0] if found.bulk else np.nan
-    row = m, found.fs.eigenvalues[0], bulk, found.mda.log10_gap, found.mda.gap_is_bound
+    fs, mda = found.fs, found.mda
+    row = m, fs.eigenvalues[0], fs.upper_limit, bulk, mda.log10_gap, mda.gap_is_bound
     print(k, *(f"{value:.4g}" for value in row), found._causes, flush=True)
     return row
 
@@ -61,10 +63,12 @@ def _beyond_the_paper():
     fs, mda = new_axes(columns=2, size=(10.0, 3.9))
     for i, k in enumerate((2, 3)):
         sizes = (4, 8, 12, 20, 28, 50, 100, 200, 500, 1000)
-        m, true, bulk, log10_gap, is_bound = np.array([_rates(k, m) for m in sizes]).T
+        m, true, limit, bulk, log10_gap, is_bound = np.array([_rates(k, m) for m in sizes]).T
         look = {"color": COLOURS[i], "marker": "os"[i], "markersize": 5}
         fs.plot(m, bulk, ":", label=f"k = {k}, the bulk", markerfacecolor="white", **look)
         fs.plot(m, true, label=f"k = {k}", **look)
+        fs.fill_between(m, true, limit, color=COLOURS[i], alpha=0.25, linewidth=0)
+        fs.plot(m, limit, "_", color=COLOURS[i], label=f"k = {k}, upper limit")
         mda.plot(m[is_bound == 0], -log10_gap[is_bound == 0], label=f"k = {k}", **look)
     fs.set(ylabel="leading eigenvalue of FS", ylim=(0, 1.03))
     mda.set(ylabel=r"$-\log_{10}$ of the MDA gap", yscale="log")

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)```python\n(.*?)```", re.DOTALL)
 
 
@@ -17,10 +17,16 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     exec("\n".join(EXAMPLE.findall(page.read_text())), {"__name__": __name__})
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 def test_links_and_pictures_exist():
     links = [
-        page.parent / link
+        (page.parent / file if file else page, anchor)
         for page in PAGES
-        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+        for file, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text())
     ]
-    assert links and [link for link in links if not link.exists()] == []
+    assert links and [file for file, _ in links if not file.exists()] == []
+    assert [anchor for file, anchor in links if anchor and anchor not in anchors(file)] == []
