@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices, Singles
 from ..data.stand_ins import filled_in, remoteness
-from ..families.regression import Regression
 from ..kernels.random.streams import new_stream
 from ..models.observations import completed_logits, in_tiles
 from ..models.problem import Problem, standardised
@@ -65,7 +64,7 @@ class SearchRows(NamedTuple):
         else:
             terms, points = problem.terms(rows), problem.points(rows)
         points = points - points.mean(axis=0)
-        has_response = isinstance(family, Regression) and points.shape[1] > 1
+        has_response = points.shape[1] > 1 and any(column.is_given for column in problem.described)
         if points.shape[1] > _MOST_AXES and not has_response:
             scores, sizes, _ = np.linalg.svd(points, full_matrices=False)
             points = (scores * sizes)[:, :_MOST_AXES]
