@@ -73,3 +73,12 @@ def test_a_grid_search_over_a_pipeline():
 def test_importing_the_package_leaves_scikit_learn_alone():
     code = "import fastda, sys; assert 'sklearn' not in sys.modules; fastda.sklearn.BayesianMixture"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_scaled_two_valued_column_is_matched_whatever_its_precision(rng):
+    X = np.column_stack([rng.normal(8 * GROUP), (GROUP - 0.3) / 0.7])
+    mixture = BayesianMixture(2, random_state=0).fit(X)
+    assert mixture.score(X.astype(np.float32)) == pytest.approx(mixture.score(X), abs=1e-5)
+    assert set(mixture.sample(50)[0][:, 1]) == set(X[:, 1])
+    with pytest.warns(fastda.ReliabilityWarning, match="never saw"):
+        mixture.predict([[0.0, 0.2]])

@@ -88,9 +88,8 @@ def reading_of(args: Namespace, family: fastda.Family) -> Reading:
         f.name: getattr(args, f.name) for f in dataclasses.fields(Reading) if hasattr(args, f.name)
     }
     return Reading(
-        needs_every_value=args.response is not None,
         columns=tuple(args.column),
-        last_column=last_column or args.response,
+        last_column=last_column,
         several=family.multivariate or takes_two,
         categories={"latent-class": "all", "independent": "text", "regression": "text"}.get(
             args.family, ""

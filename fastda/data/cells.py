@@ -8,7 +8,8 @@ _SPACES = " \u00a0\u202f\u2009'\u2019"
 _CURRENCY = "(?:R|US|A|C|NZ|HK)?[$]|[\u20ac\u00a3\u00a5\u20b9]"
 _SIGN = re.compile(rf"^[-+\u2212(]?\s*({_CURRENCY})|(%|{_CURRENCY})\)?$")
 _DATE = re.compile(
-    r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})([ T]\d\d?:\d\d\S*( [AP]M)?)?|\d\d?:\d\d:\d\d\S*"
+    r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\d\d?/\d\d?/\d\d)([ T]\d\d?:\d\d\S*( [AP]M)?)?"
+    r"|\d\d?:\d\d:\d\d\S*"
 )
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MISSING = re.compile(

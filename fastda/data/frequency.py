@@ -13,17 +13,18 @@ _MOST_OBSERVATIONS = 1e12  # Log densities, which grow with the count, still kee
 _MOST_WRITTEN = 2**21  # Numbers.
 
 
-def _refuse_other_order(data: Any, table: Table, frequency: Any) -> None:
-    """Raise if a series' index, of the data's rows or of their values, is in another order."""
-    labels, own = index_of(frequency), index_of(data)
-    if labels is None or len(labels) != len(table.values) or labels == own:
+def _refuse_other_order(table: Table, index: Any) -> None:
+    """Raise if the counts' index, of the data's rows or of their values, is in another order."""
+    if index is None or len(index) != len(table.values) or index.equals(table.index):
         return
-    values = []
+    labels, values = index.tolist(), []
     if len(table.names) == 1:
         texts, codes = table.labels[0], table.values[:, 0].tolist()
         values = [texts[int(code)] if texts and code == code else code for code in codes]
-    counts_values = labels != list(range(len(labels))) and is_reordered(labels, values)
-    if labels != values and (counts_values or is_reordered(labels, own)):
+    if labels == values:  # As when the data are the index of a `value_counts()`.
+        return
+    is_of_values = labels != list(range(len(labels))) and set(labels) == set(values)
+    if is_of_values or is_reordered(labels, table.index):
         raise ValueError(
             "the index of frequency is in another order than the data: reindex it to match, or "
             "give frequency.to_numpy() to have it matched by position"
@@ -39,7 +40,7 @@ def split_off(
     )
     if frequency is None:
         return table, None
-    _refuse_other_order(data, table, frequency)
+    _refuse_other_order(table, index_of(frequency))
     if isinstance(frequency, str):
         if frequency not in table.names or len(table.names) == 1:
             raise ValueError(

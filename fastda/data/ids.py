@@ -9,11 +9,12 @@ from ..arrays import Floats
 _ID_NAME = re.compile(
     r"(?i:(.*[\W_])?(id|nr|no)\.?|index|row(names?)?|key|unnamed: 0)|\w*[a-z]I[Dd]"
 )
-# These could also name a measurement, as "lipid" and "sample" can.
+# These could also name a measurement, as "cell_number" and "sample" can.
 _POSSIBLE_ID_NAME = re.compile(
     r"(?i).*(id|no\.?|nr|num(ber)?|code|serial|key|#)\d?|seqn?|mrn|obs|case|record|subj(ect)?|"
     r"patient|participant|person|respondent|sample"
 )
+_ENDS_IN_ID = re.compile(r"(?i).*(acid|lipid|fluid|liquid|solid|humid|paid|oid)")  # By chance.
 _FEWEST_IN_ORDER = 20  # Rows.
 _FEWEST_NAMED, _FEWEST_UNNAMED = 4, 8  # Rows. Fewer can all differ by chance.
 
@@ -25,7 +26,7 @@ def is_named_as_id(name: str) -> bool:
 
 def may_name_an_id(name: str) -> bool:
     """Say whether a column's name is one such as ``CASEID`` or ``subject``."""
-    return bool(_POSSIBLE_ID_NAME.fullmatch(name))
+    return bool(_POSSIBLE_ID_NAME.fullmatch(name)) and not _ENDS_IN_ID.fullmatch(name)
 
 
 def _ascend(values: Floats) -> bool:

@@ -17,7 +17,8 @@ def _as_rows(data: Any, fitted: tuple[str, ...], multivariate: bool) -> Table:
     width = len(fitted) if multivariate else 1
     if np.isscalar(data) or getattr(data, "shape", None) == ():
         return as_table([np.asarray(data).item()])
-    if width > 1 and getattr(data, "ndim", None) == 1 and hasattr(data, "iloc"):
+    is_series = getattr(data, "ndim", None) == 1 and hasattr(data, "iloc")
+    if is_series and (width > 1 or (multivariate and fitted[0] in data.index)):
         return as_table(dict(data.items()), fitted) if data.index.is_unique else as_table(data)
     is_flat = isinstance(data, list | tuple | np.ndarray) and np.shape(data) == (width,)
     is_row = is_flat and width > 1 and not getattr(getattr(data, "dtype", None), "names", None)

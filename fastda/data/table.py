@@ -2,7 +2,7 @@
 
 import numbers
 import sys
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -34,6 +34,7 @@ class Table:
     labels: tuple[Labels, ...]
     is_vetted: bool = False  # Whether each column is meant, even one that looks like an id.
     lines: Sequence[int] | None = None  # The line of a file that each row came from.
+    index: Any = None  # The pandas index that the rows came with.
 
     @property
     def is_named(self) -> bool:
@@ -105,16 +106,18 @@ def is_absent(value: Any) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType") or bool(value != value)
 
 
-def index_of(data: Any) -> list[Any] | None:
-    """Return the labels of a pandas container's rows."""
-    return data.index.tolist() if hasattr(data, "iloc") else None
+def index_of(data: Any) -> Any:
+    """Return the pandas index of a container's rows, if it or one of its columns has one."""
+    containers = data.values() if isinstance(data, Mapping) else [data]
+    return next((each.index for each in containers if hasattr(each, "iloc")), None)
 
 
-def is_reordered(labels: list[Any] | None, others: list[Any] | None) -> bool:
-    """Say whether two lists of labels hold the same ones, in another order."""
-    if not labels or not others or labels == others:
+def is_reordered(labels: Iterable[Any] | None, others: Iterable[Any] | None) -> bool:
+    """Say whether the labels that two indexes share come in different orders."""
+    if labels is None or others is None or labels is others:
         return False
-    return set(labels) == set(others)
+    first, second = dict.fromkeys(labels), dict.fromkeys(others)
+    return [each for each in first if each in second] != [each for each in second if each in first]
 
 
 def coded(cells: NDArray[Any], order: Sequence[Any] | None = None) -> tuple[Floats, Labels]:
@@ -230,7 +233,7 @@ def _read(data: Any, needed: Collection[str]) -> Table:
     if isinstance(data, Mapping):
         indexes = [column.index for column in data.values() if hasattr(column, "iloc")]
         others = (index for index in indexes if not index.equals(indexes[0]))
-        if any(is_reordered(index.tolist(), indexes[0].tolist()) for index in others):
+        if any(is_reordered(index, indexes[0]) for index in others):
             raise ValueError("data has series whose indexes differ in order: give a DataFrame")
         return _from_columns(
             [(n, _array(v if np.ndim(v) else [v]), None) for n, v in data.items()], needed
@@ -260,7 +263,7 @@ def as_table(data: Any, needed: Collection[str] = ()) -> Table:
         with naming(table):
             refuse_rows(values, np.isinf(values), "values must be finite")
             refuse_rows(values, np.abs(values) >= LARGEST, f"rescale the data to below {LARGEST:g}")
-    return table
+    return table if isinstance(data, Table) else replace(table, index=index_of(data))
 
 
 @contextmanager

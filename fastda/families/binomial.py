@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..checks import proper
 from ..data.faults import RowError, refuse_non_counts
-from ..data.table import Table
+from ..data.table import Table, index_of, is_reordered
 from ..kernels.lgamma import lgamma
 from .base import Family, Parameters, checked_rows
 from .columns import Column
@@ -45,8 +45,11 @@ class Binomial(Family):
     b: float | None = None
 
     discrete = True
+    _index = None  # Of trials that came as a series. It is only checked, and so is not stored.
 
     def __post_init__(self) -> None:
+        if (index := index_of(self.trials)) is not None:
+            vars(self)["_index"] = index
         check_fields(self, trials=_trials, a=proper, b=proper)
 
     def __repr__(self) -> str:
@@ -85,6 +88,11 @@ class Binomial(Family):
         return filled(self, trials=_trials("trials", trials if np.ptp(trials) else trials[0]))
 
     def _for_table(self, table: Table, counts: Floats | None) -> Self:
+        if is_reordered(self._index, table.index):
+            raise ValueError(
+                "the index of trials is in another order than the data: reindex it to match, or "
+                "give trials.to_numpy() to have it matched by position"
+            )
         data = checked_rows(self, table, counts)
         if self.trials is not None and not np.array_equal(data[:, 1], self._trials_for(len(data))):
             raise ValueError(

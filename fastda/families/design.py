@@ -27,8 +27,8 @@ class Design(Record):
         Each column's name, and its categories if it is not numbers.
     response : int
         Its place among them.
-    source : tuple of str
-        All the columns of the table that was fitted.
+    width : int
+        All the columns of the array that was fitted, or 0 if they had names.
     centre, unit : tuple of float
         Of each term but the intercept, and then of the response. Empty until data are seen.
     """
@@ -36,7 +36,7 @@ class Design(Record):
     names: tuple[str, ...]
     categories: tuple[coding.Categories, ...]
     response: int
-    source: tuple[str, ...]
+    width: int
     centre: tuple[float, ...] = ()
     unit: tuple[float, ...] = ()
 
@@ -50,15 +50,15 @@ class Design(Record):
         if len({own, *others}) <= len(others):
             raise ValueError("predictors must differ from the response, and from each other")
         used = sorted([own, *others])
-        chosen = table.select(used).with_digits_read(range(len(used)))
-        chosen.refuse_text([used.index(own)], "a response must be measured")
+        table.with_digits_read([own]).refuse_text([own], "a response must be measured")
         categories = []
-        for c, labels in enumerate(chosen.labels):
-            is_measured = labels is None or used[c] == own
+        for c in used:
+            is_measured = table.labels[c] is None or c == own
             if not is_measured:
-                coding.refuse_numbers_as_text(chosen, c, "or else rename its categories")
-            categories.append(() if is_measured else coding.seen(chosen, c, counts))
-        return cls(chosen.names, tuple(categories), used.index(own), table.names)
+                coding.refuse_numbers_as_text(table, c, "or else rename its categories")
+            categories.append(() if is_measured else coding.seen(table, c, counts))
+        names, width = tuple(table.names[c] for c in used), len(table.names)
+        return cls(names, tuple(categories), used.index(own), 0 if table.is_named else width)
 
     def columns(self) -> tuple[Column, ...]:
         """Describe the columns: all but the response are given."""

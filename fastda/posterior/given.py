@@ -55,7 +55,8 @@ def rows_of_given_values(fit: Result, names: tuple[str, ...], data: Any) -> Floa
     if not (own := places(fit)):
         return np.zeros((len(as_table(data).values), len(names)))
     if np.ndim(data) == 2 and not hasattr(data, "columns") and np.shape(data)[1] > len(own):
-        data = np.asarray(by_position(fit, names, data))[:, own]
+        data = np.asarray(by_position(fit, names, data))
+        data = data[:, own] if data.shape[1] == len(names) else data
     table = matched(data, tuple(names[c] for c in own), multivariate=True, exposure=False)
     values, labels = (
         np.zeros((len(table.values), len(names))),
@@ -68,10 +69,10 @@ def rows_of_given_values(fit: Result, names: tuple[str, ...], data: Any) -> Floa
 
 
 def by_position(fit: Result, names: tuple[str, ...], data: Any) -> Any:
-    """Return the fit's columns of an array that is laid out as the whole table was."""
-    source = getattr(getattr(fit.model.family, "_design", None), "source", names)
+    """Return the fit's columns of an array as wide as the one that they were picked from."""
+    design = getattr(fit.model.family, "_design", None)
     is_array = isinstance(data, np.ndarray | list) and np.ndim(data) == 2
-    if is_array and len(names) < len(source) == np.shape(data)[1]:
+    if design and is_array and len(names) < design.width == np.shape(data)[1]:
         cells = np.array(data, dtype=None if isinstance(data, np.ndarray) else object)
-        return cells[:, [source.index(name) for name in names]]
+        return cells[:, [int(name) for name in names]]
     return data

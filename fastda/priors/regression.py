@@ -65,7 +65,7 @@ class RegressionPriors(Ladder):
     def _problem(self, precision: Floats, scale: float, groups: int) -> Problem:
         p = len(precision)
         names = tuple(map(str, range(p)))
-        design = Design(names, ((),) * p, p - 1, names, (0.0,) * p, (1.0,) * p)
+        design = Design(names, ((),) * p, p - 1, p, (0.0,) * p, (1.0,) * p)
         prior = {"mean": self._mean, "kappa": precision, "shape": self._shape, "scale": scale}
         return Problem(
             Mixture(changed(Regression(p - 1), _design=design, **prior), groups), self._points

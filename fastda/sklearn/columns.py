@@ -20,6 +20,7 @@ from ..reliability import Caution, Kind, warn_of
 
 Pairs = dict[int, Floats]  # The two values of each two-valued column.
 
+_ROUNDING = 1e-3  # Of a pair's difference. It allows for rows that were kept in float32.
 _MOST_CORRELATED = 30  # Columns. A fit of full covariances in more takes minutes.
 
 
@@ -34,15 +35,14 @@ def two_valued(table: Table) -> Pairs:
 
 
 def with_pairs_as_categories(table: Table, pairs: Pairs) -> Table:
-    """Mark whole numbers as categories. Others, such as a scaler makes of 0 and 1, become text."""
+    """Mark them as categories. Fractions, such as a scaler makes of 0 and 1, become 0 and 1."""
     values, labels = table.values.copy(), list(table.labels)
     for c, pair in pairs.items():
         labels[c] = ()
         if (pair % 1).any():
-            distinct = _distinct(values[:, c])
-            is_seen = ~np.isnan(values[:, c])
-            values[is_seen, c] = np.searchsorted(distinct, values[is_seen, c])
-            labels[c] = tuple(f"{value:.10g}" for value in distinct) or None
+            share = (values[:, c] - pair[0]) / (pair[1] - pair[0])
+            is_neither = np.abs(share - share.round()) > _ROUNDING
+            values[:, c] = np.where(is_neither, -1, share.round())
     return dataclasses.replace(table, values=values, labels=tuple(labels))
 
 
@@ -80,8 +80,9 @@ def with_unseen_as_missing(table: Table, post: Posterior) -> Table:
 
 def with_pairs_as_numbers(rows: NDArray[Any], pairs: Pairs) -> NDArray[Any]:
     """Undo `with_pairs_as_categories` on simulated rows."""
+    has_text = rows.dtype == object and any(isinstance(cell, str) for cell in rows[0])
+    rows = rows if has_text else rows.astype(float)
     for c, pair in pairs.items():
         if (pair % 1).any():
-            rows[:, c] = np.where(rows[:, c] == f"{pair[0]:.10g}", pair[0], pair[1])
-    has_text = rows.dtype == object and any(isinstance(cell, str) for cell in rows[0])
-    return rows if has_text else rows.astype(float)
+            rows[:, c] = pair[rows[:, c].astype(int)]
+    return rows

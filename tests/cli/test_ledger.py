@@ -217,3 +217,57 @@ def test_a_damaged_table_never_loses_a_line_unsaid(table, quotes, cut, categorie
     for line in range(found.lines[0], text.count("\n") + 2):
         start = max(each for each in starts if each <= line)
         assert start == line or start in spanning
+
+
+def test_rows_whose_label_is_an_ordinary_word_are_kept_though_some_add_up(read, rng):
+    operations = rng.choice(["total knee", "hip", "shoulder", "ankle"], 400)
+    days = rng.poisson(1.5, 400)
+    assert (
+        len(read(written([["operation", "days"], *zip(operations, days, strict=True)]))[0]) == 400
+    )
+    ratings = ["average", "good", "average", "poor"] * 5
+    degrees = [36.9, *(36.9 + rng.normal(0, 0.2, 19).round(1))]
+    assert len(read(written([["rating", "temp"], *zip(ratings, degrees, strict=True)]))[0]) == 20
+
+
+def test_a_row_that_is_only_near_the_sum_and_vaguely_labelled_is_in_doubt(read):
+    content = f"id,mass\nAll Saints,140\n{BODY}"
+    with pytest.raises(ValueError, match=r"line 2.* near the sum.*--skip-footer 0"):
+        read(content)
+    assert read(content, skip_footer=0)[0] == [[140], *COLUMN]
+
+
+@pytest.mark.parametrize(("last", "is_data"), [(",10.55", False), ("12", False), (",10.9", True)])
+def test_a_closing_mean_or_count_is_no_row_with_holes(read, last, is_data):
+    content = "x,mass\n" + "".join(f"{i * i % 7}.5,{m}\n" for i, m in enumerate(MASSES)) + last
+    options = {"several": True, "takes_missing": True}
+    assert len(read(content, skip_footer=0, **options)[0]) == 13
+    if is_data:
+        assert len(read(content, **options)[0]) == 13
+    else:
+        with pytest.raises(ValueError, match=r"line 14.* mean or the count.*--skip-footer 1"):
+            read(content, **options)
+
+
+def test_a_stray_quotation_mark_makes_no_new_answer(read):
+    _, found, notes = read('a,b\nyes,no\n"yes,no\n' + "no,yes\nyes,no\n" * 5, **ANSWERS)
+    assert found.table.labels == (("no", "yes"),) * 2 and "stray quotation mark on line 3" in notes
+
+
+def test_predictors_may_count_up_and_be_a_few_percentages(read):
+    rows = [[i, f"{5 * 2 ** (i % 3)}%", mass] for i, mass in enumerate(MASSES)]
+    content, options = (
+        written([["day", "dose", "y"], *rows]),
+        {"several": True, "categories": "text"},
+    )
+    values, found, _ = read(content, response="y", **options)
+    assert found.table.names == ("day", "dose", "y") and values[2] == [2, 20, MASSES[2]]
+    assert "took dose as categories" in read(content, **options)[2]
+    with pytest.raises(ValueError, match="give --response a name"):
+        read(content, response="q", **options)
+
+
+@pytest.mark.parametrize("name", ["uric_acid", "lipid"])
+def test_a_sorted_measurement_whose_name_ends_in_id_is_kept(read, name):
+    content = written([[name, "mass"], *([200 + i * i, mass] for i, mass in enumerate(MASSES))])
+    assert read(content, several=True)[1].table.names == (name, "mass")

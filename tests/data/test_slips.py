@@ -48,9 +48,12 @@ def test_a_frequency_in_another_order_is_refused():
     frame = pd.DataFrame({"x": [3, 5, 9], "n": [10, 1, 4]})
     model, shuffled = Mixture(Poisson(), 2), frame["n"].sort_values()
     tallied = pd.Series([2, 2, 2, 0, 1, 1]).value_counts()
-    for data, frequency in ((frame["x"], shuffled), ([0, 1, 2], tallied)):
+    rows = frame["x"], {"x": frame["x"]}, frame["x"].set_axis([0, 1, 7])
+    for data, frequency in (*((each, shuffled) for each in rows), ([0, 1, 2], tallied)):
         with pytest.raises(ValueError, match="another order"):
             Problem.of(model, data, frequency)
+    with pytest.raises(ValueError, match="trials is in another order"):
+        Problem.of(Mixture(fastda.Binomial(shuffled + 9), 2), frame["x"])
     assert Problem.of(model, pd.Series(tallied.index), tallied).counts.tolist() == [3, 2, 1]
     assert Problem.of(model, frame["x"][1:], pd.Series([1, 4])).counts.tolist() == [1, 4]
     with pytest.raises(ValueError, match="differ in order"):

@@ -148,3 +148,17 @@ def test_the_command_line(tmp_path, capsys):
     flags = "-k 2 --family regression --response crop --draws auto --seed 0"
     assert main(["sample", str(tmp_path / "trial.csv"), *flags.split()]) == 0
     assert "coefficient[1, site=south]" in capsys.readouterr().out
+
+
+def test_a_prediction_never_reads_another_column(rng):
+    table = pd.DataFrame(rng.normal(size=(40, 3)), columns=["b", "a", "y"])
+    post = fastda.sample(Mixture(Regression("y", ["a"]), 1), table, draws="auto", rng=0)
+    np.testing.assert_array_equal(post.predict(table.iloc[0]).mean, post.predict(table[:1]).mean)
+    with pytest.raises(ValueError, match="columns, as in the fit, not 3"):
+        post.predict(table.to_numpy())
+
+
+def test_categories_that_are_written_in_digits_get_indicators(rng):
+    table = pd.DataFrame({"plot": pd.Categorical(["1", "2", "10"] * 9), "y": rng.normal(size=27)})
+    post = fastda.sample(Mixture(Regression("y"), 1), table, draws="auto", rng=0)
+    assert "coefficient[0, plot=10]" in post.summary().names

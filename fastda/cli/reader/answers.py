@@ -70,7 +70,8 @@ def _holds_ticks(census: Census, reading: Reading) -> bool:
 def _holds_answers(census: Census, everywhere: Counter[str], reading: Reading) -> bool:
     """Tell a column of answers from one of numbers that has a slip in it."""
     if census.sign:
-        return reading.categories == "all" or len(census.figures) <= _MOST_AMOUNTS
+        are_few = len(census.figures) <= _MOST_AMOUNTS and not reading.response
+        return reading.categories == "all" or are_few
     if not census.holds_numbers or not census.words:
         return len(census.words) > 0
     if not census.holds_codes:
@@ -138,7 +139,8 @@ def find_answers(
     if ticks:
         names = first_few([layout.name(field) for field in ticks], 5)
         reading.notes.append(f"took the empty cells of {names} as {UNTICKED} (see --missing)")
-    if coded := [f for f in answers if censuses[f].holds_numbers and censuses[f].words]:
-        names, word = first_few(list(map(layout.name, coded)), 5), min(censuses[coded[0]].words)
-        reading.notes.append(f"took {names} as categories, for words such as {word!r}")
+    if coded := [f for f in answers if censuses[f].holds_numbers and f not in ticks]:
+        names, census = first_few(list(map(layout.name, coded)), 5), censuses[coded[0]]
+        example = min(census.words or census.figures)
+        reading.notes.append(f"took {names} as categories, for answers such as {example!r}")
     return spelt

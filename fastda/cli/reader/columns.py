@@ -61,7 +61,8 @@ def _is_id(layout: Layout, field: int, reading: Reading) -> bool:
         is_long = len(cells) >= _FEWEST_FOR_AN_ID or is_named_as_id(name)
         return is_long and len({cell.casefold() for cell in cells}) > 0.8 * len(cells)
     not_alone = sum(layout.censuses[f].holds_numbers for f in layout.fields) > 1
-    may_count_rows = reading.several and name and field == layout.fields[0]
+    # A predictor, such as a time or a dose, may well count up.
+    may_count_rows = reading.several and not reading.response and name and field == layout.fields[0]
     could_be_unnamed = not reading.frequency and (may_count_rows or reading.categories == "all")
     if not (is_named_as_id(name) or could_be_unnamed or (may_name_an_id(name) and not_alone)):
         return False
@@ -101,15 +102,16 @@ def _reason_to_leave_out(layout: Layout, field: int, reading: Reading) -> str | 
 def _obvious(layout: Layout, free: list[int], ids: list[int], reading: Reading) -> list[int]:
     """Return the columns that the model can use, and note why each of the others is left out."""
     reasons = {field: _reason_to_leave_out(layout, field, reading) for field in free}
-    ids = [field for field in ids if not reasons[field] and (len(free) > 1 or reading.last_column)]
+    has_another = len(free) > 1 or reading.last_column or reading.response
+    ids = [field for field in ids if not reasons[field] and has_another]
     reasons |= dict.fromkeys(ids, "differing from row to row as an id does")
     picked = [field for field in free if not reasons[field]]
-    takes_one, may_be_none = not reading.several, reading.several and reading.last_column
+    takes_one = not reading.several
     plain = [field for field in picked if not layout.censuses[field].sign]
     if takes_one and len(plain) == 1:
         reasons |= dict.fromkeys(set(picked) - set(plain), "holding percentages or money")
         picked = plain
-    if not (picked or may_be_none) or (takes_one and len(picked) > 1):
+    if not (picked or reading.response) or (takes_one and len(picked) > 1):
         besides = " besides ids" if ids else ""
         hint = "" if reading.frequency else _frequency_hint(layout)
         raise ValueError(
@@ -126,6 +128,7 @@ def choose(layout: Layout, reading: Reading) -> tuple[Layout, Choice]:
     """Return the choice, and the layout in which row names are a column if they are the values."""
     counts = _find_one(reading.frequency, layout, "--frequency")
     last = _find_one(reading.last_column, layout, "--trials or --failures")
+    last += _find_one(reading.response, layout, "--response")
     if layout.has_row_names and layout.fields == counts:
         layout = layout._replace(fields=[0, *counts], has_row_names=False)
     if layout.has_row_names:

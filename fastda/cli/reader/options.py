@@ -18,8 +18,8 @@ class Reading:
     several: bool = False  # Whether the model can use more than one column.
     categories: str = ""  # Which columns hold categories: "all", those of "text", or none.
     takes_missing: bool = False  # Whether columns of numbers alone may have holes.
-    needs_every_value: bool = False  # Whether even columns of answers may have none.
-    last_column: str | None = None  # One that follows the others, as a binomial's trials do.
+    last_column: str | None = None  # A binomial's trials or failures, which follow its successes.
+    response: str | None = None  # A regression's, which follows its predictors. None has a hole.
     frequency: str | None = None
     wants_ids: bool = False
     delimiter: str | None = None
@@ -36,7 +36,7 @@ class Reading:
     @property
     def names_asked_for(self) -> list[str]:
         """Every column that a flag names, other than by its position."""
-        asked = (*self.columns, self.last_column, self.frequency)
+        asked = (*self.columns, self.last_column, self.response, self.frequency)
         return [name for name in asked if name and not name.strip("-,").replace("-", "").isdigit()]
 
     @cached_property

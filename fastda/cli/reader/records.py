@@ -13,7 +13,7 @@ Cells = list[str]
 
 _QUOTED = re.compile(r'"(?:[^"]++|"")*+"')
 _BREAK = "\0"  # Stands for a line break within a cell, while the text is cut into records.
-_STRAY = "\u201d"  # Stands for a quotation mark that opens a cell and does not close it.
+_STRAY = "\uffff"  # Likewise for a quotation mark that opens a cell and does not close it.
 
 
 def split(texts: Iterable[str], delimiter: str) -> list[Cells]:
@@ -102,15 +102,14 @@ def parse(text: str, first_line: int, delimiter: str) -> Parsed:
     if mended is text:
         return Parsed(Records(texts, range(first_line, first_line + len(texts)), delimiter), [], [])
     lines, spanning, strays = [], [], []
-    line, start = first_line, 0
+    line = first_line
     for place, record in enumerate(texts):
         lines.append(line)
-        if _STRAY in record and record.count(_STRAY) > text.count(
-            _STRAY, start, start + len(record)
-        ):
+        if _STRAY in record:  # The marks straight after it go too, or they would open the cell.
             strays.append(line)
+            texts[place] = re.sub(f'{_STRAY}[" ]*', "", record)
         if _BREAK in record:
             spanning.append(place)
-            texts[place] = record.replace(_BREAK, "\n")
-        line, start = line + 1 + record.count(_BREAK), start + 1 + len(record)
+            texts[place] = texts[place].replace(_BREAK, "\n")
+        line += 1 + record.count(_BREAK)
     return Parsed(Records(texts, lines, delimiter), spanning, strays)

@@ -5,6 +5,7 @@ table, it is left out. Any other is refused, since a flag settles it.
 """
 
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _FEWEST_SUMMED = 5  # Values. Fewer can add up to another by chance.
 _MANY_ROWS = 20  # With so many, a sum in one column is no chance either.
 _EXACT, _ROUNDED = 1e-7, 5e-3  # Relative differences.
 _INCOMPLETE = 0.25  # Of a labelled total, which may take in rows that the table leaves out.
+_DOUBT = "(if it is data, give --skip-footer 0)"
 
 _TOTAL = re.compile(r"(grand |sub-?)?totals?\b.{0,8}|sum\b.{0,3}", re.IGNORECASE)
 _STATISTIC = re.compile(
@@ -71,7 +73,9 @@ def _is_sum(row: Floats, others: Floats) -> bool:
     return bool(is_sum.all() or is_beyond_chance.any())
 
 
-def _sums_its_neighbours(values: Floats, place: int, labelled: list[int], text: str) -> bool:
+def _sums_its_neighbours(
+    values: Floats, place: int, labelled: list[int], text: str, loosely: bool = False
+) -> bool:
     """Say whether a labelled row sums or averages the rows before it, after it, or all."""
     before = max((other + 1 for other in labelled if other < place), default=0)
     after = min((other for other in labelled if other > place), default=len(values))
@@ -80,7 +84,7 @@ def _sums_its_neighbours(values: Floats, place: int, labelled: list[int], text: 
     for run in runs:
         expected = run.mean(axis=0) if is_mean and len(run) else run.sum(axis=0)
         is_long_sum = len(run) >= 2 * _FEWEST_SUMMED and not is_mean
-        tolerance = _INCOMPLETE if is_long_sum else _ROUNDED
+        tolerance = _INCOMPLETE if is_long_sum and loosely else _ROUNDED
         agrees = np.isclose(values[place], expected, tolerance, 0) & (expected != 0)
         if len(run) >= 2 and 2 * agrees.sum() >= len(agrees):
             return True
@@ -96,6 +100,43 @@ def _labelled(rows: Records) -> list[int]:
     return [place for place in sorted(places) if _ANY_SUMMARY.search(rows.texts[place])]
 
 
+def _summary_word(text: str) -> str:
+    found = _ANY_SUMMARY.search(text)
+    return found[0].lower() if found else ""
+
+
+def _labelled_totals(values: Floats, rows: Records) -> list[int]:
+    """Return the rows whose label and numbers both mean a total, or raise if in doubt."""
+    labelled, texts = _labelled(rows), rows.texts
+    found = [i for i in labelled if _sums_its_neighbours(values, i, labelled, texts[i], True)]
+    if not found:
+        return []
+    # Of the many rows that say "total knee" or "average", a few agree with the others by chance.
+    saying, agreeing = (Counter(map(_summary_word, each)) for each in (texts, rows.at(found).texts))
+    ordinary = {word for word in agreeing if 2 * agreeing[word] < saying[word]}
+    found = [i for i in found if _summary_word(texts[i]) not in ordinary]
+    for i, cells in zip(found, rows.at(found).cells(), strict=True):
+        is_plainly_labelled = any(map(_TOTAL.fullmatch, cells))
+        if not is_plainly_labelled and not _sums_its_neighbours(values, i, labelled, texts[i]):
+            raise ValueError(
+                f"line {rows.lines[i]}, column 1: this is near the sum of other rows, and its "
+                f"label could mean a total {_DOUBT}. Remove the line"
+            )
+    return found
+
+
+def _refuse_closing_statistic(values: Floats, line: int, last: int) -> None:
+    """Raise if the last row has holes, and otherwise only its columns' means or the rows' count."""
+    is_present = ~np.isnan(values[-1])
+    if is_present.all() or not is_present.any() or len(values) <= _FEWEST_SUMMED:
+        return
+    closing, above = values[-1, is_present], np.ma.masked_invalid(values[:-1, is_present])
+    is_mean = np.abs(closing - above.mean(axis=0)) < _ROUNDED * above.std(axis=0)
+    is_count = (closing == len(above)) & ~(above == len(above)).any(axis=0)
+    if np.ma.filled(is_mean | is_count, False).all():
+        raise _footer(line, last, f"this is the mean or the count of the rows above {_DOUBT}")
+
+
 def without_summaries(read: Values, has_text: bool, last: int, reading: Reading) -> Values:
     """Return the table less its labelled totals, and refuse any that only the sums reveal."""
     numeric = [c for c, labels in enumerate(read.labels) if labels is None]
@@ -103,25 +144,26 @@ def without_summaries(read: Values, has_text: bool, last: int, reading: Reading)
         return read
     values = read.values if len(numeric) == len(read.labels) else read.values[:, numeric]
     if np.isnan(values.sum()):
+        if reading.skip_footer is None and len(numeric) == len(read.labels) and not has_text:
+            _refuse_closing_statistic(values, read.rows.lines[-1], last)
         values = np.nan_to_num(values)
-    labelled = _labelled(read.rows) if has_text else []
-    found = [i for i in labelled if _sums_its_neighbours(values, i, labelled, read.rows.texts[i])]
-    if found:
-        reading.note_lines("left out the totals on", read.rows.at(found).lines)
+    if found := _labelled_totals(values, read.rows) if has_text else []:
+        what = "left out, unless --skip-footer is 0, the totals on"
+        reading.note_lines(what, read.rows.at(found).lines)
         read = Values(np.delete(read.values, found, axis=0), read.labels, read.rows.without(found))
         values = np.delete(values, found, axis=0)
 
     # A sum is the largest in its column, so few rows need to be tried.
-    m, lines, doubt = len(values), read.rows.lines, "(if it is data, give --skip-footer 0)"
+    m, lines = len(values), read.rows.lines
     start = max(m - _MOST_BELOW, _FEWEST_SUMMED)
     largest = np.array([np.abs(each[_MOST_ON_TOP:start]).max(initial=0) for each in values.T])
     for place in range(start, m if reading.skip_footer is None else 0):
         if (np.abs(values[place]) > largest).any() and _is_sum(values[place], values[:place]):
-            raise _footer(lines[place], last, f"this is the sum of the rows above {doubt}")
+            raise _footer(lines[place], last, f"this is the sum of the rows above {_DOUBT}")
     for place in range(min(_MOST_ON_TOP, m - _FEWEST_SUMMED)):
         if (np.abs(values[place]) > largest).any() and _is_sum(values[place], values[place + 1 :]):
             raise ValueError(
-                f"line {lines[place]}, column 1: this is the sum of the rows below {doubt}. "
+                f"line {lines[place]}, column 1: this is the sum of the rows below {_DOUBT}. "
                 f"Remove it, or give --skip {lines[place]} and the columns by position"
             )
     return read

@@ -110,7 +110,7 @@ def _fault(cell: str, place: str, edge: str, decimal: str, reading: Reading) -> 
         fault = "the line has too few cells"
     elif is_absent or parse(cell, decimal) in reading.missing_values(decimal):
         fault = f"the value is missing ({cell!r})"
-        if not reading.needs_every_value:
+        if not reading.response:
             flags.append("--family independent to keep them")
     elif amount(cell) or parse(cell, decimal) is not None:
         fault = f"{cell[:40]!r} is not written with the same sign as the rest of its column"
@@ -150,7 +150,7 @@ def accounted_for(
     def may_be_missing(cell: str) -> bool:
         is_mark = reading.is_missing(cell) and (reading.missing or "inf" not in cell.casefold())
         is_absent = bool(is_mark) or parse(cell, ".") in codes
-        takes_it = reading.takes_missing or (reading.categories and not reading.needs_every_value)
+        takes_it = reading.takes_missing or (reading.categories and not reading.response)
         return is_absent and bool(takes_it)
 
     marks = Counter(unread.values())
