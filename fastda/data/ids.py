@@ -15,6 +15,7 @@ _POSSIBLE_ID_NAME = re.compile(
     r"patient|participant|person|respondent|sample"
 )
 _ENDS_IN_ID = re.compile(r"(?i).*(acid|lipid|fluid|liquid|solid|humid|paid|oid)")  # By chance.
+_ASCENDING = 0.9  # Of the steps from row to row, as in a table that is sorted within a few groups.
 _FEWEST_IN_ORDER = 20  # Rows.
 _FEWEST_NAMED, _FEWEST_UNNAMED = 4, 8  # Rows. Fewer can all differ by chance.
 
@@ -34,10 +35,11 @@ def _ascend(values: Floats) -> bool:
 
 
 def _are_serial_numbers(values: Floats) -> bool:
-    """Say whether whole numbers all differ, and ascend or have one length of four or more."""
+    """Say whether whole numbers all differ, and ascend in runs or have one length of 4 or more."""
     lengths = {len(f"{value:.0f}") for value in (values.min(), values.max())}
     are_long_codes = len(lengths) == 1 and values.min() >= 1000
-    return _ascend(values) or (are_long_codes and len(np.unique(values)) == len(values))
+    are_in_runs = np.mean(np.diff(values) > 0) >= _ASCENDING
+    return bool(are_in_runs or are_long_codes) and len(np.unique(values)) == len(values)
 
 
 def may_be_an_id(name: str, values: Floats) -> bool:

@@ -73,12 +73,13 @@ STEP = Step(
     },
     mended={
         "Evidence": _give_warnings_kinds,
+        "FiniteSpectrum": lambda fields: fields.update(_least_gap=None),  # It is exact.
         "Posterior": _give_warnings_kinds,
         "Solution": _mend_solution,
         "Spectra": _mend_spectra,
         "Summary": _give_warnings_kinds,
     },
-    added_settings={"spectrum": {"two_sided": False}, "transition matrix": {"tol": None}},
+    added_settings={"transition matrix": {"tol": None}},
     older_defaults=_older_defaults,
     unrecorded=_unrecorded,
     changed_stages=_changed_stages,

@@ -54,9 +54,10 @@ def _is_one_group(problem: Problem, post: Posterior, prefers_one_group: bool) ->
     if not normal_places(problem.described):
         is_default = len(left_out(problem.stated.family)) > 0
         return is_default and _log_bayes_factor_of_one(problem, post) > 0
-    if not prefers_one_group or problem.m <= _MOST_ROWS // 2:
+    saw_every_row = problem.m <= _MOST_ROWS // 2 and math.isinf(problem.described[0].nu)
+    if not prefers_one_group or saw_every_row:
         return prefers_one_group
-    # The prior saw only some rows. All of them may show groups, by Schwarz's criterion.
+    # The prior saw a part, or no far rows. All of them may show groups, by Schwarz's criterion.
     one = problem.with_k(1)
     start, last = one.totals_in_one(), range(19, 20)
     of_one = one.sweeper.run(start, new_stream(0, 0), 20, last).trace.log_likelihood[0]
@@ -105,8 +106,9 @@ def _outliers(problem: Problem, post: Posterior) -> list[Caution]:
     is_normal = all(c.kind == "normal" and math.isinf(c.nu) for c in problem.described)
     heavy_tails = ", use StudentT" if is_normal else ""
     text = (
-        f"a component holds only a few far rows, which are {named}{counting}, so the others must "
-        f"share the groups. If these are outliers, mend or drop them{heavy_tails}, or raise k"
+        f"a small component is spent on far rows, which are {named}{counting}, so the others must "
+        f"share the groups. If these are outliers, mend or drop them{heavy_tails}, or raise k. If "
+        "they end a skewed tail, fit logarithms"
     )
     return [Caution(Kind.OUTLIERS, text)]
 

@@ -61,7 +61,10 @@ def _refined(
 
 def _shortcomings(found: Estimate, k: int, tol: float) -> list[Caution]:
     if found.doubt:
-        text = f"at k = {k} {found.doubt}, so the estimate and its error cannot be trusted"
+        text = (
+            f"at k = {k} {found.doubt}, so the estimate and its error cannot be trusted. If that k "
+            "is in the running, fit it and its rivals, and compare log_density on held-out rows"
+        )
         return [Caution(Kind.UNTRUSTED, text)]
     if found.stderr > tol:
         reached = f"the work allowed gave a standard error of {found.stderr:.2g}"

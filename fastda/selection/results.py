@@ -111,12 +111,15 @@ class Comparison(Saveable):
 
     def _probabilities(self, digits: int) -> list[str]:
         """Write each k's probability. An estimate in doubt may be far too low, so it has none."""
-        posterior = self.posterior
-        at_least = "> " if np.isnan(posterior).any() else ""
-        return [
-            f"{at_least}{probability:.{digits}f}" if is_trusted else "?"
-            for probability, is_trusted in zip(posterior, self.trusted, strict=True)
-        ]
+        posterior, written = self.posterior, []
+        lowest = self.log_evidence - np.where(self.trusted, 0.0, _ALLOWANCE * self.stderr)
+        at_most = np.exp(lowest - np.logaddexp.reduce(lowest))
+        for least, most, is_trusted in zip(posterior, at_most, self.trusted, strict=True):
+            text = f"{least:.{digits}f}"
+            if np.isnan(posterior).any() and f"{most:.{digits}f}" != text:
+                text = f"> {text}" if float(text) else f"< {most:.{digits}f}"
+            written.append(text if is_trusted else "?")
+        return written
 
     def __str__(self) -> str:
         first = self.evidences[0]

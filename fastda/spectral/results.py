@@ -190,7 +190,7 @@ class Spectra(Result):
 
     def __str__(self) -> str:
         columns = {name: spectrum._cells() for name, spectrum in self._chains().items()}
-        if self.settings.get("two_sided"):
+        if self.settings.get("two_sided") and self.method != "exact":
             for name, spectrum in self._chains().items():
                 intervals = spectrum._interval_cells()
                 columns[name] |= (

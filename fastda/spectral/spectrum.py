@@ -138,7 +138,8 @@ def spectrum(
             problem.model, problem.data, settings, None, mda, fs, method, frequency=problem.counts
         )
 
-    identity = problem.identity(**settings)
+    # The upper limit is a stage of its own, which can be added to a finished checkpoint.
+    identity = problem.identity(n_eigenvalues=n, tol=tol, method=method, max_draws=budget)
     with start_job("spectrum", identity, rng, n_jobs, progress, checkpoint) as job:
         problem, warnings = with_prior_of_groups(job, problem)
         if method == "matrix":

@@ -271,3 +271,16 @@ def test_predictors_may_count_up_and_be_a_few_percentages(read):
 def test_a_sorted_measurement_whose_name_ends_in_id_is_kept(read, name):
     content = written([[name, "mass"], *([200 + i * i, mass] for i, mass in enumerate(MASSES))])
     assert read(content, several=True)[1].table.names == (name, "mass")
+
+
+def test_a_number_that_ascends_within_groups_of_rows_is_an_id(read):
+    numbers = [*range(85, 97, 2), *range(4, 16, 2)]
+    content = written([["Patient no.", "x", "y"], *zip(numbers, MASSES, MASSES, strict=True)])
+    assert read(content, several=True)[1].table.names == ("x", "y")
+
+
+def test_an_empty_line_is_a_row_only_if_every_column_is_a_box(read):
+    rows = [["x" * (i % 2), mass] for i, mass in enumerate(MASSES)]
+    content = written([["smokes", "mass"], *rows[:5], ["", ""], *rows[5:]])
+    values, _, notes = read(content, several=True, categories="text")
+    assert len(values) == len(MASSES) and "skipped blank line 7" in notes

@@ -1,3 +1,4 @@
+import dataclasses
 from unittest import mock
 
 import numpy as np
@@ -7,6 +8,7 @@ import fastda
 from fastda.selection import bridge, smc
 from fastda.selection import evidence as module
 from fastda.selection.order import balanced_order
+from fastda.selection.results import Comparison
 
 from .. import naive
 from ..naive import DATA_1, PAPER
@@ -80,6 +82,14 @@ def test_an_estimate_that_cannot_be_trusted_is_marked_and_gets_no_probability(mo
     assert np.isnan(found.posterior[1]) and found.posterior[0] < 0.1
     assert str(found).splitlines()[4].split()[-2:] == ["?", "?"]
     assert [text.get_text() for text in found.plot().texts][1] == "?"
+
+
+def test_beside_a_doubtful_estimate_each_probability_is_bounded_on_its_useful_side():
+    exact = fastda.evidence(PAPER, DATA_1[:3])
+    trusted = (dataclasses.replace(exact, log_evidence=value) for value in (-50.0, -8.0, 0.0))
+    doubtful = dataclasses.replace(exact, log_evidence=-1.0, stderr=0.5, trusted=False)
+    written = Comparison((*trusted, doubtful))._probabilities(4)
+    assert written == ["0.0000", "< 0.0003", "> 0.0293", "?"]
 
 
 def test_weights_that_do_not_overlap_are_doubted():

@@ -40,7 +40,7 @@ RESULTS = {
     "pooled": lambda: fastda.transition_matrix(PAPER, DATA_1[:3], tol=0.003, rng=0),
     "spectra": lambda: fastda.spectrum(PAPER, DATA_1[:3], rng=0),
     "two-sided": lambda: fastda.spectrum(
-        PAPER, DATA_1[:5], method="chain", two_sided=True, tol=0.1, max_draws=200_000, rng=0
+        PAPER, DATA_1[:5], method="chain", two_sided=True, tol=0.1, max_draws=10**6, rng=0
     ),
     "spectrum": lambda: fastda.spectrum(PAPER, [0, 0, 0, 0, 1e5, 1e5, 1e5, 1e5], rng=0).mda,
     "evidence": lambda: fastda.evidence(PAPER, DATA_1, rng=0),

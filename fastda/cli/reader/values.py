@@ -76,7 +76,7 @@ def _read_mixed(
     tallies = {field: Counter(row[field] for row in cells) for field in fields}
     fitted = fields[:-1] if reading.frequency else fields
     answers = find_answers({field: tallies[field] for field in fitted}, layout, reading)
-    if body.empty and any(UNTICKED in spelt.values() for spelt in answers.values()):
+    if body.empty and all(UNTICKED in answers.get(field, {}).values() for field in fitted):
         reading.note_lines("found nothing ticked on", body.empty)
         rows = _with_empty_rows(body)
         cells = numbers.padded_cells(rows, layout, short)
@@ -119,7 +119,8 @@ def _fault(cell: str, place: str, edge: str, decimal: str, reading: Reading) -> 
         if parse(cell, other) is not None:
             flags.append(f"--decimal {other}")
         elif reading.categories or reading.takes_missing:
-            flags.append(f"--missing {cell[:40]!r}")
+            too = " too, since that flag replaces the usual marks" if is_missing(cell) else ""
+            flags.append(f"--missing {cell[:40]!r}{too if reading.missing else ''}")
     if edge:
         flags.append(edge)
     bias = ". Leaving out an open-ended class biases the fit" if _OPEN_ENDED.fullmatch(cell) else ""

@@ -33,11 +33,11 @@ from ..vector.maths import to_normal
 from .completed import (
     FIRST_VALUE,
     MISSING,
-    TileShape,
+    TileLayout,
     factor_and_solve,
     gather_precision,
+    layout_of,
     missing_column,
-    shape_of,
     tile_logits,
 )
 from .forms import WAITING, waiting_room
@@ -64,13 +64,13 @@ def _draw_normals(stream: Stream, count: int, noise: Floats) -> None:
 
 
 @inline
-def _gammas(tile: Floats, shape: TileShape, noise: Floats, stream: Stream) -> Lanes:
+def _gammas(tile: Floats, layout: TileLayout, noise: Floats, stream: Stream) -> Lanes:
     """Draw u at rate 1, with one shape for the whole tile: that of the rows which lack the most.
 
     Each value that a row has beyond those adds half a squared normal variate, which it can spare.
     """
-    q = shape.missing
-    gamma = gamma_lanes(stream, 0.5 * (shape.nu + shape.d - q))
+    q = layout.missing
+    gamma = gamma_lanes(stream, 0.5 * (layout.nu + layout.d - q))
     for a in range(q):
         e = load(noise, a * LANES)
         gamma += where(load(tile, (MISSING, 0)) > a, 0.0, 0.5 * e * e)
@@ -79,28 +79,29 @@ def _gammas(tile: Floats, shape: TileShape, noise: Floats, stream: Stream) -> La
 
 @inline
 def _fill_holes(
-    tile: Floats, shape: TileShape, spread: Lanes, noise: Floats, spare: Floats, row: Floats
+    tile: Floats, layout: TileLayout, spread: Lanes, noise: Floats, spare: Floats, row: Floats
 ) -> None:
     """Solve R' x[M] = y + e / sqrt(u), and put each value in its column of the completed rows."""
-    q = shape.missing
+    q = layout.missing
     for a in range(q - 1, -1, -1):
-        value = load(spare, (shape.solved + a) * LANES)
+        value = load(spare, (layout.solved + a) * LANES)
         value += spread * load(noise, a * LANES)
         for b in range(a + 1, q):
-            entry = load(spare, (shape.factor + b * (b + 1) // 2 + a) * LANES)
-            value -= entry * load(spare, (shape.solved + b) * LANES)
-        value *= load(spare, (shape.factor + a * (a + 3) // 2) * LANES)
-        store(spare, (shape.solved + a) * LANES, value)
-        places = missing_column(tile, shape, a)
+            entry = load(spare, (layout.factor + b * (b + 1) // 2 + a) * LANES)
+            value -= entry * load(spare, (layout.solved + b) * LANES)
+        value *= load(spare, (layout.factor + a * (a + 3) // 2) * LANES)
+        store(spare, (layout.solved + a) * LANES, value)
+        places = missing_column(tile, layout, a)
         places = where(load(tile, (MISSING, 0)) > a, places, -1)
-        for column in range(shape.d):
+        for column in range(layout.d):
             store(row, column * LANES, where(places != column, load(row, column * LANES), value))
 
 
 @inline
 def _set_aside(d: int, k: int, row: Floats, labels: Lanes, work: Private) -> None:
     """Put each of a tile's completed rows, with its weight, behind the others of its component."""
-    room, waiting, places = waiting_room(d), work.spare, work.before[0]
+    room, waiting = waiting_room(d), work.spare
+    places = work.before[0]  # This form never reads the labels from before.
     # Lanes past the data's end go to a place that a tile which is not full cannot reach.
     first_free, fellows = cast(WAITING - 1, np.int32), cast(0, np.int32)
     for j in range(k):
@@ -118,15 +119,15 @@ def _set_aside(d: int, k: int, row: Floats, labels: Lanes, work: Private) -> Non
 
 
 @helper
-def _sum_waiting(shape: TileShape, batch: Floats, product: Floats, out: Floats) -> None:
+def _sum_waiting(layout: TileLayout, batch: Floats, product: Floats, out: Floats) -> None:
     """Add one component's waiting rows to its total. Their count is the batch's last number."""
     out_of_line()
-    d, last = shape.d, waiting_room(shape.d) - 1
-    count, weights, pair = int(batch[last]), batch[d * WAITING :], shape.first + 1 + d
+    d, last = layout.d, waiting_room(layout.d) - 1
+    count, weights, pair = int(batch[last]), batch[d * WAITING :], layout.first + 1 + d
     tiles = (count + LANES - 1) // LANES
     for i in range(count, tiles * LANES):
         weights[i] = 0.0  # What is left in the columns from before is finite, and so drops out.
-    for t in range(tiles if shape.first else 0):
+    for t in range(tiles if layout.first else 0):
         out[1] += total(load(weights, t * LANES))
     for a in range(d):
         summed = cast(0.0, np.float64)
@@ -134,7 +135,7 @@ def _sum_waiting(shape: TileShape, batch: Floats, product: Floats, out: Floats) 
             weighted = load(weights, t * LANES) * load(batch, a * WAITING + t * LANES)
             store(product, t * LANES, weighted)
             summed += weighted
-        out[shape.first + 1 + a] += total(summed)
+        out[layout.first + 1 + a] += total(summed)
         for b in range(a + 1):
             summed = cast(0.0, np.float64)
             for t in range(tiles):
@@ -151,10 +152,13 @@ def draw_completed_shard(at: int, shard: int, stream: Stream) -> None:
     _, _, data, shared, work, _ = allocator_at(at)
     part = slice(shard * data.shard_tiles, (shard + 1) * data.shard_tiles)
     tiles, labels, totals = data.tiles[part], shared.labels[part], shared.totals[shard]
-    (k, width), size, shape = totals.shape, int(data.summed[shard, 0]), shape_of(data.tiles[0])
-    d, room = shape.d, waiting_room(shape.d)
-    waiting, row = work.spare, work.spare[k * room :]
-    noise, spare = row[(d + 1) * LANES :], row[2 * d * LANES + WAITING :]
+    (k, width), size, layout = totals.shape, int(data.summed[shard, 0]), layout_of(data.tiles[0])
+    d, room = layout.d, waiting_room(layout.d)
+    # The scratch space, as `forms.spare_size` counts it.
+    waiting = work.spare  # A room for each component's completed rows.
+    row = waiting[k * room :]  # One tile's d completed columns, and then its weights.
+    noise = row[(d + 1) * LANES :]  # The normal variates for its holes.
+    spare = row[2 * d * LANES + WAITING :]  # For the logits. `_sum_waiting` borrows the two above.
     for j in range(k):
         for s in range(width):
             totals[j, s] = 0.0
@@ -162,30 +166,30 @@ def draw_completed_shard(at: int, shard: int, stream: Stream) -> None:
     log_likelihood = 0.0
     for t in range(len(tiles)):
         tile, rows = tiles[t], min(LANES, size - t * LANES)
-        shape = shape_of(tile)
-        q = shape.missing
+        layout = layout_of(tile)
+        q = layout.missing
         _draw_normals(stream, q, noise)  # Drawn first, these are ready by the time they are needed.
-        weight = _gammas(tile, shape, noise, stream) if shape.nu else cast(1.0, np.float64)
-        tile_logits(tile, shape, shared.compared, spare, work.logits, 0)
+        weight = _gammas(tile, layout, noise, stream) if layout.nu else cast(1.0, np.float64)
+        tile_logits(tile, layout, shared.compared, spare, work.logits, 0)
         log_likelihood += cumulate(work, rows)
         pick(work, rows, t, stream, labels)
 
         own = load(labels, (t, 0))
-        if shape.nu:
-            stretch = _of_own_component(spare, shape.kept, 1 + q, k, own)
-            weight = weight * (2.0 / shape.nu) / stretch + 1e-300
+        if layout.nu:
+            stretch = _of_own_component(spare, layout.kept, 1 + q, k, own)
+            weight = weight * (2.0 / layout.nu) / stretch + 1e-300
         store(row, d * LANES, weight)
         for a in range(d):
             store(row, a * LANES, load(tile, (FIRST_VALUE + a, 0)))
         if q:
-            gather_precision(tile, shape, shared.compared, maximum(own, 0), spare)
+            gather_precision(tile, layout, shared.compared, maximum(own, 0), spare)
             for a in range(q):
-                slopes = _of_own_component(spare, shape.kept + 1 + a, 1 + q, k, own)
-                store(spare, (shape.solved + a) * LANES, slopes)
-            factor_and_solve(shape, spare)
-            _fill_holes(tile, shape, 1.0 / sqrt_double(weight), noise, spare, row)
+                slopes = _of_own_component(spare, layout.kept + 1 + a, 1 + q, k, own)
+                store(spare, (layout.solved + a) * LANES, slopes)
+            factor_and_solve(layout, spare)
+            _fill_holes(tile, layout, 1.0 / sqrt_double(weight), noise, spare, row)
         _set_aside(d, k, row, own, work)
         for j in range(k):
             if waiting[(j + 1) * room - 1] > WAITING - LANES or t == len(tiles) - 1:
-                _sum_waiting(shape, waiting[j * room :], row, totals[j])
+                _sum_waiting(layout, waiting[j * room :], row, totals[j])
     shared.log_likelihood[shard] = log_likelihood

@@ -17,7 +17,9 @@ def _most_separating(terms: Floats, coefficients: Floats, weights: Floats) -> in
     """Return the term along which the lines move farthest from each other, or else at all."""
     effects = coefficients * terms.std(axis=0)
     apart = weights @ (effects - weights @ effects) ** 2
-    return 1 + int((apart + 1e-3 * weights @ effects**2)[1:].argmax())
+    scores = apart + 1e-3 * weights @ effects**2
+    is_measured = ~np.isin(terms, (0, 1)).all(axis=0)  # An indicator makes a poor axis.
+    return 1 + int(np.where(is_measured, scores, -1 / (1 + scores))[1:].argmax())
 
 
 def lines(post: Posterior, ax: Any, column: int | None) -> None:

@@ -32,16 +32,25 @@ _POPULATIONS = 2
 _SWEEPS = 300  # Of each population.
 _SETTLING = 100  # The first of those sweeps, which are not measured.
 _CHAINS = 50, 2000  # In a population. Few would miss a rare start that survives long.
+_FEWEST_SURVIVORS = (
+    20  # Of a sweep. Copies of fewer are so alike that the share comes out too high.
+)
 _BATCHES = 8  # Of a population's sweeps, for the standard error.
 _SPARSE = 0.5  # The Dirichlet prior of the starts' weights, which makes many lopsided.
 _MOST_NUMBERS = 2**21  # That a run to widen a core may record.
 
 
+def blind_values(sweeper: Sweeper, n: int, rng: np.random.Generator) -> Floats:
+    """Return weighted coefficients under which the labels ignore the data, with likelihood 1."""
+    weighted = np.zeros((n, sweeper.model.k, sweeper.width))
+    gammas = rng.gamma(_SPARSE, size=weighted.shape[:2]) + 1e-300
+    weighted[..., 0] = np.log(gammas / gammas.sum(axis=1, keepdims=True))
+    return weighted
+
+
 def random_allocations(sweeper: Sweeper, n: int, stream: Streams) -> Floats:
     """Return the totals of allocations that ignore the data."""
-    weighted = np.zeros((n, sweeper.model.k, sweeper.width))
-    gammas = np.random.default_rng(stream["word"]).gamma(_SPARSE, size=weighted.shape[:2])
-    weighted[..., 0] = np.log(gammas + 1e-300)
+    weighted = blind_values(sweeper, n, np.random.default_rng(stream["word"]))
     return sweeper.allocate(weighted, stream)[0]
 
 
@@ -118,7 +127,8 @@ def escape(
         batches = batches[batches.mean(axis=1).argmax()]
     loss = 1 - batches.mean()
     error = batches.std(ddof=1) / math.sqrt(batches.size)
-    if loss * size * _SWEEPS < 100 or loss / (1 - outside) >= 1 or outside > 0.5:
+    are_too_few = loss * size * _SWEEPS < 100 or (1 - loss) * size < _FEWEST_SURVIVORS
+    if are_too_few or loss / (1 - outside) >= 1 or outside > 0.5:
         return None, trapped
     error = math.hypot(error / loss, outside)
     return Gap(math.log(loss / (1 - outside)), error, "escape"), trapped

@@ -27,7 +27,8 @@ from ..results import Findings
 from .returns import REFILLS, Plan, draw_returns, fitted_library
 
 _RELAXATIONS = 6  # To the last lag. By then lambda^t is 0.002, which is under the noise.
-_MEMBERS = 2048, 1024, 512, 256, 128  # The largest library that the budget allows is taken.
+_MEMBERS, _FEWEST_MEMBERS = 2048, 1024  # With half as many, one limit in twelve is too low.
+_SECONDS, _MOST_SECONDS = 24.0, 120.0  # Of one core: the default, and what the least plan may take.
 _CHOOSING, _MEASURING = 2, 11  # Starts from each member, for one in each refill.
 _MOST_IN_A_REFILL = 6  # Starts from each member. The limit narrows very slowly with more.
 _WINDOWS = [slice(first - 1, 2 * first) for first in range(1, LANES // 2 + 1)]
@@ -103,34 +104,37 @@ def limit_from(weights: Floats, lags: Indices, lower_bound: float) -> Limit:
     return Limit(value, [])
 
 
-def _affordable(sweeper: Sweeper, gap: float, seconds: float) -> tuple[Plan, int] | None:
-    """Return a plan and the starts from each member in a refill, if the budget allows any."""
-    step = math.ceil(_RELAXATIONS / max(gap, 1e-15) / LANES)
-    for members in _MEMBERS:
-        plan = Plan(members, step)
-        least = (REFILLS + _CHOOSING + _MEASURING) * members * plan.seconds(sweeper)
-        if least <= seconds:
-            return plan, min(int(seconds / least), _MOST_IN_A_REFILL)
-    return None
+def _least_seconds(plan: Plan, sweeper: Sweeper) -> float:
+    """Return a plan's time with one start from each member in a refill."""
+    return (REFILLS + _CHOOSING + _MEASURING) * plan.members * plan.seconds(sweeper)
+
+
+def _too_costly(found: Findings, draws: float) -> Limit:
+    if found.causes and found.causes[1] == "modes":
+        return _no_limit("FS leaves a second mode, or a trap, too seldom for runs to follow")
+    enough = float(f"{1.05 * draws:.2g}")  # Rounding takes off under 5%.
+    return _no_limit(f"its runs would take more than the budget: try max_draws={enough:.0f}")
 
 
 def upper_limit(
-    job: Job, problem: Problem, found: Findings, seconds: float, rng: np.random.Generator
+    job: Job, problem: Problem, found: Findings, budget: int | None, rng: np.random.Generator
 ) -> Limit:
-    """Return the limit, in about so many seconds, given what was found of FS from below."""
+    """Return the limit, in the time of a budget of sweeps, given what was found from below."""
     sweeper, lower_bound = problem.sweeper, float(found.fs.eigenvalues[0])
     if problem.model.k == 1:  # There is only one allocation.
         return Limit(0.0, [])
     if problem.model.k > MOST_PERMUTED:
         return _no_limit(f"its sums over the labellings need k <= {MOST_PERMUTED}")
-    affordable = _affordable(sweeper, found.fs.gap, seconds)
-    if affordable is None and found.causes and found.causes[1] == "modes":
-        return _no_limit("FS leaves a second mode, or a trap, too seldom for runs to follow")
-    if affordable is None or found.modes is None:
-        return _no_limit("its runs would take more than the budget: raise max_draws")
-    plan, each = affordable
-    starts = (REFILLS + _CHOOSING + _MEASURING) * each * plan.members
-    job.progress.expect(starts * plan.seconds(sweeper))
+    step = math.ceil(_RELAXATIONS / max(found.fs.gap, 1e-15) / LANES)
+    least = _least_seconds(Plan(_FEWEST_MEMBERS, step), sweeper)
+    seconds = budget * sweeper.seconds if budget else min(max(least, _SECONDS), _MOST_SECONDS)
+    if least > seconds or found.modes is None:
+        return _too_costly(found, least / sweeper.seconds)
+    plan = Plan(_MEMBERS, step)
+    if _least_seconds(plan, sweeper) > seconds:
+        plan = Plan(_FEWEST_MEMBERS, step)
+    each = min(int(seconds / _least_seconds(plan, sweeper)), _MOST_IN_A_REFILL)
+    job.progress.expect(each * _least_seconds(plan, sweeper))
 
     library = fitted_library(job, problem, found.modes, plan, each, rng)
 

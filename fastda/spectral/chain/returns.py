@@ -34,10 +34,11 @@ from ...models.sweeper import Sweeper, with_weights
 from ...modes.fitting import resampled, swept_library
 from ...modes.pieces import in_pieces
 from ...sampling.starts import dispersed_start
-from .escape import random_allocations
+from .escape import blind_values, random_allocations
 
 REFILLS = 3
 _KEPT = 4  # One in so many of the first members stays, so that no region is lost in refilling.
+_BLIND = 16  # One in so many ignores the data. Those reach the states that no run stays in.
 _AGES = 8  # Of the chains that give the first members, in equal ratios up to the last lag.
 _CLUSTERINGS = 16
 _MOST_NUMBERS = 2**20  # Of the coefficients that are held at once.
@@ -115,7 +116,11 @@ def _first_library(
     starts = rng.permutation(np.concatenate([at_random, *others]))
     ages = np.geomspace(1, plan.lags[-1], _AGES).round().astype(int).tolist()
     groups = zip(np.split(starts, _AGES), ages, strict=True)
-    return _joined([swept_library(job, sweeper, group, age, rng)[0] for group, age in groups])
+    library = _joined([swept_library(job, sweeper, group, age, rng)[0] for group, age in groups])
+    members, log_likelihood = library.members.copy(), library.log_likelihood.copy()
+    members[::_BLIND] = blind_values(sweeper, plan.members // _BLIND, rng)
+    log_likelihood[::_BLIND] = 0.0
+    return Library(members, log_likelihood)
 
 
 def fitted_library(

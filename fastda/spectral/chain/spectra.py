@@ -30,7 +30,6 @@ from .rare import Rare, rare_gaps
 
 _SECONDS = 80.0  # Of one core, by the cost model, for all but the bulk.
 _SEARCH, _ESCAPE, _EXPLORATION = 0.05, 0.05, 0.6  # The shares of that which these may take.
-_LIMIT_SECONDS = 24.0  # For the upper limit, on top of those.
 _MOST_ESCAPES = 3  # Each but the last has found a trap.
 _LEAST_SWEEPS = 100_000  # With a smaller budget, rare moves are left as bounds.
 _WELL_MEASURED = 0.05  # The relative error under which the bulk's MDA gap needs no second look.
@@ -112,8 +111,7 @@ def _bulk_alone(job: Job, problem: Problem, n: int, tol: float, budget: int | No
 
 def with_upper_limit(job: Job, problem: Problem, found: Findings, budget: int | None) -> Findings:
     """Add FS's upper limit, which may take as long as the ``budget`` of sweeps again."""
-    seconds = budget * problem.sweeper.seconds if budget else _LIMIT_SECONDS
-    work = partial(upper_limit, job, problem, found, seconds, job.generator(CHAINS + 3))
+    work = partial(upper_limit, job, problem, found, budget, job.generator(CHAINS + 3))
     limit = Limit(*job.stage(work, "limit"))
     fs = dataclasses.replace(found.fs, _least_gap=1 - limit.value)
     return found._replace(fs=fs, warnings=tuple(limit.warnings))
@@ -149,7 +147,12 @@ def chain_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int | 
         rare = partial(_rare, job, problem, cores, seconds, slowest)
         of_modes, of_labels = job.stage(rare, "rare")
         free = with_slower(free, [Gap(*gap) for gap in of_modes])
-        labelled = with_slower(labelled, [Gap(*gap) for gap in of_labels])
+        seen, labelled = labelled, with_slower(labelled, [Gap(*gap) for gap in of_labels])
+        # A chain can remember its way into a shallow mode, and the small chain among the modes
+        # then switches too fast, by a third or more. Switches that were seen need no such model.
+        if of_modes and seen and not seen[0].is_bound and seen[0].log < labelled[0].log:
+            copies = problem.model.k - 1
+            labelled[:copies] = seen[:copies]
     # A chain that happened to leave the mode has shown a rare move, which is not the bulk's.
     within = [gap for gap in bulk.free if not gap.is_bound]
     if not within:

@@ -28,6 +28,12 @@ _SHARE = 0.85  # Of the paper's errors, that those rows may have. The rest is fo
 
 # Errors fall by about the 2 / 3 power of the draws. A round aims past its goal, to be the last.
 _POWER, _HEADROOM = 1.5, 1.3
+LEAST_GROWTH = 2
+
+
+def growth_for(shortfall: float) -> float:
+    """Return by how much to multiply the draws, when the errors are so many times too large."""
+    return max(_HEADROOM * shortfall**_POWER, LEAST_GROWTH)
 
 
 def _worst_rows(flows: Flows) -> Indices:
@@ -100,4 +106,4 @@ def accurate_rows(
         shortfall = _shortfall(job, problem, Flows(pooled, orbits, log_pi), log_pi, tol)
         if shortfall <= 1 or draws >= most:
             return pooled, shortfall
-        draws = nets.draws[0] * max(_HEADROOM * shortfall**_POWER, 2)
+        draws = nets.draws[0] * growth_for(shortfall)

@@ -11,6 +11,7 @@ from ...jobs.memory import require_memory
 from ...jobs.runner import Job
 from ...models.problem import Problem
 from ..results import Findings, Spectrum
+from .accuracy import LEAST_GROWTH, growth_for
 from .eigenvalues import Solution, solve_both
 from .flows import Flows
 from .orbits import Orbits
@@ -25,8 +26,7 @@ _FEWEST_DRAWS = 2**15  # In all.
 _RELATIVE_GAP_ERROR = 0.02  # Any tol would be met by a tiny gap that had no correct digit.
 _DEFAULT_SECONDS = 300.0
 
-# Sobol errors fall faster than as the root of the draws: here by about their 2 / 3 power.
-_POWER, _LEAST_GROWTH, _MOST_GROWTH = 1.5, 2, 32
+_MOST_GROWTH = 32  # Of the draws, from one round to the next.
 
 
 def is_quick(problem: Problem) -> bool:
@@ -80,7 +80,7 @@ def matrix_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int |
         draws = int(nets.draws.sum())
         spent += draws
         shortfall = max(_shortfall(solution.spectrum, tol) for solution in solutions)
-        if shortfall <= 1 or budget - spent < _LEAST_GROWTH * draws:
+        if shortfall <= 1 or budget - spent < LEAST_GROWTH * draws:
             return Findings(solutions[0].spectrum, solutions[1].spectrum, spent, shortfall <= 1)
-        growth = np.clip(1.3 * shortfall**_POWER, _LEAST_GROWTH, _MOST_GROWTH)
+        growth = min(growth_for(shortfall), _MOST_GROWTH)
         draws = min(draws * growth, budget - spent)

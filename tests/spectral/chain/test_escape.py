@@ -13,9 +13,9 @@ from fastda.spectral.chain.escape import escape, random_allocations
 from . import exact
 
 
-def escape_from(chain, cores):
+def escape_from(chain, cores, seconds=0.1):
     with exact.job() as job:
-        return escape(job, chain.sweeper, cores, 0.1, np.random.default_rng(0))
+        return escape(job, chain.sweeper, cores, seconds, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("shape", [2, 3])
@@ -31,7 +31,7 @@ def test_the_bound_is_true_where_a_core_holds_only_half_of_the_posterior():
     """Chains are slower to meet that core than the sampler is to mix."""
     chain = exact.quick(3)
     assert 1 - chain.survival(chain.is_outside) < chain.free_gaps[0]
-    gap, _ = escape_from(chain, chain.cores)
+    gap, _ = escape_from(chain, chain.cores, seconds=1.0)  # For enough survivors.
     assert math.exp(gap.log + 4 * gap.error) > chain.free_gaps[0]
 
 

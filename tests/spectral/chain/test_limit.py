@@ -17,7 +17,7 @@ LAGS = np.arange(1, 33)
 
 
 def two_sided(model, data, **options):
-    defaults = {"method": "chain", "two_sided": True, "tol": 0.02, "max_draws": 10**6, "rng": 0}
+    defaults = {"method": "chain", "two_sided": True, "tol": 0.02, "max_draws": 2 * 10**6, "rng": 0}
     return fastda.spectrum(model, data, **defaults | options)
 
 
@@ -87,12 +87,22 @@ def test_the_limit_sees_an_escape_that_the_bulk_does_not():
 def test_a_second_mode_leaves_no_limit_and_the_result_says_why():
     model, data = Mixture(Normal(0, 0.01, 10, 2), 2), exact.groups([-6, 0, 6], 3)
     with pytest.warns(ReliabilityWarning, match="second mode"):
-        found = two_sided(model, data)
+        found = two_sided(model, data, tol=0.2)
     assert found.fs.upper_limit == 1 and "second mode" in " ".join(str(found).split())
 
 
-def test_asking_for_the_limit_changes_no_lower_bound():
-    asked, not_asked = (two_sided(PAPER, DATA_1, two_sided=each) for each in (True, False))
+def test_a_budget_that_is_too_small_gives_no_limit_and_names_one_that_does():
+    with pytest.warns(ReliabilityWarning, match=r"try max_draws=\d+") as caught:
+        assert two_sided(PAPER, DATA_1, max_draws=200_000).fs.upper_limit == 1
+    enough = int(str(caught[0].message).rpartition("=")[2])
+    assert two_sided(PAPER, DATA_1, max_draws=enough).fs.upper_limit < 1
+
+
+def test_the_limit_can_be_added_to_a_checkpoint_and_changes_no_lower_bound(tmp_path):
+    not_asked, asked = (
+        two_sided(PAPER, DATA_1, two_sided=each, checkpoint=tmp_path) for each in (False, True)
+    )
+    assert asked.fs.upper_limit < 1
     assert asked.fs.gap == not_asked.fs.gap and asked.mda.gap == not_asked.mda.gap
     assert not_asked.fs.upper_limit == 1 and "interval" not in str(not_asked)
 
