@@ -74,7 +74,8 @@ def _beyond_the_paper():
     mda.set(ylabel=r"$-\log_{10}$ of the MDA gap", yscale="log")
     for ax in (fs, mda):
         ax.set(xlabel="observations, $m$", xscale="log")
-        ax.legend(frameon=False)
+    fs.legend(frameon=False, ncols=2, loc="lower center")
+    mda.legend(frameon=False)
     _save(fs, "beyond")
 
 
