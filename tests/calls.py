@@ -25,7 +25,7 @@ JOBS = {
     "pooled": lambda **options: fastda.transition_matrix(PAPER, DATA_1[:8], **options),
     "spectrum": lambda **options: fastda.spectrum(PAPER, DATA_1[:8], tol=3e-5, **options),
     "chain": lambda **options: fastda.spectrum(
-        PAPER, two_groups(5), method="chain", two_sided=True, tol=0.1, max_draws=10**6, **options
+        PAPER, two_groups(10), method="chain", tol=0.1, max_draws=200_000, **options
     ),
 }
 

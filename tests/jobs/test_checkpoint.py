@@ -96,22 +96,9 @@ def test_a_full_disk_leaves_the_checkpoint_whole(tmp_path, monkeypatch):
 
 def test_the_command_survives_signals(tmp_path):
     JOBS["matrix"]()  # So that the commands find the kernels compiled.
-    np.savetxt(tmp_path / "z.csv", DATA_1)
-    line = [
-        sys.executable,
-        "-m",
-        "fastda",
-        "matrix",
-        "z.csv",
-        "-k",
-        "2",
-        "--draws-per-row",
-        "200000",
-        "--checkpoint",
-        "work",
-        "--out",
-        "out.npz",
-    ]
+    np.savetxt(tmp_path / "z.csv", DATA_1[:9])
+    flags = "matrix z.csv -k 2 --draws-per-row 400000 --checkpoint work --out out.npz"
+    line = [sys.executable, "-m", "fastda", *flags.split()]
     # Writing after every task lets the test see that the job is under way, on any machine.
     eager = (
         "import sys, fastda.jobs.checkpoint as c, fastda.cli.main as m; "
@@ -130,7 +117,9 @@ def test_the_command_survives_signals(tmp_path):
         assert job.wait(60) == code and not (tmp_path / "out.npz").exists()
     subprocess.run(line, cwd=tmp_path, check=True)
     resumed = fastda.load(tmp_path / "out.npz")
-    unbroken = fastda.transition_matrix(resumed.model, DATA_1, **resumed.settings, rng=resumed.seed)
+    unbroken = fastda.transition_matrix(
+        resumed.model, resumed.data, **resumed.settings, rng=resumed.seed
+    )
     assert_identical(resumed, unbroken)
 
 

@@ -10,6 +10,7 @@ from fastda.spectral.chain.limit import best_window, limit_from
 from fastda.spectral.chain.returns import Plan, draw_returns, fitted_library
 
 from ... import naive
+from ...calls import assert_identical
 from ...naive import DATA_1, PAPER
 from . import exact
 
@@ -70,9 +71,14 @@ def test_a_limit_below_the_lower_bound_is_kept_and_warned_of():
     assert limit.warnings[0].kind is Kind.UNTRUSTED and "below its lower bound" in limit.warnings[0]
 
 
-def test_the_papers_rate_is_enclosed():
+@pytest.fixture(scope="module")
+def of_the_paper():
+    return two_sided(PAPER, DATA_1, n_jobs=2)
+
+
+def test_the_papers_rate_is_enclosed(of_the_paper):
     """The matrix method gives 0.6975."""
-    found = two_sided(PAPER, DATA_1)
+    found = of_the_paper
     assert 0.6975 < found.fs.upper_limit < 0.78 and found.mda.upper_limit == 1
     (line,) = (line for line in str(found).splitlines() if "relaxation time, interval" in line)
     assert line.endswith(f" to {1 / (1 - found.fs.upper_limit):.3g}") and "or more" in line
@@ -98,11 +104,12 @@ def test_a_budget_that_is_too_small_gives_no_limit_and_names_one_that_does():
     assert two_sided(PAPER, DATA_1, max_draws=enough).fs.upper_limit < 1
 
 
-def test_the_limit_can_be_added_to_a_checkpoint_and_changes_no_lower_bound(tmp_path):
+def test_the_limit_can_be_added_to_a_checkpoint_on_any_workers(of_the_paper, tmp_path):
     not_asked, asked = (
-        two_sided(PAPER, DATA_1, two_sided=each, checkpoint=tmp_path) for each in (False, True)
+        two_sided(PAPER, DATA_1, two_sided=each, checkpoint=tmp_path, n_jobs=1)
+        for each in (False, True)
     )
-    assert asked.fs.upper_limit < 1
+    assert_identical(asked, of_the_paper)
     assert asked.fs.gap == not_asked.fs.gap and asked.mda.gap == not_asked.mda.gap
     assert not_asked.fs.upper_limit == 1 and "interval" not in str(not_asked)
 
