@@ -1,5 +1,6 @@
 """The time to a finished answer: a converged fit, a choice of k, and a tiny gap."""
 
+import copy
 import warnings
 
 import numpy as np
@@ -68,8 +69,7 @@ class Penguins(Quiet):
         self.posterior = fastda.sample(self.model, self.data, algorithm="fs", rng=0)
 
     def time_summary(self):
-        self.posterior._known.clear()
-        self.posterior.summary()
+        copy.copy(self.posterior).summary()  # A copy has worked nothing out yet.
 
     def time_compare_k_to_6(self):
         fastda.compare_k(self.model, self.data, k=range(1, 7), rng=0)

@@ -1,6 +1,7 @@
 import ast
 import re
 from collections import Counter
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 
 import fastda
 from fastda.kernels import cache
+from fastda.storage import Saveable
 
 ROOT = Path(fastda.__file__).parent
 
@@ -31,53 +33,98 @@ LAYERS = [
 LEVEL = {room: level for level, rooms in enumerate(LAYERS) for room in rooms}
 
 
-def rooms_imported(source, package):
-    """The package's rooms that code imports, by relative or by absolute name."""
+def module_name(path):
+    return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {module_name(path): path for path in ROOT.rglob("*.py")}
+
+
+def room_of(module):
+    return "__init__" if module == "fastda" else module.split(".")[1]
+
+
+def modules_imported(source, package):
+    """The package's modules that code imports anywhere, by relative or by absolute name."""
     for node in ast.walk(ast.parse(source)):
-        names = [alias.name for alias in getattr(node, "names", ()) if isinstance(alias, ast.alias)]
-        if isinstance(node, ast.ImportFrom):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in MODULES)
+        elif isinstance(node, ast.ImportFrom):
             base = resolve_name("." * node.level + (node.module or ""), package)
-            names = [f"{base}.{name}" for name in names]
-        for top, room, *_ in (f"{name}.".split(".") for name in names):
-            if top == "fastda":
-                yield room if room in LEVEL else "__init__"
+            if base in MODULES:
+                for name in (f"{base}.{alias.name}" for alias in node.names):
+                    yield name if name in MODULES else base
 
 
+@pytest.fixture(scope="module")
 def imports():
-    for path in ROOT.rglob("*.py"):
-        parts = path.relative_to(ROOT).with_suffix("").parts
-        for room in rooms_imported(path.read_text(), ".".join(["fastda", *parts[:-1]])):
-            yield path, parts[0], room
+    """The modules that each module imports."""
+    return {
+        name: set(modules_imported(path.read_text(), module_name(path.with_name("__init__.py"))))
+        for name, path in MODULES.items()
+    }
 
 
 @pytest.mark.parametrize(
-    "line",
+    ("line", "module"),
     [
-        "import fastda.cli.main",
-        "from fastda import cli",
-        "from fastda.cli import x",
-        "from .. import cli",
+        ("import fastda.cli.main", "fastda.cli.main"),
+        ("from fastda import cli", "fastda.cli"),
+        ("from fastda import sample", "fastda"),
+        ("from fastda.cli import x", "fastda.cli"),
+        ("from ..cli import main", "fastda.cli.main"),
+        ("from .cache import SOURCES", "fastda.kernels.cache"),
     ],
 )
-def test_every_form_of_import_is_seen(line):
-    assert list(rooms_imported(f"def f():\n    {line}", "fastda.kernels")) == ["cli"]
+@pytest.mark.parametrize("within", ["def f():", "if TYPE_CHECKING:"])
+def test_every_form_of_import_is_seen(line, module, within):
+    assert list(modules_imported(f"{within}\n    {line}", "fastda.kernels")) == [module]
 
 
-def test_imports_point_one_way():
-    assert [
-        (path, to) for path, room, to in imports() if to != room and LEVEL[to] >= LEVEL[room]
-    ] == []
+def test_imports_point_one_way(imports):
+    upward = [
+        (name, other)
+        for name, others in imports.items()
+        for other in others
+        if room_of(other) != room_of(name) and LEVEL[room_of(other)] >= LEVEL[room_of(name)]
+    ]
+    assert upward == []
 
 
-def test_the_caches_digest_covers_all_that_is_compiled():
-    assert {to for _, room, to in imports() if room == "kernels"} == {
+# Each of these modules names, in its annotations, a result that imports it.
+KNOWN_CIRCLES = {
+    "fastda.selection.plot": "fastda.selection.results",
+    "fastda.spectral.explanation": "fastda.spectral.results",
+}
+
+
+def test_no_imports_go_in_a_circle(imports):
+    assert all(other in imports[name] for name, other in KNOWN_CIRCLES.items()), "shorten the list"
+    graph = {name: others - {KNOWN_CIRCLES.get(name)} for name, others in imports.items()}
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        pytest.fail(" imports ".join(reversed(error.args[1])))
+
+
+def compiles(source):
+    """Whether any function, at any depth, has a decorator that compiles it."""
+    nodes = ast.walk(ast.parse(source))
+    decorators = (each for node in nodes for each in getattr(node, "decorator_list", ()))
+    names = {ast.unparse(each).partition("(")[0].rpartition(".")[2] for each in decorators}
+    ours = {"kernel", "helper", "inline", "reduction"}
+    return bool(names & {*ours, "intrinsic", "register_jitable", "jit", "njit"})
+
+
+def test_the_caches_digest_covers_all_that_is_compiled(imports):
+    kernels = [name for name in imports if room_of(name) == "kernels"]
+    assert {room_of(other) for name in kernels for other in imports[name]} == {
         "kernels",
         "arrays",
         "checks",
         "collector",
     }
-    compiling = re.compile(r"^@(kernel|helper|inline|reduction|intrinsic|register_jitable)", re.M)
-    assert {p for p in ROOT.rglob("*.py") if compiling.search(p.read_text())} <= set(cache.SOURCES)
+    assert {path for path in MODULES.values() if compiles(path.read_text())} <= set(cache.SOURCES)
 
 
 def test_no_two_classes_share_a_name():
@@ -86,13 +133,33 @@ def test_no_two_classes_share_a_name():
     assert [name for name, count in names.items() if count > 1] == []
 
 
+def names_in_code(text):
+    """The whole names that Markdown sets as code. Of arguments, only those of a class count."""
+    spans = re.findall(r"`([^`]+)`", text)
+    spans = [span if span[0].isupper() else re.sub(r"\(.*\)", "", span) for span in spans]
+    return {name for span in spans for name in re.findall(r"\w+", span)}
+
+
 def test_everything_public_is_in_the_reference():
     reference = (Path(__file__).parents[1] / "docs" / "reference.md").read_text()
+    listing = reference.partition("## Upgrading")[0]
+    sections = [section.partition("\n") for section in re.split(r"^#+ ", listing, flags=re.M)]
+    missing = []
     for module in (fastda, fastda.sandwich, fastda.bernoulli):
         for name in module.__all__:
-            assert name in reference
-            if isinstance(kind := getattr(module, name), type) and not issubclass(
-                kind, fastda.Family | Warning
-            ):
-                members = [member for member in vars(kind) if not member.startswith("_")]
-                assert [member for member in members if member not in reference] == []
+            is_section = f"\n## fastda.{name}\n" in listing
+            if name not in names_in_code(listing) and not is_section:
+                missing.append(name)
+            kind = getattr(module, name)
+            if not isinstance(kind, type) or issubclass(kind, fastda.Family | Warning):
+                continue
+            # A class's members must stand in a section that names it, or in that on all results.
+            titles = {name, "Results"} if issubclass(kind, Saveable) else {name}
+            listed = set()
+            for title, _, text in sections:
+                if titles & set(title.split()) or name in names_in_code(text):
+                    listed |= names_in_code(text)
+            fields = vars(kind).get("__annotations__", ())
+            members = {member for member in (*vars(kind), *fields) if not member.startswith("_")}
+            missing += [f"{name}.{member}" for member in sorted(members - listed)]
+    assert missing == []

@@ -8,12 +8,12 @@ long as there is an empty valley between the halves.
 import numpy as np
 
 from ..arrays import Floats, Indices
-from ..families.base import Family
 from ..modes.kmeans import kmeans
 from . import likelihood, relabel
+from .fit import Fitted
 from .likelihood import Classifier
 
-DRAWS = 1000  # They give a share to within 3%.
+_DRAWS = 1000  # They give a share to within 3%.
 
 _MOST_ROWS, _AXES = 300, 8
 _LEAST_SHARE = 0.05
@@ -54,10 +54,10 @@ def _partition(weighted: Floats, rows: Classifier) -> Floats:
     return relabel.likeliest(mean)
 
 
-def rival_clusterings(
-    weighted: Floats, family: Family, data: Floats, stands_for: Floats
-) -> tuple[str, ...]:
-    """Describe the rival clusterings among these draws, if there are any."""
+def rival_clusterings(fit: Fitted) -> tuple[str, ...]:
+    """Describe a fit's rival clusterings, if there are any."""
+    family, weighted = fit.family, fit.weighted(fit.some(_DRAWS), relabelled=True)
+    _, data, stands_for = fit.pivot
     if len(weighted) < 10 / _LEAST_SHARE or weighted.shape[1] == 1:
         return ()
     some = likelihood.spread_out(len(data), _MOST_ROWS)

@@ -1,7 +1,7 @@
 """Draws in the layout that ArviZ expects."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,7 @@ from ..families.categories import union
 from ..families.columns import categories_by_place
 from ..jobs.memory import require_memory
 from . import likelihood, rows
-
-if TYPE_CHECKING:
-    from .posterior import Posterior
+from .fit import Fitted
 
 
 def _optional(name: str) -> Any:
@@ -25,18 +23,18 @@ def _optional(name: str) -> Any:
         ) from error
 
 
-def _pointwise(post: "Posterior") -> Floats:
+def _pointwise(post: Fitted) -> Floats:
     """Return the log-likelihood (chain, draw, observation), with frequencies written out."""
-    size = 24 * post.log_likelihood.size * max(post._observations(), len(post.data))
+    size = 24 * post.log_likelihood.size * max(post.observations, len(post.data))
     require_memory(size, "the pointwise log-likelihood", "sample fewer draws, with thin")
-    chunks = likelihood.log_densities(post._weighted(), post.model.family, post.data)
+    chunks = likelihood.log_densities(post.weighted(), post.model.family, post.data)
     values = np.concatenate(list(chunks), axis=1).reshape(*post.log_likelihood.shape, -1)
     return values if post.frequency is None else values.repeat(post.frequency.astype(int), axis=2)
 
 
-def _observed(post: "Posterior", written_out: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+def _observed(post: Fitted, written_out: bool) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the variables and the coordinates of the data, with their labels."""
-    data, frequency = rows.with_labels(post._described(), post.data), post.frequency
+    data, frequency = rows.with_labels(post.described, post.data), post.frequency
     if written_out and frequency is not None:
         data, frequency = data.repeat(frequency.astype(int), axis=0), None
     variables: dict[str, Any] = {"data": (("observation", "column")[: data.ndim], data)}
@@ -45,12 +43,12 @@ def _observed(post: "Posterior", written_out: bool) -> tuple[dict[str, Any], dic
     return variables, {"column": list(post.columns)} if post.model.family.multivariate else {}
 
 
-def _own_categories(post: "Posterior", posterior: Any) -> Any:
+def _own_categories(post: Fitted, posterior: Any) -> Any:
     """Give each column a variable with its own categories, if the columns' categories differ.
 
     In the variable that they share, a category that a column lacks is NaN.
     """
-    categories = categories_by_place(post._described())
+    categories = categories_by_place(post.described)
     if len(set(categories.values())) < 2:
         return posterior
     shared, every = posterior["probability"], union(list(categories.values()))
@@ -65,7 +63,7 @@ def _own_categories(post: "Posterior", posterior: Any) -> Any:
     return posterior.assign(probability=(shared.dims, values), **variables).assign_coords(coords)
 
 
-def datatree(post: "Posterior", draws: dict[str, Floats], pointwise: bool) -> Any:
+def datatree(post: Fitted, draws: dict[str, Floats], pointwise: bool) -> Any:
     """Return a posterior's groups of the InferenceData scheme, in an `xarray.DataTree`."""
     xr, total = _optional("xarray"), post.log_likelihood
     by_observation = _pointwise(post) if pointwise else None
@@ -84,7 +82,7 @@ def datatree(post: "Posterior", draws: dict[str, Floats], pointwise: bool) -> An
         "observed_data": xr.Dataset(*_observed(post, written_out=pointwise)),
     }
     if pointwise:
-        coords = {**run, "observation": np.arange(post._observations())}
+        coords = {**run, "observation": np.arange(post.observations)}
         groups["log_likelihood"] = xr.Dataset({"data": (tuple(coords), by_observation)}, coords)
     return xr.DataTree.from_dict(groups)
 

@@ -15,24 +15,24 @@ from ..data.matching import matched
 from ..data.table import Table, as_table
 from ..families.base import checked_rows
 from ..models.mixture import Mixture
-from ..models.result import Result
+from .fit import Fitted
 
 
-def places(fit: Result) -> list[int]:
+def places(fit: Fitted) -> list[int]:
     """Return the places of a fit's given columns."""
-    return [c for c, column in enumerate(fit._described()) if column.is_given]
+    return [c for c, column in enumerate(fit.described) if column.is_given]
 
 
-def refuse_without_response(fit: Result, names: tuple[str, ...], data: Any) -> None:
+def refuse_without_response(fit: Fitted, data: Any) -> None:
     """Raise if new rows have just the given columns."""
     brought = data if isinstance(data, Mapping) else getattr(data, "columns", ())
-    if fit.model.family.multivariate and (own := {names[c] for c in places(fit)}):
-        (response,) = set(names) - own
+    if fit.family.multivariate and (own := {fit.columns[c] for c in places(fit)}):
+        (response,) = set(fit.columns) - own
         if own <= set(map(str, brought)) and response not in map(str, brought):
             raise ValueError(f"these rows lack the response {response!r}: without it, use predict")
 
 
-def refuse_those_of_the_fit(fit: Result, brought: Table, new: Floats) -> None:
+def refuse_those_of_the_fit(fit: Fitted, brought: Table, new: Floats) -> None:
     """Raise if new rows were lent given values that differ among the fit's own rows."""
     was_lent = len(places(fit)) > 0 and len(brought.names) < new.shape[1]
     if was_lent and np.ptp(new[:, places(fit)]) and not np.array_equal(new, fit.data):
@@ -42,37 +42,34 @@ def refuse_those_of_the_fit(fit: Result, brought: Table, new: Floats) -> None:
         )
 
 
-def at_fitted_rows(fit: Result) -> Mixture:
+def at_fitted_rows(fit: Fitted) -> Mixture:
     """Return the model that simulates one observation at the given values of each fitted one."""
     if not places(fit):
         return fit.model
     rows = fit.data if fit.frequency is None else fit.data.repeat(fit.frequency.astype(int), axis=0)
-    return replace(fit.model, family=fit.model.family._with_given(rows))
+    return replace(fit.model, family=fit.family._with_given(rows))
 
 
-def rows_of_given_values(fit: Result, names: tuple[str, ...], data: Any) -> Floats:
+def rows_of_given_values(fit: Fitted, data: Any) -> Floats:
     """Return new rows that need hold only the given columns, with 0 in the others."""
-    if not (own := places(fit)):
-        return np.zeros((len(as_table(data).values), len(names)))
+    own, width = places(fit), len(fit.columns)
+    if not own:
+        return np.zeros((len(as_table(data).values), width))
     if np.ndim(data) == 2 and not hasattr(data, "columns") and np.shape(data)[1] > len(own):
-        data = np.asarray(by_position(fit, names, data))
-        data = data[:, own] if data.shape[1] == len(names) else data
-    table = matched(data, tuple(names[c] for c in own), multivariate=True, exposure=False)
-    values, labels = (
-        np.zeros((len(table.values), len(names))),
-        dict(zip(own, table.labels, strict=True)),
-    )
+        data = np.asarray(by_position(fit, data))
+        data = data[:, own] if data.shape[1] == width else data
+    table = matched(data, tuple(fit.columns[c] for c in own), multivariate=True, exposure=False)
+    values, labels = np.zeros((len(table.values), width)), dict(zip(own, table.labels, strict=True))
     values[:, own] = table.values
-    return checked_rows(
-        fit.model.family, Table(values, names, tuple(map(labels.get, range(len(names)))))
-    )
+    whole = Table(values, fit.columns, tuple(map(labels.get, range(width))))
+    return checked_rows(fit.family, whole)
 
 
-def by_position(fit: Result, names: tuple[str, ...], data: Any) -> Any:
+def by_position(fit: Fitted, data: Any) -> Any:
     """Return the fit's columns of an array as wide as the one that they were picked from."""
-    design = getattr(fit.model.family, "_design", None)
+    design = getattr(fit.family, "_design", None)
     is_array = isinstance(data, np.ndarray | list) and np.ndim(data) == 2
-    if design and is_array and len(names) < design.width == np.shape(data)[1]:
+    if design and is_array and len(fit.columns) < design.width == np.shape(data)[1]:
         cells = np.array(data, dtype=None if isinstance(data, np.ndarray) else object)
-        return cells[:, [int(name) for name in names]]
+        return cells[:, [int(name) for name in fit.columns]]
     return data

@@ -10,24 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Singles
+from ..arrays import Floats, Singles
 from ..families.base import Family
-from ..kernels.allocation.classify import classify
+from ..kernels.allocation.classify import add_densities, classify
 from ..kernels.allocation.forms import FORMS, LOGITS, spare_size
 from ..kernels.allocation.odds import BLOCK, TO_BASE_2
 from ..kernels.compile import address
 from ..kernels.layout import aligned_zeros
 from ..kernels.vector.lanes import LANES
-from ..models.observations import chunks, group_rows, in_tiles, logits
-
-DENSITY_DRAWS = 4000
+from ..models.observations import chunks, in_tiles, logits
 
 _CHUNK = 2**17  # Probabilities, which then stay in the cache.
 _ROWS_AT_ONCE = 2**13
-
-# Memberships take a second or so, but always enough draws. Few suffice where the data are so
-# many, because the posterior is then narrow.
-_MOST_PRODUCTS, _LEAST_DRAWS = 4e9, 100
+_COMPONENTS_AT_ONCE = 12  # Their logits for a block of rows stay in the first-level cache.
 
 
 def spread_out(draws: int, most: float) -> slice:
@@ -48,51 +43,66 @@ class Classifier(NamedTuple):
         packing = family._packing(data)
         return cls(in_tiles(packing, data), packing.form, len(data))
 
+    def _pass(self, k: int, width: int) -> tuple[int, Floats, Floats]:
+        """Return the address of the form's pass, its scratch space, and room for k logits."""
+        spare = np.zeros(spare_size(self.form, k, width, self.tiles.shape[1]))
+        block = aligned_zeros(k, BLOCK, np.float64)
+        return address(FORMS[self.form].logits, LOGITS), spare, block
+
+    def _classify(self, weighted: Floats, sums: int) -> Singles:
+        """Return the probabilities (draw, component, row), or with ``sums=1`` their sum."""
+        _, k, width = weighted.shape
+        passing, spare, block = self._pass(k, width)
+        odds = aligned_zeros(k, LANES, np.float32)
+        out = aligned_zeros(sums * k, len(self.tiles) * LANES, np.float32).reshape(sums, k, -1)
+        classify(passing, self.tiles, _in_base_2(weighted), spare, block, odds, out)
+        return out[:, :, : self.rows]
+
     def probabilities(self, weighted: Floats) -> Iterator[Singles]:
         """Yield the probabilities (draw, component, row) for a few draws at a time."""
-        (_, k, width), padded = weighted.shape, len(self.tiles) * LANES
-        rows = address(FORMS[self.form].logits, LOGITS), self.tiles
-        space = np.zeros(spare_size(self.form, k, width, self.tiles.shape[1]))
-        block = aligned_zeros(k, BLOCK, np.float64)
-        step = max(_CHUNK // (k * max(padded, width)), 1)
-        for start in range(0, len(weighted), step):
-            part = np.multiply(weighted[start : start + step], TO_BASE_2, order="C")
-            out = np.empty((len(part), k, padded), np.float32)
-            classify(*rows, part, space, block, out)
-            yield out[:, :, : self.rows]
+        draws, k, width = weighted.shape
+        step = max(_CHUNK // (k * max(len(self.tiles) * LANES, width)), 1)
+        for start in range(0, draws, step):
+            part = weighted[start : start + step]
+            yield self._classify(part, len(part))
 
     def mean(self, weighted: Floats) -> Floats:
         """Return the mean probabilities (component, row) over the draws."""
-        summed = np.zeros((weighted.shape[1], self.rows))
-        for chunk in self.probabilities(weighted):
-            summed += chunk.sum(axis=0) if len(chunk) > 1 else chunk[0]
+        summed = self._classify(weighted, 1)[0].astype(float)
         return summed / summed.sum(axis=0)
 
+    def log_mean_density(self, weighted: Floats) -> Floats:
+        """Return the log of each row's mean density over the draws, less the base measure.
 
-def draws_for_membership(k: int, width: int, rows: int) -> float:
-    """Return how many draws to average so many rows' probabilities over."""
-    by_time = max(_MOST_PRODUCTS / (k * (width + 10) * rows), _LEAST_DRAWS)
-    by_memory = 2**24 / (k * width) + 400
-    return min(by_time, by_memory)
+        That is the density of one long mixture, which has every draw's components.
+        """
+        draws, _, width = weighted.shape
+        passing, spare, block = self._pass(_COMPONENTS_AT_ONCE, width)
+        tops, sums = np.full(len(self.tiles) * LANES, -np.inf), np.zeros(len(self.tiles) * LANES)
+        components = _in_base_2(weighted).reshape(-1, width)
+        add_densities(passing, self.tiles, components, spare, block, tops, sums)
+        return (tops / TO_BASE_2 + np.log(sums / draws))[: self.rows]
 
 
-def draws_for_density(k: int, width: int, rows: int) -> float:
-    """Return how many draws to average so many rows' densities over."""
-    return max(min(draws_for_membership(k, width, 4 * rows), DENSITY_DRAWS), _LEAST_DRAWS)
+def _in_base_2(weighted: Floats) -> Floats:
+    return np.multiply(weighted, TO_BASE_2, order="C")
 
 
-def distinct_rows(data: Floats) -> tuple[Floats, Indices]:
-    """Return the distinct rows, and the place of each row among them."""
-    example, place = group_rows(data, least=2)
-    alone = np.flatnonzero(place < 0)
-    place[alone] = len(example) + np.arange(len(alone))
-    return data[np.append(example, alone)] if len(example) else data, place
+def _in_parts(data: Floats) -> list[Floats]:
+    """Cut the rows into parts, so that the statistics of only a few are held at once."""
+    return np.array_split(data, math.ceil(len(data) / _ROWS_AT_ONCE))
 
 
 def mean_probabilities(weighted: Floats, family: Family, data: Floats) -> Floats:
     """Return the mean probabilities (row, component) over the draws."""
-    parts = (data[start : start + _ROWS_AT_ONCE] for start in range(0, len(data), _ROWS_AT_ONCE))
-    return np.concatenate([Classifier.of(family, part).mean(weighted).T for part in parts])
+    parts = [Classifier.of(family, part).mean(weighted).T for part in _in_parts(data)]
+    return np.concatenate(parts)
+
+
+def log_mean_density(weighted: Floats, family: Family, data: Floats) -> Floats:
+    """Return the log of each row's mean density over the draws."""
+    parts = [Classifier.of(family, part).log_mean_density(weighted) for part in _in_parts(data)]
+    return np.concatenate(parts) + family.log_base(data)
 
 
 def log_densities(weighted: Floats, family: Family, data: Floats) -> Iterator[Floats]:
@@ -104,20 +114,3 @@ def log_densities(weighted: Floats, family: Family, data: Floats) -> Iterator[Fl
         found -= top[:, None]
         odds = np.exp(np.maximum(found, -50.0, out=found), out=found)
         yield top + np.log(odds.sum(axis=1)) + family.log_base(data[part])
-
-
-class Occupancy(NamedTuple):
-    """Each component's expected number of observations, and its probability of having none."""
-
-    sizes: Floats
-    p_empty: Floats
-
-
-def occupancy(weighted: Floats, rows: Classifier, stands_for: Floats) -> Occupancy:
-    """Return the components' occupancy under some of these draws."""
-    draws = weighted[spread_out(len(weighted), np.clip(1e6 / max(rows.tiles.size, 1), 50, 400))]
-    sizes, log_empty = [], []
-    for chunk in rows.probabilities(draws):
-        sizes.append(chunk @ stands_for)
-        log_empty.append(np.log1p(-np.minimum(chunk, 1 - 1e-7)) @ stands_for)
-    return Occupancy(np.vstack(sizes).mean(axis=0), np.exp(np.vstack(log_empty)).mean(axis=0))

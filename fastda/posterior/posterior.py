@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,25 +13,19 @@ from ..checks import finite, one_of, whole
 from ..families.regression import Regression
 from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
-from ..jobs.runner import Seed, Share, generator
-from ..models.observations import logits
+from ..jobs.runner import Seed, generator
 from ..models.result import Result
-from ..models.sweeper import with_weights
 from ..reliability import Caution, Kind, warn_of
 from ..tables import table
-from . import clusterings, export, given, likelihood, prediction, relabel, rows, scalars, verdict
-from .likelihood import Classifier
+from . import export, given, prediction, rows, scalars, verdict
+from .clusterings import rival_clusterings
+from .fit import Fitted
 from .overview import overview
 from .prediction import Density, Prediction
+from .relabel import Labels, by_value, reordered
 from .summary import Summary, blank_rows, remarks
 
 _SAMPLERS = {"jump": "Jump", "fs": "FS", "mda": "MDA"}
-
-
-class _Labels(NamedTuple):
-    orders: relabel.Orders
-    ambiguity: float
-    method: str
 
 
 def _percent(share: float) -> str:
@@ -74,19 +68,30 @@ class Posterior(Result):
     warnings: tuple[Caution, ...] = ()
     _acceptance: float | None = None  # The share of jumps accepted, if any were proposed.
 
-    def _weighted(self, part: slice = slice(None), *, relabelled: bool = False) -> Floats:
-        """Return the weighted coefficients of some draws, counted with the chains end to end."""
-        coefficients = self._coefficients.reshape(-1, *self._coefficients.shape[2:])[part]
-        weighted = with_weights(coefficients, self.draws["weight"].reshape(-1, self.model.k)[part])
-        if relabelled:
-            return weighted[np.arange(len(weighted))[:, None], self._labels().orders[part]]
-        return weighted
+    @cached_property
+    def _fit(self) -> Fitted:
+        labels = None
+        if self.labelling:
+            k = self.model.k
+            unchanged = np.broadcast_to(np.arange(k), (self.log_likelihood.size, k))
+            labels = Labels(unchanged, self.ambiguity or 0.0, self.labelling)
+        return Fitted(
+            self.model,
+            self.data,
+            self.frequency,
+            self.columns,
+            self._described(),
+            self._observations(),
+            self.settings,
+            self.draws,
+            self._coefficients,
+            self.log_likelihood,
+            labels,
+        )
 
-    def _some(self, most: float) -> slice:
-        return likelihood.spread_out(self.log_likelihood.size, most)
-
-    def _checked(self, data: Any) -> Floats:
-        return rows.checked(self, self.columns, data)
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle only the fields, since joblib would write the `Fitted`'s arrays a second time."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def relabel(self, method: str = "ecr", *, by: Any = None) -> "Posterior":
         """Return the draws with one labelling of the components across all chains.
@@ -102,127 +107,47 @@ class Posterior(Result):
         """
         one_of("method", method, ("ecr", "stephens"))
         if by is not None:
-            values = self._scalar(by).reshape(-1, self.model.k)
-            return self._reordered(_Labels(*relabel.by_value(values), f"order of {by}"))
-        is_default = method == "ecr" and not self.labelling
-        return self._reordered(self._labels() if is_default else self._classified(method))
+            values = self._fit.scalar(by).reshape(-1, self.model.k)
+            labels = Labels(*by_value(values), f"order of {by}")
+        elif method == "ecr" and not self.labelling:
+            labels = self._fit.labels()
+        else:
+            labels = self._fit.classified(method)
 
-    def _pivot(self) -> tuple[Floats, Floats, Floats]:
-        """Return the likeliest draw, rows to stand for the data, and how many each stands for."""
-        if "pivot" not in self._known:
-            best = int(self.log_likelihood.argmax())
-            pivot = self._weighted(slice(best, best + 1))[0]
-            some = relabel.representatives(pivot, self.model.family, self.data, self.frequency)
-            self._known["pivot"] = pivot, *some
-        return self._known["pivot"]
-
-    def _classified(self, method: str, share: Share = map) -> _Labels:
-        pivot, data, stands_for = self._pivot()
-        draws, some = self.log_likelihood.size, Classifier.of(self.model.family, data)
-        with one_blas_thread():
-            orders, ambiguity = relabel.by_classification(
-                self._weighted, draws, pivot, some, stands_for, method, share
-            )
-        first = self._scalar(list(self.draws)[1]).reshape(orders.shape)
-        typical = np.median(np.take_along_axis(first, orders, axis=1), axis=0)
-        return _Labels(orders[:, typical.argsort(kind="stable")], ambiguity, method)
-
-    def _reordered(self, labels: _Labels) -> "Posterior":
-        picks = (labels.orders + self.model.k * np.arange(len(labels.orders))[:, None]).ravel()
-
-        def reordered(values: Floats) -> Floats:
-            return values.reshape(len(picks), -1)[picks].reshape(values.shape)
+        def relabelled(values: Floats) -> Floats:
+            by_draw = values.reshape(*labels.orders.shape, -1)
+            return reordered(by_draw, labels.orders).reshape(values.shape)
 
         return dataclasses.replace(
             self,
-            draws={name: reordered(values) for name, values in self.draws.items()},
-            _coefficients=reordered(self._coefficients),
+            draws={name: relabelled(values) for name, values in self.draws.items()},
+            _coefficients=relabelled(self._coefficients),
             labelling=labels.method,
             ambiguity=labels.ambiguity,
         )
 
-    def _scalar(self, by: Any) -> Floats:
-        """Return one number for each (chain, draw, component)."""
-        name, *index = by if isinstance(by, tuple | list) else (by,)
-        values = self.draws[one_of("the parameter", name, self.draws)]
-        shape = values.shape[3:]
-        if len(index) > len(shape) or not all(
-            0 <= whole("index", i, 0) < n for i, n in zip(index, shape, strict=False)
-        ):
-            raise ValueError(
-                f"{name} has shape {shape} in each component, so "
-                f"{tuple(index)} is not an index of it"
-            )
-        return values[:, :, :, *index, *[0] * (len(shape) - len(index))]
-
-    @cached_property
-    def _known(self) -> dict[str, Any]:
-        """What `sample` worked out to judge the run, and `summary` needs again."""
-        return {}
-
-    def _labels(self, share: Share = map) -> _Labels:
-        """Return the labelling that the draws have, or else the default one."""
-        if self.labelling:
-            orders = np.broadcast_to(
-                np.arange(self.model.k), (self.log_likelihood.size, self.model.k)
-            )
-            return _Labels(orders, self.ambiguity or 0.0, self.labelling)
-        if "labels" not in self._known:
-            self._known["labels"] = self._classified("ecr", share)
-        return self._known["labels"]
-
-    def _scalars(self, share: Share = map) -> list[scalars.Block]:
-        axes = self.model.family.axes(self.columns)
-        return list(scalars.blocks(self.draws, axes, self._labels(share).orders))
-
-    def _convergence(self, share: Share = map) -> scalars.Convergence:
-        if "convergence" not in self._known:
-            self._known["convergence"] = scalars.Convergence.of(self._scalars(share), share)
-        return self._known["convergence"]
-
-    def _with_warnings(self, warnings: list[Caution]) -> "Posterior":
-        result = dataclasses.replace(self, warnings=tuple(warnings))
-        result._known.update(self._known)
-        return result
-
-    @cached_property
-    def _relabelled(self) -> "Posterior":
-        return self if self.labelling else self.relabel()
-
-    def _occupancy(self) -> likelihood.Occupancy:
-        """Return how many observations each relabelled component holds."""
-        if "occupancy" not in self._known:
-            weighted = self._weighted(self._some(clusterings.DRAWS), relabelled=True)
-            _, data, stands_for = self._pivot()
-            some = Classifier.of(self.model.family, data)
-            self._known["occupancy"] = likelihood.occupancy(weighted, some, stands_for)
-        return self._known["occupancy"]
-
     def _commentary(self) -> tuple[tuple[Caution, ...], tuple[str, ...]]:
         """Return the summary's warnings, those of the run first, and its notes."""
-        faults = verdict.faults(self._convergence(), self.settings)
+        faults = verdict.faults(self._fit.convergence(), self.settings)
         # The empty components are named again, by the labels that the draws now have.
         others = [each for each in self.warnings if each.kind is not Kind.EMPTY_COMPONENT]
         if faults:  # They cover every parameter, so they replace the run's own verdict.
             others = [each for each in others if each.kind is not Kind.UNCONVERGED]
-        weighted = self._weighted(self._some(clusterings.DRAWS), relabelled=True)
-        family, (_, data, stands_for) = self.model.family, self._pivot()
-        empty = self._occupancy().p_empty
         # The shares of chains that have not converged mean nothing.
-        rivals = () if faults else clusterings.rival_clusterings(weighted, family, data, stands_for)
-        notes = (*rivals, *blank_rows(self.data))
-        return (*faults, *others, *remarks(empty, self._labels().ambiguity)), notes
+        rivals = () if faults else rival_clusterings(self._fit)
+        hard_to_read = remarks(self._fit.occupancy.p_empty, self._fit.labels().ambiguity)
+        return (*faults, *others, *hard_to_read), (*rivals, *blank_rows(self.data))
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return relabelled estimates with intervals, ESS and R-hat, and warn of trouble."""
         level = _checked_level(level)
         with one_blas_thread():
-            mean, sd, lower, upper = scalars.describe(self._scalars(), level)
-            (names, ess, r_hat), (warnings, notes) = self._convergence(), self._commentary()
+            mean, sd, lower, upper = scalars.describe(self._fit.blocks(), level)
+            (names, ess, r_hat), (warnings, notes) = self._fit.convergence(), self._commentary()
         warn_of(warnings)
         table = tuple(names), mean, sd, lower, upper, ess.copy(), r_hat.copy()
-        heading = self._description(self._labels())
-        lines = overview(self, dict(zip(names, mean.tolist(), strict=True)))
+        heading = self._description(self._fit.labels())
+        lines = overview(self._fit, dict(zip(names, mean.tolist(), strict=True)))
         return Summary(*table, level, warnings, heading, notes, lines)
 
     def membership(self, data: Any = None) -> Floats:
@@ -231,7 +156,7 @@ class Posterior(Result):
         ``data`` holds new observations, whose columns are matched by name if they and the fit
         have names. Left out, the fitted ones are used.
         """
-        return self._membership(self._rows(data))
+        return prediction.membership(self._fit, self._rows(data))
 
     def labels(self, data: Any = None) -> Indices:
         """Return each row's likeliest component. ``data`` is as for `membership`."""
@@ -242,33 +167,15 @@ class Posterior(Result):
 
         ``data`` is as for `membership`. A row with missing values has the density of its others.
         """
-        x, place = likelihood.distinct_rows(self._rows(data))
-        most = likelihood.draws_for_density(self.model.k, self._coefficients.shape[3], len(x))
-        return prediction.log_density(self._weighted(self._some(most)), self.model.family, x)[place]
+        return prediction.log_density(self._fit, self._rows(data))
 
     def _rows(self, data: Any) -> Floats:
-        return self.data if data is None or data is self.data else self._checked(data)
-
-    def _membership(self, data: Floats) -> Floats:
-        x, place = likelihood.distinct_rows(data)
-        most = likelihood.draws_for_membership(self.model.k, self._coefficients.shape[3], len(x))
-        weighted = self._weighted(self._some(most), relabelled=True)
-        draws = rows.able_to_take(x, self.model.family, weighted)
-        return likelihood.mean_probabilities(*draws, x)[place]
-
-    def _component_densities(self, x: Floats, draws: int) -> Floats:
-        """Return each relabelled component's weighted density (draw, component, row)."""
-        weighted = self._weighted(self._some(draws), relabelled=True)
-        weighted, family = rows.able_to_take(x, self.model.family, weighted)
-        return np.exp(logits(family, weighted, x) + family.log_base(x))
+        return self.data if data is None or data is self.data else rows.checked(self._fit, data)
 
     def density(self, x: Any, level: float = 0.95) -> Density:
         """Return the mixture's density or mass at the points ``x``, with a credible band."""
-        level, weighted = (
-            _checked_level(level),
-            self._weighted(self._some(likelihood.DENSITY_DRAWS)),
-        )
-        return prediction.density(weighted, self.model.family, self._checked(x), level)
+        level = _checked_level(level)
+        return prediction.density(self._fit, rows.checked(self._fit, x), level)
 
     def predict(self, data: Any, level: float = 0.95) -> Prediction:
         """Return each component's regression line at new rows, with a credible band.
@@ -281,9 +188,8 @@ class Posterior(Result):
                 f"predict gives the lines of a Regression, and has no meaning for "
                 f"{type(family).__name__}: see labels, membership and predictive"
             )
-        terms = family._terms(given.rows_of_given_values(self, self.columns, data))
-        coefficient = self._thinned(likelihood.DENSITY_DRAWS)["coefficient"]
-        return prediction.lines(coefficient, terms, level)
+        terms = family._terms(given.rows_of_given_values(self._fit, data))
+        return prediction.lines(self._fit, terms, level)
 
     def predictive(
         self, draws: int = 100, *, size: int | None = None, rng: Seed = None
@@ -301,7 +207,7 @@ class Posterior(Result):
         rng = generator(rng)
         picks = zip(*(rng.integers(n, size=draws) for n in self.log_likelihood.shape), strict=True)
         parameters = ({name: values[pick] for name, values in self.draws.items()} for pick in picks)
-        model = given.at_fitted_rows(self)
+        model = given.at_fitted_rows(self._fit)
         return np.stack([model.simulate(size, parameters=each, rng=rng) for each in parameters])
 
     def to_datatree(self, *, log_likelihood: bool = False, relabel: bool = True) -> Any:
@@ -314,8 +220,8 @@ class Posterior(Result):
         relabel : bool
             Relabel the draws first, unless that has been done.
         """
-        draws = (self._relabelled if relabel else self).draws
-        return export.datatree(self, draws, log_likelihood)
+        draws = self.relabel().draws if relabel and not self.labelling else self.draws
+        return export.datatree(self._fit, draws, log_likelihood)
 
     def to_arviz(self, *, log_likelihood: bool = False, relabel: bool = True) -> Any:
         """Return `to_datatree` as the installed ArviZ takes it: InferenceData before 1.0."""
@@ -329,7 +235,7 @@ class Posterior(Result):
         """
         from .plots import fits
 
-        return fits.fit(self, ax, columns)
+        return fits.plot(self._fit, ax, columns)
 
     def plot_pairs(self, columns: Any = None) -> Any:
         """Plot the fit over each pair of columns, and return the grid of Matplotlib axes.
@@ -338,13 +244,7 @@ class Posterior(Result):
         """
         from .plots import pairs
 
-        return pairs.grid(self, columns)
-
-    def _thinned(self, most: int) -> dict[str, Floats]:
-        """Return some of the relabelled draws, each (draw, component, ...)."""
-        part = self._some(most)
-        picks = np.arange(self.log_likelihood.size)[part, None], self._labels().orders[part]
-        return {name: v.reshape(-1, *v.shape[2:])[picks] for name, v in self.draws.items()}
+        return pairs.grid(self._fit, columns)
 
     def plot_trace(self, parameter: Any = None) -> Any:
         """Plot a parameter's traces before and after relabelling, and return the axes.
@@ -353,15 +253,9 @@ class Posterior(Result):
         """
         from .plots.traces import traces
 
-        parameter = parameter or list(self.draws)[1]
-        panels = {} if self.labelling else {"as drawn": self._scalar(parameter)}
-        panels["relabelled"] = self._relabelled._scalar(parameter)
-        name, *index = parameter if isinstance(parameter, tuple | list) else (parameter,)
-        axes = self.model.family.axes(self.columns).get(name, {}).values()
-        entry = [str(axis[i]) for axis, i in zip(axes, [*index, 0, 0], strict=False)]
-        return traces(panels, f"{name} of {', '.join(entry)}" if entry else name)
+        return traces(self._fit, parameter or list(self.draws)[1], as_drawn=not self.labelling)
 
-    def _description(self, labels: _Labels | None) -> str:
+    def _description(self, labels: Labels | None) -> str:
         chains, draws = self.log_likelihood.shape
         algorithm, thin = self.settings["algorithm"], self.settings["thin"]
         run = f"{_SAMPLERS[algorithm]} sampler, {chains} x {draws:,} draws"
@@ -375,6 +269,44 @@ class Posterior(Result):
         return f"{self._heading('Posterior')}\n{run}, {state}"
 
     def __str__(self) -> str:
-        heading = self._description(self._labels() if self.labelling else None)
+        heading = self._description(self._fit.labels() if self.labelling else None)
         shapes = table(["draws", "shape"], ([name, v.shape] for name, v in self.draws.items()))
         return f"{heading}\n\n{shapes}\n\nCall summary() for estimates."
+
+    # Shims for sampling/, to be deleted once it uses `fit_of` and `with_warnings`.
+
+    def _weighted(self, part: slice) -> Floats:
+        return self._fit.weighted(part)
+
+    def _some(self, most: float) -> slice:
+        return self._fit.some(most)
+
+    def _scalar(self, by: Any) -> Floats:
+        return self._fit.scalar(by)
+
+    def _pivot(self) -> Any:
+        return self._fit.pivot
+
+    def _labels(self) -> Labels:
+        return self._fit.labels()
+
+    def _convergence(self, share: Any = map) -> scalars.Convergence:
+        return self._fit.convergence(share)
+
+    def _occupancy(self) -> Any:
+        return self._fit.occupancy
+
+    def _with_warnings(self, warnings: list[Caution]) -> "Posterior":
+        return with_warnings(self, warnings)
+
+
+def fit_of(post: Posterior) -> Fitted:
+    """Return the one `Fitted` behind a posterior, for the rest of the package to read."""
+    return post._fit
+
+
+def with_warnings(post: Posterior, warnings: list[Caution]) -> Posterior:
+    """Return the posterior with these warnings. It keeps what has been worked out of its draws."""
+    result = dataclasses.replace(post, warnings=tuple(warnings))
+    vars(result)["_fit"] = post._fit
+    return result

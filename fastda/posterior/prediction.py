@@ -1,14 +1,34 @@
-"""What draws say of new rows: the mixture's density, and the lines of a regression."""
+"""What a fit says of rows: their components, their density, and the lines of a regression.
 
+Each answer is taken over some evenly spaced draws. The fit and the row alone decide which, so a row
+gets the same answer whatever rows come with it.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..families.base import Family
-from ..models.observations import chunks
-from .likelihood import log_densities
-from .rows import able_to_take
+from ..models.observations import chunks, group_rows, logits
+from . import likelihood
+from .fit import Fitted
+
+# Under one draw a row costs about k (width + 10) products, where the 10 is for the exponential.
+# It costs several times that if missing values must be integrated out.
+_EXPONENTIAL, _INTEGRATION = 10, 5
+_ALWAYS_AFFORDED = 250  # Draws, however wide the rows.
+
+# A far row owes its density to the few widest draws, so a density takes all that it can afford.
+# With so many products for each, a million rows take some seconds.
+_DENSITY_PRODUCTS = 1e5
+
+# A probability is bounded, so 400 draws give it to about 0.01. Its posterior variance goes as the
+# parameters over the observations, so a large fit needs fewer.
+_MEMBERSHIP_PRODUCTS, _MEMBERSHIP_DRAWS, _DRAWS_BY_VARIANCE = 3e4, (100, 400), 40_000
+
+_BEYOND_A_BAND = 30  # Draws past each end, which place it to under a tenth of a standard deviation.
 
 
 class Density(NamedTuple):
@@ -27,30 +47,102 @@ class Prediction(NamedTuple):
     upper: Floats
 
 
-def _mean_and_band(draws: Floats, level: float) -> list[Floats]:
-    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
-    return [draws.mean(axis=0), lower, upper]
+def _in_groups(answer: Callable[[Floats], Floats], data: Floats) -> Floats:
+    """Answer each distinct row once, together with those that lack as many values."""
+    example, place = group_rows(data, least=2)
+    alone = np.flatnonzero(place < 0)
+    place[alone] = len(example) + np.arange(len(alone))
+    rows = data[np.append(example, alone)] if len(example) else data
+    if not np.isnan(rows).any():
+        return answer(rows)[place]
+    holes = np.isnan(rows).reshape(len(rows), -1).sum(axis=1)
+    groups = [np.flatnonzero(holes == count) for count in np.unique(holes)]
+    found = np.concatenate([answer(rows[group]) for group in groups])
+    return found[np.concatenate(groups).argsort()[place]]
 
 
-def _log_mean(logs: Floats) -> Floats:
-    top = logs.max(axis=0)
-    return top + np.log(np.exp(np.maximum(logs - top, -700.0)).mean(axis=0))
+def _affordable(fit: Fitted, products: float) -> float:
+    """Return how many draws a row may take, for so many products."""
+    k, width = fit.coefficients.shape[2:]
+    return max(products / (k * (width + _EXPONENTIAL)), _ALWAYS_AFFORDED)
 
 
-def log_density(weighted: Floats, family: Family, rows: Floats) -> Floats:
-    """Return the log of each row's mean density under the draws."""
-    parts = log_densities(*able_to_take(rows, family, weighted), rows)
-    return np.concatenate([_log_mean(logs) for logs in parts])
+def _draws_for(
+    fit: Fitted, rows: Floats, most: float, relabelled: bool = False
+) -> tuple[Floats, Family]:
+    """Return some draws and their family, widened if the rows lack values that the fit had."""
+    family, weighted = fit.family, fit.weighted(fit.some(most), relabelled=relabelled)
+    if np.isnan(rows).any():
+        family, weighted = family._for_any_row(weighted)
+    return weighted, family
 
 
-def density(weighted: Floats, family: Family, rows: Floats, level: float) -> Density:
+def membership(fit: Fitted, rows: Floats) -> Floats:
+    """Return the mean probabilities (row, component) of the relabelled components."""
+    parameters = fit.coefficients[0, 0].size
+    needed = np.clip(_DRAWS_BY_VARIANCE * parameters / fit.observations, *_MEMBERSHIP_DRAWS)
+    most = min(needed, _affordable(fit, _MEMBERSHIP_PRODUCTS))
+
+    def of_group(group: Floats) -> Floats:
+        weighted, family = _draws_for(fit, group, most, relabelled=True)
+        return likelihood.mean_probabilities(weighted, family, group)
+
+    return _in_groups(of_group, rows)
+
+
+def log_density(fit: Fitted, rows: Floats) -> Floats:
+    """Return the log of each row's mean density."""
+
+    def of_group(group: Floats) -> Floats:
+        products = _DENSITY_PRODUCTS
+        if np.isnan(group[0]).any() and fit.family._packing(group).form == "completed":
+            products /= _INTEGRATION
+        weighted, family = _draws_for(fit, group, _affordable(fit, products))
+        return likelihood.log_mean_density(weighted, family, group)
+
+    return _in_groups(of_group, rows)
+
+
+def component_densities(fit: Fitted, rows: Floats) -> Floats:
+    """Return each relabelled component's weighted density (draw, component, row)."""
+    weighted, family = _draws_for(fit, rows, _band_draws(0.95), relabelled=True)
+    return np.exp(logits(family, weighted, rows) + family.log_base(rows))
+
+
+def _band_draws(level: float) -> int:
+    """Return how many draws a band needs. A narrower one than 95% takes as many as that."""
+    tail = (1 - max(level, 0.95)) / 2
+    return round(_BEYOND_A_BAND / tail)
+
+
+def _band(values: Floats, level: float) -> Floats:
+    """Return the two ends of the central interval of the draws, which lie along the last axis.
+
+    On average the r-th least of n draws has r / (n + 1) of the posterior below it. To select two
+    draws, in place, is many times faster than `numpy.quantile`.
+    """
+    n = values.shape[-1]
+    outside = max(round((n + 1) * (1 - level) / 2) - 1, 0)
+    values.partition(outside)
+    lower = values[..., outside].copy()
+    values.partition(n - 1 - outside)
+    return np.array([lower, values[..., n - 1 - outside]])
+
+
+def density(fit: Fitted, rows: Floats, level: float) -> Density:
     """Return the mixture's density at each row."""
-    parts = log_densities(*able_to_take(rows, family, weighted), rows)
-    return Density(*np.concatenate([_mean_and_band(np.exp(logs), level) for logs in parts], axis=1))
+    weighted, family = _draws_for(fit, rows, _band_draws(level))
+    parts = likelihood.log_densities(weighted, family, rows)
+    lower, upper = np.hstack([_band(logs.T.copy(), level) for logs in parts])
+    return Density(np.exp(log_density(fit, rows)), np.exp(lower), np.exp(upper))
 
 
-def lines(coefficient: Floats, terms: Floats, level: float) -> Prediction:
-    """Return the heights of lines (draw, component, term) at rows of terms."""
-    pieces = chunks(len(terms), coefficient[..., 0].size // 16)
-    parts = [_mean_and_band(coefficient @ terms[piece].T, level) for piece in pieces]
-    return Prediction(*np.concatenate(parts, axis=2).mT)
+def lines(fit: Fitted, terms: Floats, level: float) -> Prediction:
+    """Return the heights (row, component) of a regression's lines, at rows of its terms."""
+    coefficient = fit.relabelled("coefficient")
+    mean = terms @ coefficient.mean(axis=0).T  # A height is linear, so this takes in every draw.
+    some = coefficient[fit.some(_band_draws(level))].transpose(1, 2, 0).copy()
+    k, _, draws = some.shape
+    bands = [_band(terms[part] @ some, level) for part in chunks(len(terms), k * draws)]
+    lower, upper = np.concatenate(bands, axis=2).mT
+    return Prediction(mean, lower, upper)

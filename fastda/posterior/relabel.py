@@ -40,6 +40,19 @@ _TASK = 2**25  # Probabilities times statistics, in some milliseconds of work.
 _MOST_TRAINING = 2**21  # Probabilities, which are all held at once.
 
 
+class Labels(NamedTuple):
+    """A labelling of every draw, the share that were close calls, and how it was found."""
+
+    orders: Orders
+    ambiguity: float
+    method: str
+
+
+def reordered(values: NDArray[Any], orders: Orders) -> NDArray[Any]:
+    """Return values (draw, component, ...) with each draw's components in its order."""
+    return values[np.arange(len(orders))[:, None], orders]
+
+
 def representatives(
     pivot: Floats, family: Family, data: Floats, counts: Floats | None = None
 ) -> tuple[Floats, Floats]:
@@ -95,7 +108,7 @@ def _best_orders(scores: Singles) -> Orders:
 def _margins(scores: Singles, orders: Orders) -> Singles:
     """Return the score that each draw would lose by swapping each pair of its labels."""
     a, b = np.triu_indices(orders.shape[1], 1)
-    placed = scores[np.arange(len(scores))[:, None], orders]
+    placed = reordered(scores, orders)
     return placed[:, a, a] + placed[:, b, b] - placed[:, a, b] - placed[:, b, a]
 
 

@@ -10,28 +10,21 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..data.matching import matched
 from ..families import categories
-from ..families.base import Family, checked_rows
+from ..families.base import checked_rows
 from ..families.columns import Column, categories_by_place
-from ..models.result import Result
 from . import given
+from .fit import Fitted
 
 
-def checked(fit: Result, names: tuple[str, ...], data: Any) -> Floats:
+def checked(fit: Fitted, data: Any) -> Floats:
     """Return new observations in the form, and the column order, of the fitted ones."""
-    family = fit.model.family
+    family, names = fit.family, fit.columns
     has_trials = not family.multivariate and len(given.places(fit)) > 0
-    given.refuse_without_response(fit, names, data)
-    table = matched(given.by_position(fit, names, data), names, family.multivariate, has_trials)
+    given.refuse_without_response(fit, data)
+    table = matched(given.by_position(fit, data), names, family.multivariate, has_trials)
     new = checked_rows(family, replace(table, names=names) if family.multivariate else table)
     given.refuse_those_of_the_fit(fit, table, new)
     return new
-
-
-def able_to_take(rows: Floats, family: Family, weighted: Floats) -> tuple[Floats, Family]:
-    """Return the draws and their family, widened if the rows lack values that the fit had."""
-    if np.isnan(rows).any():
-        family, weighted = family._for_any_row(weighted)
-    return weighted, family
 
 
 def with_labels(columns: Sequence[Column], data: Floats) -> NDArray[Any]:

@@ -14,6 +14,7 @@ from ..checks import whole
 from ..data.table import Table, as_table
 from ..families.base import Family
 from ..models.mixture import Mixture
+from ..posterior.posterior import fit_of
 from ..sampling.sample import sample
 from ..selection.evidence import compare_k
 from . import columns
@@ -107,7 +108,7 @@ class BayesianMixture(DensityMixin, BaseEstimator):
         self.n_components_, self._names = k, table.names
         self.posterior_ = post = sample(Mixture(family, k), table, draws="auto", **running)
         self.labels_ = post.labels()
-        draws = post._thinned(_DRAWS)
+        draws = fit_of(post).thinned(_DRAWS)
         self.weights_ = draws["weight"].mean(axis=0)
         for name in ("means_", "covariances_"):
             if hasattr(self, name):
@@ -149,7 +150,7 @@ class BayesianMixture(DensityMixin, BaseEstimator):
     def sample(self, n_samples: int = 1) -> tuple[NDArray[Any], Indices]:
         """Return rows from the posterior predictive, and the component of each."""
         check_is_fitted(self, "posterior_")
-        rng, draws = np.random.default_rng(self._seed()), self.posterior_._thinned(_DRAWS)
+        rng, draws = np.random.default_rng(self._seed()), fit_of(self.posterior_).thinned(_DRAWS)
         weights = draws.pop("weight")
         picks = rng.choice(
             weights.size, whole("n_samples", n_samples), p=weights.ravel() / weights.sum()

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from ...arrays import Floats
 from ...families.columns import categories_by_place
 from ...plots.style import legend_above, new_axes, plain, series
-from ..posterior import Posterior
+from ..fit import Fitted
 
 _DRAWS, _MOST_COLUMNS = 1000, 30
 _PITCH = 1.08  # From one component's bars to the next's, each 1 long.
@@ -50,16 +50,16 @@ def _bars(ax: Any, shares: list[Floats], weights: Floats, names: list[str], labe
         key.spines[:].set_visible(False)
 
 
-def probabilities(post: Posterior, ax: Any, columns: list[int], choose: bool) -> Any:
+def probabilities(fit: Fitted, ax: Any, columns: list[int], choose: bool) -> Any:
     """Draw these columns or, if there is a choice, those in which the components differ most."""
-    categories, draws = categories_by_place(post._described()), post._thinned(_DRAWS)
-    every = list(list(post.model.family.axes(post.columns)["probability"].values())[1])
+    categories, draws = categories_by_place(fit.described), fit.thinned(_DRAWS)
+    every = list(list(fit.family.axes(fit.columns)["probability"].values())[1])
     weights, means = draws["weight"].mean(axis=0), draws["probability"].mean(axis=0)
     spreads = weights @ np.abs(means - np.tensordot(weights, means, 1)).sum(axis=2)
     place, total = {column: place for place, column in enumerate(categories)}, len(columns)
     if choose:
         columns = sorted(sorted(columns, key=lambda c: -spreads[place[c]])[:_MOST_COLUMNS])
-    names, labels = [plain(post.columns[c], 24) for c in columns], [categories[c] for c in columns]
+    names, labels = [plain(fit.columns[c], 24) for c in columns], [categories[c] for c in columns]
 
     if len(set(labels)) == 1 and len(labels[0]) == 2:
         values = draws["probability"][:, :, [place[c] for c in columns], every.index(labels[0][1])]

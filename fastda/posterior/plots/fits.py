@@ -7,49 +7,49 @@ import numpy as np
 
 from ...families.regression import Regression
 from ...plots.style import new_axes
-from ..posterior import Posterior
+from ..fit import Fitted
 from . import categories, lines, marginal, scatter
 
 
-def column_places(post: Posterior, columns: Any) -> list[int]:
+def column_places(fit: Fitted, columns: Any) -> list[int]:
     """Return the places of the columns that were named or numbered."""
-    places, count = [], len(post.columns)
+    places, count = [], len(fit.columns)
     listed = [columns] if isinstance(columns, str | Integral) else columns
     for column in listed:
-        if str(column) in post.columns:
-            places.append(post.columns.index(str(column)))
+        if str(column) in fit.columns:
+            places.append(fit.columns.index(str(column)))
         elif not isinstance(column, str) and column in range(-count, count):
             places.append(int(column) % count)
         else:
-            raise ValueError(f"columns has {column!r}, but the fit has {', '.join(post.columns)}")
+            raise ValueError(f"columns has {column!r}, but the fit has {', '.join(fit.columns)}")
     if not places or len(set(places)) < len(places):
         raise ValueError(f"columns must name at least one column, and none twice, not {columns!r}")
     return places
 
 
-def fit(post: Posterior, ax: Any, columns: Any) -> Any:
+def plot(fit: Fitted, ax: Any, columns: Any) -> Any:
     """Draw a posterior over its data: these columns, or else those that best show it."""
-    described = post._described()
-    asked = None if columns is None else column_places(post, columns)
-    if isinstance(post.model.family, Regression) and len(described) > 1:
+    described = fit.described
+    asked = None if columns is None else column_places(fit, columns)
+    if isinstance(fit.family, Regression) and len(described) > 1:
         predictors = [place for place in asked or () if described[place].is_given]
         if asked and len(predictors) != 1:
             raise ValueError("columns must name one predictor, to draw the lines against")
-        lines.lines(post, ax := ax or new_axes(), predictors[0] if predictors else None)
+        lines.lines(fit, ax := ax or new_axes(), predictors[0] if predictors else None)
         return ax
-    places = (asked or list(range(len(post.columns)))) if post.model.family.multivariate else [0]
+    places = (asked or list(range(len(fit.columns)))) if fit.family.multivariate else [0]
     measured = [place for place in places if described[place].kind != "category"]
     if not measured:
-        return categories.probabilities(post, ax, places, choose=not asked)
+        return categories.probabilities(fit, ax, places, choose=not asked)
     if asked and (len(measured) > 2 or len(measured) < len(places)):
         raise ValueError("columns must be one or two measured columns, or only categorical ones")
     ax = ax or new_axes()
     if len(measured) > 1:
-        scatter.plane(post, ax, measured)
-    elif described[-1].is_given and np.ptp(post.data[:, -1]):
-        scatter.proportions(post, ax)
+        scatter.plane(fit, ax, measured)
+    elif described[-1].is_given and np.ptp(fit.data[:, -1]):
+        scatter.proportions(fit, ax)
     elif described[measured[0]].kind == "count":
-        marginal.counts(post, ax, measured[0])
+        marginal.counts(fit, ax, measured[0])
     else:
-        marginal.density(post, ax, measured[0])
+        marginal.density(fit, ax, measured[0])
     return ax

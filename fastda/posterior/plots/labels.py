@@ -1,17 +1,17 @@
 """What a fit's figures call its columns and its components."""
 
 from ...plots.style import plain
-from ..posterior import Posterior
+from ..fit import Fitted
 
 
-def component_labels(post: Posterior) -> list[str]:
+def component_labels(fit: Fitted) -> list[str]:
     """Return what to call each component in a legend."""
-    weights = post._thinned(1000)["weight"].mean(axis=0)
+    weights = fit.thinned(1000)["weight"].mean(axis=0)
     return [f"component {j} ({weight:.0%})" for j, weight in enumerate(weights)]
 
 
-def column_label(post: Posterior, column: int) -> str:
+def column_label(fit: Fitted, column: int) -> str:
     """Return what to call a fitted column on an axis."""
-    if not (name := post.columns[column]).isdigit():
+    if not (name := fit.columns[column]).isdigit():
         return plain(name)
-    return f"column {name}" if post.model.family.multivariate else "value"
+    return f"column {name}" if fit.family.multivariate else "value"

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...plots.style import legend_above, plain, series
-from ..posterior import Posterior
+from .. import prediction
+from ..fit import Fitted
 from . import scatter
 from .labels import column_label
 
@@ -14,23 +15,27 @@ _DRAWS = 1000
 
 
 def _most_separating(terms: Floats, coefficients: Floats, weights: Floats) -> int:
-    """Return the term along which the lines move farthest from each other, or else at all."""
+    """Return the term along which the lines move farthest from each other, or else at all.
+
+    An indicator makes a poor axis, so it is taken only if no term is measured.
+    """
     effects = coefficients * terms.std(axis=0)
     apart = weights @ (effects - weights @ effects) ** 2
     scores = apart + 1e-3 * weights @ effects**2
-    is_measured = ~np.isin(terms, (0, 1)).all(axis=0)  # An indicator makes a poor axis.
-    return 1 + int(np.where(is_measured, scores, -1 / (1 + scores))[1:].argmax())
+    predictors = range(1, len(scores))  # Term 0 is the intercept.
+    measured = [term for term in predictors if not np.isin(terms[:, term], (0, 1)).all()]
+    return max(measured or predictors, key=lambda term: scores[term])
 
 
-def lines(post: Posterior, ax: Any, column: int | None) -> None:
+def lines(fit: Fitted, ax: Any, column: int | None) -> None:
     """Draw the response against one predictor, with the others held at their means."""
-    family: Any = post.model.family
-    (rows, shares), draws, design = scatter.some_rows(post), post._thinned(_DRAWS), family._design
+    family: Any = fit.family
+    (rows, shares), draws, design = scatter.some_rows(fit), fit.thinned(_DRAWS), family._design
     terms, typical = family._terms(rows), np.median(draws["coefficient"], axis=0)
     sizes = shares.sum(axis=0)
     term = _most_separating(terms, typical, sizes / sizes.sum())
     if column is not None:
-        name = post.columns[column]
+        name = fit.columns[column]
         term = next(
             t for t, each in enumerate(design.terms) if t and name in (each, each.split("=")[0])
         )
@@ -40,19 +45,16 @@ def lines(post: Posterior, ax: Any, column: int | None) -> None:
     offsets = terms - means
     offsets[:, term] = 0.0
     response = rows[:, design.response] - np.vecdot(offsets, typical[shares.argmax(axis=1)])
-    scatter.points(post, ax, terms[:, term], response, shares)
+    scatter.points(fit, ax, terms[:, term], response, shares)
     grid = np.tile(means, (50, 1))
     grid[:, term] = np.linspace(terms[:, term].min(), terms[:, term].max(), len(grid))
-    heights = draws["coefficient"] @ grid.T
-    lower, upper = np.quantile(heights, [0.025, 0.975], axis=0)
+    x, (mean, lower, upper) = grid[:, term], prediction.lines(fit, grid, level=0.95)
     limits = ax.get_ylim()
-    for j in np.flatnonzero(post._occupancy().p_empty < 0.5).tolist():
-        ax.fill_between(
-            grid[:, term], lower[j], upper[j], color=series(j)["color"], alpha=0.2, lw=0
-        )
-        ax.plot(grid[:, term], heights[:, j].mean(axis=0), **series(j) | {"marker": ""})
+    for j in np.flatnonzero(fit.occupancy.p_empty < 0.5).tolist():
+        ax.fill_between(x, lower[:, j], upper[:, j], color=series(j)["color"], alpha=0.2, lw=0)
+        ax.plot(x, mean[:, j], **series(j) | {"marker": ""})
     held = ", with the other predictors at their means" if len(design.terms) > 2 else ""
     label = design.terms[term]
     ax.set(xlabel=f"column {label}" if label.isdigit() else plain(label), ylim=limits)
-    ax.set_ylabel(column_label(post, design.response) + held.replace(", ", ",\n"))
+    ax.set_ylabel(column_label(fit, design.response) + held.replace(", ", ",\n"))
     legend_above(ax)

@@ -6,8 +6,10 @@ import numpy as np
 
 from ...arrays import Floats
 from ...plots.style import legend_above, series
+from ..fit import Fitted
 from ..likelihood import spread_out
-from ..posterior import Posterior
+from ..prediction import component_densities
+from ..rows import checked
 from .labels import column_label, component_labels
 
 _DRAWS, _MOST_BARS = 1000, 300
@@ -15,40 +17,38 @@ _MOST_NAMED = 8  # Components in the legend.
 _FEW, _FAR = 0.02, 10  # A share at either end, and how many times the range of the rest.
 
 
-def _observed(post: Posterior, column: int) -> tuple[Floats, Floats]:
+def _observed(fit: Fitted, column: int) -> tuple[Floats, Floats]:
     """Return the distinct values of a column, and the share of the observations that has each."""
-    values = post.data.reshape(len(post.data), -1)[:, column]
-    counts = np.ones(len(values)) if post.frequency is None else post.frequency
+    values = fit.data.reshape(len(fit.data), -1)[:, column]
+    counts = fit.counts
     is_seen = ~np.isnan(values) & (counts > 0)
     distinct, place = np.unique(values[is_seen], return_inverse=True)
     return distinct, np.bincount(place, counts[is_seen]) / counts[is_seen].sum()
 
 
-def _densities(post: Posterior, column: int, x: Floats) -> Floats | None:
+def _densities(fit: Fitted, column: int, x: Floats) -> Floats | None:
     """Return each component's weighted density (draw, component, point), if that is known."""
-    family, described = post.model.family, post._described()
+    family, described = fit.family, fit.described
     is_measured = described[column].kind == "normal" and family.multivariate
-    if is_measured and (moments := family._moments(draws := post._thinned(_DRAWS), [column])):
+    if is_measured and (moments := family._moments(draws := fit.thinned(_DRAWS), [column])):
         from scipy import stats
 
         centre, spread = moments[0], np.sqrt(moments[1][..., 0])
         law = stats.norm if np.isinf(described[column].nu) else stats.t(described[column].nu)
         return draws["weight"][..., None] * law.pdf((x - centre) / spread) / spread
     if described[column].may_be_missing:  # Leaving out the other columns integrates them away.
-        rows = np.full((len(x), len(post.columns)), np.nan)
+        rows = np.full((len(x), len(fit.columns)), np.nan)
         rows[:, column] = x
-        return post._component_densities(rows, _DRAWS)
+        return component_densities(fit, rows)
     if described[-1].is_given:  # It is the same in every row, or the plot would be another.
-        return post._component_densities(
-            np.column_stack(np.broadcast_arrays(x, post.data[0, 1])), _DRAWS
-        )
-    if not family.multivariate or len(post.columns) == 1:
-        return post._component_densities(post._checked(x[:, None]), _DRAWS)
+        return component_densities(fit, np.column_stack(np.broadcast_arrays(x, fit.data[0, 1])))
+    if not family.multivariate or len(fit.columns) == 1:
+        return component_densities(fit, checked(fit, x[:, None]))
     return None
 
 
-def _components(post: Posterior, ax: Any, x: Floats, densities: Floats) -> None:
-    k, labels = densities.shape[1], component_labels(post)
+def _components(fit: Fitted, ax: Any, x: Floats, densities: Floats) -> None:
+    k, labels = densities.shape[1], component_labels(fit)
     if k == 1:
         return
     for j, curve in enumerate(densities.mean(axis=0)):
@@ -71,34 +71,34 @@ def _is_in_view(values: Floats, shares: Floats) -> Any:
     return np.abs(values - (low + high) / 2) <= (_FAR * (high - low) or np.inf)
 
 
-def density(post: Posterior, ax: Any, column: int) -> None:
+def density(fit: Fitted, ax: Any, column: int) -> None:
     """Draw a histogram and curves."""
-    values, shares = _observed(post, column)
-    is_shown, label = _is_in_view(values, shares), column_label(post, column)
+    values, shares = _observed(fit, column)
+    is_shown, label = _is_in_view(values, shares), column_label(fit, column)
     if not is_shown.all():
         farthest = max(values[~is_shown], key=lambda value: abs(value - values[is_shown][0]))
         label += f" (not shown: {shares[~is_shown].sum():.2%} of the rows, out to {farthest:.4g})"
     values, shares = values[is_shown], shares[is_shown]
-    masses, edges = np.histogram(values, _bins(values, post._observations()), weights=shares)
+    masses, edges = np.histogram(values, _bins(values, fit.observations), weights=shares)
     ax.stairs(masses / np.diff(edges), edges, fill=True, color="0.82", label="data")
     inside = np.interp(np.linspace(0, 1, 200), shares.cumsum(), values)  # For narrow peaks.
     low, high = ax.get_xlim()
     x = np.union1d(np.linspace(low, high, 300), inside)
-    if post._described()[column].kind != "normal":
+    if fit.described[column].kind != "normal":
         x = x[(x >= values[0]) & (x <= values[-1])]  # Another family's support is unknown.
-    if (densities := _densities(post, column, x)) is not None:
+    if (densities := _densities(fit, column, x)) is not None:
         mixed = densities.sum(axis=1)
         lower, upper = np.quantile(mixed, [0.025, 0.975], axis=0)
         ax.fill_between(x, lower, upper, color="k", alpha=0.15, linewidth=0, label="95% band")
         ax.plot(x, mixed.mean(axis=0), color="k", linewidth=2, label="posterior mean")
-        _components(post, ax, x, densities)
+        _components(fit, ax, x, densities)
     ax.set(xlabel=label, ylabel="density")
     legend_above(ax)
 
 
-def counts(post: Posterior, ax: Any, column: int) -> None:
+def counts(fit: Fitted, ax: Any, column: int) -> None:
     """Draw a bar for each count, from the least that was seen: a family may have none lower."""
-    values, shares = _observed(post, column)
+    values, shares = _observed(fit, column)
     is_short = np.ptp(values) < _MOST_BARS
     x = np.arange(values[0], values[-1] + 1) if is_short else values[spread_out(len(values), 2000)]
     if is_short:
@@ -108,10 +108,10 @@ def counts(post: Posterior, ax: Any, column: int) -> None:
         ax.vlines(values, 0, shares, color="0.82", label="data")
     if values[-1] > _MOST_BARS * (abs(values[0]) + 1):
         ax.set_xscale("symlog", linthresh=10)
-    if (densities := _densities(post, column, x)) is not None:
+    if (densities := _densities(fit, column, x)) is not None:
         mixed = densities.sum(axis=1)
         ax.vlines(x, *np.quantile(mixed, [0.025, 0.975], axis=0), color="0.3", label="95% band")
         ax.plot(x, mixed.mean(axis=0), "ko", markersize=3, label="posterior mean", zorder=3)
-        _components(post, ax, x, densities)
-    ax.set(xlabel=column_label(post, column), ylabel="probability")
+        _components(fit, ax, x, densities)
+    ax.set(xlabel=column_label(fit, column), ylabel="probability")
     legend_above(ax)

@@ -7,36 +7,25 @@ import numpy as np
 from ...arrays import Floats
 from ...families import categories
 from ...plots.style import new_axes, plain, series
-from ..posterior import Posterior
+from ..fit import Fitted
 from . import marginal, scatter
 from .fits import column_places
 from .labels import column_label
+from .views import most_telling
 
 _USUAL_COLUMNS, _MOST_COLUMNS = 6, 15
 _JITTER = 0.3  # Of the step between categories or counts, whose rows would hide each other.
 
 
-def _positions(post: Posterior, rows: Floats, column: int) -> Floats:
+def _positions(fit: Fitted, rows: Floats, column: int) -> Floats:
     """Return where to draw a column's values, with categories at 0, 1, 2, ..."""
-    described, values = post._described()[column], rows.reshape(len(rows), -1)[:, column]
+    described, values = fit.described[column], rows.reshape(len(rows), -1)[:, column]
     if described.categories:
         places = np.searchsorted(categories.codes(described.categories), values)
         values = np.where(np.isnan(values), np.nan, places)
     if described.kind not in ("category", "count"):
         return values
     return values + np.random.default_rng(column).uniform(-_JITTER, _JITTER, len(values))
-
-
-def _most_telling(post: Posterior, rows: Floats, shares: Floats) -> list[int]:
-    """Return the columns in which the components' means differ most, against the spread."""
-    between = []
-    for column in range(len(post.columns)):
-        values = _positions(post, rows, column)
-        is_seen = ~np.isnan(values)
-        centred, sizes = values[is_seen] - values[is_seen].mean(), shares[is_seen].sum(axis=0)
-        explained = ((centred @ shares[is_seen]) ** 2 / (sizes + 1e-12)).sum()
-        between.append(explained / (centred**2 @ shares[is_seen].sum(axis=1) + 1e-300))
-    return sorted(np.argsort(between)[-_USUAL_COLUMNS:].tolist())
 
 
 def _stacked_bars(ax: Any, positions: Floats, shares: Floats, is_whole: bool) -> None:
@@ -49,40 +38,44 @@ def _stacked_bars(ax: Any, positions: Floats, shares: Floats, is_whole: bool) ->
     ax.hist([values] * k, bins, weights=list(shares[is_seen].T), stacked=True, color=colours)
 
 
-def _name_axis(post: Posterior, axis: Any, column: int) -> None:
-    axis.set_label_text(column_label(post, column))
-    if own := post._described()[column].categories:
+def _name_axis(fit: Fitted, axis: Any, column: int) -> None:
+    axis.set_label_text(column_label(fit, column))
+    if own := fit.described[column].categories:
         turn = 90 if axis.axis_name == "x" and len(own) > 2 else 0
         axis.set_ticks(range(len(own)), [plain(category, 10) for category in own], rotation=turn)
 
 
-def grid(post: Posterior, columns: Any) -> Any:
+def grid(fit: Fitted, columns: Any) -> Any:
     """Draw the grid, and return its axes (row, column)."""
-    (rows, shares), described = scatter.some_rows(post), post._described()
-    places = _most_telling(post, rows, shares) if columns is None else column_places(post, columns)
+    (rows, shares), described = scatter.some_rows(fit), fit.described
+    if columns is None:
+        every = [_positions(fit, rows, column) for column in range(len(fit.columns))]
+        places = most_telling(np.column_stack(every), shares, _USUAL_COLUMNS)
+    else:
+        places = column_places(fit, columns)
     if (n := len(places)) > _MOST_COLUMNS:
         raise ValueError(f"columns may name at most {_MOST_COLUMNS}, not {n}")
     side = max(1.9 * n, 4.5)
     axes = new_axes(n, n, size=(side, side), sharex="col", squeeze=False)
-    positions = {column: _positions(post, rows, column) for column in places}
+    positions = {column: _positions(fit, rows, column) for column in places}
     has_curves = not any(column.is_given for column in described)
     for (i, j), ax in np.ndenumerate(axes):
         x, y = places[j], places[i]
         if i != j:
-            scatter.points(post, ax, positions[x], positions[y], shares)
-            scatter.ellipses(post, ax, [x, y], np.eye(2), np.zeros(2))
+            scatter.points(fit, ax, positions[x], positions[y], shares)
+            scatter.ellipses(fit, ax, [x, y], np.eye(2), np.zeros(2))
         elif described[x].kind in ("normal", "real") and has_curves:
-            marginal.density(post, ax, x)
+            marginal.density(fit, ax, x)
             ax.get_legend().remove()
         else:
             _stacked_bars(ax, positions[x], shares, described[x].kind in ("category", "count"))
         ax.set(xlabel="", ylabel="")
         if i == n - 1:
-            _name_axis(post, ax.xaxis, x)
+            _name_axis(fit, ax.xaxis, x)
         if i == j:
-            ax.set(yticks=[], ylabel=column_label(post, y) if j == 0 and n > 1 else "")
+            ax.set(yticks=[], ylabel=column_label(fit, y) if j == 0 and n > 1 else "")
         elif j == 0:
-            _name_axis(post, ax.yaxis, y)
+            _name_axis(fit, ax.yaxis, y)
         else:
             ax.set_yticks([])
     handles, labels = axes[-1, 0].get_legend_handles_labels()

@@ -7,7 +7,8 @@ from matplotlib.patches import Ellipse
 
 from ...arrays import Floats
 from ...plots.style import legend_above, series
-from ..posterior import Posterior
+from ..fit import Fitted
+from ..prediction import membership
 from .labels import column_label, component_labels
 from .views import best_plane
 
@@ -21,21 +22,21 @@ def _diameter(nu: float) -> float:
     return 2 * np.sqrt(-2 * log_tail if np.isinf(nu) else nu * np.expm1(-2 * log_tail / nu))
 
 
-def some_rows(post: Posterior) -> tuple[Floats, Floats]:
+def some_rows(fit: Fitted) -> tuple[Floats, Floats]:
     """Return some of the rows, and the observations (row, component) that each brings."""
-    counts = np.ones(len(post.data)) if post.frequency is None else post.frequency
+    counts = fit.counts
     rows = np.flatnonzero(counts)
     if len(rows) > _MOST_POINTS:
         rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
-    return post.data[rows], post._membership(post.data[rows]) * counts[rows, None]
+    return fit.data[rows], membership(fit, fit.data[rows]) * counts[rows, None]
 
 
-def points(post: Posterior, ax: Any, x: Floats, y: Floats, shares: Floats) -> None:
+def points(fit: Fitted, ax: Any, x: Floats, y: Floats, shares: Floats) -> None:
     """Mark each row by its likeliest component, and the more faintly the less likely that is."""
     labels, size = shares.argmax(axis=1), 4 if len(x) < 1000 else 2
     certainty = shares.max(axis=1) / shares.sum(axis=1)
     is_sure = certainty >= _SURE
-    for j, name in enumerate(component_labels(post)):
+    for j, name in enumerate(component_labels(fit)):
         look = series(j) | {"linestyle": "", "markersize": size, "alpha": 0.8}
         sure, unsure = (labels == j) & is_sure, (labels == j) & ~is_sure
         ax.plot(x[sure], y[sure], label=name, **look)
@@ -45,19 +46,17 @@ def points(post: Posterior, ax: Any, x: Floats, y: Floats, shares: Floats) -> No
             ax.scatter(x[unsure], y[unsure], size**2, marker=look["marker"], alpha=alpha, **colours)
 
 
-def ellipses(
-    post: Posterior, ax: Any, columns: list[int], directions: Floats, centre: Floats
-) -> None:
+def ellipses(fit: Fitted, ax: Any, columns: list[int], directions: Floats, centre: Floats) -> None:
     """Outline 95% of each component that likely holds rows, and more than one or two."""
-    draws = post._thinned(_DRAWS)
-    if (moments := post.model.family._moments(draws, columns)) is None:
+    draws = fit.thinned(_DRAWS)
+    if (moments := fit.family._moments(draws, columns)) is None:
         return
     means = np.median((moments[0] - centre) @ directions, axis=0)
     covariances = np.median(directions.T @ moments[1] @ directions, axis=0)
-    sizes, p_empty = post._occupancy()
+    sizes, p_empty = fit.occupancy
     for j in np.flatnonzero((sizes > 2) & (p_empty < 0.5)).tolist():
         variances, axes = np.linalg.eigh(covariances[j])
-        width, height = _diameter(post._described()[columns[0]].nu) * np.sqrt(np.abs(variances))
+        width, height = _diameter(fit.described[columns[0]].nu) * np.sqrt(np.abs(variances))
         angle, colour = np.degrees(np.arctan2(axes[1, 0], axes[0, 0])), series(j)["color"]
         ax.add_patch(
             Ellipse(means[j], width, height, angle=angle, fill=False, color=colour, zorder=3)
@@ -65,9 +64,9 @@ def ellipses(
     ax.autoscale()
 
 
-def plane(post: Posterior, ax: Any, columns: list[int]) -> None:
+def plane(fit: Fitted, ax: Any, columns: list[int]) -> None:
     """Draw two columns, or the best view of more."""
-    (rows, shares), directions = some_rows(post), None
+    (rows, shares), directions = some_rows(fit), None
     if len(columns) > 2:
         # A missing value stands at its mean in the row's components.
         is_seen, values = ~np.isnan(rows[:, columns]), np.nan_to_num(rows[:, columns])
@@ -77,7 +76,7 @@ def plane(post: Posterior, ax: Any, columns: list[int]) -> None:
         columns = [columns[c] for c in chosen]
     if directions is None:
         xy, directions, centre = rows[:, columns], np.eye(2), np.zeros(2)
-        ax.set(xlabel=column_label(post, columns[0]), ylabel=column_label(post, columns[1]))
+        ax.set(xlabel=column_label(fit, columns[0]), ylabel=column_label(fit, columns[1]))
     else:
         centre = filled.mean(axis=0)
         xy = (filled - centre) @ directions
@@ -85,17 +84,17 @@ def plane(post: Posterior, ax: Any, columns: list[int]) -> None:
             xlabel=f"first separating direction, in {len(columns)} columns",
             ylabel="second separating direction",
         )
-    points(post, ax, xy[:, 0], xy[:, 1], shares)
-    ellipses(post, ax, columns, directions, centre)
+    points(fit, ax, xy[:, 0], xy[:, 1], shares)
+    ellipses(fit, ax, columns, directions, centre)
     legend_above(ax)
 
 
-def proportions(post: Posterior, ax: Any) -> None:
+def proportions(fit: Fitted, ax: Any) -> None:
     """Draw shares of successes against trials, with each component's probability."""
-    rows, shares = some_rows(post)
-    points(post, ax, rows[:, 1], rows[:, 0] / np.maximum(rows[:, 1], 1), shares)
+    rows, shares = some_rows(fit)
+    points(fit, ax, rows[:, 1], rows[:, 0] / np.maximum(rows[:, 1], 1), shares)
     legend_above(ax)
-    quantiles = np.quantile(post._thinned(4000)["probability"], [0.025, 0.5, 0.975], axis=0)
+    quantiles = np.quantile(fit.thinned(4000)["probability"], [0.025, 0.5, 0.975], axis=0)
     for j, (lower, middle, upper) in enumerate(quantiles.T):
         ax.axhspan(lower, upper, color=series(j)["color"], alpha=0.15, linewidth=0)
         ax.axhline(middle, color=series(j)["color"])

@@ -4,31 +4,36 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
 from ...plots.style import new_axes, plain, series
-from ..likelihood import spread_out
+from ..fit import Fitted
+from ..relabel import reordered
+
+_MOST_POINTS = 2000
 
 
-def traces(panels: dict[str, Floats], name: str) -> Any:
-    """Draw each panel's (chain, draw, component) values, with the chains end to end."""
-    axes = np.atleast_1d(
-        new_axes(len(panels), size=(8.0, 2.5 * len(panels)), sharex=True, sharey=True)
-    )
-    for ax, (title, values) in zip(axes, panels.items(), strict=True):
-        chains, draws, k = values.shape
-        x = np.arange(chains * draws)[spread_out(chains * draws, 2000)]
-        for j in range(k):
-            ax.plot(
-                x,
-                values.reshape(-1, k)[x, j],
-                ".",
-                color=series(j)["color"],
-                markersize=2,
-                label=f"component {j}",
-            )
+def _name(fit: Fitted, parameter: Any) -> str:
+    """Return what to call one entry of a parameter."""
+    name, *index = parameter if isinstance(parameter, tuple | list) else (parameter,)
+    axes = fit.family.axes(fit.columns).get(name, {}).values()
+    entry = [str(axis[i]) for axis, i in zip(axes, [*index, 0, 0], strict=False)]
+    return plain(f"{name} of {', '.join(entry)}" if entry else name)
+
+
+def traces(fit: Fitted, parameter: Any, as_drawn: bool) -> Any:
+    """Draw a parameter with the chains end to end: relabelled, and first as drawn if asked."""
+    values = fit.scalar(parameter).reshape(-1, fit.model.k)
+    panels = {"as drawn": values} if as_drawn else {}
+    panels["relabelled"] = reordered(values, fit.labels().orders)
+    size = 8.0, 2.5 * len(panels)
+    axes = np.atleast_1d(new_axes(len(panels), size=size, sharex=True, sharey=True))
+    chains, draws = fit.log_likelihood.shape
+    x = np.arange(chains * draws)[fit.some(_MOST_POINTS)]
+    for ax, (title, shown) in zip(axes, panels.items(), strict=True):
+        for j, trace in enumerate(shown[x].T):
+            ax.plot(x, trace, ".", color=series(j)["color"], markersize=2, label=f"component {j}")
         for chain in range(1, chains):
             ax.axvline(chain * draws, color="0.6", linewidth=0.8)
-        ax.set(title=title, ylabel=plain(name))
+        ax.set(title=title, ylabel=_name(fit, parameter))
     low, high = np.quantile(values, [0.002, 0.998])
     if high > low:  # An empty component's draws would flatten all the others.
         axes[0].set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))

@@ -20,6 +20,10 @@ _MOST_CANDIDATES = 12  # Columns, all of whose pairs are tried.
 _WORTH_DIRECTIONS = 0.03  # The share of rows that they must place better, being harder to read.
 _RIDGE = 1e-6  # For standardised columns that are constant within a component.
 
+# The eye blurs points over about this share of an axis. So components are not seen apart where
+# a skewed column or an outlier crowds them into a corner.
+_BLUR = 0.06
+
 
 def _spreads(points: Floats, shares: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the weights, means and covariances that these shares (row, component) give."""
@@ -33,9 +37,9 @@ def _spreads(points: Floats, shares: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _agreement(points: Floats, shares: Floats) -> float:
-    """Return the share of rows that normal curves in this plane give to their own components."""
+    """Return the share of rows that blurred normal curves here give to their own components."""
     weights, means, covariances = _spreads(points, shares)
-    covariances += _RIDGE * np.eye(2)
+    covariances += np.diag((_BLUR * np.ptp(points, axis=0)) ** 2 + _RIDGE)
     offsets = points - means[:, None]
     distances = (offsets @ np.linalg.inv(covariances) * offsets).sum(axis=2)
     logits = np.log(weights) - 0.5 * (np.linalg.slogdet(covariances)[1] + distances.T)
@@ -54,13 +58,24 @@ def _directions(points: Floats, shares: Floats) -> Floats:
     return whitening @ np.linalg.eigh(contrast)[1][:, :-3:-1]
 
 
+def most_telling(points: Floats, shares: Floats, most: int) -> list[int]:
+    """Return the columns in which the components' means differ most, against the spread."""
+    explained = []
+    for values in points.T:
+        is_seen = ~np.isnan(values)
+        seen, sizes = shares[is_seen], shares[is_seen].sum(axis=0) + 1e-12
+        centred = values[is_seen] - values[is_seen].sum() / max(is_seen.sum(), 1)
+        between = ((centred @ seen) ** 2 / sizes).sum()
+        explained.append(between / (centred**2 @ seen.sum(axis=1) + 1e-300))
+    return sorted(np.argsort(np.negative(explained), kind="stable")[:most].tolist())
+
+
 def best_plane(points: Floats, shares: Floats) -> tuple[list[int], Floats | None]:
     """Return the best pair of columns and None, or else every column and two directions."""
     unit = np.where((spread := points.std(axis=0)) > 0, spread, 1.0)
     points = (points - points.mean(axis=0)) / unit
-    weights, means, _ = _spreads(points, shares)
-    candidates = np.sort(np.argsort(-(weights @ means**2), kind="stable")[:_MOST_CANDIDATES])
-    pairs = [list(pair) for pair in itertools.combinations(candidates.tolist(), 2)]
+    candidates = most_telling(points, shares, _MOST_CANDIDATES)
+    pairs = [list(pair) for pair in itertools.combinations(candidates, 2)]
     scores = [_agreement(points[:, pair], shares) for pair in pairs]
     # Some direction separates any groups of few rows in many columns.
     if max(scores) < 1 - _WORTH_DIRECTIONS and len(points) > 4 * len(unit):
