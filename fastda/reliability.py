@@ -27,6 +27,8 @@ class Kind(StrEnum):
     ONE_GROUP = "one group"
     OUTLIERS = "outliers"
     OVERDISPERSED = "overdispersed"
+    ROUGH_PRIOR = "rough prior"
+    UNSEEN_COLUMN = "unseen column"
     OTHER = "other"
 
 

@@ -21,6 +21,7 @@ LAYERS = [
     ["models"],
     ["bernoulli", "modes"],
     ["posterior", "priors"],
+    ["cautions"],
     ["sampling"],
     ["selection", "spectral"],
     ["sandwich", "paper"],

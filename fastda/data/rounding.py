@@ -21,3 +21,13 @@ def grid_steps(columns: Floats) -> Floats:
     least = np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf)
     shows_grid = ((steps > 0).sum(axis=0) >= 2) & (steps == 0).any(axis=0)
     return np.where(np.isfinite(least), least, 0.0) * np.where(shows_grid, 1.0, 1e-3)
+
+
+def decimal_steps(columns: Floats) -> Floats:
+    """Return the place of each complete column's last digit, as 0.01; 0 past eight decimals."""
+    steps = np.zeros(columns.shape[1])
+    for step in 10.0 ** np.arange(-8, 4):
+        multiples = columns / step
+        is_on_grid = np.abs(multiples - multiples.round()) <= 1e-13 * np.abs(multiples)
+        steps[is_on_grid.all(axis=0)] = step
+    return steps

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, Indices
 
 _FENCE = 3.0  # Interquartile ranges beyond the quartiles.
 _ROUNDS, _MOST_DONORS = 8, 500
+_POOL = 10  # Donors, among which the rows that have one nearest donor are shared.
 _RIDGE = 1e-6
 
 _NU, _STEPS = 2.0, 20  # Of the one t component by which far rows are judged.
@@ -31,6 +32,19 @@ def _precision(centred: Floats, weights: Floats | float = 1.0) -> Floats:
     return np.linalg.inv((centred.T * weights) @ centred / m + ridge * np.eye(d))
 
 
+def _in_turn(distances: Floats, column: int) -> Indices:
+    """Choose a donor for each row of (taker, donor). Takers that share their nearest take the next.
+
+    A group that lacks a column has one nearest donor, whose residual alone would make it flat.
+    """
+    pool = np.argsort(distances, axis=1, kind="stable")[:, :_POOL]
+    order = np.random.default_rng(column).permutation(len(pool))
+    order = order[np.argsort(pool[order, 0], kind="stable")]
+    nearest, place = pool[order, 0], np.empty(len(pool), np.intp)
+    place[order] = np.arange(len(pool)) - np.searchsorted(nearest, nearest)
+    return pool[np.arange(len(pool)), place % pool.shape[1]]
+
+
 def filled_in(values: Floats) -> Floats:
     """Fill each hole with its regression on the other columns, plus a near row's residual.
 
@@ -52,7 +66,7 @@ def filled_in(values: Floats) -> Floats:
         squares = a**2 @ has_b.T + has_a @ (b**2).T - 2 * a @ b.T
         unshared = has_a.sum(axis=1, keepdims=True) - has_a @ has_b.T  # Each is a unit apart.
         turn = 1e-6 * ((takers[:, None] * 7 + np.arange(len(givers))) % len(givers)) / len(givers)
-        donors[c] = givers[(squares.round(5) + unshared + turn).argmin(axis=1)]
+        donors[c] = givers[_in_turn(squares.round(5) + unshared + turn, c)]
     for _ in range(_ROUNDS):
         precision = _precision(scores - scores.mean(axis=0))
         for c, donor in donors.items():

@@ -5,11 +5,15 @@ References
 Arthur and Vassilvitskii (2007), Proc. 18th ACM-SIAM Symp. Discrete Algorithms, 1027-1035.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Floats, Indices
 
 _CANDIDATES = 4  # For each new centre, of which the best is taken. About 2 + log k.
+_STEPS = 10  # Of a run that is to settle. EM or sweeps do the rest.
+_MOST_DISTANCES = 2**21  # In one step of all the runs.
 
 
 def squared_distances(centres: Floats, points: Floats) -> Floats:
@@ -53,3 +57,16 @@ def kmeans(
         if np.array_equal(centres, before):
             break
     return members, np.vecdot(members, distances).sum(axis=1)
+
+
+def best_of(
+    cluster: Callable[..., tuple[Floats, Floats]],
+    points: Floats,
+    k: int,
+    runs: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, float]:
+    """Return the indicators (cluster, point) of the best of some runs, and its sum of squares."""
+    runs = int(np.clip(_MOST_DISTANCES // (k * len(points)), 1, runs))
+    members, scatter = cluster(points, k, runs, _STEPS, rng)
+    return members[scatter.argmin()], float(scatter.min())

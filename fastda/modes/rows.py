@@ -1,6 +1,7 @@
 """The rows on which the search plans its changes: all of a small data set, or a part of it."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..kernels.random.streams import new_stream
 from ..models.observations import completed_logits, in_tiles
 from ..models.problem import Problem, standardised
 from ..models.sweeper import with_weights
-from .kmeans import kmeans, squared_distances
+from .kmeans import best_of, kmeans, squared_distances
 from .planes import k_planes
 
 _MOST_AXES = 32  # Wider points are turned to their principal axes, and cut.
@@ -98,21 +99,20 @@ class SearchRows(NamedTuple):
             counts[np.ix_(are_few, self.is_far)] = 0.0
         return (counts @ self.terms).reshape(*shares.shape[:2], -1)
 
-    def _clusters(
-        self, k: int, runs: int, steps: int, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        return (k_planes if self.has_response else kmeans)(self.points, k, runs, steps, rng)
+    @property
+    def _cluster(self) -> Callable[..., tuple[Floats, Floats]]:
+        return k_planes if self.has_response else kmeans
 
     def best_clusters(self, k: int, runs: int, rng: np.random.Generator) -> Floats:
         """Return the indicators (cluster, row) of the best of some rough clusterings."""
-        members, scatter = self._clusters(k, runs, 10, rng)
-        return members[scatter.argmin()]
+        return best_of(self._cluster, self.points, k, runs, rng)[0]
 
     def clustered(self, k: int, runs: int, rng: np.random.Generator) -> Floats:
         """Return the totals of some rough clusterings. Two steps leave them varied."""
         batch = max(_CHUNK // (k * len(self.points)), 1)
         sizes = np.diff([*range(0, runs, batch), runs])
-        return np.concatenate([self.totals(self._clusters(k, n, 2, rng)[0]) for n in sizes])
+        members = (self._cluster(self.points, k, n, 2, rng)[0] for n in sizes)
+        return np.concatenate([self.totals(each) for each in members])
 
 
 def needs_a_part(problem: Problem) -> bool:

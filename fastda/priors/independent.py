@@ -1,7 +1,7 @@
 """The default prior of `Independent`'s normal columns, set from the spread within groups.
 
-It follows `priors.normal`, with a prior of its own for each column. The partitions come from
-short searches under the whole model, so that columns of every kind have a say in them.
+Each column has a prior of its own. The partitions come from sweeps under the whole model, so that
+columns of every kind have a say in them.
 """
 
 import math
@@ -11,70 +11,76 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data.rounding import grid_steps
+from ..families.base import Family
 from ..families.fields import changed
 from ..families.normal import Normal
 from ..kernels.random.streams import new_stream
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..modes.rows import SearchRows, rows_with_outliers
-from ..modes.search import quick_search
 from ..modes.states import States
-from .groups import Groups, Hyper
-from .ladder import Ladder, is_open
+from .groups import Groups, Rows
+from .ladder import Ladder, Rung, is_open
+from .normal import as_arguments, as_hyper
 
-_STARTS, _SWEEPS, _SEARCHES = 8, 40, 2
-_DF = 5.0  # That of `priors.normal` for one column.
+_STARTS, _SWEEPS = 8, 40
 _FIRM = 1e6  # A constant column would reward large components, unless its prior fixes them alike.
 
 
 class IndependentPriors(Ladder):
-    """The priors of one data set, for any k."""
+    """The priors of one data set, for any k. A rung's prior is a whole family."""
 
     def __init__(self, problem: Problem) -> None:
-        self._stated = list(problem.stated.family.columns.values())
-        self._whole, self._rows = problem, rows_with_outliers(problem, np.random.default_rng(0))
-        super().__init__(len(self._rows))
+        self._given = list(problem.stated.family.columns.values())
+        self._filled: Any = problem.model.family
+        rows = rows_with_outliers(problem, np.random.default_rng(0))
+        self._data = problem.data[rows]
+        super().__init__(SearchRows.of(problem, rows), len(rows) // 2)
 
-    def _column(self, c: int, rough: Normal, shares: Floats) -> Normal:
+    def _column(self, c: int, filled: Normal, shares: Floats) -> Normal:
         """Return one column's family, with the prior that suits these groups."""
-        stated, values = self._stated[c], self._whole.data[self._rows, c]
-        points = values[~np.isnan(values), None] - rough._origin
-        shares = shares[:, ~np.isnan(values)]
-        if not np.ptp(points) and (stated.kappa, stated.shape, stated.scale) == (None,) * 3:
-            return changed(rough, kappa=_FIRM, shape=_FIRM, scale=_FIRM)
+        given, is_seen = self._given[c], ~np.isnan(self._data[:, c])
+        points = self._data[is_seen, c, None] - filled._origin
         if not np.ptp(points):
-            return rough
-        shape: Any = rough.shape if stated.scale or stated.shape else _DF / 2
-        scale: Any = stated.scale and np.array([[2 * stated.scale]])
-        given = Hyper(np.array([rough.mean]) - rough._origin, stated.kappa, 2 * shape, scale)
-        groups = Groups.of(points, shares, grid_steps(points) ** 2 / 12)
-        fitted = groups.best_prior(given, None, columns=len(self._stated))
-        return changed(rough, kappa=fitted.kappa, shape=shape, scale=fitted.scale.item() / 2)
+            is_all_open = (given.kappa, given.shape, given.scale) == (None, None, None)
+            return changed(filled, kappa=_FIRM, shape=_FIRM, scale=_FIRM) if is_all_open else filled
+        stated, _ = as_hyper(given, filled, np.array([filled._origin]), np.ones(1))
+        rows = Rows.of(points, rounding=grid_steps(points) ** 2 / 12)
+        groups = Groups.of(rows, shares[:, is_seen], stated)
+        prior = groups.best_prior(stated, columns=len(self._given))
+        return changed(filled, **as_arguments(filled, prior, np.ones(1)))
 
-    def _problem(self, shares: Floats) -> Problem:
+    def _under_best_prior(self, shares: Floats) -> Problem:
         """Return the rows, under the prior that suits these groups."""
-        rough: Any = self._whole.model.family
         parts = {
-            name: self._column(c, part, shares) if is_open(self._stated[c], Normal) else part
-            for c, (name, part) in enumerate(rough.columns.items())
+            name: self._column(c, part, shares) if is_open(self._given[c], Normal) else part
+            for c, (name, part) in enumerate(self._filled.columns.items())
         }
-        family = changed(rough, columns=parts)
-        return Problem(Mixture(family, len(shares)), self._whole.data[self._rows])
+        return Problem(Mixture(changed(self._filled, columns=parts), len(shares)), self._data)
 
-    def fit(self, groups: int, thoroughly: bool) -> tuple[float, Any]:
-        """Return about the log evidence of so many groups, and the family that suits them."""
-        rng, stream = np.random.default_rng(groups), new_stream(0, groups)
-        rows = SearchRows.of(self._whole, self._rows)
-        problem = self._problem(rows.best_clusters(groups, _STARTS, rng))
-        starts = rows.clustered(groups, _STARTS, rng)
-        states = States.settled(problem.sweeper, _SWEEPS, starts, stream)
-        best = states.weighted[states.score.argmax()]
-        searches = _SEARCHES if thoroughly and groups > 1 else 0
-        for _ in range(searches):
-            shares = rows.shares(best[None])
-            problem = self._problem(shares[0])
-            best = quick_search(problem.sweeper, rows, rows.totals(shares), rng)
-        shares = rows.shares(best[None])
-        problem = self._problem(shares[0])
-        score = States.settled(problem.sweeper, _SWEEPS, rows.totals(shares), stream).score[0]
-        return score + math.lgamma(groups + 1), problem.model.family
+    def _swept(self, shares: Floats, starts: Floats) -> tuple[Floats, Rung]:
+        """Sweep under these groups' prior; return the best state's shares, and the groups' rung."""
+        problem, groups = self._under_best_prior(shares), len(shares)
+        states = States.settled(problem.sweeper, _SWEEPS, starts, new_stream(0, groups))
+        best = states.score.argmax()
+        bound = states.score[best] + math.lgamma(groups + 1)
+        moved = self.rows.shares(states.weighted[best, None])[0]
+        return moved, Rung(shares, problem.model.family, bound)
+
+    def settled(self, shares: Floats) -> Rung:
+        """Fit the prior to the partition, and score them by some sweeps."""
+        return self._swept(shares, self.rows.totals(shares[None]))[1]
+
+    def rough(self, groups: int) -> Rung:
+        """Return the rung of the best state that several rough clusterings settle in."""
+        rng = np.random.default_rng(groups)
+        clusters = self.rows.best_clusters(groups, _STARTS, rng)
+        return self.settled(self._swept(clusters, self.rows.clustered(groups, _STARTS, rng))[0])
+
+    def problem(self, rung: Rung) -> Problem:
+        """Return the ladder's rows, under this rung's prior."""
+        return Problem(Mixture(rung.prior, len(rung.shares)), self._data)
+
+    def family_of(self, rung: Rung) -> Family:
+        """Return the user's family, filled in with this rung's prior."""
+        return rung.prior

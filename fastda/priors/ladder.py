@@ -8,11 +8,9 @@ On a small table of overlapping groups, one group often has the most evidence. I
 that a fit puts every row in one component. So where k groups are asked for, that rung is left out.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,11 +18,14 @@ from ..arrays import Floats
 from ..families.base import Family
 from ..families.fields import inherits
 from ..models.problem import Problem
+from ..modes.rows import SearchRows
+from ..modes.search import quick_search
 
 #: A subclass that replaces one of these has a model or a default prior of its own, and keeps it.
 MODEL_MEMBERS = "for_data", "statistics", "prior", "gamma_shapes", "draw", "log_normalizer"
 
 _MOST_SETBACKS = 2  # Partitions in a row that do not beat the best, before no more are tried.
+_SEARCHES = 2  # Each under the prior that the last one led to. A third hardly ever gains.
 
 
 def is_open(family: Any, kind: type[Family]) -> bool:
@@ -32,13 +33,12 @@ def is_open(family: Any, kind: type[Family]) -> bool:
     return inherits(family, kind, *MODEL_MEMBERS) and None in (family.kappa, family.scale)
 
 
-def evidence_bound(problem: Problem, shares: Floats) -> float:
-    """Return the lower bound on the log evidence that a soft partition (group, row) gives."""
-    entropy = -np.vecdot(shares, np.log(shares)).sum()
-    log_joint = problem.sweeper.log_joint((shares @ problem.terms(slice(None)))[None])[0]
-    empty = (shares.sum(axis=1) < 0.5).sum()
-    labellings = math.lgamma(len(shares) + 1) - math.lgamma(empty + 1)
-    return float(log_joint + entropy + labellings)
+class Rung(NamedTuple):
+    """A soft partition (group, row), the prior that suits it, and about their log evidence."""
+
+    shares: Floats
+    prior: Any
+    bound: float
 
 
 def _numbers_of_groups() -> Iterator[int]:
@@ -50,36 +50,69 @@ def _numbers_of_groups() -> Iterator[int]:
 
 
 class Ladder(ABC):
-    """The priors of one data set of so many rows. Each partition is fitted once."""
+    """The priors of one data set, for any k. Each partition is fitted once."""
 
-    def __init__(self, rows: int) -> None:
-        self._most_groups, self._fit = rows // 2, cache(self.fit)
+    #: The log evidence by which a partition must beat the first one found, to replace it.
+    clear_gain = 1.0
+
+    def __init__(self, rows: SearchRows, most_groups: int) -> None:
+        self.rows, self._most_groups = rows, most_groups
+        self._rungs: dict[int, Rung] = {}
 
     @abstractmethod
-    def fit(self, groups: int, thoroughly: bool) -> tuple[float, Any]:
-        """Return about the log evidence of so many groups, and the family that suits them."""
+    def rough(self, groups: int) -> Rung:
+        """Return the rung that a rough clustering settles in."""
 
-    def _rungs(self, k: int) -> list[tuple[float, Any]]:
+    @abstractmethod
+    def settled(self, shares: Floats) -> Rung:
+        """Fit the prior to the partition, and the partition to the prior."""
+
+    @abstractmethod
+    def problem(self, rung: Rung) -> Problem:
+        """Return the ladder's rows, under this rung's prior."""
+
+    @abstractmethod
+    def family_of(self, rung: Rung) -> Family:
+        """Return the user's family, filled in with this rung's prior."""
+
+    def split(self, rung: Rung, rng: np.random.Generator) -> Floats | None:
+        """Return the shares with one group cut in two, if the ladder knows a good way."""
+        return None
+
+    def _climbed(self, groups: int) -> Rung:
+        """Return the best of a rough clustering, a split of the rung below, and short searches."""
+        best, rng = self.rough(groups), np.random.default_rng(groups)
+        if groups == 1:
+            return best
+        below = self._rungs.get(groups - 1)
+        if below and (shares := self.split(below, rng)) is not None:
+            found = self.settled(shares)
+            if found.bound > best.bound + self.clear_gain:
+                best = found
+        for _ in range(_SEARCHES):
+            start = self.rows.totals(best.shares[None])
+            weighted = quick_search(self.problem(best).sweeper, self.rows, start, rng)
+            found = self.settled(self.rows.shares(weighted[None])[0])
+            if found.bound < best.bound + self.clear_gain:
+                break
+            best = found
+        return best
+
+    def _rung(self, groups: int) -> Rung:
+        if groups not in self._rungs:
+            self._rungs[groups] = self._climbed(groups)
+        return self._rungs[groups]
+
+    def rungs(self, k: int) -> list[Rung]:
         """Return the partitions worth trying for k components, starting with one group."""
-        rungs, setbacks, tried = [self._fit(1, True)], 0, 1
+        rungs, setbacks = [self._rung(1)], 0
         for groups in _numbers_of_groups():
             if groups > min(k, self._most_groups) or setbacks == _MOST_SETBACKS:
                 break
-            found, tried = self._fit(groups, True), groups
-            setbacks = 0 if found[0] > max(bound for bound, _ in rungs) else setbacks + 1
+            found = self._rung(groups)
+            setbacks = 0 if found.bound > max(rung.bound for rung in rungs) else setbacks + 1
             rungs.append(found)
         # Many groups in a row, or on a grid, show no gain until nearly all have a component.
-        if tried < k <= self._most_groups:
-            rungs.append(self._fit(k, False))
+        if len(rungs[-1].shares) < k <= self._most_groups:
+            rungs.append(self.rough(k))
         return rungs
-
-    def family(self, k: int, needs_groups: bool) -> Any:
-        """Return the family with its prior filled in for k components."""
-        one, *several = self._rungs(k)
-        choices = several if needs_groups and several else [one, *several]
-        return max(choices, key=lambda rung: rung[0])[1]
-
-    def prefers_one_group(self, k: int) -> bool:
-        """Say whether one group has more evidence than any of up to k."""
-        one, *several = (bound for bound, _ in self._rungs(k))
-        return len(several) > 0 and one >= max(several)

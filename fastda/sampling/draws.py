@@ -9,29 +9,7 @@ from ..families.base import Family, Parameters
 from ..kernels.sweep import Trace
 from ..models.problem import Problem
 from ..posterior.posterior import Posterior
-from ..reliability import Caution, Kind
 from .chains import Chains
-
-_LARGEST_TERM = 1e13  # In a log density, which then keeps three digits.
-
-
-def lost_digits(problem: Problem, post: Posterior) -> list[Caution]:
-    """Warn if a log density is a difference of terms so large that its digits are lost."""
-    rows, weighted = (
-        slice(None, None, len(problem.data) // 1000 + 1),
-        post._weighted(slice(-1, None))[0],
-    )
-    terms, likeliest = problem.terms(rows), problem.logits(weighted, rows).argmax(axis=0)
-    if problem.is_completed:  # A t gives its far rows no weight.
-        sizes = np.abs(weighted[likeliest] * terms).max(axis=1)
-        terms[sizes > np.quantile(sizes, 0.9)] = 0.0
-    if np.abs(weighted[likeliest] * terms)[:, 1:].max(initial=0.0) <= _LARGEST_TERM:
-        return []
-    text = (
-        "components lie so far apart, for their widths, that rounding affects the "
-        "results: fit the distant groups separately, or widen the prior"
-    )
-    return [Caution(Kind.LOST_DIGITS, text)]
 
 
 def _parameters(family: Family, coefficients: Floats) -> Parameters:

@@ -4,21 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from ..cautions.misfit import misfits
 from ..checks import one_of, whole
 from ..jobs.memory import require_memory
 from ..jobs.runner import Job, Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..posterior.posterior import Posterior
-from ..priors.cautions import fitted_rounding, misleading_columns
 from ..priors.defaults import with_prior_of_groups
 from ..reliability import warn_of
 from ..storage import PathLike
 from ..tables import duration
-from .draws import lost_digits
 from .jump import sample_with_jumps
 from .length import USUAL_DRAWS, USUAL_WARMUP
-from .misfit import misfits
 from .plain import sample_plainly
 from .starts import given_starts
 
@@ -137,9 +135,6 @@ def sample(
         has_jumps = settings["algorithm"] == "jump" and model.k > 1
         sampler = sample_with_jumps if has_jumps else sample_plainly
         post, warnings = sampler(job, problem, settings, starts)
-        warnings += lost_digits(problem, post)
-        warnings += misfits(problem, post, prefers_one_group=len(of_prior) > 0)
-        warnings += misleading_columns(problem)
-        warnings += fitted_rounding(problem, post._weighted(post._some(16)))
+        warnings += misfits(problem, post, of_prior)
     warn_of(warnings)
     return post._with_warnings(warnings)

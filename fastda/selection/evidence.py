@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..cautions.collapse import collapsed_components
+from ..cautions.columns import misleading_columns
+from ..cautions.misfit import DRAWS
 from ..checks import positive, whole
 from ..jobs.runner import Job, Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
-from ..priors.cautions import fitted_rounding, misleading_columns
 from ..priors.defaults import with_fitted_priors
 from ..reliability import Caution, Kind, warn_of
 from ..storage import PathLike
@@ -75,18 +77,20 @@ def _shortcomings(found: Estimate, k: int, tol: float) -> list[Caution]:
 def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Evidence, ...]:
     """Take a first look at every k, and then refine each by what it matters."""
     job.progress.expect(_SURVEY_SECONDS * len(problems))
-    problems, surveys = with_fitted_priors(job, problems), []
+    problems, of_data = with_fitted_priors(job, problems, needs_groups=False)
+    of_data += misleading_columns(max(problems, key=lambda each: each.model.k))
+    surveys = []
     for problem in problems:
         job.progress.expect(-_SURVEY_SECONDS / 2)
         surveys.append(job.stage(partial(survey, job, problem), f"survey-{problem.model.k}"))
-    results, of_columns = {}, misleading_columns(max(problems, key=lambda each: each.model.k))
+    results = {}
     for i, found, needed, deficit in _refined(job, problems, surveys, tol):
         problem, library = problems[i], surveys[i].library
-        warnings = list(of_columns)
+        warnings = list(of_data)
         if deficit <= _HOPELESS:
             warnings += _shortcomings(found, problem.model.k, needed)
         if not deficit and library:
-            warnings += fitted_rounding(problem, library.members[-16:])
+            warnings += collapsed_components(problem, library.members[-DRAWS:])
         estimate = found.value + problem.log_base, found.stderr, found.method
         origin = problem.model, problem.data, {"tol": tol}, job.seed
         results[i] = Evidence(

@@ -6,10 +6,10 @@ import pytest
 
 import fastda
 from fastda import Binomial, Independent, LatentClass, Mixture, Normal, Poisson
+from fastda.cautions.columns import misleading_columns
 from fastda.cli.main import main
 from fastda.data.sentinels import missing_codes
 from fastda.models.problem import Problem
-from fastda.priors.cautions import misleading_columns
 
 from ..naive import brief
 

@@ -123,3 +123,15 @@ def test_one_far_row_is_no_redundant_column_and_no_crash(far):
         post = fastda.sample(Mixture(MultivariateNormal(), 2), data, draws=100, thin=1, rng=0)
     assert not any("follows from" in warning for warning in post.warnings)
     assert np.bincount(post.membership().argmax(axis=1)).tolist() == [120, 1]
+
+
+@pytest.mark.filterwarnings("ignore:.*rounded to steps")
+def test_holes_do_not_hide_the_grid_that_answers_lie_on(rng):
+    centres = np.array([[2.0, 2.0, 0.0], [4.0, 3.5, 4.0]])
+    data = rng.normal(centres[np.arange(300) % 2], 0.7)
+    data[:, :2] = data[:, :2].round().clip(1, 5)
+    holed = np.where(rng.random(data.shape) < 0.12, np.nan, data)
+    whole, lacking = (prior(MultivariateNormal(), 6, each) for each in (data, holed))
+    np.testing.assert_allclose(
+        np.diag(lacking.scale) / lacking.df, np.diag(whole.scale) / whole.df, rtol=0.3
+    )

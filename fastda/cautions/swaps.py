@@ -13,8 +13,8 @@ from ..models.problem import Problem
 from ..modes.rows import softmax
 from ..posterior.posterior import Posterior
 from ..reliability import Caution, Kind
+from .rows import some_rows
 
-_MOST_ROWS = 2000
 _RIVAL = 4.0  # Nats. An allocation that is so much less likely holds about 2% of the posterior.
 _FEWEST_MOVED = 5.0  # Rows. Fewer are an ordinary doubt about those rows.
 
@@ -26,7 +26,7 @@ def tradable_categories(problem: Problem, post: Posterior) -> list[Caution]:
     }
     if not given:
         return []
-    rows = problem.random_rows(min(problem.m, _MOST_ROWS), np.random.default_rng(0))
+    rows = some_rows(problem)
     part = problem.part(rows)
     shares, terms = (
         softmax(part.logits(post._pivot()[0][None], slice(None)))[0],

@@ -16,22 +16,17 @@ from ..families.columns import categories_by_place, normal_places
 from ..families.independent import Independent
 from ..models.problem import Problem
 from ..tables import first_few
+from .rows import MOST_ROWS, as_table, title
 
-_MOST_ROWS = 2000
 _MOST_OF_A_KIND = 3  # Warnings.
 _FEWEST_ROWS = 12  # With fewer, a column can have two values, or a constant sum, by chance.
 _BEYOND_CHANCE = 10  # Rows in which two columns would both be 1, if they were independent.
+# A column has too many categories from so many up, if that is also so many times the others' usual.
+# Scales and months have fewer.
+_MANY_CATEGORIES, _TIMES_THE_USUAL = 15, 4
 _FAILURES = re.compile(
     r"(?i)fail|loss|lost|miss|wrong|incorrect|negative|dead|died|alive|^(ref|no|not|non)(\b|_)"
 )
-
-
-def _table(problem: Problem) -> Floats:
-    return problem.data.reshape(len(problem.data), -1)
-
-
-def _title(problem: Problem, column: int) -> str:
-    return "the data" if problem.columns == ("0",) else f"column {problem.columns[column]!r}"
 
 
 def _ids(problem: Problem) -> list[str]:
@@ -44,7 +39,7 @@ def _ids(problem: Problem) -> list[str]:
         for c, column in enumerate(problem.described)
         if column.kind in ("normal", "real")
         and not (name := problem.columns[c]).isdigit()
-        and may_be_an_id(name, problem.data[:_MOST_ROWS, c])
+        and may_be_an_id(name, problem.data[:MOST_ROWS, c])
     ]
 
 
@@ -52,11 +47,11 @@ def _spellings(problem: Problem) -> list[str]:
     """Warn of one category that is spelt in two ways, and of a mark among numbered ones."""
     found = []
     for column, categories in categories_by_place(problem.described).items():
-        title, first = _title(problem, column), dict[str, str]()
+        name, first = title(problem, column), dict[str, str]()
         for text in map(str, categories):
             if (other := first.setdefault(" ".join(text.casefold().split()), text)) != text:
                 found.append(
-                    f"{title} has both {other!r} and {text!r}, which are fitted as two "
+                    f"{name} has both {other!r} and {text!r}, which are fitted as two "
                     "categories: spell them alike if they are one"
                 )
         census = Census.of(Counter(str(category).strip() for category in categories))
@@ -64,22 +59,37 @@ def _spellings(problem: Problem) -> list[str]:
         strays = Counter(cell for cell in strays if cell.casefold() != "none")
         if census.holds_numbers and strays:
             found.append(
-                f"{title} holds numbers beside {first_few(list(map(repr, strays)), 3)}, and each "
+                f"{name} holds numbers beside {first_few(list(map(repr, strays)), 3)}, and each "
                 "is fitted as a category. If that text means missing, make it NaN"
+            )
+    return found
+
+
+def _many_categories(problem: Problem) -> list[str]:
+    """Warn of an age or a district's code among answers. Its parameters swamp all the others."""
+    sizes = {c: len(each) for c, each in categories_by_place(problem.described).items()}
+    found = []
+    for c, size in sizes.items():
+        usual = np.median([sizes[other] for other in sizes if other != c] or [2])
+        if len(problem.columns) > 1 and size >= max(_MANY_CATEGORIES, _TIMES_THE_USUAL * usual):
+            found.append(
+                f"{title(problem, c)} has {size:,} categories, far more than the other columns, "
+                "and each has a probability in every component. If it is a measurement or a "
+                "code, leave it out, cut it into a few bands, or fit it as a number by Independent"
             )
     return found
 
 
 def _codes_for_missing(problem: Problem) -> list[str]:
     found = []
-    for c, (column, values) in enumerate(zip(problem.described, _table(problem).T, strict=True)):
+    for c, (column, values) in enumerate(zip(problem.described, as_table(problem).T, strict=True)):
         is_trials = column.is_given and column.kind == "count"
         if is_trials or (column.categories and is_text(column.categories)):
             continue
         for code, count in missing_codes(values, problem.counts):
             rows = "one row" if count == 1 else f"{count:,} rows"
             found.append(
-                f"{code:.12g} is in {rows} of {_title(problem, c)}, far from the rest. If it is a "
+                f"{code:.12g} is in {rows} of {title(problem, c)}, far from the rest. If it is a "
                 f"code for missing, make it NaN or drop such rows, or give --missing {code:.12g}"
             )
     return found
@@ -118,7 +128,7 @@ def _two_values(problem: Problem) -> list[str]:
 
 def _one_hot(problem: Problem) -> list[str]:
     """Warn of neighbouring columns of 0 and 1, of which a row never has two."""
-    rows = _table(problem)[:_MOST_ROWS]
+    rows = as_table(problem)[:MOST_ROWS]
     if len(rows) < _FEWEST_ROWS or problem.counts is not None:
         return []
     runs: list[list[int]] = [[]]
@@ -159,5 +169,13 @@ def _failures_as_trials(problem: Problem) -> list[str]:
 
 def miscoded_columns(problem: Problem) -> list[str]:
     """Return a few warnings of each kind."""
-    checks = _ids, _spellings, _codes_for_missing, _two_values, _one_hot, _failures_as_trials
+    checks = (
+        _ids,
+        _spellings,
+        _many_categories,
+        _codes_for_missing,
+        _two_values,
+        _one_hot,
+        _failures_as_trials,
+    )
     return [text for check in checks for text in check(problem)[:_MOST_OF_A_KIND]]

@@ -1,0 +1,1 @@
+"""Signs that a fit is not to be believed, however well its chains have converged."""

@@ -1,0 +1,124 @@
+"""Components that have collapsed: onto a heap of equal values, a grid's point, or a plane.
+
+A continuous density can grow without bound there, so such a component beats every real group.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+from ..data.rounding import grid_steps
+from ..families.fields import parts
+from ..models.problem import Problem
+from ..reliability import Caution, Kind
+from .coding import two_valued
+from .columns import determined_columns
+from .rows import as_table, some_rows, title
+
+_NARROW = 0.55  # A standard deviation, in steps of the grid: that of rows on just two values.
+_CORE = 2 / 3  # Of a component's rows. About so many share one value at that standard deviation.
+_FEWEST_ROWS = 8  # In a core. Fewer can share a value by chance.
+_HEAPED = 0.2  # Rows on the two values beside one, over its own. Rounding leaves more.
+
+
+def _cores(problem: Problem, logits: Floats) -> Iterator[tuple[Indices, Indices]]:
+    """Yield the places of each component's rows, and of those where it is densest.
+
+    A t component collapses onto any point that has nu / (nu + d) of its rows: Kent and Tyler
+    (1991), Ann. Statist. 19, 2102-2119.
+    """
+    share = min(_CORE, 1 / (1 + len(problem.described) / problem.described[0].nu))
+    labels = logits.argmax(axis=0)
+    for j, own in enumerate(logits):
+        members = np.flatnonzero(labels == j)
+        size = max(int(np.ceil(share * len(members))), _FEWEST_ROWS)
+        if size <= len(members):
+            yield members, members[np.argsort(-own[members], kind="stable")[:size]]
+
+
+def _spikes(columns: Floats, core: Floats, steps: Floats) -> dict[int, float]:
+    """Return the columns in which one component's rows are all but equal, with their value."""
+    found = {}
+    for c, (values, densest) in enumerate(zip(columns.T, core.T, strict=True)):
+        values, densest = values[~np.isnan(values)], densest[~np.isnan(densest)]
+        if len(densest) < _FEWEST_ROWS or not steps[c]:
+            continue
+        if not np.ptp(densest) or values.std() < _NARROW * steps[c]:
+            found[c] = float(np.sort(densest)[len(densest) // 2])
+    return found
+
+
+def _spike(name: str, values: Floats, step: float, at: float) -> str:
+    """Say why a component sits on the value ``at``, and what to do."""
+    values = values[~np.isnan(values)]
+    on = np.mean(values == at)
+    beside = np.mean(np.abs(values - at) < 1.5 * step) - on
+    if len(np.unique(values)) == 2:
+        return (
+            f"there are only two values in {name}, which normal components fit in place of the "
+            "groups: give it as categories, to LatentClass or Independent"
+        )
+    if beside < _HEAPED * on:
+        return (
+            f"{on:.0%} of the values of {name} are exactly {at:g}, and a component fits that "
+            "heap. Unless it is a group of its own, leave those rows out"
+        )
+    return (
+        f"the values of {name} are rounded to steps of {step:.3g}, and a component fits the "
+        f"rounding in place of a group. Add normal noise of standard deviation {step / 2:.3g} "
+        "before fitting, or use a family for counts or categories"
+    )
+
+
+def _exactly_determined(problem: Problem, rows: Floats, places: list[int]) -> set[int]:
+    """Return the measured columns that follow exactly from others, in these rows."""
+    rows = np.unique(rows[~np.isnan(rows).any(axis=1)], axis=0)
+    is_regression = any(column.is_given for column in problem.described)
+    points = problem.model.family.coordinates(rows) if is_regression else rows[:, places]
+    if len(points) < 2 * points.shape[1] + _FEWEST_ROWS:  # Rounded rows can line up by chance.
+        return set()
+    found = determined_columns(points, np.zeros(points.shape[1]))
+    if is_regression:  # Its response comes last.
+        return set(places) if points.shape[1] - 1 in found else set()
+    return {places[c] for c in found}
+
+
+def collapsed_components(problem: Problem, draws: Floats) -> list[Caution]:
+    """Warn of each column in which, in most of these draws, a component has collapsed."""
+    places = [
+        c
+        for c, column in enumerate(problem.described)
+        if column.kind in ("normal", "real") and not column.is_given
+    ]
+    if not places or problem.model.k < 2:
+        return []
+    rows = some_rows(problem)
+    table = as_table(problem)[rows]
+    columns = table[:, places]
+    steps = grid_steps(columns)
+    has_planes = table.shape[1] > 1 and not parts(problem.model.family)
+
+    spikes, planes, values = Counter[int](), Counter[int](), dict[int, float]()
+    for logits in problem.logits(draws, rows):
+        on_values, on_planes = dict[int, float](), set[int]()
+        for members, core in _cores(problem, logits):
+            on_values |= _spikes(columns[members], columns[core], steps)
+            if has_planes:
+                on_planes |= _exactly_determined(problem, table[core], places)
+        values |= on_values
+        spikes.update(on_values.keys())
+        planes.update(on_planes)
+
+    found, named_elsewhere = [], two_valued(problem)
+    for c, times in sorted(spikes.items()):
+        if 2 * times > len(draws) and places[c] not in named_elsewhere:
+            found.append(_spike(title(problem, places[c]), columns[:, c], steps[c], values[c]))
+    for c, times in sorted(planes.items()):
+        if 2 * times > len(draws) and c not in _exactly_determined(problem, table, places):
+            found.append(
+                f"in some rows {title(problem, c)} follows exactly from other columns, and a "
+                "component fits that plane. Unless it is a group of its own, leave those rows out"
+            )
+    return [Caution(Kind.FITTED_ROUNDING, text) for text in found]
