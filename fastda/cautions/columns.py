@@ -32,16 +32,16 @@ def determined_columns(columns: Floats, steps: Floats) -> list[int]:
     weighted = np.column_stack([weight, centred * weight[:, None]])
     lengths = np.linalg.norm(weighted, axis=0)
     lengths[lengths == 0] = 1.0
-    triangle = np.linalg.qr(weighted / lengths, mode="r")
+    triangle = np.asarray(np.linalg.qr(weighted / lengths, mode="r"))
     rounding = (np.append(0.0, steps) / lengths) ** 2 / 12 * (weight @ weight)
 
     free, found = [0], []
-    for c in np.flatnonzero(np.ptp(columns, axis=0)) + 1:
+    for c in (np.flatnonzero(np.ptp(columns, axis=0)) + 1).tolist():
         coefficients = np.linalg.lstsq(triangle[:, free], triangle[:, c])[0]
         left = np.square(triangle[:, c] - triangle[:, free] @ coefficients).sum()
         of_rounding = rounding[c] + coefficients**2 @ rounding[free]
         if left <= np.clip(2 * of_rounding, _DETERMINED, _ROUNDED):
-            found.append(int(c) - 1)
+            found.append(c - 1)
         else:
             free.append(c)
     return found

@@ -5,7 +5,7 @@ columns of every kind have a say in them.
 """
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class IndependentPriors(Ladder):
 
     def __init__(self, problem: Problem) -> None:
         self._given = list(problem.stated.family.columns.values())
-        self._filled: Any = problem.model.family
+        self._filled = cast(Any, problem.model.family)
         rows = rows_with_outliers(problem, np.random.default_rng(0))
         self._data = problem.data[rows]
         super().__init__(SearchRows.of(problem, rows), len(rows) // 2)

@@ -1,6 +1,6 @@
 """The default prior of `Regression`, set from the residual spread within components."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class RegressionPriors(LinearLadder):
 
     def __init__(self, problem: Problem) -> None:
         self._given: Any = problem.stated.family
-        self._filled: Any = problem.model.family
+        self._filled = cast(Any, problem.model.family)
         rows = problem.data[rows_with_outliers(problem, np.random.default_rng(0))]
         points = self._filled._design.standardised(rows)
         self._variance = centre_and_variance(points[:, -1])[1]
