@@ -8,10 +8,10 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from . import to_2, to_3
+from . import to_2, to_3, to_4
 from .step import Fields, Identity, Node, Step
 
-STEPS = [to_2.STEP, to_3.STEP]
+STEPS = [to_2.STEP, to_3.STEP, to_4.STEP]
 
 
 def present_version() -> int:
