@@ -2,6 +2,7 @@ import dataclasses
 import json
 import re
 import shutil
+import sys
 import warnings
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from fastda.formats.step import Step
 from fastda.models.problem import Problem
 
 from .calls import assert_identical
+from .jobs.test_checkpoint import contents, forbid_tasks
 from .naive import DATA_1, PAPER, brief, two_groups
 from .reference import NORMAL
 from .stored.write import CHECKPOINTS, RESULTS
@@ -63,7 +65,8 @@ def test_files_of_every_release_open_whole(folder, kind):
 
 
 @pytest.mark.parametrize(("folder", "kind"), written(CHECKPOINTS, "checkpoint-"))
-def test_checkpoints_of_every_release_resume(folder, kind, tmp_path):
+def test_checkpoints_of_every_release_resume(folder, kind, tmp_path, monkeypatch):
+    forbid_tasks(monkeypatch)
     shutil.copytree(folder / f"checkpoint-{kind}", tmp_path / "work")
     resumed = CHECKPOINTS[kind](checkpoint=tmp_path / "work")
     printed = json.loads((folder / "printed.json").read_text())[f"checkpoint-{kind}"]
@@ -71,9 +74,30 @@ def test_checkpoints_of_every_release_resume(folder, kind, tmp_path):
     if "jumps accepted" not in printed:  # Its release counted them, but did not show them.
         shown = re.sub(r", \d+% of jumps accepted", "", shown)
     assert shown == printed
-    assert len(list((tmp_path / "work").glob("*.npz"))) == len(
-        list((folder / f"checkpoint-{kind}").glob("*.npz"))
-    )
+    assert_identical(CHECKPOINTS[kind](checkpoint=tmp_path / "work"), resumed)
+
+
+@pytest.mark.parametrize(("folder", "kind"), written(["sample", "evidence"], "checkpoint-"))
+def test_a_finished_checkpoint_needs_none_of_the_code_that_ran_it(
+    folder, kind, tmp_path, monkeypatch
+):
+    for name in ("sample_with_jumps", "sample_plainly"):
+        monkeypatch.setattr(sys.modules["fastda.sampling.sample"], name, pytest.fail)
+    monkeypatch.setattr(sys.modules["fastda.selection.evidence"], "_findings", pytest.fail)
+    shutil.copytree(folder / f"checkpoint-{kind}", tmp_path / "work")
+    CHECKPOINTS[kind](checkpoint=tmp_path / "work")
+    (tmp_path / "work" / "lock").unlink()
+    assert contents(tmp_path / "work") == contents(folder / f"checkpoint-{kind}")
+
+
+@pytest.mark.parametrize(("kind", "last"), [("sample", "0-from-0"), ("evidence", "refine-2")])
+@pytest.mark.parametrize("folder", STORED[1:3], ids=lambda folder: folder.name)
+def test_older_searches_and_rounds_are_repeated_if_unfinished(folder, kind, last, tmp_path):
+    shutil.copytree(folder / f"checkpoint-{kind}", tmp_path / "work")
+    (tmp_path / "work" / f"stage-{last}.npz").unlink()
+    forged = {"sample": "modes", "evidence": "survey-2"}[kind]  # So that any use of it shows.
+    shutil.copy(folder / "normal.npz", tmp_path / "work" / f"stage-{forged}.npz")
+    assert_identical(CHECKPOINTS[kind](checkpoint=tmp_path / "work"), CHECKPOINTS[kind](rng=0))
 
 
 def test_plain_numpy_opens_a_result(tmp_path):

@@ -2,23 +2,35 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 Fields = dict[str, Any]  # A record's values, by name.
 Identity = dict[str, Any]  # A job's kind, data, model and settings.
 Node = dict[str, Any]  # A record as JSON data: see `storage.encode`.
 
 
+class Entry(NamedTuple):
+    """What a checkpoint holds of a task or a stage. See `jobs.outline`."""
+
+    outline: str | None
+    result: Any
+
+
+class Recorded(Protocol):
+    """A checkpoint's entries, as `jobs.record.Files` reads them."""
+
+    def stage(self, name: str) -> Entry | None:
+        """Return a finished stage's entry, or None."""
+
+    def tasks(self, name: str, first: int) -> list[Entry]:
+        """Return the entries in the file that starts at this task of a stage, if there is one."""
+
+    def before(self, version: int) -> "Recorded":
+        """Return only what formats before this one wrote."""
+
+
 def _unchanged(value: Any) -> Any:
     return value
-
-
-def _nothing(identity: Identity) -> dict[str, Any]:
-    return {}
-
-
-def _none(identity: Identity) -> list[str]:
-    return []
 
 
 @dataclass(frozen=True)
@@ -33,11 +45,18 @@ class Step:
         For each class, its new fields, with the values that older records take.
     mended : dict
         For each class, a function that corrects an older record's fields in place.
-    task_result : callable
-        Turns the result of an older checkpoint's task into today's.
+    task_entry, stage_entry : callable
+        Turn what an older checkpoint holds of a task, and of a finished stage, into today's.
     changed_stages : callable
-        Given a job, names the stages that must begin again if unfinished, by glob patterns.
-        Stages without a name are numbered.
+        Given a job, returns glob patterns for the work that is to be repeated: ``NAME`` for a
+        finished stage, and ``NAME-from-*`` for its tasks. Stages without a name are numbered.
+    older_logs : dict
+        For a stage, the name under which its tasks were recorded.
+    findings : callable
+        Given a job and its record, returns what it found if it was finished, or else None.
+    checked_otherwise : dict
+        For a new part of every job's identity, a function of the job and an older record that
+        says whether the record suits it.
     added_settings : dict
         For each kind of job, its new settings, with the values that older jobs ran under.
     older_defaults : callable
@@ -51,9 +70,15 @@ class Step:
     version: int
     added: Mapping[str, Fields] = field(default_factory=dict)
     mended: Mapping[str, Callable[[Fields], None]] = field(default_factory=dict)
-    task_result: Callable[[Any], Any] = _unchanged
-    changed_stages: Callable[[Identity], list[str]] = _none
+    task_entry: Callable[[Any], Any] = _unchanged
+    stage_entry: Callable[[Any], Any] = _unchanged
+    changed_stages: Callable[[Identity], list[str]] = lambda job: []
+    older_logs: Mapping[str, str] = field(default_factory=dict)
+    findings: Callable[[Identity, Recorded], Any] = lambda job, record: None
+    checked_otherwise: Mapping[str, Callable[[Identity, Recorded], bool]] = field(
+        default_factory=dict
+    )
     added_settings: Mapping[str, dict[str, Any]] = field(default_factory=dict)
-    older_defaults: Callable[[Identity], dict[str, Any]] = _nothing
-    unrecorded: Callable[[Identity], dict[str, Any]] = _nothing
+    older_defaults: Callable[[Identity], dict[str, Any]] = lambda job: {}
+    unrecorded: Callable[[Identity], dict[str, Any]] = lambda job: {}
     older_node: Callable[[Node], Node] = _unchanged

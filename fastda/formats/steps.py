@@ -6,10 +6,11 @@ so to be compared with those, today's job is taken backwards.
 
 import json
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from typing import Any
 
 from . import to_2, to_3, to_4
-from .step import Fields, Identity, Node, Step
+from .step import Entry, Fields, Identity, Node, Recorded, Step
 
 STEPS = [to_2.STEP, to_3.STEP, to_4.STEP]
 
@@ -34,16 +35,39 @@ def upgraded_fields(version: int, lineage: Sequence[str], fields: Fields) -> Fie
     return fields
 
 
-def upgraded_task_result(version: int, result: Any) -> Any:
-    """Return a recorded task's result as today's task would give it."""
+def upgraded_tasks(entries: Sequence[Any], version: int) -> list[Entry]:
+    """Return the entries of some tasks as today's format has them."""
     for step in _since(version):
-        result = step.task_result(result)
-    return result
+        entries = [step.task_entry(entry) for entry in entries]
+    return [Entry(*entry) for entry in entries]
 
 
-def changed_stages(version: int, job: Identity) -> set[str]:
-    """Return the stages whose tasks, as this format recorded them, are of no use to today's."""
-    return {name for step in _since(version) for name in step.changed_stages(job)}
+def upgraded_stage(entry: Any, version: int) -> Entry:
+    """Return the entry of a finished stage as today's format has it."""
+    for step in _since(version):
+        entry = step.stage_entry(entry)
+    return Entry(*entry)
+
+
+def is_outdated(job: Identity, name: str, version: int) -> bool:
+    """Say whether the work in a checkpoint's file of this name and format is to be repeated."""
+    patterns = (pattern for step in _since(version) for pattern in step.changed_stages(job))
+    return any(fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def log_name(version: int, stage: str) -> str:
+    """Return the name under which a checkpoint begun in this format records a stage's tasks."""
+    for step in reversed(_since(version)):
+        stage = step.older_logs.get(stage, stage)
+    return stage
+
+
+def older_findings(version: int, job: Identity, record: Recorded) -> Any:
+    """Return what an older release's job found, if it was finished and kept no result."""
+    for step in _since(version):
+        if (found := step.findings(job, record)) is not None:
+            return found
+    return None
 
 
 def older_node(version: int, lineage: Sequence[str], node: Node) -> Node:
@@ -70,12 +94,15 @@ def older_defaults(version: int, job: Identity) -> dict[str, Any]:
     return differences
 
 
-def older_identity(version: int, job: Identity) -> Identity:
-    """Return a job without the settings that an older release lacked, if it does not use them."""
+def older_identity(version: int, job: Identity, record: Recorded) -> Identity:
+    """Return a job without what an older release did not fingerprint, if the record suits it."""
     job = dict(job)
     for step in _since(version):
         for added, older in step.added_settings.get(job["kind"], {}).items():
             if job[added] == older:
+                del job[added]
+        for added, suits in step.checked_otherwise.items():
+            if added in job and suits(job, record):
                 del job[added]
     return job
 

@@ -86,7 +86,7 @@ STEP = Step(
         "Summary": {"notes": ()},
     },
     mended={"Evidence": _mend_evidence, "Spectra": _mend_spectra},
-    task_result=_with_no_jumps,
+    task_entry=_with_no_jumps,
     older_defaults=_older_defaults,
     unrecorded=_plan,
     older_node=_older_node,

@@ -60,7 +60,7 @@ def _unrecorded(job: Identity) -> dict[str, Any]:
 
 def _changed_stages(job: Identity) -> list[str]:
     """The matrix method's next round is now of pooled rows, and rare moves take fewer rounds."""
-    return ["[0-9]*"] if job.get("method") == "matrix" else ["rare"]
+    return ["[0-9]*-from-*"] if job.get("method") == "matrix" else ["rare-from-*"]
 
 
 STEP = Step(

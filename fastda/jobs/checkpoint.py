@@ -1,17 +1,22 @@
 """A folder that remembers the results of a job's tasks, in order.
 
-A job is a fixed sequence of tasks, so resuming is replaying: recorded results are handed
-back in place of running the tasks. Files are only ever added, each atomically, so a kill
-or a full disk leaves what was there whole. A finished *stage* is recorded as one result,
-and its tasks' files are then removed.
+Resuming is replaying: recorded results are handed back in place of running the tasks. A finished
+*stage* is recorded as one result, which replaces all that was recorded within it. Two rules keep
+the work of different plans apart:
+
+- What is found by its position, a task or a stage without a name, must match its `outline`.
+- The first time that a job does anything anew, it discards all that it has not yet visited.
+
+The discarding comes before any writing, and every file is written atomically. So a kill or a full
+disk leaves at worst a gap in the record, and the next run starts anew at that gap.
 """
 
 import hashlib
 import json
 import time
 import warnings
-from collections import deque
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +24,11 @@ import numpy as np
 
 from .. import storage
 from ..formats import steps
+from ..formats.step import Entry
+from .outline import outline
+from .record import Files, Log, matches
+
+RESULT = "result"  # The stage that holds all of a job's work.
 
 _SECONDS_BETWEEN_WRITES = 2.0
 
@@ -37,37 +47,14 @@ def _fingerprints(identity: dict[str, Any], version: int) -> dict[str, str]:
     return {name: _fingerprint(value, version) for name, value in identity.items()}
 
 
-class _Log:
-    """The results of one stage's tasks."""
-
-    def __init__(self, folder: Path, name: str | int) -> None:
-        self.whole = folder / f"stage-{name}.npz"
-        self._written = 0
-        self._recorded: deque[Any] = deque()
-        self.pending: list[Any] = []
-
-    def _part(self) -> Path:
-        return self.whole.with_stem(f"{self.whole.stem}-from-{self._written}")
-
-    def replay(self) -> Any:
-        if not self._recorded and not self.pending and self._part().exists():
-            results, version = storage.read_with_version(self._part())
-            self._recorded.extend(steps.upgraded_task_result(version, each) for each in results)
-            self._written += len(self._recorded)
-        return self._recorded.popleft() if self._recorded else None
-
-    def flush(self) -> None:
-        if self.pending:
-            storage.write(self._part(), self.pending)
-            self._written, self.pending = self._written + len(self.pending), []
-
-    def remove_parts(self) -> None:
-        for part in self.whole.parent.glob(f"{self.whole.stem}-from-*.npz"):
-            part.unlink()
-
-
 class Checkpoint:
-    """The record of one job, locked against other processes until it is closed."""
+    """The record of one job, locked against other processes until it is closed.
+
+    Attributes
+    ----------
+    begun_with, older_findings
+        As for `Job`, once the folder has been claimed.
+    """
 
     def __init__(self, folder: storage.PathLike) -> None:
         self.folder = Path(folder)
@@ -81,8 +68,11 @@ class Checkpoint:
                 error.errno, f"cannot use {folder} as a checkpoint folder: {error.strerror}"
             ) from error
         self._take_lock()
-        self._finished_stages = 0
-        self._records = [_Log(self.folder, 0)]  # Then those of the named stages under way.
+        self.begun_with: dict[str, Any] = {}
+        self.older_findings: Any = None
+        self._version, self._files = steps.present_version(), Files(self.folder)
+        self._logs = [Log(self._files, "job")]  # Then those of the stages under way.
+        self._is_replaying = True
         self._last_write = time.monotonic()
 
     def _take_lock(self) -> None:
@@ -104,16 +94,13 @@ class Checkpoint:
         """Return the seed of the job that made this checkpoint, if there was one."""
         return storage.read(self._manifest)["seed"] if self._manifest.exists() else None
 
-    def claim(self, identity: dict[str, Any], seed: int | None) -> dict[str, Any]:
-        """Mark the folder as this job's, or refuse it if it is another's.
-
-        Returns the settings that differ because an older release, with its defaults, began the job.
-        """
+    def claim(self, identity: dict[str, Any], seed: int | None) -> None:
+        """Mark the folder as this job's, or refuse it if it is another's."""
         if not self._manifest.exists():
             self._begin(identity, seed)
         manifest, version = storage.read_with_version(self._manifest)
-        older_defaults = steps.older_defaults(version, identity)
-        as_begun = steps.older_identity(version, identity | older_defaults)
+        self.begun_with = steps.older_defaults(version, identity)
+        as_begun = steps.older_identity(version, identity | self.begun_with, self._files)
         ours, theirs = _fingerprints(as_begun, version), manifest["identity"]
         if changed := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:
             raise ValueError(
@@ -121,13 +108,9 @@ class Checkpoint:
                 f"{changed[0]}: repeat that job exactly, or use another folder"
             )
         self._unrecorded = steps.unrecorded_stages(version, as_begun)
-        for name in steps.changed_stages(version, as_begun):
-            for part in self.folder.glob(f"stage-{name}-from-*.npz"):
-                if name in steps.changed_stages(storage.read_with_version(part)[1], as_begun):
-                    part.unlink()
-        for draft in self.folder.glob(".stage-*.partial"):
-            draft.unlink()
-        return older_defaults
+        self.older_findings = steps.older_findings(version, as_begun, self._files)
+        self._version = version
+        self._files = Files(self.folder, partial(steps.is_outdated, as_begun))
 
     def _begin(self, identity: dict[str, Any], seed: int | None) -> None:
         if any(self.folder.glob("stage-*.npz")):
@@ -135,36 +118,69 @@ class Checkpoint:
         fingerprints = _fingerprints(identity, steps.present_version())
         storage.write(self._manifest, {"identity": fingerprints, "seed": seed})
 
-    def replay(self) -> Any:
-        """Return the next recorded result, or None once the record is used up."""
-        return self._records[-1].replay()
+    def _start_anew(self) -> None:
+        """Discard what has not been visited, which may follow from work that is now to differ."""
+        if not self._is_replaying:
+            return
+        kept = {self._files.path(RESULT)}  # It is right for this job under any plan.
+        for log in self._logs:
+            log.cut()
+            kept |= log.visited
+        for path in {
+            *self.folder.glob("stage-*.npz"),
+            *self.folder.glob(".stage-*.partial"),
+        } - kept:
+            path.unlink()
+        self._is_replaying = False
+        self.flush()
 
-    def record(self, result: Any) -> None:
+    def replay(self, outline: str) -> Entry | None:
+        """Return the entry of the next task, which has this outline, or None if it must be run."""
+        entry = self._logs[-1].replay(outline) if self._is_replaying else None
+        if entry is None:
+            self._start_anew()
+        return entry
+
+    def record(self, outline: str, result: Any) -> None:
         """Add a task's result, which reaches the disk within a few seconds."""
-        self._records[-1].pending.append(result)
+        self._logs[-1].add(Entry(outline, result))
         if time.monotonic() - self._last_write > _SECONDS_BETWEEN_WRITES:
             self.flush()
 
     def flush(self) -> None:
         """Write out the results that are only in memory."""
-        for record in self._records:
-            record.flush()
+        for log in self._logs:
+            log.flush()
         self._last_write = time.monotonic()
 
     def stage(self, work: Callable[[], Any], name: str | None) -> Any:
-        """Return the result of ``work``, which replaces the record of its tasks."""
+        """Return the result of ``work``, which replaces all that is recorded within it."""
         if name in self._unrecorded:
             return self._unrecorded[name]
-        if name is not None:
-            self._records.append(_Log(self.folder, name))
-        record = self._records[-1]
-        if not record.whole.exists():
-            storage.write(record.whole, work())
-        self._records.pop().remove_parts()
+        expected = None
         if name is None:
-            self._finished_stages += 1
-            self._records.append(_Log(self.folder, self._finished_stages))
-        return storage.read(record.whole)
+            name, expected = str(sum(log.numbered for log in self._logs)), outline(work)
+            self._logs[-1].numbered += 1
+        path = self._files.path(name)
+        if (entry := self._files.stage(name)) and matches(entry, expected):
+            if not any(path in log.visited for log in self._logs):
+                self._logs[-1].visited.add(path)
+            return entry.result
+        if entry:
+            self._start_anew()
+
+        self._logs.append(log := Log(self._files, steps.log_name(self._version, name)))
+        result = work()
+        if not log.visited:  # It was not replayed, even if it ran no task.
+            self._start_anew()
+        for outer in self._logs[:-1]:  # Or a kill would leave a gap before this stage.
+            outer.flush()
+        storage.write(path, Entry(expected, result))
+        self._logs.pop()
+        self._logs[-1].visited.add(path)
+        for replaced in log.visited:
+            replaced.unlink(missing_ok=True)
+        return result
 
     def close(self) -> None:
         """Flush, and let other processes use the folder."""

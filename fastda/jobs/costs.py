@@ -3,8 +3,7 @@
 They cut jobs into tasks and set budgets, so that no result depends on a clock. Throughout,
 k is the number of components and ``width`` the length of a component's total.
 
-A checkpoint records the figures that its job was planned by (`Job.planned`), and the results
-of its finished stages. So to retune a formula, give new names to the stages that use it.
+Any of them may be retuned: a checkpoint repeats the work that no longer matches its record.
 """
 
 import math

@@ -19,7 +19,8 @@ import numpy as np
 from ..checks import whole
 from ..storage import PathLike
 from .blas import one_blas_thread
-from .checkpoint import Checkpoint
+from .checkpoint import RESULT, Checkpoint
+from .outline import outline
 from .progress import Progress
 from .workers import Workers
 
@@ -32,6 +33,7 @@ class Task(NamedTuple):
 
     arguments: tuple[Any, ...]
     seconds: float
+    incidentals: tuple[Any, ...] = ()  # Last arguments, which follow the workers and change no bit.
 
 
 def generator(rng: Seed) -> np.random.Generator:
@@ -55,6 +57,8 @@ class Job:
         The key of all the job's random streams.
     begun_with : dict
         Settings that replace the call's, since the job was begun under other defaults.
+    older_findings : optional
+        What the job found, if an older release finished it. See `formats.finished`.
     """
 
     def __init__(
@@ -67,26 +71,29 @@ class Job:
         self.seed = int(rng) if isinstance(rng, numbers.Integral) else None
         self.workers, self.progress, self._checkpoint = workers, progress, checkpoint
         self.begun_with: dict[str, Any] = {}
+        self.older_findings: Any = None
 
     def generator(self, *name: int) -> np.random.Generator:
         """Return the NumPy generator that has this name within the job."""
         return np.random.default_rng([self.key, *name])
 
     def map(self, function: Callable[..., Any], tasks: Sequence[Task]) -> Iterator[Any]:
-        """Yield the result of each task in order, from the checkpoint as far as it goes."""
-        record, done = self._checkpoint, 0
-        while record and done < len(tasks) and (result := record.replay()) is not None:
+        """Yield the result of each task in order, from the checkpoint as far as it matches."""
+        record, done, outlines = self._checkpoint, 0, []
+        if record:
+            outlines = [outline(function, task.arguments, task.seconds) for task in tasks]
+        while record and done < len(tasks) and (entry := record.replay(outlines[done])):
             self.progress.advance(tasks[done].seconds)
             done += 1
-            yield result
-        for result, task in zip(self._run(function, tasks[done:]), tasks[done:], strict=True):
+            yield entry.result
+        for number, result in enumerate(self._run(function, tasks[done:]), done):
             if record:
-                record.record(result)
-            self.progress.advance(task.seconds)
+                record.record(outlines[number], result)
+            self.progress.advance(tasks[number].seconds)
             yield result
 
     def _run(self, function: Callable[..., Any], tasks: Sequence[Task]) -> Iterator[Any]:
-        calls = [partial(function, *task.arguments) for task in tasks]
+        calls = [partial(function, *task.arguments, *task.incidentals) for task in tasks]
         return self.workers.run(calls, sum(task.seconds for task in tasks))
 
     def share(self, function: Callable[[Any], Any], parts: Sequence[Any]) -> Iterator[Any]:
@@ -96,10 +103,16 @@ class Job:
     def stage(self, work: Callable[[], Any], name: str | None = None) -> Any:
         """Return ``work()``, and checkpoint it in place of its tasks' bulky results.
 
-        A stage with a name keeps a record apart from the job's other tasks, so a later
-        release may change what it does, or where it comes, and still resume the rest.
+        A stage without a name is known by its position, and is repeated if the outline of ``work``
+        has changed. One with a name is taken whichever plan finished it, so its result must hold
+        all that the caller needs to know of that plan. A result that is read back has plain tuples
+        for lists and named tuples.
         """
         return self._checkpoint.stage(work, name) if self._checkpoint else work()
+
+    def result(self, work: Callable[[], Any]) -> Any:
+        """Return ``work()``, all of the job's work. A finished checkpoint so needs no replay."""
+        return self.stage(work, RESULT)
 
     def planned(self, name: str, value: Any) -> Any:
         """Return a figure that decides the tasks, as it was when the job first ran."""
@@ -140,7 +153,8 @@ def start_job(
             stack.callback(record.close)
         job = Job(rng, Workers(n_jobs), Progress(label, progress), record)
         if record:
-            job.begun_with = record.claim({"kind": label, **identity, "seed": job.key}, job.seed)
+            record.claim({"kind": label, **identity, "seed": job.key}, job.seed)
+            job.begun_with, job.older_findings = record.begun_with, record.older_findings
         stack.callback(job.progress.close)
         stack.callback(job.workers.close)
         stack.enter_context(one_blas_thread())

@@ -13,6 +13,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import Any
 
 import joblib
@@ -42,6 +43,16 @@ def _default_cores(cores: int, nesting_level: int | None) -> int:
     share = os.environ.get("NUMBA_NUM_THREADS", "")
     is_told = share.isdigit() and multiprocessing.parent_process() is not None
     return min(int(share), cores) if is_told else 1
+
+
+def _is_in_dask_worker() -> bool:
+    from distributed import get_worker
+
+    try:
+        get_worker()
+    except ValueError:
+        return False
+    return True
 
 
 def _call(call: Call) -> Any:
@@ -85,7 +96,14 @@ class Workers:
             wanted = _default_cores(self._cores, self._backend.nesting_level)
         self._n_jobs = wanted if wanted > 0 else max(self._cores + 1 + wanted, 1)
         self.local = bool(getattr(self._backend, "uses_threads", False))
-        if not threading.main_thread().is_alive():
+        self._client = getattr(self._backend, "client", None)
+        # A job in one of a Dask worker's threads must use that thread or give it up. If it only
+        # waited there, a few such jobs would leave no thread for their own tasks.
+        self._holds_a_thread = self._client is not None and _is_in_dask_worker()
+        self._seceded = ExitStack()
+        if self._holds_a_thread and wanted == 1:
+            self.local, self.threads = True, 1
+        elif not threading.main_thread().is_alive():
             self.threads = 1  # Python starts no pool once the main thread has ended.
         elif self.local:
             self.threads = self._backend.effective_n_jobs(self._n_jobs)
@@ -106,8 +124,7 @@ class Workers:
             return (call() for call in calls)
         if self.local:
             return self.run_here(calls)
-        client = getattr(self._backend, "client", None)
-        self._running = self._on_cluster(client, calls) if client else self._with_joblib(calls)
+        self._running = self._on_cluster(calls) if self._client else self._with_joblib(calls)
         return self._running
 
     def run_here(self, calls: Sequence[Call]) -> Iterator[Any]:
@@ -117,8 +134,14 @@ class Workers:
         pool = self._pool = self._pool or ThreadPoolExecutor(self.threads)
         return _in_order(lambda call: pool.submit(_call, call), calls, lambda: self.threads)
 
-    def _on_cluster(self, client: Any, calls: Sequence[Call]) -> Iterator[Any]:
+    def _on_cluster(self, calls: Sequence[Call]) -> Iterator[Any]:
         """Run on a Dask cluster, where a call waits for as long as no worker has come."""
+        client: Any = self._client
+        if self._holds_a_thread:
+            from distributed import worker_client
+
+            self._seceded.enter_context(worker_client())  # The worker starts another thread.
+            self._holds_a_thread = False
 
         def submit(call: Call) -> Any:
             return client.submit(_call, call, key=f"fastda-{uuid.uuid4().hex}")
@@ -137,6 +160,7 @@ class Workers:
         if getattr(self._running, "gi_frame", None):
             with warnings.catch_warnings(action="ignore"):  # joblib counts the dropped tasks.
                 self._running.close()
+        self._seceded.close()
 
 
 def interruptibly(call: Call, tick: Callable[[float], None]) -> Any:

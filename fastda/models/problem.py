@@ -185,4 +185,5 @@ class Problem:
     def identity(self, **settings: Any) -> dict[str, Any]:
         """Return all that decides a job's result, apart from its seed."""
         counted = {} if self.counts is None else {"frequency": self.counts}
-        return {"data": self.data, "model": self.model, **counted, **settings}
+        model = {"model": self.model, "stated prior": self.stated.family}
+        return {"data": self.data, **model, **counted, **settings}

@@ -40,9 +40,9 @@ def _run_segment(
     library: Library | None,
     segment: _Segment,
     observe: Observer | None,
-    threads: int,
     totals: Floats,
     stream: Streams,
+    threads: int,
     into: Trace | None,
 ) -> tuple[Any, ...]:
     """Return where the chain ends, its stream, its record and the jumps that it accepted.
@@ -129,14 +129,14 @@ class Chains:
         for first in range(0, sweeps, length):
             n = min(length, sweeps - first)
             segment = _Segment(n, _within(kept, first, n), _within(jumps, first, n))
-            common = self._sweeper, self._switch, library, segment, observe, threads
+            common = self._sweeper, self._switch, library, segment, observe
             place = slice(recorded, recorded + len(segment.kept))
             recorded = place.stop
             traces: list[Trace | None] = [None] * len(self.ends)
             if into and self._job.workers.local:
                 traces = [Trace._make(array[place] for array in trace) for trace in into]
             tasks = [
-                Task((*common, *end, trace), n * seconds)
+                Task((*common, *end), n * seconds, incidentals=(threads, trace))
                 for end, trace in zip(self.ends, traces, strict=True)
             ]
             for chain, result in enumerate(self._job.map(_run_segment, tasks)):

@@ -66,6 +66,20 @@ def draw(
         place = chain, slice(filled[chain], filled[chain] + len(record[0]))
         coefficients[place], weight[place], log_likelihood[place] = record
         filled[chain] += len(record[0])
+    arrays = coefficients, weight, log_likelihood
+    return posterior_of(problem, settings, seed, *arrays, chains.acceptance)
+
+
+def posterior_of(
+    problem: Problem,
+    settings: dict[str, Any],
+    seed: int | None,
+    coefficients: Floats,
+    weight: Floats,
+    log_likelihood: Floats,
+    acceptance: float | None,
+) -> Posterior:
+    """Return the posterior of (chain, draw, ...) arrays, as the chains recorded them."""
     return Posterior(
         problem.model,
         problem.data,
@@ -75,6 +89,6 @@ def draw(
         log_likelihood=log_likelihood + problem.log_base,
         columns=problem.columns,
         _coefficients=coefficients,
-        _acceptance=chains.acceptance,
+        _acceptance=acceptance,
         frequency=problem.counts,
     )

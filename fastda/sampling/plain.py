@@ -21,7 +21,7 @@ from .starts import dispersed_start
 _CHECKED_DRAWS = 2500  # Of each chain. Thinning to so many hides no fault that matters.
 
 
-def _label_free_convergence(post: Posterior) -> Convergence:
+def label_free_convergence(post: Posterior) -> Convergence:
     """Diagnose a few quantities that need no relabelling, which would cost more than the run."""
     some = np.s_[:, spread_out(post.log_likelihood.shape[1], _CHECKED_DRAWS)]
     name = list(post.draws)[1]
@@ -70,4 +70,4 @@ def sample_plainly(
         post = _with_enough_draws(job, chains, problem, settings)
         return post, verdict.faults(post._convergence(job.share), post.settings)
     post = _run(job, chains, problem, settings)
-    return post, verdict.faults(_label_free_convergence(post), settings)
+    return post, verdict.faults(label_free_convergence(post), settings)

@@ -1,5 +1,6 @@
 """Drawing from the posterior: the paper's MDA and FS samplers (section 5), and FS with jumps."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .jump import sample_with_jumps
 from .length import USUAL_DRAWS, USUAL_WARMUP
 from .misfit import misfits
 from .plain import sample_plainly
+from .resuming import finished_or_run
 from .starts import given_starts
 
 _LONG_SECONDS = 30.0
@@ -136,7 +138,8 @@ def sample(
         _say_if_long(job, problem, settings)
         has_jumps = settings["algorithm"] == "jump" and model.k > 1
         sampler = sample_with_jumps if has_jumps else sample_plainly
-        post, warnings = sampler(job, problem, settings, starts)
+        run = partial(sampler, job, problem, settings, starts)
+        post, warnings = finished_or_run(job, problem, settings, run)
         warnings += lost_digits(problem, post)
         warnings += misfits(problem, post, prefers_one_group=len(of_prior) > 0)
         warnings += misleading_columns(problem)

@@ -1,15 +1,16 @@
 """The marginal likelihood of a mixture, and the comparison of several k."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..checks import positive, whole
 from ..jobs.runner import Job, Seed, start_job
+from ..models.library import Library
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..priors.cautions import fitted_rounding, misleading_columns
@@ -31,6 +32,15 @@ _PROBABILITY_ERROR, _LOOSEST_TOL, _SECONDS_AMONG_OTHERS = 0.025, 1.0, 4.0
 _SURVEY_SECONDS = 0.5  # For the progress bar.
 
 
+class _Finding(NamedTuple):
+    """All that a result says of one k."""
+
+    estimate: Estimate
+    needed: float  # The standard error that was sought.
+    deficit: float
+    library: Library | None
+
+
 def _deficits(surveys: list[Survey], problems: list[Problem]) -> Floats:
     """Return how far each log evidence is, at the least, under the best."""
     values = np.add([each.estimate.value for each in surveys], [p.log_base for p in problems])
@@ -38,10 +48,12 @@ def _deficits(surveys: list[Survey], problems: list[Problem]) -> Floats:
     return np.maximum((values - errors).max() - (values + errors), 0.0)
 
 
-def _refined(
-    job: Job, problems: list[Problem], surveys: list[Survey], tol: float | None
-) -> Iterator[tuple[int, Estimate, float, float]]:
-    """Yield each estimate with its place, the error that it needed, and its deficit."""
+def _findings(job: Job, problems: list[Problem], tol: float | None) -> list[_Finding]:
+    """Take a first look at every k, and then refine each by what it matters."""
+    surveys, findings = [], {}
+    for problem in problems:
+        job.progress.expect(-_SURVEY_SECONDS / 2)
+        surveys.append(job.stage(partial(survey, job, problem), f"survey-{problem.model.k}"))
     deficits, shared = _deficits(surveys, problems), _SHARED_SECONDS
     probability = np.exp(-deficits) / np.exp(-deficits).sum()
     needed = np.minimum(_PROBABILITY_ERROR / (probability * (1 - probability) + 1e-9), _LOOSEST_TOL)
@@ -56,7 +68,8 @@ def _refined(
         work = partial(refine, job, problems[i], surveys[i], [] if is_hopeless else goals)
         found = job.stage(work, f"refine-{problems[i].model.k}")
         shared -= min(found.seconds, goals[0].seconds)
-        yield i, found, goals[-1].tol, deficits[i]
+        findings[i] = _Finding(found, goals[-1].tol, deficits[i], surveys[i].library)
+    return [findings[i] for i in range(len(problems))]
 
 
 def _shortcomings(found: Estimate, k: int, tol: float) -> list[Caution]:
@@ -72,16 +85,11 @@ def _shortcomings(found: Estimate, k: int, tol: float) -> list[Caution]:
     return []
 
 
-def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Evidence, ...]:
-    """Take a first look at every k, and then refine each by what it matters."""
-    job.progress.expect(_SURVEY_SECONDS * len(problems))
-    problems, surveys = with_fitted_priors(job, problems), []
-    for problem in problems:
-        job.progress.expect(-_SURVEY_SECONDS / 2)
-        surveys.append(job.stage(partial(survey, job, problem), f"survey-{problem.model.k}"))
-    results, of_columns = {}, misleading_columns(max(problems, key=lambda each: each.model.k))
-    for i, found, needed, deficit in _refined(job, problems, surveys, tol):
-        problem, library = problems[i], surveys[i].library
+def _results(
+    job: Job, problems: list[Problem], tol: float | None, findings: list[_Finding]
+) -> list[Evidence]:
+    results, of_columns = [], misleading_columns(max(problems, key=lambda each: each.model.k))
+    for problem, (found, needed, deficit, library) in zip(problems, findings, strict=True):
         warnings = list(of_columns)
         if deficit <= _HOPELESS:
             warnings += _shortcomings(found, problem.model.k, needed)
@@ -89,10 +97,20 @@ def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Ev
             warnings += fitted_rounding(problem, library.members[-16:])
         estimate = found.value + problem.log_base, found.stderr, found.method
         origin = problem.model, problem.data, {"tol": tol}, job.seed
-        results[i] = Evidence(
-            *origin, *estimate, tuple(warnings), not found.doubt, frequency=problem.counts
+        results.append(
+            Evidence(*origin, *estimate, tuple(warnings), not found.doubt, frequency=problem.counts)
         )
-    evidences = tuple(results[i] for i in sorted(results))
+    return results
+
+
+def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Evidence, ...]:
+    job.progress.expect(_SURVEY_SECONDS * len(problems))
+    problems = with_fitted_priors(job, problems)
+    if job.older_findings:
+        results = _results(job, problems, tol, job.older_findings)
+    else:
+        results = job.result(lambda: _results(job, problems, tol, _findings(job, problems, tol)))
+    evidences = tuple(results)
     warn_of(Comparison(evidences).warnings)
     return evidences
 

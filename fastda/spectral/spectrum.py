@@ -1,6 +1,7 @@
 """How fast the two samplers converge on a data set, by whichever method suits it."""
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..storage import PathLike
 from .chain.bulk import LEAST_BUDGET
 from .chain.spectra import chain_spectra, with_upper_limit
 from .matrix import adaptive
-from .results import Spectra, Spectrum
+from .results import Findings, Spectra, Spectrum
 
 _MOST_EIGENVALUES = 200
 _SMALLEST_FLOAT = 5e-324
@@ -143,11 +144,12 @@ def spectrum(
     with start_job("spectrum", identity, rng, n_jobs, progress, checkpoint) as job:
         problem, warnings = with_prior_of_groups(job, problem)
         if method == "matrix":
-            found = adaptive.matrix_spectra(job, problem.written_out(), n, tol, budget)
+            work = partial(adaptive.matrix_spectra, job, problem.written_out(), n, tol, budget)
         else:
-            found = chain_spectra(job, problem, n, tol, budget)
-            if two_sided:
-                found = with_upper_limit(job, problem, found, budget)
+            work = partial(chain_spectra, job, problem, n, tol, budget)
+        found = Findings(*job.result(work))
+        if method == "chain" and two_sided:
+            found = with_upper_limit(job, problem, found, budget)
     origin = problem.model, problem.data, settings, job.seed
     spectra = Spectra(
         *origin, found.mda, found.fs, method, (), found.bulk, found.causes, frequency=problem.counts

@@ -8,7 +8,11 @@ import numpy as np
 import pytest
 
 import fastda
+from fastda import storage
+from fastda.formats import steps
 from fastda.jobs import checkpoint, costs, progress, runner
+from fastda.models.problem import Problem
+from fastda.priors.defaults import with_prior_of_groups
 
 from ..calls import JOBS, assert_identical
 from ..naive import DATA_1, PAPER, brief
@@ -29,24 +33,31 @@ def interrupt_after(tasks, patch):
     patch.setattr(progress.Progress, "advance", advance)
 
 
+def forbid_tasks(patch):
+    patch.setattr(runner.Job, "_run", lambda job, f, tasks: pytest.fail("ran") if tasks else ())
+
+
 # The seed is left to chance, and on some a small budget runs out. Its warning is compared too.
 @pytest.mark.filterwarnings("ignore:the budget ran out")
 @pytest.mark.parametrize("kind", JOBS)
 def test_a_job_resumes_to_the_same_bits_without_repeating_work(kind, tmp_path, monkeypatch):
+    recorded, record = [], checkpoint.Checkpoint.record
+    monkeypatch.setattr(
+        checkpoint.Checkpoint,
+        "record",
+        lambda self, outline, result: recorded.append(outline) or record(self, outline, result),
+    )
     for tasks, n_jobs in ((1, 2), (4, 1)):
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
             interrupt_after(tasks, patch)
-            JOBS[kind](checkpoint=tmp_path, n_jobs=n_jobs)
-    resumed = JOBS[kind](checkpoint=tmp_path, n_jobs=3)
-    assert_identical(resumed, JOBS[kind](rng=resumed.seed))
+            JOBS[kind](checkpoint=tmp_path / "broken", n_jobs=n_jobs)
+    resumed = JOBS[kind](checkpoint=tmp_path / "broken", n_jobs=8)
+    in_three_runs, recorded[:] = list(recorded), []
+    assert_identical(resumed, JOBS[kind](rng=resumed.seed, checkpoint=tmp_path / "unbroken"))
+    assert in_three_runs == recorded
 
-    run = runner.Job._run
-    monkeypatch.setattr(
-        runner.Job,
-        "_run",
-        lambda job, f, tasks: pytest.fail("repeated") if tasks else run(job, f, tasks),
-    )
-    assert_identical(JOBS[kind](checkpoint=tmp_path), resumed)
+    forbid_tasks(monkeypatch)
+    assert_identical(JOBS[kind](checkpoint=tmp_path / "broken"), resumed)
 
 
 @pytest.mark.parametrize(
@@ -66,6 +77,51 @@ def test_another_jobs_checkpoint_is_refused_and_left_alone(tmp_path, change, nam
     with pytest.raises(ValueError, match=f"differs in its {named}:"):
         brief(**job | change)
     assert contents(tmp_path) == before
+
+
+VALUES = np.random.default_rng(0).normal(np.repeat([0, 6], 4))
+TABLE = {"y": VALUES, "x": np.cos(np.arange(8))}
+
+# Each states a value that the rough prior has too, and that the fitted prior would replace.
+STATED = {
+    "kappa": (fastda.Normal(), fastda.Normal(kappa=0.01), VALUES),
+    "shape": (fastda.Normal(), fastda.Normal(shape=2), VALUES),
+    "matrix": (fastda.MultivariateNormal(), fastda.MultivariateNormal(kappa=0.01), TABLE),
+    "t": (fastda.StudentT(), fastda.StudentT(kappa=0.01), TABLE),
+    "regression": (fastda.Regression("y"), fastda.Regression("y", shape=2), TABLE),
+    "part": (fastda.Independent(), fastda.Independent({"y": fastda.Normal(kappa=0.01)}), TABLE),
+}
+
+
+def open_job(family, data, folder):
+    """Take a job as far as its prior."""
+    problem = Problem.of(fastda.Mixture(family, 2), data)
+    with runner.start_job("test", problem.identity(), 0, 1, False, folder) as job:
+        return with_prior_of_groups(job, problem)[0].model.family
+
+
+@pytest.mark.parametrize("case", STATED)
+def test_a_stated_prior_is_another_job_than_one_left_out(case, tmp_path):
+    *families, data = STATED[case]
+    for number, (first, second) in enumerate([families, families[::-1]]):
+        open_job(first, data, tmp_path / str(number))
+        with pytest.raises(ValueError, match="differs in its stated prior"):
+            open_job(second, data, tmp_path / str(number))
+
+
+@pytest.mark.parametrize("case", STATED)
+def test_an_older_checkpoint_never_replaces_a_stated_value(case, tmp_path):
+    left_out, stated, data = STATED[case]
+    for name, family in (("left out", left_out), ("stated", stated)):
+        fitted = open_job(family, data, tmp_path / name)
+        manifest = storage.read(tmp_path / name / "job.npz")
+        del manifest["identity"]["stated prior"]
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(steps, "STEPS", steps.STEPS[:2])
+            storage.write(tmp_path / name / "job.npz", manifest)
+        assert open_job(family, data, tmp_path / name) == fitted
+    with pytest.raises(ValueError, match="differs in its stated prior"):
+        open_job(stated, data, tmp_path / "left out")
 
 
 def test_two_jobs_cannot_share_a_folder(tmp_path):

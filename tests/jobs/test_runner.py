@@ -214,6 +214,33 @@ def test_a_job_waits_for_a_clusters_first_worker_and_uses_it_though_it_is_alone(
     assert len(used) == 1 and used != {place()}
 
 
+def fit_in_a_worker(n_jobs):
+    from distributed import get_worker
+
+    get_worker()
+    return JOBS["jump"](rng=0, n_jobs=n_jobs)
+
+
+def fail_in_a_worker():
+    with pytest.raises(ZeroDivisionError), start_job("test", {}, 0, None, False) as job:
+        list(job.map(divmod, [Task((1, 0), 1.0)]))
+
+
+@pytest.mark.parametrize("n_jobs", [1, None])
+def test_jobs_that_fill_a_clusters_threads_do_not_wait_for_each_other(n_jobs):
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    calls = [joblib.delayed(fail_in_a_worker)(), *[joblib.delayed(fit_in_a_worker)(n_jobs)] * 2]
+    expected = serial("jump")
+    with LocalCluster(n_workers=1, processes=False, **options) as local, Client(local):
+        with joblib.parallel_config("dask"):
+            _, *fits = joblib.Parallel(-1, batch_size=1, timeout=60)(calls)
+        assert (local.workers[0].state.executed_count > 10) == (n_jobs is None)
+    for fit in fits:
+        assert_identical(fit, expected)
+
+
 def default_threads():
     with start_job("test", {}, 0, None, False) as job:
         return job.workers.threads

@@ -223,10 +223,14 @@ def transition_matrix(
         log_pi, shortfall = log_stationary(problem, orbits), 0.0
         rows: Pooled | Rows
         if settings["draws_per_row"] is None:
-            rows, shortfall = accurate_rows(job, problem, orbits, log_pi, settings["tol"])
+            rows, shortfall = job.result(
+                lambda: accurate_rows(job, problem, orbits, log_pi, settings["tol"])
+            )
             settings["draws_per_row"] = int(rows.draws[0])
         else:
-            rows = estimate_plainly(job, problem, orbits, settings["draws_per_row"])
+            rows = job.result(
+                lambda: estimate_plainly(job, problem, orbits, settings["draws_per_row"])
+            )
     if tol is not None and shortfall > 1:
         text = f"the work allowed gave standard errors of up to {shortfall * tol:.2g}, not {tol=:g}"
         warn_of([Caution(Kind.IMPRECISE, text)])

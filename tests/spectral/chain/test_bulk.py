@@ -40,7 +40,8 @@ def test_labels_that_seldom_switch_leave_a_bound_that_is_true():
     assert slowest.is_bound and chain.labelled_gaps[0] < math.exp(slowest.log) < 0.01
 
 
-def test_a_checkpoint_keeps_the_tallies_and_not_the_sweeps(tmp_path):
+def test_a_checkpoint_keeps_the_tallies_and_not_the_sweeps(tmp_path, monkeypatch):
+    monkeypatch.setattr("fastda.jobs.runner.Job.result", lambda job, work: work())  # Unfinished.
     options = {"method": "chain", "tol": 1e-5, "max_draws": 99_000, "rng": 0}
     with pytest.warns(fastda.ReliabilityWarning, match="tol=1e-05"):
         unbroken = fastda.spectrum(PAPER, DATA_1, **options)
