@@ -16,12 +16,16 @@ from .columns import Column
 from .fields import check_fields, filled
 from .location import centre_and_variance
 
+# A soft partition gives a component any share of a row. A share under this has no effect, and
+# dividing by it would only magnify the rounding in an empty component's sums.
+_LEAST_COUNT = 1e-12
+
 
 @inline
 def _posterior(prior: Floats, total: Floats) -> tuple[float, float, float]:
     """Return the posterior's mean, kappa and scale."""
     n, mean, kappa, scale = total[0], prior[0], prior[1], prior[3]
-    average = total[1] / max(n, 1.0)
+    average = total[1] / max(n, _LEAST_COUNT)
     scatter = max(total[2] - total[1] * average, 0.0)
     share = n / (kappa + n)
     scale += 0.5 * (scatter + kappa * share * (average - mean) ** 2)
