@@ -1,6 +1,10 @@
 """Draws in the layout that ArviZ expects."""
 
 import importlib
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +18,8 @@ from . import likelihood, rows
 
 if TYPE_CHECKING:
     from .posterior import Posterior
+
+_LONGEST_NAME = 256  # Bytes, in netCDF.
 
 
 def _optional(name: str) -> Any:
@@ -45,6 +51,38 @@ def _observed(post: "Posterior", written_out: bool) -> tuple[dict[str, Any], dic
     return variables, {"column": list(post.columns)} if post.model.family.multivariate else {}
 
 
+def _cut(name: str) -> str:
+    """Return as much of a name as leaves room for a number."""
+    return name.encode()[: _LONGEST_NAME - 8].decode(errors="ignore").rstrip(" ")
+
+
+def _legal(name: str) -> str:
+    """Return a name that netCDF allows: no slash, control character or trailing space."""
+    name = re.sub(r"[/\x00-\x1f\x7f]", " ", unicodedata.normalize("NFC", name)).rstrip(" ")
+    if not re.match(r"\w|[^\x00-\x7f]", name):  # Nor may it start with ASCII punctuation.
+        name = f"column_{name}"
+    return _cut(name) if len(name.encode()) > _LONGEST_NAME else name
+
+
+def _exported(names: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
+    """Return legal names that all differ. Of two that clash, the less altered goes unnumbered."""
+
+    def alteration(place: int) -> tuple[bool, bool]:
+        name, legal = names[place], _legal(names[place])
+        return legal != name, legal != name.replace("/", " ")
+
+    found, used, clashing = list(map(_legal, names)), set(taken), []
+    for place in sorted(range(len(names)), key=alteration):
+        if found[place] in used:
+            clashing.append(place)
+        used.add(found[place])
+    for place in clashing:
+        numbered = (f"{_cut(found[place])}_{number}" for number in itertools.count(2))
+        found[place] = next(name for name in numbered if name not in used)
+        used.add(found[place])
+    return found
+
+
 def _own_categories(post: "Posterior", posterior: Any) -> Any:
     """Give each column a variable with its own categories, if the columns' categories differ.
 
@@ -56,12 +94,14 @@ def _own_categories(post: "Posterior", posterior: Any) -> Any:
     shared, every = posterior["probability"], union(list(categories.values()))
     *leading, _, _ = shared.dims
     values, variables, coords = np.full(shared.shape, np.nan), {}, {}
-    for item, (column, own) in enumerate(categories.items()):
-        name = post.columns[column].replace("/", " ")  # In a tree it would be a path.
+    columns = [post.columns[c] for c in categories]
+    wanted = [f"probability_{name}" for name in columns] + [f"{name}_category" for name in columns]
+    names = _exported(wanted, taken=posterior.variables)
+    for item, own in enumerate(categories.values()):
+        name, axis = names[item], names[len(columns) + item]
         places = [every.index(category) for category in own]
         values[..., item, places] = shared.values[..., item, places]
-        variables[f"probability_{name}"] = (*leading, f"{name}_category"), values[..., item, places]
-        coords[f"{name}_category"] = np.array(own)
+        variables[name], coords[axis] = ((*leading, axis), values[..., item, places]), np.array(own)
     return posterior.assign(probability=(shared.dims, values), **variables).assign_coords(coords)
 
 
@@ -78,8 +118,11 @@ def datatree(post: "Posterior", draws: dict[str, Floats], pointwise: bool) -> An
         coords |= {axis: np.array(labels) for axis, labels in named.items()}
         variables[name] = ("chain", "draw", "component", *named), values
     attrs = {"inference_library": "fastda", "inference_library_version": __version__}
+    posterior = xr.Dataset(variables, coords, attrs)
+    names = list(posterior.variables)  # Some draws of `Independent` are named after a column.
+    posterior = posterior.rename(dict(zip(names, _exported(names), strict=True)))
     groups = {
-        "posterior": _own_categories(post, xr.Dataset(variables, coords, attrs)),
+        "posterior": _own_categories(post, posterior),
         "sample_stats": xr.Dataset({"total_log_likelihood": (tuple(run), total)}, run),
         "observed_data": xr.Dataset(*_observed(post, written_out=pointwise)),
     }

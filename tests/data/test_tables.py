@@ -1,5 +1,7 @@
 """Data as people bring them, on the way into a fit and as new rows."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -171,3 +173,16 @@ def test_predictions_write_out_each_rows_trials():
     post = fit(fastda.Binomial(), [[0, 1], [90, 100]], frequency=[2, 3])
     drawn = post.predictive(50, rng=0)
     assert drawn.shape == (50, 5) and drawn[:, :2].max() == 1 < drawn[:, 2:].max()
+
+
+def test_exported_names_differ_and_keep_to_the_rules_of_netcdf():
+    names = ["a/b", "a b", "# of kids", "c\td", "c/d", "end ", "é" * 200, "é" * 201]
+    table = {name: [c, c + 1, c + 2] * 2 for c, name in enumerate(names)}
+    family = Independent(dict.fromkeys(names, LatentClass()) | {"x/y": fastda.Binomial(9)})
+    posterior = fit(family, table | {"x/y": range(6)}, k=1).to_datatree()["posterior"]
+    for name in posterior.variables:
+        assert re.fullmatch(r"\w[^/\x00-\x1f]*(?<! )", name) and len(name.encode()) <= 256
+    own = {name: each for name, each in posterior.data_vars.items() if each.ndim == 4}
+    firsts = {name: int(each[each.dims[-1]][0]) for name, each in own.items()}
+    assert sorted(firsts.values()) == list(range(len(names))) and "probability_x y" in posterior
+    assert [firsts[f"probability_{name}"] for name in ("a b", "# of kids", "c d")] == [1, 2, 4]
