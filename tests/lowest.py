@@ -26,4 +26,6 @@ if __name__ == "__main__":
     levels = ["low", "mid", "high"]
     answers = polars.DataFrame({"level": polars.Series(levels[::-1], dtype=polars.Enum(levels))})
     assert as_table(answers).labels == (tuple(levels),)
+    unordered = answers.cast(polars.String).cast(polars.Categorical)
+    assert as_table(unordered).labels == (tuple(sorted(levels)),)
     print("the lowest versions work")

@@ -1,9 +1,12 @@
+import contextlib
 import pickle
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
@@ -82,3 +85,21 @@ def test_a_scaled_two_valued_column_is_matched_whatever_its_precision(rng):
     assert set(mixture.sample(50)[0][:, 1]) == set(X[:, 1])
     with pytest.warns(fastda.ReliabilityWarning, match="never saw"):
         mixture.predict([[0.0, 0.2]])
+
+
+@pytest.mark.parametrize("frame", [pl.LazyFrame, pa.record_batch, pa.table])
+def test_swapped_columns_are_never_scored_by_position(frame):
+    mass, length = MEASURED.to_numpy().T
+    fit = BayesianMixture(2, random_state=0).fit(frame({"mass": mass, "length": length}))
+    with contextlib.suppress(ValueError):  # scikit-learn refuses those whose names it can see.
+        assert fit.score(frame({"length": length, "mass": mass})) > -5
+    with pytest.raises(ValueError, match="weight"):
+        fit.score(frame({"weight": mass, "length": length}))
+
+
+def test_a_masked_value_is_missing():
+    values = MEASURED.to_numpy()
+    masked = np.ma.array(values, mask=np.arange(240).reshape(120, 2) % 17 == 0)
+    fit = BayesianMixture(2, random_state=0).fit(masked)
+    np.testing.assert_array_equal(fit.posterior_.data, masked.filled(np.nan))
+    assert fit.score(masked) == fit.score(masked.filled(np.nan)) != fit.score(values)

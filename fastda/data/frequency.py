@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from .containers import index_of, is_reordered
 from .faults import RowError, is_not_a_count
-from .table import Table, as_table, index_of, is_reordered
+from .table import Table, as_table
 
 _MOST_OBSERVATIONS = 1e12  # Log densities, which grow with the count, still keep three decimals.
 _MOST_WRITTEN = 2**21  # Numbers.
@@ -15,7 +16,7 @@ _MOST_WRITTEN = 2**21  # Numbers.
 
 def _refuse_other_order(table: Table, index: Any) -> None:
     """Raise if the counts' index, of the data's rows or of their values, is in another order."""
-    if index is None or len(index) != len(table.values) or index.equals(table.index):
+    if index is None or len(index) != len(table.values):
         return
     labels, values = index.tolist(), []
     if len(table.names) == 1:
@@ -23,8 +24,9 @@ def _refuse_other_order(table: Table, index: Any) -> None:
         values = [texts[int(code)] if texts and code == code else code for code in codes]
     if labels == values:  # As when the data are the index of a `value_counts()`.
         return
-    is_of_values = labels != list(range(len(labels))) and set(labels) == set(values)
-    if is_of_values or is_reordered(labels, table.index):
+    # Counts that have the data's own index go with its rows, whatever the values are.
+    is_of_rows = labels == list(range(len(labels))) or index.equals(table.index)
+    if is_reordered(index, table.index) or (set(labels) == set(values) and not is_of_rows):
         raise ValueError(
             "the index of frequency is in another order than the data: reindex it to match, or "
             "give frequency.to_numpy() to have it matched by position"

@@ -55,18 +55,15 @@ def matched(data: Any, fitted: tuple[str, ...], multivariate: bool, exposure: bo
     if is_series and len(fitted) == len(table.names) == 1:  # Its name is often a leftover.
         return replace(table, names=fitted)
     is_named = fitted != positions(len(fitted))
-    has_header = set(map(str, getattr(data, "columns", ()))) >= set(table.names)
     if exposure and is_named and table.is_named and (places := _with_exposure(table, fitted)):
         return table.select(places)
     # The columns 0, 1, ... of a frame are names too, and need not be in the fit's order.
-    if set(fitted) <= set(table.names) and (table.is_named or (is_named and has_header)):
+    if set(fitted) <= set(table.names) and (table.is_named or (is_named and table.header)):
         return table.select([table.names.index(name) for name in fitted])
-    # A table drops names that repeat, as those of pandas may.
-    given = table.names if table.is_named else tuple(map(str, getattr(data, "columns", ())))
-    if is_named and given != positions(len(given)):
+    if is_named and table.header != positions(len(table.header)):
         raise ValueError(
             f"the fit has the columns {', '.join(fitted)}, and the new data have "
-            f"{', '.join(given)}: rename them, or give an array to match by position"
+            f"{', '.join(table.header)}: rename them, or give an array to match by position"
         )
     if multivariate and len(table.names) != len(fitted):
         raise ValueError(

@@ -1,10 +1,10 @@
 """Any container of observations, as one kind of table."""
 
 import numbers
-import sys
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from .cells import is_number
 from .census import Census
+from .containers import Cells, as_array, index_of, is_absent, named_columns
 from .faults import RowError, refuse_rows
 
 # Squares of the data, times the largest variance ratio that a prior can draw, stay finite.
@@ -21,8 +22,6 @@ LARGEST = 1e100
 #: What a column's codes 0, 1, ... stand for. None for numbers, and () for numbers that were
 #: declared to be categories.
 Labels = tuple[Any, ...] | None
-
-_Column = tuple[Any, NDArray[Any], Sequence[Any] | None]  # Its name, cells and any order.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +34,7 @@ class Table:
     is_vetted: bool = False  # Whether each column is meant, even one that looks like an id.
     lines: Sequence[int] | None = None  # The line of a file that each row came from.
     index: Any = None  # The pandas index that the rows came with.
+    header: tuple[str, ...] = ()  # The names as they came, even if they repeat or are 0, 1, ...
 
     @property
     def is_named(self) -> bool:
@@ -99,27 +99,6 @@ def positions(count: int) -> tuple[str, ...]:
     return tuple(map(str, range(count)))
 
 
-def is_absent(value: Any) -> bool:
-    """Say whether a Python value is one of the marks for a missing one."""
-    if isinstance(value, str):
-        return not value.strip()
-    return value is None or type(value).__name__ in ("NAType", "NaTType") or bool(value != value)
-
-
-def index_of(data: Any) -> Any:
-    """Return the pandas index of a container's rows, if it or one of its columns has one."""
-    containers = data.values() if isinstance(data, Mapping) else [data]
-    return next((each.index for each in containers if hasattr(each, "iloc")), None)
-
-
-def is_reordered(labels: Iterable[Any] | None, others: Iterable[Any] | None) -> bool:
-    """Say whether the labels that two indexes share come in different orders."""
-    if labels is None or others is None or labels is others:
-        return False
-    first, second = dict.fromkeys(labels), dict.fromkeys(others)
-    return [each for each in first if each in second] != [each for each in second if each in first]
-
-
 def coded(cells: NDArray[Any], order: Sequence[Any] | None = None) -> tuple[Floats, Labels]:
     """Return a column's values and labels. A categorical has an ``order``, empty if unordered."""
     if cells.dtype.kind in "biuf":
@@ -127,10 +106,13 @@ def coded(cells: NDArray[Any], order: Sequence[Any] | None = None) -> tuple[Floa
     if cells.dtype.kind not in "OUST":
         raise TypeError(f"must hold real numbers or categories, not dtype {cells.dtype}")
     items = (cells.astype(str) if cells.dtype.kind == "S" else cells).tolist()
-    seen = {(type(item), item) for item in items}
+    try:
+        seen = {(type(item), item) for item in items}
+    except TypeError:
+        raise TypeError("must hold one number or category in each cell, not several") from None
     present = [item for _, item in seen if not is_absent(item)]
     codes: dict[Any, float]
-    if all(isinstance(item, numbers.Number | np.bool_) for item in present):
+    if all(isinstance(item, numbers.Real | Decimal | np.bool_) for item in present):
         are_truths = bool(present) and all(isinstance(item, bool | np.bool_) for item in present)
         codes = {item: float(item) for item in present}
         labels: Labels = (False, True) if are_truths else None if order is None else ()
@@ -147,71 +129,15 @@ def coded(cells: NDArray[Any], order: Sequence[Any] | None = None) -> tuple[Floa
     return np.array([codes.get(item, np.nan) for item in items], dtype=float), tuple(ordered)
 
 
-def _frame_columns(data: Any) -> list[_Column] | None:
-    """Return the name, the cells and the order of categories of each column of a data frame."""
-    if not {"pandas", "polars", "pyarrow"} & sys.modules.keys():
-        return None
-    import narwhals.stable.v2 as nw
-
-    if nw.dependencies.is_pandas_dataframe(data):  # It alone may repeat a name.
-        series = [nw.from_native(cells, series_only=True) for _, cells in data.items()]
-    else:
-        found = nw.from_native(_as_pyarrow_table(data), pass_through=True, allow_series=True)
-        found = found.collect() if isinstance(found, nw.LazyFrame) else found
-        if not isinstance(found, nw.DataFrame | nw.Series):
-            return None
-        series = [found] if isinstance(found, nw.Series) else list(found.iter_columns())
-    return [(column.name, *_cells(nw, column)) for column in series]
-
-
-def _as_pyarrow_table(data: Any) -> Any:
-    """Wrap the pyarrow containers that narwhals does not take."""
-    if (pyarrow := sys.modules.get("pyarrow")) and isinstance(data, pyarrow.RecordBatch):
-        return pyarrow.Table.from_batches([data])
-    return pyarrow.chunked_array([data]) if pyarrow and isinstance(data, pyarrow.Array) else data
-
-
-def _cells(nw: Any, column: Any) -> tuple[NDArray[Any], Sequence[Any] | None]:
-    if column.dtype.is_temporal():
-        return np.zeros(0, "datetime64[s]"), None
-    if column.dtype.is_numeric():
-        return column.cast(nw.Float64).to_numpy(), None
-    cells = np.empty(len(column), object)
-    cells[:] = column.to_list()
-    if column.dtype not in (nw.Categorical, nw.Enum):
-        return cells, None
-    if not all(isinstance(cell, str | numbers.Real) or is_absent(cell) for cell in set(cells)):
-        cells[:] = [None if is_absent(cell) else str(cell) for cell in cells]  # Such as intervals.
-    if isinstance(column.dtype, nw.Enum):
-        return cells, column.dtype.categories
-    return cells, column.cat.get_categories().to_list() if nw.is_ordered_categorical(column) else ()
-
-
-def _array(data: Any) -> NDArray[Any]:
-    """Return anything else as an array, in which numbers beside text stay numbers."""
-    try:
-        array = np.asarray(data)
-    except ValueError as error:
-        raise ValueError("data must have rows of equal length") from error
-    if array.ndim not in (1, 2):
-        raise ValueError(f"data must have shape (m,) or (m, columns), not {array.shape}")
-    if array.dtype.kind == "U" and not isinstance(data, np.ndarray):
-        return np.array(data, dtype=object)
-    if np.ma.is_masked(data):
-        absent: Any = np.nan if array.dtype.kind in "iuf" else None
-        return np.where(np.ma.getmaskarray(data), absent, array)
-    return array
-
-
 def _is_count(cells: NDArray[Any]) -> bool:
     return cells.dtype.kind in "iuf" and bool(((cells >= 0) & (cells < LARGEST)).all())
 
 
-def _from_columns(columns: list[_Column], needed: Collection[str] = ()) -> Table:
-    if needed and set(needed) <= {str(name) for name, _, _ in columns}:
-        columns = [column for column in columns if str(column[0]) in needed or _is_count(column[1])]
-    names = tuple("" if name is None else str(name) for name, _, _ in columns)
-    names = names if all(names) and len(set(names)) == len(names) else positions(len(names))
+def _from_columns(columns: list[Cells], needed: Collection[str] = ()) -> Table:
+    if needed and set(needed) <= {str(each.name) for each in columns}:
+        columns = [each for each in columns if str(each.name) in needed or _is_count(each.values)]
+    header = tuple(str(each.name) for each in columns if each.name is not None and each.name != "")
+    names = header if len(set(header)) == len(columns) else positions(len(columns))
     read = []
     for name, (_, cells, order) in zip(names, columns, strict=True):
         try:
@@ -221,31 +147,19 @@ def _from_columns(columns: list[_Column], needed: Collection[str] = ()) -> Table
     if len({len(values) for values, _ in read}) > 1:
         raise ValueError("data must have columns of equal length")
     values = np.column_stack([values for values, _ in read]) if read else np.zeros((0, 0))
-    return Table(np.ascontiguousarray(values), names, tuple(labels for _, labels in read))
+    labels = tuple(labels for _, labels in read)
+    return Table(np.ascontiguousarray(values), names, labels, header=header)
 
 
 def _read(data: Any, needed: Collection[str]) -> Table:
     if isinstance(data, Table):
         return data
-    if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
-        names = dict.fromkeys(name for row in data for name in row)
-        data = {name: [row.get(name) for row in data] for name in names}
-    if isinstance(data, Mapping):
-        indexes = [column.index for column in data.values() if hasattr(column, "iloc")]
-        others = (index for index in indexes if not index.equals(indexes[0]))
-        if any(is_reordered(index, indexes[0]) for index in others):
-            raise ValueError("data has series whose indexes differ in order: give a DataFrame")
-        return _from_columns(
-            [(n, _array(v if np.ndim(v) else [v]), None) for n, v in data.items()], needed
-        )
-    if (columns := _frame_columns(data)) is not None:
+    if (columns := named_columns(data)) is not None:
         return _from_columns(columns, needed)
-    array = _array(data)
-    if array.dtype.names:
-        return _from_columns([(name, array[name], None) for name in array.dtype.names], needed)
+    array = as_array(data)
     array = array[:, None] if array.ndim == 1 else array
     if array.dtype.kind not in "biuf":
-        return _from_columns([(None, cells, None) for cells in array.T])
+        return _from_columns([Cells(None, cells) for cells in array.T])
     labels = (False, True) if array.dtype.kind == "b" else None
     width = array.shape[1]
     return Table(np.array(array, dtype=np.float64, order="C"), positions(width), (labels,) * width)

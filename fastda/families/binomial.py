@@ -7,8 +7,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checks import proper
+from ..data.containers import index_of, is_reordered, unmasked
 from ..data.faults import RowError, refuse_non_counts
-from ..data.table import Table, index_of, is_reordered
+from ..data.table import Table
 from ..kernels.lgamma import lgamma
 from .base import Family, Parameters, checked_rows
 from .columns import Column
@@ -17,7 +18,7 @@ from .fields import changed, check_fields, filled
 
 
 def _trials(name: str, value: Any) -> int | tuple[int, ...]:
-    trials = np.asarray(value)
+    trials = np.asarray(unmasked(value))
     if trials.dtype.kind not in "iuf" or trials.ndim > 1:
         raise TypeError(f"{name} must be one number, or one for each observation, not {value!r}")
     if (bad := ~(np.isfinite(trials) & (trials >= 0) & (trials == np.floor(trials)))).any():

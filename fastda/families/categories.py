@@ -1,7 +1,7 @@
 """Categorical columns: their categories, and the numbers that stand for them in stored data.
 
 A whole number or a truth value stands for itself. Text stands as its place among its column's
-categories.
+categories. The levels of a categorical that has fractions are taken as text.
 """
 
 import numbers
@@ -83,21 +83,34 @@ def refuse_numbers_as_text(table: Table, column: int, otherwise: str) -> None:
     )
 
 
+def refuse_id(
+    table: Table, column: int, counts: Floats | None, remedy: str, are_measured: bool = False
+) -> None:
+    """Raise for a column that names its rows, beside others. Rows with frequencies all differ."""
+    may_be_id = len(table.names) > 1 and counts is None and not table.is_vetted
+    if may_be_id and looks_like_an_id(table.names[column], table.values[:, column], are_measured):
+        raise ValueError(
+            f"data {table.title(column)} differs from row to row, as an id does: leave it out, "
+            f"or {remedy} to have it fitted"
+        )
+
+
+def _as_text(number: float) -> str:
+    return f"{number:.12g}"
+
+
 def seen(table: Table, column: int, counts: Floats | None) -> Categories:
     """Return the categories that occur in a column."""
     values = table.values[:, column] if counts is None else table.values[counts > 0, column]
-    may_be_id = len(table.names) > 1 and counts is None and not table.is_vetted
-    if may_be_id and looks_like_an_id(table.names[column], values):
-        raise ValueError(
-            f"data {table.title(column)} differs from row to row, as an id does: leave it out, "
-            "or list its categories to have it fitted"
-        )
     distinct = np.unique(values[~np.isnan(values)])
     if not len(distinct):
         raise ValueError(f"data {table.title(column)} has only missing values: leave it out")
     if labels := table.labels[column]:
         return tuple(labels[int(code)] for code in distinct)
     if (is_fraction := table.values[:, column] > np.floor(table.values[:, column])).any():
+        levels = tuple(map(_as_text, distinct))
+        if labels == () and len(set(levels)) == len(levels):
+            return levels
         _refuse(table, column, is_fraction, "category codes must be whole numbers")
     return tuple(map(int, distinct))
 
@@ -110,22 +123,25 @@ def _refuse(table: Table, column: int, bad: Any, remedy: str) -> None:
     raise error.at(row, column) if len(table.names) > 1 else error
 
 
-def encoded(table: Table, column: int, categories: Categories, counts: Floats | None) -> Floats:
-    """Return a column as the numbers that stand for these categories, refusing any other.
-
-    In a row that was seen 0 times, another category counts as missing.
-    """
+def looked_up(table: Table, column: int, categories: Categories) -> Floats:
+    """Return a column as the numbers that stand for these categories, with NaN for any other."""
     values, labels = table.values[:, column], table.labels[column]
-    is_present = ~np.isnan(values)
     if not is_text(categories) and not (labels and is_text(labels)):
-        found = np.where(np.isin(values, categories), values, np.nan)
-    else:  # A few new rows may show only those of a text column's categories that are numbers.
-        places = dict(zip(map(str, categories), codes(categories), strict=True))
-        distinct, place = np.unique(values[is_present], return_inverse=True)
-        texts = (str(labels[int(value)]) if labels else f"{value:.12g}" for value in distinct)
-        found = np.full(len(values), np.nan)
-        found[is_present] = np.array([places.get(text, np.nan) for text in texts])[place]
-    bad = is_present & np.isnan(found)
+        return np.where(np.isin(values, categories), values, np.nan)
+    # A few new rows may show only those of a text column's categories that are numbers.
+    places = dict(zip(map(str, categories), codes(categories), strict=True))
+    is_present = ~np.isnan(values)
+    distinct, place = np.unique(values[is_present], return_inverse=True)
+    texts = (str(labels[int(value)]) if labels else _as_text(value) for value in distinct)
+    found = np.full(len(values), np.nan)
+    found[is_present] = np.array([places.get(text, np.nan) for text in texts])[place]
+    return found
+
+
+def encoded(table: Table, column: int, categories: Categories, counts: Floats | None) -> Floats:
+    """Return the same, but refuse any other category. In a row seen 0 times, it is missing."""
+    found = looked_up(table, column, categories)
+    bad = np.isnan(found) & ~np.isnan(table.values[:, column])
     if counts is not None:
         bad &= counts > 0
     if bad.any():

@@ -17,6 +17,21 @@ MAX_TERMS = 200  # A draw keeps a square matrix of them on the stack.
 _DETERMINED = 1e-10  # The share of a term's variance that the terms before it may leave.
 
 
+def _categories(table: Table, column: int, counts: Floats | None) -> coding.Categories:
+    """Return a predictor's categories, or () if it is measured."""
+    if table.labels[column] is None:
+        return ()
+    coding.refuse_numbers_as_text(table, column, "or else rename its categories")
+    coding.refuse_id(table, column, counts, "give it as numbers")
+    categories = coding.seen(table, column, counts)
+    if unseen := [each for each in coding.seen(table, column, None) if each not in categories]:
+        raise ValueError(
+            f"data {table.title(column)} has {unseen[0]!r} only in rows whose frequency is 0, "
+            "which say nothing of its coefficient: leave out those rows"
+        )
+    return categories
+
+
 @dataclass(frozen=True)
 class Design(Record):
     """The columns of a regression's data, in their table's order.
@@ -51,12 +66,7 @@ class Design(Record):
             raise ValueError("predictors must differ from the response, and from each other")
         used = sorted([own, *others])
         table.with_digits_read([own]).refuse_text([own], "a response must be measured")
-        categories = []
-        for c in used:
-            is_measured = table.labels[c] is None or c == own
-            if not is_measured:
-                coding.refuse_numbers_as_text(table, c, "or else rename its categories")
-            categories.append(() if is_measured else coding.seen(table, c, counts))
+        categories = [() if c == own else _categories(table, c, counts) for c in used]
         names, width = tuple(table.names[c] for c in used), len(table.names)
         return cls(names, tuple(categories), used.index(own), 0 if table.is_named else width)
 

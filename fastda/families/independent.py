@@ -1,8 +1,6 @@
 """Columns that are independent within a component, each with a family of its own.
 
-The statistics are each column's in turn, and 0 where its value is missing. A column that lacks
-some values also has an indicator of that, after all the others. Its coefficient cancels the
-column's constant term, so the column drops out of such a row: missing at random.
+`indicators` says how the statistics are laid out, and how values may be missing.
 
 Only the sum of the columns' constants is kept. That of a normal, Poisson or categorical column
 follows from its other coefficients. Any other column always has an indicator, which so keeps it.
@@ -16,22 +14,24 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats
 from ..data.faults import RowError
-from ..data.ids import looks_like_an_id
 from ..data.table import Table
 from ..kernels.compile import address
 from ..kernels.layout import DRAW, GAMMA_SHAPES, LOG_NORMALIZER
 from . import by_column
 from . import categories as coding
 from .base import Axes, Family, Parameters
+from .binomial import Binomial
 from .columns import Column
 from .contract import check_contract
 from .draw_names import DrawNames, batches
 from .fields import changed, check_fields, filled, inherits
+from .indicators import Places, incomplete_columns
 from .latent_class import LatentClass
 from .normal import Normal
 from .poisson import Poisson
+from .regression import Regression
 from .student_t import StudentT
 
 
@@ -39,7 +39,7 @@ def _checked_columns(name: str, value: Any) -> dict[Any, Family] | None:
     if not isinstance(value, Mapping) or not all(isinstance(key, str | int) for key in value):
         raise TypeError(f"{name} must map names or positions to families, not {value!r}")
     for key, family in value.items():
-        if not isinstance(family, Family) or isinstance(family, Independent):
+        if not isinstance(family, Family) or isinstance(family, Independent | Regression):
             raise TypeError(
                 f"{name}[{key!r}] must be a family for one column, such as Normal(), Poisson() or "
                 f"LatentClass(), not {family!r}"
@@ -57,6 +57,15 @@ def _known_size(part: Family) -> int | None:
         return len(part.categories[0]) - 1
     sizes: dict[type, int] = {Normal: 2, Poisson: 1}
     return sizes.get(type(part))
+
+
+def _unstated_part(table: Table, column: int, counts: Floats | None) -> Family:
+    """Return the family of a column that the user did not name."""
+    coding.refuse_numbers_as_text(table, column, "or name it in columns with LatentClass()")
+    if table.is_named:
+        are_measured = not table.labels[column]
+        coding.refuse_id(table, column, counts, "name it in columns", are_measured)
+    return Normal() if table.labels[column] is None else LatentClass()
 
 
 def _addresses(kind: type[Family]) -> tuple[int, int, int]:
@@ -85,7 +94,7 @@ class Independent(Family):
 
     columns: Any = field(default=None, hash=False)
     _incomplete: tuple[int, ...] = field(default=(), init=False, compare=False)
-    # How many statistics each of the `_other_kinds` has, once data have shown that.
+    # How many statistics each column of another kind has, once data have shown that.
     _sizes: tuple[int, ...] = field(default=(), init=False, compare=False)
 
     multivariate = True
@@ -113,22 +122,16 @@ class Independent(Family):
 
     def _for_table(self, table: Table, counts: Floats | None) -> Self:
         stated, parts = self._stated(table), {}
-        is_wide = len(table.names) > 1
-        may_have_id = counts is None and table.is_named and is_wide and not table.is_vetted
-        vetted = dataclasses.replace(table, is_vetted=True)
-        for c, (name, values) in enumerate(zip(table.names, table.values.T, strict=True)):
-            if c not in stated:
-                coding.refuse_numbers_as_text(table, c, "or name it in columns with LatentClass()")
-            is_id = looks_like_an_id(name, values, are_measured=not table.labels[c])
-            if may_have_id and is_id and c not in stated:
+        for c, name in enumerate(table.names):
+            part = stated[c] if c in stated else _unstated_part(table, c, counts)
+            if isinstance(part, Binomial) and not isinstance(part.trials, int):
                 raise ValueError(
-                    f"data {table.title(c)} differs from row to row, as an id does: leave it out, "
-                    "or name it in columns to have it fitted"
+                    f"in Independent, the Binomial of {table.title(c)} needs one number of trials "
+                    "for all the rows. If they differ by row, fit that column alone"
                 )
-            part = stated.get(c, Normal() if table.labels[c] is None else LatentClass())
             if isinstance(part, LatentClass):
                 if part.categories is None:
-                    part = filled(part, categories=(coding.seen(vetted, c, counts),))
+                    part = filled(part, categories=(coding.seen(table, c, counts),))
                 elif len(part.categories) != 1:
                     raise ValueError(f"categories must hold one list for {table.title(c)}")
             parts[name] = part
@@ -156,40 +159,32 @@ class Independent(Family):
         return data
 
     def for_data(self, data: Floats, k: int) -> Self:
-        names, is_missing = list(self.columns), np.isnan(data)
-        parts, sizes = {}, []
+        names, parts, sizes = list(self.columns), {}, []
         for c, part, values, _ in self._each(data):
             parts[names[c]] = part = part.for_data(values, k)
             check_contract(part, values)
             if _known_size(part) is None:
                 sizes.append(part.statistics(values[:1]).shape[1])
-        incomplete = tuple(np.flatnonzero(is_missing.any(axis=0)).tolist())
+        incomplete = incomplete_columns(data)
         return changed(self, columns=parts, _incomplete=incomplete, _sizes=tuple(sizes))
 
-    def _other_kinds(self) -> list[int]:
-        return [c for c, part in enumerate(self.columns.values()) if _known_size(part) is None]
-
-    def _indicated(self) -> list[int]:
-        """Return the columns that have an indicator."""
-        return sorted({*self._incomplete, *self._other_kinds()})
-
-    def _starts(self) -> Indices:
-        """Return where each column's coefficients start, and then those of the indicators."""
-        sizes, learnt = [1], iter(self._sizes)
-        for part in self.columns.values():
+    def _layout(self) -> Places:
+        sizes, indicated, learnt = [], set(self._incomplete), iter(self._sizes)
+        for c, part in enumerate(self.columns.values()):
             size = _known_size(part)
             if size is None:  # Without data, the contract's bound must serve.
                 size = next(learnt) if self._sizes else sum(part.prior()[1:])
+                indicated.add(c)
             sizes.append(size)
-        return np.cumsum(sizes)
+        return Places(sizes, sorted(indicated))
 
     def statistics(self, data: Floats) -> Floats:
-        starts, indicated = self._starts() - 1, self._indicated()
-        out = np.zeros((starts[-1] + len(indicated), len(data)))
+        layout = self._layout()
+        starts, out = layout.starts, np.zeros((layout.width, len(data)))
         for c, part, values, is_there in self._each(data):
             out[starts[c] : starts[c + 1], is_there] = part.statistics(values).T
-        out[starts[-1] :] = np.isnan(data[:, indicated]).T
-        return out.T
+        out[starts[-1] :] = np.isnan(data[:, layout.indicator > 0]).T
+        return out[1:].T
 
     def log_base(self, data: Floats) -> Floats:
         out = np.zeros(len(data))
@@ -198,15 +193,15 @@ class Independent(Family):
         return out
 
     def prior(self) -> tuple[list[Any], int, int]:
-        starts, kinds = self._starts().tolist(), {type(part) for part in self.columns.values()}
+        layout, kinds = self._layout(), {type(part) for part in self.columns.values()}
         addresses = {kind: _addresses(kind) for kind in kinds}
-        indicators = {c: place for place, c in enumerate(self._indicated(), starts[-1])}
+        starts, indicator = layout.starts.tolist(), layout.indicator.tolist()
         slots, values, gammas, normals = list[int](), list[float](), 0, 0
         for c, part in enumerate(self.columns.values()):
             own, n_gammas, n_normals = part.prior()
             first_value = 1 + len(self.columns) * by_column.SLOT_SIZE + len(values)
             slots += by_column.Slot(
-                *(starts[c], starts[c + 1], indicators.get(c, 0)),
+                *(starts[c], starts[c + 1], indicator[c]),
                 *(gammas, gammas + n_gammas),
                 *(normals, normals + n_normals),
                 *(first_value, first_value + len(own)),
@@ -215,7 +210,7 @@ class Independent(Family):
             values += list(own)
             gammas, normals = gammas + n_gammas, normals + n_normals
         # The contract wants a variate for each statistic, and the indicators add some.
-        statistics = starts[-1] - 1 + len(indicators)
+        statistics = layout.width - 1
         return [len(self.columns), *slots, *values], gammas, max(normals, statistics - gammas)
 
     def _of_kind(self, kind: type[Family]) -> list[int]:
@@ -230,7 +225,7 @@ class Independent(Family):
         return changed(LatentClass(), categories=categories)
 
     def _class_coefficients(self, coefficients: Floats) -> Floats:
-        starts = self._starts()
+        starts = self._layout().starts
         places = [s for c in self._of_kind(LatentClass) for s in range(starts[c], starts[c + 1])]
         return coefficients[..., [0, *places]]
 
@@ -238,16 +233,17 @@ class Independent(Family):
         classes = set(self._of_kind(LatentClass))
         measured = {c: part for c, part in enumerate(self.columns.values()) if c not in classes}
         taken = ["weight", "probability"] if classes else ["weight"]
-        widths = (np.diff(self._starts()) + 1).tolist()
+        widths = (np.diff(self._layout().starts) + 1).tolist()
         return DrawNames(batches(measured), list(self.columns), widths, taken)
 
     def parameters(self, coefficients: Floats) -> Parameters:
-        starts, indicated, names, each = self._starts(), self._indicated(), self._draw_names(), []
+        layout, names, each = self._layout(), self._draw_names(), []
+        starts = layout.starts
         for family, columns in names.batches:
             first = columns[0]
             own = coefficients[..., starts[columns, None] + np.arange(-1, np.diff(starts)[first])]
             if _known_size(family) is None:
-                own[..., 0, 0] = -coefficients[..., starts[-1] + indicated.index(first)]
+                own[..., 0, 0] = -coefficients[..., layout.indicator[first]]
             each.append(family.parameters(own))
         draws = names.gathered(each, coefficients.shape[:-1])
         if self._of_kind(LatentClass):
@@ -255,17 +251,16 @@ class Independent(Family):
         return draws
 
     def _for_any_row(self, coefficients: Floats) -> tuple[Self, Floats]:
-        starts, normals, counts = self._starts(), self._of_kind(Normal), self._of_kind(Poisson)
-        of_missing = np.empty((*coefficients.shape[:-1], len(self.columns)))  # Less each constant.
+        layout, normals, counts = self._layout(), self._of_kind(Normal), self._of_kind(Poisson)
+        starts, constants = layout.starts, np.zeros((*coefficients.shape[:-1], len(self.columns)))
         linear, square = coefficients[..., starts[normals]], coefficients[..., starts[normals] + 1]
-        of_missing[..., normals] = -0.5 * np.log(-2 * square) - linear**2 / (4 * square)
-        of_missing[..., counts] = np.exp(coefficients[..., starts[counts]])
+        constants[..., normals] = 0.5 * np.log(-2 * square) + linear**2 / (4 * square)
+        constants[..., counts] = -np.exp(coefficients[..., starts[counts]])
         if classes := self._of_kind(LatentClass):
-            _, of_classes = self._classes()._for_any_row(self._class_coefficients(coefficients))
-            of_missing[..., classes] = of_classes[..., -len(classes) :]
-        of_missing[..., self._indicated()] = coefficients[..., starts[-1] :]
+            of_classes = self._class_coefficients(coefficients)
+            constants[..., classes] = self._classes()._constants(of_classes)
         family = changed(self, _incomplete=tuple(range(len(self.columns))))
-        return family, np.concatenate([coefficients[..., : starts[-1]], of_missing], axis=-1)
+        return family, layout.with_every_indicator(coefficients, constants)
 
     def simulate(self, parameters: Parameters, rng: np.random.Generator) -> Any:
         parts = (self.columns or {}).values()

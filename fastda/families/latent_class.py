@@ -1,8 +1,7 @@
 """Latent classes: categorical columns, independent within a component.
 
-A column's statistics indicate each category but its first, whose count the others imply. A
-column that lacks some values also has an indicator of that, after all the others. Its coefficient
-cancels the first category's, so the column drops out of such a row: missing at random.
+A column's statistics indicate each category but its first, whose count the others imply.
+`indicators` says how values may be missing.
 """
 
 from collections.abc import Sequence
@@ -20,6 +19,7 @@ from .base import Axes, Family, Packing, Parameters
 from .columns import Column
 from .counts import log_gamma_sum
 from .fields import check_fields, filled, inherits
+from .indicators import Places, incomplete_columns
 
 _MOST_CACHED = 2**18  # Indicators. Up to here it is faster to store them than to look them up.
 
@@ -59,6 +59,8 @@ class LatentClass(Family):
     def _for_table(self, table: Table, counts: Floats | None) -> Self:
         columns, categories = range(len(table.names)), self.categories
         if categories is None:
+            for c in columns:
+                coding.refuse_id(table, c, counts, "list its categories")
             categories = [coding.seen(table, c, counts) for c in columns]
             every = coding.union(categories)
             if set(every) <= {0, 1}:
@@ -76,16 +78,14 @@ class LatentClass(Family):
 
     def for_data(self, data: Floats, k: int) -> Self:
         family = self if self.categories else self._for_table(as_table(data), None)
-        incomplete = tuple(np.flatnonzero(np.isnan(data).any(axis=0)).tolist())
-        return filled(family, concentration=1.0, _incomplete=incomplete)
+        return filled(family, concentration=1.0, _incomplete=incomplete_columns(data))
 
-    def _starts(self) -> Any:
-        """Return where each column's coefficients start, and then those of missing values."""
-        return np.cumsum([1, *(len(each) - 1 for each in self.categories)])
+    def _layout(self) -> Places:
+        return Places([len(each) - 1 for each in self.categories], self._incomplete)
 
     def statistics(self, data: Floats) -> Floats:
         places = self._places(data).astype(np.intp)
-        indicators = np.zeros((self._starts()[-1] + len(self._incomplete), len(data)))
+        indicators = np.zeros((self._layout().width, len(data)))
         indicators[places, np.arange(len(data))[:, None]] = 1.0
         return indicators[1:].T
 
@@ -105,26 +105,26 @@ class LatentClass(Family):
 
     def _places(self, data: Floats) -> Floats:
         """Return the place of the one statistic that each value makes 1, or 0 if there is none."""
-        places, starts = np.empty(data.shape), self._starts()
+        places, layout = np.empty(data.shape), self._layout()
         for each, columns in self._alike().items():
             level = np.searchsorted(coding.codes(each), data[:, columns]) % len(each)
-            places[:, columns] = np.where(level > 0, starts[columns] + level - 1, 0)
-        for place, column in enumerate(self._incomplete, starts[-1]):
-            places[np.isnan(data[:, column]), column] = place
-        return places
+            places[:, columns] = np.where(level > 0, layout.starts[columns] + level - 1, 0)
+        return np.where(np.isnan(data), layout.indicator, places) if self._incomplete else places
+
+    def _constants(self, coefficients: Floats) -> Floats:
+        """Return each column's constant term, the log probability of its first category."""
+        starts = self._layout().starts - 1
+        with_first = np.insert(coefficients[..., 1 : 1 + starts[-1]], starts[:-1], 0.0, axis=-1)
+        firsts = starts[:-1] + np.arange(len(self.categories))
+        return -np.logaddexp.reduceat(with_first, firsts, axis=-1)
 
     def _for_any_row(self, coefficients: Floats) -> tuple[Self, Floats]:
-        ends = self._starts()
-        with_first = np.insert(coefficients[..., 1 : ends[-1]], ends[:-1] - 1, 0.0, axis=-1)
-        starts = ends[:-1] - 1 + np.arange(len(self.categories))
-        of_missing = np.logaddexp.reduceat(with_first, starts, axis=-1)
-        family = filled(self, _incomplete=tuple(range(len(self.categories))))
-        return family, np.concatenate([coefficients[..., : ends[-1]], of_missing], axis=-1)
+        widened = self._layout().with_every_indicator(coefficients, self._constants(coefficients))
+        return filled(self, _incomplete=tuple(range(len(self.categories)))), widened
 
     def prior(self) -> tuple[list[Any], int, int]:
         """The numbers are the concentration, then each column's size and missing place, or 0."""
-        sizes, missing = [len(each) for each in self.categories], np.zeros(len(self.categories))
-        missing[list(self._incomplete)] = self._starts()[-1] + np.arange(len(self._incomplete))
+        sizes, missing = [len(each) for each in self.categories], self._layout().indicator
         return [self.concentration, *np.column_stack([sizes, missing]).ravel()], sum(sizes), 0
 
     @staticmethod
@@ -167,7 +167,7 @@ class LatentClass(Family):
         return result
 
     def parameters(self, coefficients: Floats) -> Parameters:
-        every, starts = coding.union(self.categories), self._starts()
+        every, starts = coding.union(self.categories), self._layout().starts
         probability = np.zeros((*coefficients.shape[:-1], len(self.categories), len(every)))
         for each, columns in self._alike().items():
             logits = [coefficients[..., starts[columns] + level] for level in range(len(each) - 1)]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import proper, whole
+from ..checks import proper, true_or_false, whole
 from ..families.base import Family, Parameters
 from ..families.contract import check_contract
 from ..families.fields import left_out
@@ -46,8 +46,7 @@ class Mixture(Record):
             raise TypeError(
                 f"family must be an instance such as fastda.Normal(), not {self.family!r}"
             )
-        if not isinstance(self.equal_weights, bool | np.bool_):
-            raise TypeError(f"equal_weights must be True or False, not {self.equal_weights!r}")
+        true_or_false("equal_weights", self.equal_weights)
         vars(self).update(
             k=whole("k", self.k), concentration=proper("concentration", self.concentration)
         )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..data.table import Table
 from ..families.base import Family
-from ..families.categories import codes, is_text
+from ..families.categories import looked_up
 from ..families.columns import categories_by_place
 from ..families.independent import Independent
 from ..families.latent_class import LatentClass
@@ -61,14 +61,7 @@ def with_unseen_as_missing(table: Table, post: Posterior) -> Table:
     """Blank the categories that the fit never saw, as a fold of cross-validation can hold."""
     values, unseen = table.values.copy(), []
     for c, known in categories_by_place(post._described()).items():
-        labels = table.labels[c]
-        if labels and is_text(labels):
-            usable: Any = [code for code, text in enumerate(labels) if text in map(str, known)]
-        elif is_text(known):
-            usable = [v for v in _distinct(values[:, c]) if f"{v:.12g}" in known]
-        else:
-            usable = codes(known)
-        is_new = ~np.isin(values[:, c], usable) & ~np.isnan(values[:, c])
+        is_new = np.isnan(looked_up(table, c, known)) & ~np.isnan(values[:, c])
         values[is_new, c] = np.nan
         if is_new.any():
             unseen.append(f"{is_new.sum():,} in {table.title(c)}")

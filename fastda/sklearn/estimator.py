@@ -11,6 +11,8 @@ from sklearn.utils.validation import check_is_fitted, check_random_state, valida
 
 from ..arrays import Floats, Indices
 from ..checks import whole
+from ..data.containers import unmasked
+from ..data.matching import matched
 from ..data.table import Table, as_table
 from ..families.base import Family
 from ..models.mixture import Mixture
@@ -74,9 +76,10 @@ class BayesianMixture(DensityMixin, BaseEstimator):
 
     def _table(self, X: Any, reset: bool) -> Table:
         """Check the shape and the names as scikit-learn does, and keep each column's own type."""
-        if hasattr(X, "columns"):
+        if hasattr(type(X), "columns"):
             validate_data(self, X, reset=reset, skip_check_array=True)
         else:
+            X = unmasked(X)
             cells = np.array(X, dtype=object) if isinstance(X, list | tuple) else X
             X = validate_data(self, cells, reset=reset, dtype=None, ensure_all_finite=False)
         return as_table(X)
@@ -124,7 +127,9 @@ class BayesianMixture(DensityMixin, BaseEstimator):
 
     def _new_rows(self, X: Any) -> Table:
         check_is_fitted(self, "posterior_")
-        table = dataclasses.replace(self._table(X, reset=False), names=self._names)
+        # scikit-learn checks the names of only some kinds of table.
+        table = matched(self._table(X, reset=False), self._names, multivariate=True, exposure=False)
+        table = dataclasses.replace(table, names=self._names)
         table = columns.with_pairs_as_categories(table, self._pairs)
         return columns.with_unseen_as_missing(table, self.posterior_)
 

@@ -162,3 +162,8 @@ def test_categories_that_are_written_in_digits_get_indicators(rng):
     table = pd.DataFrame({"plot": pd.Categorical(["1", "2", "10"] * 9), "y": rng.normal(size=27)})
     post = fastda.sample(Mixture(Regression("y"), 1), table, draws="auto", rng=0)
     assert "coefficient[0, plot=10]" in post.summary().names
+
+
+def test_a_category_that_was_seen_no_times_is_named():
+    with pytest.raises(ValueError, match="'site' has 'west' only in rows whose frequency is 0"):
+        fastda.sample(Mixture(Regression("crop"), 1), TRIAL, frequency=1 * (SITE != "west"))
