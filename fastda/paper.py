@@ -1,11 +1,13 @@
 """The examples of Hobert, Roy and Robert (2011), section 6, recomputed."""
 
 import csv
+import io
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from . import storage
 from .bernoulli import exact_chains
 from .families.normal import Normal
 from .models.mixture import Mixture
@@ -93,12 +95,13 @@ def normal_table(cases: NormalCases, seed: int, draws_per_row: int | None) -> st
 def write_csv(cases: NormalCases, path: Path) -> None:
     """Write each case's three leading eigenvalues for both chains, then their errors."""
     names = [f"{chain}_{rank}" for chain in ("mda", "fs") for rank in (1, 2, 3)]
-    with path.open("w", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(["data_set", "m", *names, *(f"{name}_se" for name in names)])
-        for case, s in cases.items():
-            values, errors = (*s.mda.eigenvalues, *s.fs.eigenvalues), (*s.mda.stderr, *s.fs.stderr)
-            writer.writerow([*case, *(f"{v:.9f}" for v in values), *(f"{e:.2e}" for e in errors)])
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(["data_set", "m", *names, *(f"{name}_se" for name in names)])
+    for case, s in cases.items():
+        values, errors = (*s.mda.eigenvalues, *s.fs.eigenvalues), (*s.mda.stderr, *s.fs.stderr)
+        writer.writerow([*case, *(f"{v:.9f}" for v in values), *(f"{e:.2e}" for e in errors)])
+    with storage.replacing(path) as file:
+        file.write(text.getvalue().encode())
 
 
 def write_figures(
@@ -136,5 +139,6 @@ def write_figures(
     with plt.rc_context({"pdf.fonttype": 42}):  # Journals refuse Type 3 fonts.
         for name, ax in figures.items():
             for suffix in formats:
-                ax.figure.savefig(folder / f"{name}.{suffix}", dpi=dpi)
+                with storage.replacing(folder / f"{name}.{suffix}") as file:
+                    ax.figure.savefig(file, format=suffix, dpi=dpi)
             plt.close(ax.figure)

@@ -3,6 +3,7 @@
 import os
 import secrets
 import sys
+import traceback
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
@@ -18,7 +19,7 @@ import fastda
 
 from .. import paper, storage
 from ..data.faults import RowError, is_not_a_count
-from ..jobs.runner import exit_on_sigterm
+from ..jobs.runner import Job, exit_on_sigterm, start_job
 from ..tables import first_few
 from . import report
 from .arguments import COMMANDS, build_parser
@@ -34,13 +35,42 @@ def _say(message: object) -> None:
     print(f"fastda: {message}", file=sys.stderr)
 
 
+class _RefusalError(Exception):
+    """Bad input or arguments, found before the work. Any other error is a failure."""
+
+
 @contextmanager
 def _before_work() -> Iterator[None]:
-    """Treat a path that cannot be used as bad input."""
+    """Treat a bad value, or a path that cannot be used, as a refusal."""
     try:
         yield
     except OSError as error:
-        raise ValueError(_reason(error)) from error
+        raise _RefusalError(_reason(error)) from error
+    except (ValueError, TypeError) as error:
+        raise _RefusalError(error) from error
+
+
+def _arose_in_a_job(error: Exception) -> bool:
+    """Say whether an error left a function that had been handed its job.
+
+    The library checks its arguments, data, memory and checkpoint before `start_job` yields one.
+    """
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        is_starting = frame.f_globals["__name__"] == start_job.__module__
+        if not is_starting and any(isinstance(each, Job) for each in frame.f_locals.values()):
+            return True
+    return False
+
+
+@contextmanager
+def _refusing_until_a_job_starts() -> Iterator[None]:
+    """Treat a bad value as a refusal if the library finds it before its work."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        if _arose_in_a_job(error):
+            raise
+        raise _RefusalError(error) from error
 
 
 def _reason(error: OSError) -> str:
@@ -54,9 +84,11 @@ def _check_outputs(args: Namespace) -> None:
         raise ValueError("the output files must differ from the input and from each other")
     if args.plot is not None and Path(args.plot).suffix.lower() not in _FIGURES:
         raise ValueError(f"--plot must name a file of {', '.join(_FIGURES)}, not {args.plot!r}")
-    with _before_work():
-        for path in paths:
-            storage.check_writable(path)
+    for path in paths:
+        storage.check_writable(path)
+    if getattr(args, "checkpoint", None) is not None:
+        Path(args.checkpoint).mkdir(parents=True, exist_ok=True)
+        storage.check_writable(Path(args.checkpoint) / "job.npz")
 
 
 def _with_trials(rows: Input, args: Namespace, reading: Reading) -> Input:
@@ -106,8 +138,7 @@ def _workers(args: Namespace) -> Iterator[dict[str, Any]]:
         yield options
 
 
-def _compute(args: Namespace) -> tuple[Any, Input]:
-    model = model_of(args)
+def _compute(args: Namespace, model: fastda.Mixture, rows: Input) -> Any:
     keywords = {
         name: getattr(args, name, None) for name in (*COMMANDS[args.command][1], "checkpoint")
     }
@@ -117,35 +148,41 @@ def _compute(args: Namespace) -> tuple[Any, Input]:
     )
     if args.command == "evidence" and len(args.k) > 1:
         function, keywords["k"] = fastda.compare_k, args.k
-    if "checkpoint" in keywords:
-        with _before_work():
-            Path(args.checkpoint).mkdir(parents=True, exist_ok=True)
-            storage.check_writable(Path(args.checkpoint) / "job.npz")
-    rows = _read(args, model.family)
     keywords |= {} if rows.frequency is None else {"frequency": rows.frequency}
     try:
         with _workers(args) as options:
-            return function(model, rows.table, rng=args.seed, **keywords, **options), rows
+            return function(model, rows.table, rng=args.seed, **keywords, **options)
     except RowError as error:
-        raise ValueError(f"line {rows.lines[error.row]} of {args.file} {error.fault}") from error
+        raise _RefusalError(f"line {rows.lines[error.row]} of {args.file} {error.fault}") from error
+
+
+def _write_plot(path: str, result: Any) -> None:
+    figure = np.ravel(result.plot())[0].figure
+    with storage.replacing(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=150)
 
 
 def _analyse(args: Namespace) -> None:
-    _check_outputs(args)
     if args.command == "show":
         with _before_work():
+            _check_outputs(args)
             result = fastda.load(args.file)
+        if args.plot is not None and not hasattr(result, "plot"):
+            raise _RefusalError(f"a {type(result).__name__} has no plot")
     else:
-        result, rows = _compute(args)
+        with _before_work():
+            model = model_of(args)
+            _check_outputs(args)
+            rows = _read(args, model.family)
+        with _refusing_until_a_job_starts():
+            result = _compute(args, model, rows)
     try:
         if getattr(args, "out", None) is not None:
             result.save(args.out)
         if getattr(args, "membership", None) is not None:
             write_membership(args.membership, result, rows)
         if args.plot is not None:
-            if not hasattr(result, "plot"):
-                raise ValueError(f"a {type(result).__name__} has no plot")
-            np.ravel(result.plot())[0].figure.savefig(args.plot, dpi=150)
+            _write_plot(args.plot, result)
     finally:  # The table is still worth having if the disk is full.
         shown = report.digest(result)
         print(report.as_json(result, shown) if args.json else shown, flush=True)
@@ -160,7 +197,7 @@ def _paper(args: Namespace) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         storage.check_writable(folder / "normal.csv")
     print(paper.bernoulli_tables(), end="\n\n", flush=True)
-    with _workers(args) as options:
+    with _refusing_until_a_job_starts(), _workers(args) as options:
         options["progress"] = False if args.quiet else None  # Twenty short jobs would flood a log.
         cases = paper.normal_cases(seed, tol=args.tol, draws_per_row=args.draws_per_row, **options)
     print(paper.normal_table(cases, seed, args.draws_per_row), flush=True)
@@ -181,9 +218,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             exit_on_sigterm(),
         ):
             (_paper if args.command == "paper" else _analyse)(args)
-    except (ValueError, TypeError) as error:
+    except _RefusalError as error:
         _say(f"error: {error}")
         return 2
+    except (ValueError, TypeError) as error:
+        _say(f"error: the run failed ({type(error).__name__}: {error})")
+        return 1
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -7,9 +7,12 @@ import sys
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import fastda
+from fastda import paper
 from fastda.cli.main import main
+from fastda.jobs.workers import Workers
 
 from ..naive import DATA_1, PAPER
 from ..reference import NORMAL, NORMAL_ERRORS
@@ -123,6 +126,9 @@ def test_each_family_is_reached(command, flags, row):
         ("sample z.csv -k 2 --thin 1e12 --plot fit.doc", "--plot"),
         ("sample z.csv -k 2 --checkpoint z.csv", "z.csv"),
         ("matrix z.csv -k 100", "memory"),
+        ("sample z.csv -k 2 --jobs 0", "must not be 0"),
+        ("sample z.csv -k 2 --prior kappa=-1", "kappa must be positive"),
+        ("sample z.csv -k 2 --draws 1e13", "memory"),
         ("show z.csv", "not a fastda file"),
     ],
 )
@@ -138,6 +144,58 @@ def test_a_full_disk_exits_with_1_and_still_prints_the_result(command, monkeypat
     monkeypatch.setattr(os, "fsync", full)
     code, out, err = command("evidence z.csv -k 2 --out result.npz")
     assert code == 1 and "log evidence" in out and "No space left" in err
+
+
+def raising(error):
+    def broken(*arguments, **keywords):
+        raise error
+
+    return broken
+
+
+@pytest.mark.parametrize(
+    "line", ["sample z.csv -k 2", "matrix z.csv -k 2 --checkpoint work", "paper --out results"]
+)
+def test_a_value_error_within_a_job_is_a_failure(command, monkeypatch, line):
+    monkeypatch.setattr(Workers, "run", raising(np.linalg.LinAlgError("singular")))
+    code, _, err = command(line)
+    assert code == 1 and "singular" in err
+
+
+def test_a_value_error_after_the_job_is_a_failure(command, monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", raising(ValueError("too large")))
+    code, out, err = command("evidence z.csv -k 1 --plot a.png")
+    assert code == 1 and "log evidence" in out and "too large" in err
+
+
+def test_another_jobs_checkpoint_is_refused(command):
+    assert command("evidence z.csv -k 1 --checkpoint work")[0] == 0
+    code, _, err = command("evidence z.csv -k 2 --checkpoint work")
+    assert code == 2 and "differs" in err
+
+
+@pytest.mark.parametrize("name", ["a.PNG", "a.pdf", "a.svg", "a.eps", "a.jpg", "a.tif"])
+def test_a_full_disk_leaves_the_old_figure_whole(command, monkeypatch, tmp_path, name):
+    line = f"evidence z.csv -k 1 --plot {name}"
+    assert command(line)[0] == 0 and (tmp_path / name).stat().st_size > 1000
+    (tmp_path / name).write_text("old")
+    monkeypatch.setattr(os, "fsync", raising(OSError(28, "No space left on device")))
+    assert command(line)[0] == 1 and (tmp_path / name).read_text() == "old"
+    assert not list(tmp_path.glob("*.partial"))
+
+
+@pytest.mark.parametrize("name", ["normal.csv", "figure1.png"])
+def test_a_full_disk_leaves_the_papers_old_files_whole(monkeypatch, tmp_path, name):
+    spectra = fastda.transition_matrix(PAPER, DATA_1[:3], draws_per_row=8, rng=0).spectrum()
+    cases = {(n, m): spectra for n in (1, 2) for m in range(1, 11)}
+    (tmp_path / name).write_text("old")
+    monkeypatch.setattr(os, "fsync", raising(OSError(28, "No space left on device")))
+    with pytest.raises(OSError, match="No space"):
+        if name.endswith("csv"):
+            paper.write_csv(cases, tmp_path / name)
+        else:
+            paper.write_figures(cases, tmp_path, dpi=20)
+    assert (tmp_path / name).read_text() == "old"
 
 
 def test_python_dash_m_and_light_imports():
