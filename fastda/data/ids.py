@@ -1,6 +1,12 @@
-"""Columns that name their rows, and say nothing about them."""
+"""Columns that name their rows, and say nothing about them.
+
+Ids are handed out, so they seldom repeat, and they tend to be in order, crowded together or of
+one length. The less that a column's name says, the more of this its values must show.
+"""
 
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +15,47 @@ from ..arrays import Floats
 _ID_NAME = re.compile(
     r"(?i:(.*[\W_])?(id|nr|no)\.?|index|row(names?)?|key|unnamed: 0)|\w*[a-z]I[Dd]"
 )
-# These could also name a measurement, as "cell_number" and "sample" can.
-_POSSIBLE_ID_NAME = re.compile(
-    r"(?i).*(id|no\.?|nr|num(ber)?|code|serial|key|#)\d?|seqn?|mrn|obs|case|record|subj(ect)?|"
-    r"patient|participant|person|respondent|sample"
+_UNIT = (
+    r"seqn?|mrn|obs|row(names?)?|case|record|subj(ect)?|patient|participant|person|respondent|"
+    r"sample"
 )
-_ENDS_IN_ID = re.compile(r"(?i).*(acid|lipid|fluid|liquid|solid|humid|paid|oid)")  # By chance.
-_ASCENDING = 0.9  # Of the steps from row to row, as in a table that is sorted within a few groups.
-_FEWEST_IN_ORDER = 20  # Rows.
+_TAG = r"(id|no|nr|num(ber)?|code|serial|key)\.?\d?"
+# Words that could also name a measurement, as "sample" and "cell_number" can.
+_ID_WORD = re.compile(rf"{_UNIT}|({_UNIT}|.*[\W_])?{_TAG}|.*#\d?|unnamed: 0")
+# A word may end so by chance: "hhid" is an id, but "lipid" and "platinum" are not.
+_ID_ENDING = re.compile(rf".*{_TAG}")
+
 _FEWEST_NAMED, _FEWEST_UNNAMED = 4, 8  # Rows. Fewer can all differ by chance.
+_ASCENDING = 0.9  # Of the steps from row to row, as in a table that is sorted within a few groups.
+_EXPECTED_TIES = 3  # With so many, measurements would all differ in one table of e^3 = 20.
+_DISTINCT_TEXT = 0.8  # Of the cells, since two people may share a name.
+_FEWEST_IN_ORDER, _LONG_SERIAL = 20, 10**4  # Rows; and a least value, which no year reaches.
+
+
+class _Signs(NamedTuple):
+    """How whole numbers that all differ look as if they were handed out."""
+
+    in_order: bool = False
+    crowded: bool = False
+    of_one_length: bool = False  # And of four digits or more.
+
+
+def _signs(values: Floats) -> _Signs:
+    m = len(values)
+    if m < _FEWEST_NAMED or (values % 1).any() or len(np.unique(values)) < m:
+        return _Signs()
+    low, high = values.min(), values.max()
+    expected_ties = m * (m - 1) / 2 / (high - low + 1)  # As in the birthday problem.
+    return _Signs(
+        in_order=bool(np.mean(np.diff(values) > 0) >= _ASCENDING),
+        crowded=bool(expected_ties >= _EXPECTED_TIES),
+        of_one_length=bool(low >= 1000 and len(f"{low:.0f}") == len(f"{high:.0f}")),
+    )
+
+
+def _in_words(name: str) -> str:
+    """Write "OrderNumber" as "order number"."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
 
 
 def is_named_as_id(name: str) -> bool:
@@ -25,45 +63,45 @@ def is_named_as_id(name: str) -> bool:
     return bool(_ID_NAME.fullmatch(name))
 
 
-def may_name_an_id(name: str) -> bool:
-    """Say whether a column's name is one such as ``CASEID`` or ``subject``."""
-    return bool(_POSSIBLE_ID_NAME.fullmatch(name)) and not _ENDS_IN_ID.fullmatch(name)
+def looks_like_an_id(
+    name: str, values: Floats, are_measured: bool = False, may_count_rows: bool = True
+) -> bool:
+    """Say whether a column of codes, or else of measurements, is surely an id.
+
+    With ``may_count_rows``, a count from 0 or 1 is an id whatever its name.
+    """
+    present = values[np.isfinite(values)]
+    m, distinct, steps = len(present), len(np.unique(present)), np.diff(present)
+    is_named, words = is_named_as_id(name), _in_words(name)
+    if m < (_FEWEST_NAMED if is_named else _FEWEST_UNNAMED) or (present % 1).any():
+        return False
+    if not are_measured:
+        return distinct >= (m / 2 if is_named else m)
+    if is_named and words.endswith("id"):  # A panel has several rows for each.
+        return distinct >= min(m / 2, _FEWEST_UNNAMED)
+    if is_named and (steps >= 0).all():  # A measurement named NO or index would not count up.
+        return distinct >= m / 2
+    signs = _signs(present)
+    if _ID_WORD.fullmatch(words):
+        return signs.in_order or signs.of_one_length
+    if _ID_ENDING.fullmatch(words):  # Order alone is not enough: tables are often sorted.
+        return signs.in_order and (signs.crowded or signs.of_one_length)
+    return may_count_rows and present[0] in (0, 1) and bool((steps == 1).all())
 
 
-def _ascend(values: Floats) -> bool:
-    return bool((np.diff(values) > 0).all())
-
-
-def _are_serial_numbers(values: Floats) -> bool:
-    """Say whether whole numbers all differ, and ascend in runs or have one length of 4 or more."""
-    lengths = {len(f"{value:.0f}") for value in (values.min(), values.max())}
-    are_long_codes = len(lengths) == 1 and values.min() >= 1000
-    are_in_runs = np.mean(np.diff(values) > 0) >= _ASCENDING
-    return bool(are_in_runs or are_long_codes) and len(np.unique(values)) == len(values)
+def text_is_an_id(name: str, cells: Sequence[str]) -> bool:
+    """Say whether a column of text, without its missing cells, names its rows."""
+    are_enough = len(cells) >= _FEWEST_UNNAMED or is_named_as_id(name)
+    return are_enough and len({cell.casefold() for cell in cells}) > _DISTINCT_TEXT * len(cells)
 
 
 def may_be_an_id(name: str, values: Floats) -> bool:
-    """Say whether a column that is fitted as a measurement deserves a warning."""
-    if len(values) >= _FEWEST_IN_ORDER and not (values % 1).any() and values[0] >= 10**4:
-        return _ascend(values) or looks_like_an_id(name, values, are_measured=True)
-    return looks_like_an_id(name, values, are_measured=True)
-
-
-def looks_like_an_id(name: str, values: Floats, are_measured: bool = False) -> bool:
-    """Say whether a column names its rows. Measurements must count them, or say so by name."""
-    present = values[~np.isnan(values)]
-    if len(present) < _FEWEST_NAMED or (present != np.floor(present)).any():
-        return False
-    if is_named_as_id(name):  # A measurement may be named NO or index, but would not count up.
-        if are_measured and not name.lower().endswith("id") and (np.diff(present) < 0).any():
-            return _are_serial_numbers(present) and name.lower() != "index"
-        is_a_panel = are_measured and name.lower().endswith("id")  # With several rows for each.
-        enough = min(len(present) / 2, _FEWEST_UNNAMED) if is_a_panel else len(present) / 2
-        return len(np.unique(present)) >= enough
-    if len(present) < _FEWEST_UNNAMED:
-        return False
-    if may_name_an_id(name) and _are_serial_numbers(present):
+    """Say whether a column that is fitted as a measurement deserves a warning. One sign will do."""
+    if looks_like_an_id(name, values, are_measured=True):
         return True
-    if are_measured:
-        return present[0] in (0, 1) and bool((np.diff(present) == 1).all())
-    return len(np.unique(present)) == len(present)
+    present, words = values[np.isfinite(values)], _in_words(name)
+    signs = _signs(present)
+    if _ID_WORD.fullmatch(words) or _ID_ENDING.fullmatch(words):
+        return len(present) >= _FEWEST_UNNAMED and any(signs)
+    is_long = len(present) >= _FEWEST_IN_ORDER and present[0] >= _LONG_SERIAL
+    return is_long and signs.in_order and bool((np.diff(present) > 0).all())

@@ -237,7 +237,7 @@ def test_a_row_that_is_only_near_the_sum_and_vaguely_labelled_is_in_doubt(read):
     assert read(content, skip_footer=0)[0] == [[140], *COLUMN]
 
 
-@pytest.mark.parametrize(("last", "is_data"), [(",10.55", False), ("12", False), (",10.9", True)])
+@pytest.mark.parametrize(("last", "is_data"), [(",10.55", False), ("12,", False), (",10.9", True)])
 def test_a_closing_mean_or_count_is_no_row_with_holes(read, last, is_data):
     content = "x,mass\n" + "".join(f"{i * i % 7}.5,{m}\n" for i, m in enumerate(MASSES)) + last
     options = {"several": True, "takes_missing": True}

@@ -9,8 +9,8 @@ from ...data.cells import is_missing, parse, spelling
 from ...data.census import Census
 from ...tables import first_few
 from .layout import Layout
-from .numbers import LOST
 from .options import Reading
+from .ragged import LOST
 
 Spelt = dict[str, str]  # The answer that each cell gives. A cell that is left out is missing.
 
@@ -18,7 +18,7 @@ UNTICKED = "not ticked"
 
 _MOST_AMOUNTS = 6  # Distinct answers such as "25%". More are measurements.
 _LARGE_SHARE = 0.2  # Of cells, past which "None" among counts is taken to mean none.
-_REGION = re.compile(r"[A-Z]{2,4}")
+_REGION = re.compile(r"([A-Z])(?!\1)[A-Z]")
 
 
 def _marks_that_answer(census: Census, none_is_common: bool) -> list[str]:
@@ -29,19 +29,13 @@ def _marks_that_answer(census: Census, none_is_common: bool) -> list[str]:
     def is_answer(mark: str) -> bool:
         if mark.casefold() == "none":
             return is_text or (none_is_common and lacks_zero)
-        if mark == "NA":  # North America, among EU and AS.
-            are_regions = len(census.words) > 1 and all(map(_REGION.fullmatch, census.words))
-            has_two_letters = all(len(word) == 2 for word in census.words)
-            return are_regions and has_two_letters and not _are_genotypes(census.words)
-        if mark == "-":
-            return "+" in census.words
+        if mark == "NA":  # North America among EU and AS, but not among the genotypes AA and AG.
+            return len(census.words) > 1 and all(map(_REGION.fullmatch, census.words))
+        if mark and not mark.strip("-\u2013\u2014"):
+            return census.holds_signs
         return is_text and mark.casefold() in ("inf", "infinity")
 
     return list(filter(is_answer, census.marks))
-
-
-def _are_genotypes(words: Collection[str]) -> bool:
-    return any(word[0] == word[1] for word in words)
 
 
 def _with_answering_marks(censuses: dict[int, Census], layout: Layout, reading: Reading) -> None:
@@ -114,9 +108,7 @@ def find_answers(
     codes = reading.missing_values()
 
     def is_mark(cell: str) -> bool:
-        return (
-            cell == LOST or reading.is_missing(cell) or (bool(codes) and parse(cell, ".") in codes)
-        )
+        return cell == LOST or reading.is_missing(cell) or parse(cell, ".") in codes
 
     censuses = {field: Census.of(tally, is_mark) for field, tally in tallies.items()}
     if not reading.missing:
@@ -128,9 +120,8 @@ def find_answers(
         for field, census in censuses.items()
         if field in ticks or _holds_answers(census, everywhere, reading)
     }
-    if reading.missing and (
-        usual := {c for each in answers.values() for c in each if is_missing(c)}
-    ):
+    usual = {cell for each in answers.values() for cell in each if is_missing(cell)}
+    if reading.missing and usual:
         listed = first_few(sorted(map(repr, usual)), 5)
         reading.notes.append(f"took {listed} as answers, since --missing replaces the usual marks")
     spelt = _spelt(answers, reading)

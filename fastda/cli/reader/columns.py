@@ -6,18 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.cells import parse, spelling
-from ...data.ids import is_named_as_id, looks_like_an_id, may_name_an_id
+from ...data.census import Census
+from ...data.ids import is_named_as_id, looks_like_an_id, text_is_an_id
 from ...tables import first_few
 from .layout import Layout
 from .options import Reading
 
 _COUNT_NAME = re.compile(r"counts?|freq(uency)?|n|times", re.IGNORECASE)
-_FEWEST_FOR_AN_ID = 8  # Rows of text. Fewer can all differ by chance.
 
 
 class Choice(NamedTuple):
     """The fields to fit, then that of the frequency if there is one; and the field of ids."""
 
+    layout: Layout  # In which row names are a column, if they are the values.
     fields: list[int]
     id_field: int | None
 
@@ -58,16 +59,16 @@ def _is_id(layout: Layout, field: int, reading: Reading) -> bool:
     name, census = layout.names[field], layout.censuses[field]
     cells = [cell for cell in layout.cells(field) if not reading.is_missing(cell)]
     if not census.holds_numbers:
-        is_long = len(cells) >= _FEWEST_FOR_AN_ID or is_named_as_id(name)
-        return is_long and len({cell.casefold() for cell in cells}) > 0.8 * len(cells)
-    not_alone = sum(layout.censuses[f].holds_numbers for f in layout.fields) > 1
-    # A predictor, such as a time or a dose, may well count up.
-    may_count_rows = reading.several and not reading.response and name and field == layout.fields[0]
-    could_be_unnamed = not reading.frequency and (may_count_rows or reading.categories == "all")
-    if not (is_named_as_id(name) or could_be_unnamed or (may_name_an_id(name) and not_alone)):
+        return text_is_an_id(name, cells)
+    is_alone = sum(layout.censuses[f].holds_numbers for f in layout.fields) == 1
+    if is_alone and not (reading.categories or is_named_as_id(name)):
         return False
     values = np.array([parse(cell, ".") for cell in cells], dtype=float)
-    return looks_like_an_id(name, values, are_measured=reading.categories != "all")
+    # A predictor, such as a time or a dose, may well count up. So may a value beside its frequency.
+    may_count_rows = reading.several and not (reading.response or reading.frequency)
+    are_measured = reading.categories != "all" or bool(reading.frequency)
+    is_first = bool(name) and field == layout.fields[0]
+    return looks_like_an_id(name, values, are_measured, may_count_rows and is_first)
 
 
 def _frequency_hint(layout: Layout) -> str:
@@ -82,26 +83,19 @@ def _frequency_hint(layout: Layout) -> str:
     return ""
 
 
-def _reason_to_leave_out(layout: Layout, field: int, reading: Reading) -> str | None:
-    census = layout.censuses[field]
-    if census.holds_numbers:
-        return None
-    if not reading.categories:
-        if (
-            census.words
-            and not census.holds_dates
-            and all(word[0].isdigit() for word in census.words)
-        ):
-            return "holding numbers with units or other text"
-        return "holding no numbers" if not census.figures else "holding mostly text"
+def _reason_to_leave_out(census: Census, reading: Reading) -> str | None:
     if census.holds_dates:
         return "holding dates"
-    return None if census.words else "holding no values"
+    if census.holds_numbers or (reading.categories and census.words):
+        return None
+    if census.words and all(word[0].isdigit() for word in census.words):
+        return "holding numbers with units or other text"
+    return "holding mostly text" if census.figures else "holding no numbers"
 
 
 def _obvious(layout: Layout, free: list[int], ids: list[int], reading: Reading) -> list[int]:
     """Return the columns that the model can use, and note why each of the others is left out."""
-    reasons = {field: _reason_to_leave_out(layout, field, reading) for field in free}
+    reasons = {field: _reason_to_leave_out(layout.censuses[field], reading) for field in free}
     has_another = len(free) > 1 or reading.last_column or reading.response
     ids = [field for field in ids if not reasons[field] and has_another]
     reasons |= dict.fromkeys(ids, "differing from row to row as an id does")
@@ -124,8 +118,8 @@ def _obvious(layout: Layout, free: list[int], ids: list[int], reading: Reading) 
     return picked
 
 
-def choose(layout: Layout, reading: Reading) -> tuple[Layout, Choice]:
-    """Return the choice, and the layout in which row names are a column if they are the values."""
+def choose(layout: Layout, reading: Reading) -> Choice:
+    """Return the columns that the flags name, or else those that the model can use."""
     counts = _find_one(reading.frequency, layout, "--frequency")
     last = _find_one(reading.last_column, layout, "--trials or --failures")
     last += _find_one(reading.response, layout, "--response")
@@ -145,7 +139,7 @@ def choose(layout: Layout, reading: Reading) -> tuple[Layout, Choice]:
     )
     if not counts and (hint := _frequency_hint(layout)):
         reading.notes.append(hint)
-    ids = sorted(set(ids) - set(picked), key=lambda f: (not is_named_as_id(layout.names[f]), f))
+    ids = [field for field in ids if field not in picked]
     named = [field for field in ids if is_named_as_id(layout.names[field])]
     naming = named or ([0] if layout.has_row_names else ids)
-    return layout, Choice(picked + last + counts, naming[0] if naming else None)
+    return Choice(layout, picked + last + counts, naming[0] if naming else None)

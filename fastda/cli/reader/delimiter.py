@@ -5,7 +5,7 @@ import statistics
 from ...data.cells import is_figure, is_word
 from . import roles
 from .options import Reading
-from .records import NO_DELIMITER, SAMPLE, Cells, Records, parse
+from .records import NO_DELIMITER, SAMPLE, Cells, parse
 
 _NAMES = {"\t": "tab", ";": ";", "|": "|", ",": ",", " ": "space"}  # In order of preference.
 _MOST_TITLES = 30  # Records. Those that follow, or else the later half, are surely the table's.
@@ -16,11 +16,14 @@ class _Cut:
     """The first records, as one delimiter cuts them."""
 
     def __init__(self, head: str, first_line: int, delimiter: str) -> None:
-        self.records: Records = roles.sample_of(parse(head, first_line, delimiter).records)
+        records, _ = parse(head, first_line, delimiter)
+        self.records = roles.sample_of(records, *roles.blank_and_marked(records))
         self.rows = self.records.cells()
         self.start = min(len(self.rows) // 2, _MOST_TITLES)
         self.body = self.rows[self.start :]
         self.width = statistics.mode(map(len, reversed(self.body))) if self.body else 1
+        self.cuts_all = all(map(self._is_cut, self.body))
+        self.has_words = 2 * sum(any(map(is_word, row)) for row in self.body) > len(self.body)
 
     def _is_cut(self, row: Cells) -> bool:
         """A line of prose is cut by spaces too, so those must give the table's own width."""
@@ -50,16 +53,6 @@ class _Cut:
         # Most rows may leave out their empty last cells, if a few have the header's width.
         whole = [row for row in self.rows[1:] if len(row) == len(self.rows[0]) > 1]
         return self.records.delimiter != " " and any(is_figure(row[0]) for row in whole)
-
-    @property
-    def cuts_all(self) -> bool:
-        """Whether every row of the body is cut."""
-        return all(map(self._is_cut, self.body))
-
-    @property
-    def has_words(self) -> bool:
-        """Whether most rows of the body hold a word."""
-        return 2 * sum(any(map(is_word, row)) for row in self.body) > len(self.body)
 
 
 def _could_be_within_numbers(trial: _Cut, other: str) -> list[int]:

@@ -1,8 +1,12 @@
 """Where a table's rows begin, and which record above them names the columns."""
 
 import re
+from collections import Counter
 
-from ...data.cells import is_figure, is_missing, is_word, parse, spelling
+import numpy as np
+
+from ...data.cells import is_figure, is_missing, is_word, spelling
+from ...data.census import Census, magnitude
 from .options import Reading
 from .pattern import Pattern, template
 from .records import Cells, split
@@ -10,6 +14,8 @@ from .records import Cells, split
 _RARE = 0.2  # A record that makes up more of a table than this is a pattern of answers.
 _YEAR = re.compile(r"(1[89]|2[01])\d\d")
 _FEWEST_VOTES, _FEWEST_ROWS = 3, 10  # With fewer, a row of answers could be all new by chance.
+_FEWEST_FOR_A_RANGE = 5  # Rows. One more lies far outside so many once in twenty times.
+_FEWEST_IN_STEP = 4  # Columns. Fewer often rise in equal steps by chance.
 
 
 def _could_be_header(pattern: Pattern, place: int) -> bool:
@@ -30,34 +36,39 @@ def _is_row_below_header(pattern: Pattern, place: int) -> bool:
     return not (is_beyond_chance or asks or any(c in pattern.numeric for c in votes))
 
 
+def _are_in_step(cells: Cells) -> bool:
+    """Say whether numbers rise or fall in equal steps, as 450, 500, 550 and 600 do."""
+    steps = np.diff([magnitude(cell) for cell in cells])
+    return len(cells) >= _FEWEST_IN_STEP and steps[0] != 0 and np.allclose(steps, steps[0], atol=0)
+
+
 def _numbers_may_be_names(pattern: Pattern, place: int) -> bool:
     """Say whether a first row of numbers is so unlike the rest that it could be a header."""
     row = pattern.rows[place]
     below = [cells for cells in pattern.rows[place + 1 :] if len(cells) == len(row)]
-    numeric = [c for c in pattern.numeric if c < len(row)]
-    if below and row == list(map(str, range(len(row)))):
-        return not any(cell.isdigit() for cells in below for cell in cells)
-    if len(below) < 3:
+    numeric = [c for c in pattern.numeric if c < len(row) and is_figure(row[c])]
+    counts_columns = row == list(map(str, range(len(row))))  # As pandas names them.
+    if len(below) < (1 if counts_columns else 3):
         return False
 
-    def value(cell: str) -> float | None:
-        return parse(cell, ".") or parse(cell, ",")
-
     def stands_out(c: int) -> bool:
-        if row[c].isdigit() and not any(cells[c].isdigit() for cells in below):
-            return True
-        values = [found for cells in below if (found := value(cells[c]))] or [0]
-        middle, spread = (min(values) + max(values)) / 2, max(values) - min(values)
-        return abs((value(row[c]) or 0) - middle) > 1.5 * spread
+        census = Census.of(Counter(cells[c] for cells in below))
+        is_alone_whole = row[c].isdigit() and not any(map(str.isdigit, census.figures))
+        return is_alone_whole or not census.admits(row[c])
 
     def shape(cell: str) -> str:
         return re.sub(r"[^\W\d]+", "a", template(cell))
 
-    if any(_YEAR.fullmatch(row[c]) and stands_out(c) for c in numeric):
-        return True
-    texts = [c for c in range(len(row)) if c not in numeric]
+    odd = [c for c in numeric if stands_out(c)]
+    texts = [c for c in range(len(row)) if c not in pattern.numeric]
     has_odd_text = any(shape(row[c]) not in {shape(cells[c]) for cells in below} for c in texts)
-    return has_odd_text and all(map(stands_out, numeric))
+    is_labelled = has_odd_text or counts_columns
+    if any(_YEAR.fullmatch(row[c]) for c in odd) or (odd == numeric and is_labelled):
+        return True
+    if len(below) < _FEWEST_FOR_A_RANGE or len({row[c] for c in numeric}) < max(len(numeric), 2):
+        return False
+    first, *others = (_are_in_step([cells[c] for c in numeric]) for cells in (row, *below))
+    return 2 * len(odd) > len(numeric) or (first and not any(others))
 
 
 def _answers_may_be_names(pattern: Pattern, place: int) -> bool:
@@ -75,37 +86,47 @@ def _names_its_ticks(pattern: Pattern, place: int) -> bool:
     return len(set(row) - {""}) == len(row) > 1 and all(cell in ("", name) for name, cell in below)
 
 
-def _is_numbered(pattern: Pattern, place: int) -> bool:
-    """Recognise the header 0, 1, 2 that pandas writes over its index and columns without names."""
-    row, below = pattern.rows[place], pattern.rows[place + 1 :]
-    counts_columns = len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]
-    return counts_columns and len(below) > 0 and below[0][0] == "0"
+def _values_vote(pattern: Pattern, place: int) -> dict[int, bool]:
+    """Return the votes of a record's cells in the columns that can hold values."""
+    votes = pattern.votes(pattern.rows[place], place, is_below_header=False)
+    return {c: vote for c, vote in votes.items() if pattern.is_text or c in pattern.numeric}
 
 
 def _is_top_row(pattern: Pattern, place: int) -> bool:
-    """Say whether a record with no header above it is a row, or refuse it if that is in doubt."""
+    """Say whether a record with no header above it could be a row."""
     row, is_last = pattern.rows[place], place + 1 == len(pattern.rows)
-    votes = pattern.votes(row, place, is_below_header=False)
-    of_numbers = [vote for c, vote in votes.items() if c in pattern.numeric]
-    if not (votes if pattern.is_text else of_numbers):  # With no value, it goes with the next.
-        is_empty = not pattern.is_text or all(map(is_missing, row))
+    if not (votes := _values_vote(pattern, place)):  # With no value, it goes with the next.
+        is_empty = all(map(is_missing, row)) or not (pattern.is_text or _is_title(pattern, place))
         return is_empty and not is_last and _is_row(pattern, place + 1, may_have_header=False)
-    if not any(votes.values()) or _is_numbered(pattern, place) or _names_its_ticks(pattern, place):
+    # pandas writes the header 0, 1, 2 over columns without names, beside an index from 0.
+    is_numbered = row == ["", *map(str, range(len(row) - 1))] and not is_last
+    if is_numbered and pattern.rows[place + 1][0] == "0":
         return False
-    if not all(of_numbers):
-        return is_last
+    if not any(votes.values()) or _names_its_ticks(pattern, place):
+        return False
+    return all(votes.get(c, True) for c in pattern.numeric) or is_last
+
+
+def _is_title(pattern: Pattern, place: int) -> bool:
+    """Say whether a record is one cell, over a table too wide for that to be its header."""
+    return sum(map(bool, pattern.rows[place])) == 1 and pattern.width > 2
+
+
+def _is_in_doubt(pattern: Pattern, place: int, first: int) -> bool:
+    """Say whether the first row with a value could be the header. Rows start at ``first``."""
+    if not pattern.has_width(pattern.rows[place]):
+        return False
+    if first > 0 and _could_be_header(pattern, first - 1):
+        # A heading that spans its columns, as "Year" does, leaves their names to the next line.
+        above = pattern.rows[first - 1]
+        names = [above[c] for c in pattern.numeric if c < len(above)]
+        spans = len(names) > 1 and len(set(names) - {""}) <= len(names) / 2
+        return spans and _numbers_may_be_names(pattern, place)
     if pattern.is_text:
-        is_in_doubt = not all(votes.values()) or _answers_may_be_names(pattern, place)
-    else:
-        is_in_doubt = _numbers_may_be_names(pattern, place)
-    if is_in_doubt:
-        line = pattern.records.lines[place]
-        skip = f" with --skip {line - 1}" if place else ""
-        raise ValueError(
-            f"line {line}, column 1: {' '.join(row)[:30]!r} could be the columns' names or data. "
-            f"Give --header or --no-header{skip}"
-        )
-    return True
+        is_new = not all(_values_vote(pattern, place).values())
+        if is_new or _answers_may_be_names(pattern, place):
+            return True
+    return _numbers_may_be_names(pattern, place)
 
 
 def _is_row(pattern: Pattern, place: int, may_have_header: bool = True) -> bool:
@@ -134,10 +155,25 @@ def _end_of_preamble(pattern: Pattern) -> int:
     return 0
 
 
-def first_row(pattern: Pattern) -> int:
-    """Return the place of the first row, or else the number of records."""
+def first_row(pattern: Pattern, reading: Reading) -> int:
+    """Return the place of the first row, or else the number of records. Refuse one in doubt."""
+    if reading.header is False:
+        return 0
     places = range(_end_of_preamble(pattern), len(pattern.rows))
-    return next((place for place in places if _is_row(pattern, place)), len(places))
+    first = next((place for place in places if _is_row(pattern, place)), places.stop)
+    place = next((p for p in range(first, places.stop) if _values_vote(pattern, p)), None)
+    if place is not None and _is_in_doubt(pattern, place, first):
+        if reading.header:
+            return place + 1
+        line, text = pattern.records.lines[place], " ".join(pattern.rows[place])
+        skip = f" with --skip {line - 1}" if place else ""
+        raise ValueError(
+            f"line {line}, column 1: {text[:30]!r} could be the columns' names or data. "
+            f"Give --header or --no-header{skip}"
+        )
+    if reading.header:
+        return next((place for place in places if not _is_title(pattern, place)), 0) + 1
+    return first
 
 
 def names_in(text: str, pattern: Pattern) -> Cells | None:

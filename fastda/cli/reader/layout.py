@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ...data.cells import is_number
 from ...data.census import Census
 from .options import Reading
+from .ragged import LOST
 from .records import SAMPLE, Cells, Records
 from .roles import Body
 
@@ -36,9 +37,8 @@ class Layout(NamedTuple):
 
 
 def _whole(rows: Records, width: int) -> list[Cells]:
-    """Return the rows of the table's width, and any that are known to lack only the last cells."""
-    least = width if rows.delimiter == " " else min(width, 2)
-    return [row + [""] * (width - len(row)) for row in rows.cells() if least <= len(row) <= width]
+    """Return the rows that have a cell in each column, and nothing beyond."""
+    return [row[:width] for row in rows.cells() if row[0] != LOST and not any(row[width:])]
 
 
 def _censuses(rows: Records, head: list[Cells], width: int, reading: Reading) -> list[Census]:
@@ -67,7 +67,7 @@ def _has_row_names(names: Cells, head: list[Cells]) -> bool:
 
 def find_layout(body: Body, reading: Reading) -> Layout:
     """Match the names to the fields, and find what each holds."""
-    names, width = body.names, body.width
+    names, width = body.names, body.pattern.width
     head = _whole(body.rows.part(slice(SAMPLE)), width)
     censuses = _censuses(body.rows, head, width, reading)
     is_empty = [not census.size - census.marks[""] for census in censuses]

@@ -37,8 +37,10 @@ class Pattern:
     """
 
     def __init__(self, records: Records, reading: Reading) -> None:
+        if not records.texts:
+            raise ValueError("it holds no data")
         self.records, self.rows, self._reading = records, records.cells(), reading
-        later = self.rows[len(self.rows) // 2 :]
+        later = [row for row in self.rows[len(self.rows) // 2 :] if not all(map(is_missing, row))]
         have_words = 2 * sum(any(map(is_word, row)) for row in later) > len(later)
         self.is_text = bool(reading.categories) and have_words
         body = [row for row in self.rows if self.is_text or any(map(is_figure, row))]
@@ -55,18 +57,18 @@ class Pattern:
             self.width = max(self.width, top_width)  # Most rows leave out their last, empty cells.
 
         body = [row for row in body if self.has_width(row)]
-        columns = [Counter(self._column(body[1:] or body, c)) for c in range(self.width)]
-        self.numeric = [c for c, tally in enumerate(columns) if Census.of(tally).holds_numbers]
+        columns = [
+            Counter(row[c] for row in body[1:] or body if c < len(row) and row[c])
+            for c in range(self.width)
+        ]
+        self.censuses = list(map(Census.of, columns))
+        self.numeric = [c for c, census in enumerate(self.censuses) if census.holds_numbers]
         self._tallies = [Counter(map(template, tally.elements())) for tally in columns]
         self._last_seen = {
             (c, template(cell)): place
             for place, row in enumerate(self.rows)
             for c, cell in enumerate(row if self.has_width(row) else [])
         }
-
-    @staticmethod
-    def _column(rows: list[Cells], c: int) -> list[str]:
-        return [row[c] for row in rows if c < len(row) and row[c]]
 
     def has_width(self, row: Cells) -> bool:
         """Say whether a record has as many cells as a row."""

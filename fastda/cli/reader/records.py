@@ -1,13 +1,13 @@
 """From text to records. A record is one line, unless a quoted cell holds a line break."""
 
 import csv
-import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 NO_DELIMITER = "\x1f"
 SAMPLE = 300  # Records, from which a table's layout is worked out.
+_CHUNK = 4000  # Records that are cut into cells at one time.
 
 Cells = list[str]
 
@@ -16,15 +16,18 @@ _BREAK = "\0"  # Stands for a line break within a cell, while the text is cut in
 _STRAY = "\uffff"  # Likewise for a quotation mark that opens a cell and does not close it.
 
 
-def split(texts: Iterable[str], delimiter: str) -> list[Cells]:
-    """Return each record's stripped cells."""
+def _cut(texts: Iterable[str], delimiter: str) -> Iterator[Cells]:
     if delimiter == " ":
         texts = (text.replace("\t", " ").strip() for text in texts)
     try:
-        rows = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
-        return [[cell.strip() for cell in row] or [""] for row in rows]
+        yield from csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
     except csv.Error as error:
         raise ValueError(f"a cell is too long ({error}): see --delimiter") from error
+
+
+def split(texts: Iterable[str], delimiter: str) -> list[Cells]:
+    """Return each record's stripped cells."""
+    return [[cell.strip() for cell in row] or [""] for row in _cut(texts, delimiter)]
 
 
 class Records(NamedTuple):
@@ -38,6 +41,16 @@ class Records(NamedTuple):
         """Return each record's stripped cells."""
         return split(self.texts, self.delimiter)
 
+    def widths(self) -> list[int]:
+        """Return each record's number of cells."""
+        if self.delimiter == " " or '"' in "".join(self.texts):
+            return list(map(len, _cut(self.texts, self.delimiter)))
+        return [text.count(self.delimiter) + 1 for text in self.texts]
+
+    def chunks(self) -> Iterator["Records"]:
+        """Yield the records, a few at a time."""
+        return (self.part(slice(i, i + _CHUNK)) for i in range(0, len(self.texts), _CHUNK))
+
     def part(self, which: slice) -> "Records":
         """Return a slice of the records."""
         return Records(self.texts[which], self.lines[which], self.delimiter)
@@ -49,20 +62,8 @@ class Records(NamedTuple):
 
     def without(self, places: Iterable[int]) -> "Records":
         """Return all the records but those at these places."""
-        is_kept = bytearray([True]) * len(self.texts)
-        for place in places:
-            is_kept[place] = False
-        texts = list(itertools.compress(self.texts, is_kept))
-        lines = list(itertools.compress(self.lines, is_kept))
-        return Records(texts, lines, self.delimiter)
-
-
-class Parsed(NamedTuple):
-    """A text's records, the places of those that span lines, and the lines with a stray quote."""
-
-    records: Records
-    spanning: list[int]
-    strays: list[int]
+        left_out = set(places)
+        return self.at([place for place in range(len(self.texts)) if place not in left_out])
 
 
 def _mended(text: str, delimiter: str) -> str:
@@ -71,17 +72,15 @@ def _mended(text: str, delimiter: str) -> str:
     A quotation mark opens a cell only at the cell's start. Past the end of its line it must also
     close at a cell's end, as the standard asks (RFC 4180), or else it is a stray.
     """
-    edge = r" \t\n" if delimiter == " " else re.escape(delimiter) + r"\n"
+    separators, padding = (" \t", "") if delimiter == " " else (delimiter, " ")
+    edge = re.escape(separators + "\n")
     ends_cell = re.compile(rf" *(?:[{edge}]|\Z)")
     starts_cell = rf"(?:(?<![^{edge}])|(?<=[{edge}] ))"
     ordinary = re.compile(rf'(?:[^"]++|{starts_cell}"(?:[^"\n]++|"")*+")*+')
     pieces, done, at = [], 0, 0
     while (found := ordinary.match(text, at)) and (at := found.end()) < len(text):
         before = text[text.rfind("\n", 0, at) + 1 : at]
-        is_opening = delimiter != " " and before.rstrip(" ")[-1:] in ("", delimiter)
-        if delimiter == " ":
-            is_opening = before[-1:] in ("", " ", "\t")
-        if not is_opening:
+        if before.rstrip(padding)[-1:] not in ("", *separators):
             at += 1
             continue
         cell = _QUOTED.match(text, at)
@@ -95,21 +94,18 @@ def _mended(text: str, delimiter: str) -> str:
     return "".join([*pieces, text[done:]]) if pieces else text
 
 
-def parse(text: str, first_line: int, delimiter: str) -> Parsed:
-    """Cut a text, which starts on the given line, into records."""
+def parse(text: str, first_line: int, delimiter: str) -> tuple[Records, list[int]]:
+    """Cut a text, which starts on the given line, into records. List the lines of stray quotes."""
     mended = _mended(text, delimiter) if '"' in text else text
     texts = mended.split("\n")
     if mended is text:
-        return Parsed(Records(texts, range(first_line, first_line + len(texts)), delimiter), [], [])
-    lines, spanning, strays = [], [], []
-    line = first_line
+        return Records(texts, range(first_line, first_line + len(texts)), delimiter), []
+    lines, strays, line = [], [], first_line
     for place, record in enumerate(texts):
         lines.append(line)
-        if _STRAY in record:  # The marks straight after it go too, or they would open the cell.
-            strays.append(line)
-            texts[place] = re.sub(f'{_STRAY}[" ]*', "", record)
-        if _BREAK in record:
-            spanning.append(place)
-            texts[place] = texts[place].replace(_BREAK, "\n")
         line += 1 + record.count(_BREAK)
-    return Parsed(Records(texts, lines, delimiter), spanning, strays)
+        if _STRAY in record:  # The marks straight after it go too, or they would open the cell.
+            strays.append(lines[-1])
+            record = re.sub(f'{_STRAY}[" ]*', "", record)
+        texts[place] = record.replace(_BREAK, "\n")
+    return Records(texts, lines, delimiter), strays

@@ -20,8 +20,8 @@ from . import summaries
 from .columns import choose
 from .delimiter import find_delimiter
 from .layout import Layout, find_layout
-from .numbers import Readout, padded_cells
 from .options import Reading
+from .ragged import squared
 from .records import SAMPLE, Records, parse
 from .roles import find_body
 from .text import decoded
@@ -58,16 +58,20 @@ def _from_text(text: str, reading: Reading) -> Input:
     if skip or reading.skip_footer:
         text = "\n".join(text.split("\n")[skip : max(last - (reading.skip_footer or 0), 0)])
     delimiter = delimiter or find_delimiter(text, skip + 1, reading)
-    body = find_body(parse(text, skip + 1, delimiter), reading)
+    records, strays = parse(text, skip + 1, delimiter)
+    reading.note_lines("passed over a stray quotation mark on", strays)
+    body = find_body(records, reading)
     summaries.refuse_labelled_footer(body.rows, last, reading)
-    layout, (fields, id_field) = choose(find_layout(body, reading), reading)
+    body = body._replace(rows=squared(body.rows, body.pattern, reading))
+    layout, fields, id_field = choose(find_layout(body, reading), reading)
     has_text = any(census.words for census in layout.censuses)
     read = read_values(body, layout, fields, reading)
     read = summaries.without_summaries(read, has_text, last, reading)
+    read = accounted_for(read, layout, fields, reading)
     found = _named(read, layout, fields, reading)
     if id_field is None or not reading.wants_ids:
         return found
-    ids = [row[id_field] for row in padded_cells(read.rows, layout, set())]
+    ids = [row[id_field] for row in read.rows.cells()]
     return found._replace(ids=[layout.names[id_field] or "id", *ids])
 
 
@@ -105,7 +109,7 @@ def _from_npy(raw: bytes, reading: Reading) -> Input:
             census.words.update(census.figures)
             census.figures.clear()
     layout = Layout(names, censuses, list(range(len(names))), False, head)
-    layout, (fields, _) = choose(layout, reading)
+    layout, fields, _ = choose(layout, reading)
     kinds = "biufUS" if reading.categories else "biuf"
     if any(columns[f].dtype.kind not in kinds or columns[f].ndim > 1 for f in fields):
         raise ValueError("a column that was picked does not hold real numbers: see --column")
@@ -114,13 +118,15 @@ def _from_npy(raw: bytes, reading: Reading) -> Input:
     for c, answers in enumerate(labels):
         marked = [i for i, answer in enumerate(answers or ()) if answer in reading.missing]
         values[np.isin(values[:, c], marked), c] = np.nan
-    unread = {
-        (row, c): str(values[row, c]) for row, c in np.argwhere(~np.isfinite(values)).tolist()
-    }
-    unread = {place: "" if cell == "nan" else cell for place, cell in unread.items()}
-    rows = Records([""] * len(array), range(1, len(array) + 1), "")
-    titles = [layout.title(field) for field in fields]
-    read = accounted_for(Readout(values, unread), list(labels), rows, titles, reading)
+    texts = [""] * len(array)  # Only a row that lacks a value needs its text.
+    is_unread = ~np.isfinite(values) | np.isin(values, reading.missing_values())
+    for row in np.flatnonzero(is_unread.any(axis=1)):
+        cells = {
+            f: f"{v:.17g}" for f, v in zip(fields, values[row], strict=True) if not np.isnan(v)
+        }
+        texts[row] = ",".join(cells.get(field, "") for field in range(len(names)))
+    rows = Records(texts, range(1, len(array) + 1), ",")
+    read = accounted_for(Values(values, list(labels), rows), layout, fields, reading)
     return _named(read, layout, fields, reading)
 
 

@@ -10,23 +10,30 @@ from ...arrays import Floats
 from ...data.cells import amount, is_missing, is_number, parse, spelling
 from ...data.table import Labels
 from ...tables import first_few
-from . import numbers
-from .answers import UNTICKED, find_answers
+from .answers import UNTICKED, Spelt, find_answers
+from .decimal import find_decimal
 from .layout import Layout
-from .numbers import LOST, Readout
+from .numbers import read_numbers, read_plain
 from .options import Reading
-from .records import Cells, Records
+from .ragged import LOST
+from .records import NO_DELIMITER, Cells, Records
 from .roles import Body
 
 _OPEN_ENDED = re.compile(r"[<>\u2264\u2265]=? ?[\w.,]+|\d+ ?(\+|or more)")
 
 
 class Values(NamedTuple):
-    """Values (row, column) with NaN where missing, each column's labels, and the rows' records."""
+    """Values (row, column) with NaN where there is none, each column's labels, and the records."""
 
     values: Floats
     labels: list[Labels]
     rows: Records
+    decimal: str = "."
+
+    def without(self, places: list[int]) -> "Values":
+        """Return all the rows but those at these places."""
+        values = np.delete(self.values, places, axis=0)
+        return self._replace(values=values, rows=self.rows.without(places))
 
 
 def _refuse_strays(rows: Records, cells: list[Cells], layout: Layout, fields: list[int]) -> None:
@@ -41,74 +48,85 @@ def _refuse_strays(rows: Records, cells: list[Cells], layout: Layout, fields: li
     are_counts = (
         is_number(cells[-1][f]) and layout.censuses[f].figures.total() <= 1 for f in worded
     )
-    if len(worded) > 1 and all(are_counts):
-        raise ValueError(
-            f"line {rows.lines[-1]}, column 1: numbers under answers in words look like totals. "
-            "Give --skip-footer 1"
-        )
     first, *others = cells[-1]
     is_alone = len(others) > 0 and not any(others) and len(cells) > 1
-    if is_alone and " " in first and sum(row[0] == first for row in cells) == 1:
+    is_remark = is_alone and " " in first and sum(row[0] == first for row in cells) == 1
+    if is_remark or (len(worded) > 1 and all(are_counts)):
         raise ValueError(
-            f"line {rows.lines[-1]}, column 1: {first[:40]!r} looks like a remark. "
-            "Give --skip-footer 1"
+            f"line {rows.lines[-1]}, column 1: this looks like a remark or totals, and not like "
+            "answers. Give --skip-footer 1"
         )
 
 
-def _with_empty_rows(body: Body) -> Records:
-    text = body.rows.delimiter * (body.width - 1)
-    texts = [*body.rows.texts, *[text] * len(body.empty)]
-    every = Records(texts, [*body.rows.lines, *body.empty], body.rows.delimiter)
-    return every.at(np.argsort(every.lines).tolist())
-
-
-def _are_truths(tally: Counter[str]) -> bool:
-    values = {cell.casefold() for cell in tally if not is_missing(cell)}
-    return values <= {"true", "false"}
-
-
-def _read_mixed(
-    body: Body, layout: Layout, fields: list[int], reading: Reading, short: set[int]
-) -> tuple[Readout, list[Labels], Records, str]:
-    """Read columns that may hold answers, each as all of its cells suggest."""
-    rows, cells = body.rows, numbers.padded_cells(body.rows, layout, short)
+def _answers(
+    rows: Records, layout: Layout, fields: list[int], reading: Reading
+) -> dict[int, Spelt]:
+    """Return the answers of those fields that hold any, as all of their cells suggest."""
+    if not reading.categories or read_plain(rows, layout, fields, ".") is not None:
+        return {}
+    cells = rows.cells()
     _refuse_strays(rows, cells, layout, fields)
     tallies = {field: Counter(row[field] for row in cells) for field in fields}
-    fitted = fields[:-1] if reading.frequency else fields
-    answers = find_answers({field: tallies[field] for field in fitted}, layout, reading)
-    if body.empty and all(UNTICKED in answers.get(field, {}).values() for field in fitted):
-        reading.note_lines("found nothing ticked on", body.empty)
-        rows = _with_empty_rows(body)
-        cells = numbers.padded_cells(rows, layout, short)
-    else:
-        reading.note_lines("skipped blank", body.empty)
+    return find_answers(tallies, layout, reading)
 
-    decimal = numbers.decimal_mark(rows, layout, [f for f in fields if f not in answers], reading)
-    values, unread, labels = np.empty((len(cells), len(fields))), numbers.Unread(), list[Labels]()
+
+def _decimal_mark(rows: Records, layout: Layout, fields: list[int], reading: Reading) -> str:
+    """Return the decimal mark that was given, or else find it and note it."""
+    decimal = reading.decimal or find_decimal(rows, layout, fields)
+    if decimal == "," and not reading.decimal:
+        alone = " in one column (see --delimiter)" if rows.delimiter == NO_DELIMITER else ""
+        reading.notes.append(f"read decimal commas{alone}")
+    return decimal
+
+
+def read_values(body: Body, layout: Layout, fields: list[int], reading: Reading) -> Values:
+    """Read these fields of every row."""
+    rows, fitted = body.rows, fields[:-1] if reading.frequency else fields
+    answers = _answers(rows, layout, fitted, reading)
+    if all(UNTICKED in answers.get(field, {}).values() for field in fitted):
+        reading.note_lines("found nothing ticked on", body.empty.lines)
+        lines = [*rows.lines, *body.empty.lines]
+        rows = Records(rows.texts + body.empty.texts, lines, rows.delimiter)
+        rows = rows.at(np.argsort(lines).tolist())
+    else:
+        reading.note_lines("skipped blank", body.empty.lines)
+
+    values, labels = np.empty((len(rows.texts), len(fields))), list[Labels]()
+    numeric, decimal = [field for field in fields if field not in answers], "."
+    if numeric:
+        decimal = _decimal_mark(rows, layout, numeric, reading)
+        values[:, np.isin(fields, numeric)] = read_numbers(rows, layout, numeric, decimal)
+    cells = rows.cells() if answers else []
     for c, field in enumerate(fields):
-        column = [row[field] for row in cells]
+        census = layout.censuses[field]
         if field in answers:
             ordered = tuple(sorted(set(answers[field].values()), key=lambda a: (spelling(a), a)))
             places = {answer: place for place, answer in enumerate(ordered)}
             codes = {cell: places[answer] for cell, answer in answers[field].items()}
-            values[:, c] = [codes.get(cell, np.nan) for cell in column]
+            values[:, c] = [codes.get(row[field], np.nan) for row in cells]
             labels.append(ordered)
         else:
-            sign = layout.censuses[field].sign
-            values[:, c] = numbers.read_cells([column], [sign], decimal).values[:, 0]
-            labels.append((False, True) if _are_truths(tallies[field]) else None)
-        unread |= {(row, c): column[row] for row in np.flatnonzero(np.isnan(values[:, c])).tolist()}
-    return Readout(values, unread), labels, rows, decimal
+            are_truths = set(map(str.casefold, census.figures)) <= {"true", "false"}
+            labels.append((False, True) if reading.categories and are_truths else None)
+            if census.sign:
+                reading.notes.append(f"read {layout.name(field)} without its {census.sign} signs")
+    return Values(values, labels, rows, decimal)
+
+
+def _is_absent(cell: str, decimal: str, reading: Reading) -> bool:
+    """Say whether a cell means "missing". Infinity does only if --missing says so."""
+    is_mark = reading.is_missing(cell) and (bool(reading.missing) or "inf" not in cell.casefold())
+    return is_mark or parse(cell, decimal) in reading.missing_values(decimal)
 
 
 def _fault(cell: str, place: str, edge: str, decimal: str, reading: Reading) -> ValueError:
     """Return the error for a cell that gave no value, with the flags that could settle it."""
     other = "." if decimal == "," else ","
-    is_absent = reading.is_missing(cell) and "inf" not in cell.casefold()
     flags = ["--drop-incomplete to leave out such rows"]
     if cell == LOST:
-        fault = "the line has too few cells"
-    elif is_absent or parse(cell, decimal) in reading.missing_values(decimal):
+        fault = "the line has too few cells, and does not show which it lacks"
+        flags.append("add its delimiters")
+    elif _is_absent(cell, decimal, reading):
         fault = f"the value is missing ({cell!r})"
         if not reading.response:
             flags.append("--family independent to keep them")
@@ -127,64 +145,28 @@ def _fault(cell: str, place: str, edge: str, decimal: str, reading: Reading) -> 
     return ValueError(f"{place}: {fault}. Give {', or '.join(flags)}{bias}")
 
 
-def accounted_for(
-    read: Readout,
-    labels: list[Labels],
-    rows: Records,
-    titles: list[str],
-    reading: Reading,
-    decimal: str = ".",
-) -> Values:
+def accounted_for(read: Values, layout: Layout, fields: list[int], reading: Reading) -> Values:
     """Drop, note or refuse each cell that gave no value, or that is a code for "missing"."""
-    values, unread = read
-    if codes := reading.missing_values(decimal):
-        is_code = np.isin(values, codes) & np.array([each is None for each in labels])
-        unread |= {(row, c): f"{values[row, c]:.15g}" for row, c in np.argwhere(is_code).tolist()}
-        values[is_code] = np.nan
-    if not unread:
-        return Values(values, labels, rows)
+    values, labels, rows, decimal = read
+    holds_numbers = np.array([each is None for each in labels])
+    values[np.isin(values, reading.missing_values(decimal)) & holds_numbers] = np.nan
+    is_unread = ~np.isfinite(values)
+    places = np.flatnonzero(is_unread.any(axis=1)).tolist()
+    if not places:
+        return read
     if reading.drop_incomplete:
-        dropped = sorted({row for row, _ in unread})
-        reading.note_lines(f"dropped {len(dropped):,} incomplete, on", rows.at(dropped).lines)
-        return Values(np.delete(values, dropped, axis=0), labels, rows.without(dropped))
+        reading.note_lines(f"dropped {len(places):,} incomplete, on", rows.at(places).lines)
+        return read.without(places)
 
-    def may_be_missing(cell: str) -> bool:
-        is_mark = reading.is_missing(cell) and (reading.missing or "inf" not in cell.casefold())
-        is_absent = bool(is_mark) or parse(cell, ".") in codes
-        takes_it = reading.takes_missing or (reading.categories and not reading.response)
-        return is_absent and bool(takes_it)
-
-    marks = Counter(unread.values())
-    if faults := {cell for cell in marks if not may_be_missing(cell)}:
+    cells = dict(zip(places, rows.at(places).cells(), strict=True))
+    unread = {(row, c): cells[row][fields[c]] for row, c in np.argwhere(is_unread).tolist()}
+    marks = set(unread.values())
+    takes_holes = reading.takes_missing or (reading.categories and not reading.response)
+    if faults := {c for c in marks if not (takes_holes and _is_absent(c, decimal, reading))}:
         row, c = min(place for place, cell in unread.items() if cell in faults)
         edges = {0: "--header or --skip if it is a heading", len(values) - 1: "--skip-footer 1"}
-        place = f"line {rows.lines[row]}, column {titles[c]}"
+        place = f"line {rows.lines[row]}, column {layout.title(fields[c])}"
         raise _fault(unread[row, c], place, edges.get(row, ""), decimal, reading)
     listed = first_few([repr(mark) if mark else "empty" for mark in sorted(marks)], 10)
     reading.notes.append(f"took {len(unread):,} cells as missing ({listed})")
-    return Values(values, labels, rows)
-
-
-def read_values(body: Body, layout: Layout, fields: list[int], reading: Reading) -> Values:
-    """Read these fields of every row."""
-    rows, labels, short = body.rows, list[Labels]([None] * len(fields)), set[int]()
-    read: Readout | None = None
-    censuses = [layout.censuses[field] for field in fields]
-    if not reading.categories:
-        decimal = numbers.decimal_mark(rows, layout, fields, reading)
-        read = numbers.read_numbers(rows, layout, fields, decimal, short)
-    elif not body.empty and not any(census.words or census.marks for census in censuses):
-        quietly = Reading(decimal=reading.decimal)
-        decimal = numbers.decimal_mark(rows, layout, fields, quietly)
-        if (plain := numbers.read_plain(rows, layout, fields, decimal)) is not None:
-            read = Readout(plain, {})
-            reading.notes.extend(quietly.notes)
-    if read is None:
-        read, labels, rows, decimal = _read_mixed(body, layout, fields, reading, short)
-
-    reading.note_lines("found too few cells on", sorted(short))
-    for field, census, own in zip(fields, censuses, labels, strict=True):
-        if census.sign and own is None:
-            reading.notes.append(f"read {layout.name(field)} without its {census.sign} signs")
-    titles = [layout.title(field) for field in fields]
-    return accounted_for(read, labels, rows, titles, reading, decimal)
+    return read

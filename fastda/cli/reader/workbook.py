@@ -6,18 +6,14 @@ import re
 import warnings
 import zipfile
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 from .options import Reading
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_MERGED = re.compile(rb"<(\w+:)?mergeCell ")
 
-
-class Sheet(NamedTuple):
-    """A sheet as tab-separated lines, and the (line, field) of each formula that has no value."""
-
-    lines: list[str]
-    uncomputed: list[tuple[int, int]]
+Places = list[tuple[int, int]]  # Of cells, by line and field.
 
 
 def _cell_text(value: Any) -> str:
@@ -31,12 +27,18 @@ def _cell_text(value: Any) -> str:
     return '"' + " ".join(str(value).replace('"', '""').split()) + '"'
 
 
-def _cells(openpyxl: Any, raw: bytes, formulas: bool) -> dict[str, list[Any]]:
-    """Return each sheet's rows, which hold either the formulas or their values."""
-    book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=not formulas)
-    for sheet in book.worksheets:
+def _rows(sheet: Any) -> list[Any]:
+    """Return a sheet's rows, with a cell that is merged down its column in each that it spans."""
+    if sheet.parent.read_only:  # This is quicker, but knows nothing of merged cells.
         sheet.reset_dimensions()  # Some programs record the wrong size.
-    return {sheet.title: list(sheet.iter_rows()) for sheet in book.worksheets}
+        return list(sheet.iter_rows())
+    rows = [list(row) for row in sheet.iter_rows()]
+    is_used = [any(cell.value is not None for cell in row) for row in rows]
+    for span in sheet.merged_cells.ranges:
+        for below in range(span.min_row, span.max_row):
+            if is_used[below]:  # Otherwise the merging only makes one row taller.
+                rows[below][span.min_col - 1] = span.start_cell
+    return rows
 
 
 def _load(raw: bytes) -> tuple[dict[str, list[Any]], dict[str, list[Any]]]:
@@ -49,9 +51,14 @@ def _load(raw: bytes) -> tuple[dict[str, list[Any]], dict[str, list[Any]]]:
         ) from error
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings(action="ignore"):
-            parts = (archive.read(name) for name in archive.namelist() if "sheet" in name)
-            has_formulas = any(map(_FORMULA.search, parts))
-            return _cells(openpyxl, raw, False), _cells(openpyxl, raw, True) if has_formulas else {}
+            parts = [archive.read(name) for name in archive.namelist() if "sheet" in name]
+            is_plain = not any(map(_MERGED.search, parts))
+
+            def sheets(data_only: bool) -> dict[str, list[Any]]:
+                book = openpyxl.load_workbook(io.BytesIO(raw), is_plain, data_only=data_only)
+                return {sheet.title: _rows(sheet) for sheet in book.worksheets}
+
+            return sheets(True), sheets(False) if any(map(_FORMULA.search, parts)) else {}
     except MemoryError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise.
@@ -70,14 +77,10 @@ def _chosen(sheets: dict[str, list[Any]], reading: Reading) -> str:
         return reading.sheet
 
     def holds_data(rows: list[Any]) -> bool:
-        if (
-            reading.categories
-            and sum(any(c.value is not None for c in row[1:]) for row in rows) > 4
-        ):
-            return True
-        return any(
-            c.data_type == "f" or isinstance(c.value, int | float) for row in rows for c in row
-        )
+        wide_rows = sum(any(cell.value is not None for cell in row[1:]) for row in rows)
+        cells = (cell for row in rows for cell in row)
+        has_numbers = any(c.data_type == "f" or isinstance(c.value, int | float) for c in cells)
+        return has_numbers or (bool(reading.categories) and wide_rows > 4)
 
     names = [name for name, rows in sheets.items() if holds_data(rows)]
     if len(names) > 1:
@@ -90,7 +93,7 @@ def _chosen(sheets: dict[str, list[Any]], reading: Reading) -> str:
     return name
 
 
-def _uncomputed(values: list[Any], formulas: list[Any]) -> list[tuple[int, int]]:
+def _uncomputed(values: list[Any], formulas: list[Any]) -> Places:
     """Find the formulas that have no value. Some programs write 0 for every one."""
     cells = {
         (line, field): values[line - 1][field]
@@ -103,11 +106,17 @@ def _uncomputed(values: list[Any], formulas: list[Any]) -> list[tuple[int, int]]
     return [place for place, cell in cells.items() if cell.value is None and cell.data_type == "n"]
 
 
-def read_sheet(raw: bytes, reading: Reading) -> Sheet:
-    """Return the sheet that was named, or else the one that holds data."""
+def read_sheet(raw: bytes, reading: Reading) -> tuple[list[str], Places]:
+    """Return the chosen sheet as tab-separated lines, and its formulas that have no value."""
     values, formulas = _load(raw)
     rows = values[name := _chosen(formulas or values, reading)]
+    filled = [
+        line
+        for line, row in enumerate(rows, 1)
+        if any(cell.value is not None and cell.row < line for cell in row)
+    ]
+    reading.note_lines("repeated a merged cell on", filled)
     width = max(map(len, rows), default=0)
     padded = ([*(cell.value for cell in row), *[None] * (width - len(row))] for row in rows)
     lines = ["\t".join(map(_cell_text, row)) for row in padded]
-    return Sheet(lines or [""], _uncomputed(rows, formulas.get(name, [])))
+    return lines or [""], _uncomputed(rows, formulas.get(name, []))
