@@ -32,9 +32,8 @@ _WORST_ERROR = 0.4  # Past this, a mean of so few heavy scores is more likely lo
 _NEAR_THE_FLOOR = 1.25  # Times the least error possible. Halving the rest would gain a seventh.
 _MATTERS = 0.01  # The share of a gap that a move must carry, to be measured again.
 
-# The jackknife's error rests on few runs, so it is widened to Student's t. It also cannot see
-# the minor moves and routes that were passed over. Against the matrix method they add about 1%.
-_STUDENT = 2.365 / 1.96
+# The jackknife cannot see the minor moves and routes that were passed over. Against the matrix
+# method they add about 1%.
 _UNSEEN = 0.012
 
 _SAMPLES = (None, *range(_RUNS))  # The run that each of the jackknife's samples leaves out.
@@ -190,7 +189,7 @@ def _sector(network: Network, sector: str, flows: list[_Flow], log_masses: Float
     if not found.size:
         return _Sector([], np.zeros(len(flows)))
     shares = network.shares(sector, log_flows[0], log_masses[0], least=_MATTERS / 10)
-    errors = np.hypot([_STUDENT * jackknife(column) for column in found[1:].T], _UNSEEN)
+    errors = np.hypot([jackknife(column) for column in found[1:].T], _UNSEEN)
     errors[0] = math.hypot(errors[0], *(shares * [flow.doubt for flow in flows]))
 
     # The small chain jumps at once, where a path takes time. To first order, 1 / gap is too long
