@@ -7,6 +7,7 @@ rises until it is there. A path that makes a new move starts a library for it. A
 lingers has found a trap, which gets a core. Moves that plain runs make often are just counted.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ from .cores import LIFETIME, TRAP_LIFETIME, Cores, with_new_cores
 from .escape import random_allocations
 from .network import Move, Network, by_move
 from .residence import Residence, counted, log_counted_flow, log_mass, reside
-from .shooting import Paths, blended, shoot
+from .shooting import Paths, Stock, shoot
 
 _MODES_AT_A_TIME = 3  # So that a spent budget leaves some modes finished, and not all half done.
 _RESIDENCE = 3000  # Sweeps in a mode, to count its common moves.
@@ -52,13 +53,12 @@ _Result = TypeVar("_Result")
 
 @dataclass
 class Channel:
-    """A move's library, the one that it began with, and its estimates of the log flow so far.
+    """A move's stock of draws, and each round's estimate of its log flow.
 
-    A move that is counted has no library.
+    A move that is counted has no stock.
     """
 
-    library: Library | None
-    first: Library | None
+    stock: Stock | None
     log_flows: list[float]
     effective_paths: float = 0.0
     is_by_catch: bool = False  # Whether it began among the shots for another move.
@@ -66,7 +66,7 @@ class Channel:
     @property
     def is_settled(self) -> bool:
         """Whether the estimate has stopped rising, and rests on enough paths."""
-        if self.library is None:
+        if self.stock is None:
             return True
         earlier, latest = self.log_flows[:-_CALM_ROUNDS], self.log_flows[-_CALM_ROUNDS:]
         if not earlier:
@@ -77,15 +77,15 @@ class Channel:
 
     @property
     def log_flow(self) -> float:
-        """The best estimate so far."""
-        return max(self.log_flows[-2:])
+        """The log of the estimates' mean. They are unbiased, so a few low ones say little."""
+        return float(np.logaddexp.reduce(self.log_flows)) - math.log(len(self.log_flows))
 
     @property
     def headroom(self) -> float:
         """How much higher the log flow may turn out to be."""
         if len(self.log_flows) <= _CALM_ROUNDS:
             return _BY_CATCH_HEADROOM if self.is_by_catch else np.inf
-        gain = self.log_flow - max(self.log_flows[:-_CALM_ROUNDS])
+        gain = max(self.log_flows) - max(self.log_flows[:-_CALM_ROUNDS])
         return 0.0 if self.is_settled else _GAINS_TO_COME * max(gain, 1.0)
 
 
@@ -173,7 +173,7 @@ class Exploration:
             if len(run.of_draws):  # Otherwise the mode's mass is unknown.
                 for move, count in common.items():
                     log_flow = log_counted_flow(move, count, run.sweeps, log_mass(k, [run]))
-                    self.channels[move] = Channel(None, None, [log_flow])
+                    self.channels[move] = Channel(None, [log_flow])
             if len(self.cores) > 1 and run.exits(mode) < _ENOUGH_COUNTS:
                 exits = seeds.exits(self.cores, mode, self.sweeper, self._rows, self._stream())
                 lines += [(mode, far) for far in exits]
@@ -217,7 +217,7 @@ class Exploration:
             importance = np.minimum(importance, log_flows - network.log_bottleneck(log_flows))
         group = np.arange(len(self.cores))
         for move, channel in self.channels.items():
-            if channel.library is None:
+            if channel.stock is None:
                 group[group == group[move.second]] = group[move.first]
         unsettled = []
         for (move, channel), relative in zip(self.channels.items(), importance, strict=True):
@@ -239,27 +239,24 @@ class Exploration:
     def _learn(self, move: Move, catches: list[_Catch]) -> None:
         """Update a move's channel from all the libraries whose shots made it in a round.
 
-        A move can have several routes, and each library may know only one. So all get a part
-        in the new library, by the roots of the flows that they found.
+        A move can have several routes, and each library may know only one. So all are taken in.
         """
         channel = self.channels.get(move)
+        if channel and channel.stock is None:
+            return
         best = max(catches, key=lambda catch: catch.log_flow)
         aimed = next((catch for catch in catches if catch.target == move), None)
-        if channel and channel.library is None:
-            return
         if channel and aimed:
             channel.log_flows.append(aimed.log_flow)
             channel.effective_paths = effective_paths(aimed.paths.log_score[aimed.which])
         if channel is None or best.log_flow > max(channel.log_flows) + _BETTER_ROUTE:
             is_by_catch = best.target is not None or 2 * len(best.which) < len(best.paths.ends)
-            channel = Channel(best.source, best.source, [best.log_flow], 0.0, is_by_catch)
+            channel = Channel(
+                Stock(best.source, best.log_flow / 2), [best.log_flow], 0.0, is_by_catch
+            )
             self.channels[move] = channel
-            aimed = best
-        first = best.source if channel.first is None else channel.first
-        parts = [(c.log_flow, c.paths.refilled(c.which, first, self._rng)) for c in catches]
-        if not aimed and channel.library:
-            parts.append((channel.log_flow, channel.library))
-        channel.library = blended(parts, self._rng)
+        for catch in catches:
+            channel.stock = channel.stock.refilled(catch.paths, catch.which, self._rng)
 
     def _admit(
         self, targets: list[Move | None], libraries: list[Library], found: list[Paths]
@@ -282,8 +279,8 @@ class Exploration:
 
     def _round(self, moves: list[Move], seconds: float) -> None:
         """Shoot from these moves' libraries and the loose ones, leaving time for more rounds."""
-        own = [self.channels[move].library for move in moves]
-        libraries = [library for library in own if library is not None] + self._loose
+        stocks = [self.channels[move].stock for move in moves]
+        libraries = [stock.library for stock in stocks if stock] + self._loose
         targets = [*moves, *[None] * len(self._loose)]
         self._loose = []
         share = (seconds - self.spent) / (_ROUNDS_TO_COME * len(libraries))
@@ -293,8 +290,8 @@ class Exploration:
             made = by_move(self.cores, paths.ends)
             for move, which in made.items():
                 catches[move].append(_Catch(target, library, paths, which, paths.log_flow(which)))
-            if target and target not in made:  # Its estimate was a fluke, so let it fade.
-                self.channels[target].log_flows.append(self.channels[target].log_flows[-1] - 1)
+            if target and target not in made:
+                self.channels[target].log_flows.append(-math.inf)
         for move, caught in catches.items():
             self._learn(move, caught)
         self._admit(targets, libraries, found)

@@ -6,13 +6,12 @@ matter. Each run first adapts its own copy of every library. The errors are the 
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Indices
-from ...models.library import Library
 from ...montecarlo.jackknife import jackknife
 from .exploration import Exploration
 from .gaps import CONFIDENCE, Gap, ascending
@@ -35,6 +34,7 @@ _MATTERS = 0.01  # The share of a gap that a move must carry, to be measured aga
 # The jackknife cannot see the minor moves and routes that were passed over. Against the matrix
 # method they add about 1%.
 _UNSEEN = 0.012
+_HEAVIEST_TAIL = 0.85  # At a shape of 1 the mean would be infinite, and a flow is not.
 
 _SAMPLES = (None, *range(_RUNS))  # The run that each of the jackknife's samples leaves out.
 
@@ -46,22 +46,19 @@ class Rare(NamedTuple):
     labelled: list[Gap]
 
 
-def _without(values: Floats) -> Floats:
-    """Return the sum of the runs' values in each of the jackknife's samples."""
-    return values.sum() - np.append(0.0, values)
+def _in_samples(values: Sequence[float] | Floats) -> Floats:
+    """Return the sum in each of the jackknife's samples, of values that the runs gave in turn."""
+    of_runs = np.reshape(values, (-1, _RUNS)).sum(axis=0)
+    return of_runs.sum() - np.append(0.0, of_runs)
 
 
-@dataclass
-class _ShotSums:
-    """Each run's library for one move, and its sums so far."""
+class _Scores(NamedTuple):
+    """What one run's shots in one round found of a move. The arrays have an entry for each path."""
 
-    libraries: list[Library]
-    rounds: int = 0
-    log_sums: Floats = field(default_factory=lambda: np.full(_RUNS, -np.inf))
-    shots: Floats = field(default_factory=lambda: np.zeros(_RUNS))
-    log_timed: float = -math.inf  # Of the paths' scores times their lengths.
-    joined: int = 0
-    lost: int = 0
+    log_score: Floats
+    lengths: Indices
+    shots: int
+    lost: int
 
 
 class _Flow(NamedTuple):
@@ -70,6 +67,19 @@ class _Flow(NamedTuple):
     logs: Floats
     time: float
     doubt: float
+
+
+def unseen_share(log_score: Floats) -> float:
+    """Return the share of these scores' sum that rarer, larger scores may be expected to add.
+
+    If the largest have a Pareto tail of shape s, those beyond the very largest add s / (1 - s)
+    times that one to the mean. The shape is Hill's estimate: the mean log excess in the tail.
+    """
+    descending = np.sort(log_score)[::-1]
+    tail = descending[: math.isqrt(len(descending)) + 1]
+    shape = min(float(np.mean(tail - tail[-1])), _HEAVIEST_TAIL)
+    largest = math.exp(descending[0] - np.logaddexp.reduce(descending))
+    return largest * shape / (1 - shape)
 
 
 class _Measurement:
@@ -85,13 +95,13 @@ class _Measurement:
         self.log_masses = np.zeros((len(_SAMPLES), len(modes)))
         self._times: dict[tuple[Move, int], list[tuple[int, Indices]]] = defaultdict(list)
         self.reside(list(modes))
-        self._shots = {
-            move: _ShotSums([channel.library] * _RUNS)
+        self._stocks = {
+            move: [channel.stock] * _RUNS
             for move, channel in explored.channels.items()
-            if channel.library
-            and self._counts(move, self.counted_from(move)).sum() < _ENOUGH_COUNTS
+            if channel.stock and self._counts(move, self.counted_from(move)).sum() < _ENOUGH_COUNTS
         }
-        self.moves = sorted({*self._shots, *(move for move, _ in self._times)})
+        self._scores: dict[Move, list[_Scores]] = defaultdict(list)  # The runs take turns.
+        self.moves = sorted({*self._stocks, *(move for move, _ in self._times)})
 
     def reside(self, modes: list[int]) -> None:
         """Let each run spend more time in these modes."""
@@ -111,23 +121,13 @@ class _Measurement:
         """Make one more round of shots for these moves. The first only adapts the libraries."""
         explored = self._explored
         pairs = [(move, run) for move in moves for run in range(_RUNS)]
-        found = explored.shoot([self._shots[move].libraries[run] for move, run in pairs], _SHOTS)
+        found = explored.shoot([self._stocks[move][run].library for move, run in pairs], _SHOTS)
         for (move, run), paths in zip(pairs, found, strict=True):
-            sums = self._shots[move]
             which = by_move(explored.cores, paths.ends).get(move, np.zeros(0, int))
-            if sums.rounds:
-                log_score = paths.log_score[which]
-                timed = log_score + np.log(paths.lengths[which] - 1.0)
-                sums.log_sums[run] = np.logaddexp.reduce([sums.log_sums[run], *log_score])
-                sums.log_timed = np.logaddexp.reduce([sums.log_timed, *timed])
-                sums.shots[run] += paths.shots
-                sums.joined = sums.joined + len(which)
-                sums.lost = sums.lost + paths.lost
-            first = explored.channels[move].library
-            if len(which) and first is not None:
-                sums.libraries[run] = paths.refilled(which, first, self._rng)
-            if run == _RUNS - 1:
-                sums.rounds += 1
+            scores = _Scores(paths.log_score[which], paths.lengths[which], paths.shots, paths.lost)
+            self._scores[move].append(scores)
+            if len(which):
+                self._stocks[move][run] = self._stocks[move][run].refilled(paths, which, self._rng)
 
     def _counts(self, move: Move, mode: int) -> Floats:
         counts = np.zeros(_RUNS)
@@ -141,28 +141,33 @@ class _Measurement:
 
     def is_shot(self, move: Move) -> bool:
         """Say whether a move is measured by shooting, rather than by counting."""
-        return move in self._shots
+        return move in self._stocks
 
     def flow(self, move: Move) -> _Flow:
         """Return what is known of a move's flow."""
-        if not self.is_shot(move):
-            mode = self.counted_from(move)
-            counts = self._counts(move, mode)
-            runs = self.residences[mode]
-            sweeps = np.reshape([run.sweeps for run in runs], (-1, _RUNS)).sum(axis=0)
-            masses = self.log_masses[:, mode]
-            samples = zip(_without(counts).clip(0.5), _without(sweeps), masses, strict=True)
-            times = np.concatenate([times for _, times in self._times[move, mode]])
-            logs = np.array([log_counted_flow(move, *sample) for sample in samples])
-            return _Flow(logs, times.mean(), 0.0)
-        sums = self._shots[move]
-        if not sums.joined:  # The exploration's estimate is good to about a factor of e.
+        return self._shot_flow(move) if self.is_shot(move) else self._counted_flow(move)
+
+    def _counted_flow(self, move: Move) -> _Flow:
+        mode = self.counted_from(move)
+        counts = _in_samples(self._counts(move, mode)).clip(0.5)
+        sweeps = _in_samples([run.sweeps for run in self.residences[mode]])
+        samples = zip(counts, sweeps, self.log_masses[:, mode], strict=True)
+        times = np.concatenate([times for _, times in self._times[move, mode]])
+        logs = np.array([log_counted_flow(move, *sample) for sample in samples])
+        return _Flow(logs, times.mean(), 0.0)
+
+    def _shot_flow(self, move: Move) -> _Flow:
+        parts = self._scores[move][_RUNS:]
+        joined = sum(len(part.log_score) for part in parts)
+        if not joined:  # The exploration's estimate is good to about a factor of e.
             return _Flow(np.full(len(_SAMPLES), self._explored.channels[move].log_flow), 0.0, 1.0)
-        total = np.logaddexp.reduce(sums.log_sums)
-        means = _without(np.exp(sums.log_sums - total)).clip(1e-3) / _without(sums.shots)
-        # Chains that met no core might have joined.
-        doubt = sums.lost / sums.joined
-        return _Flow(total + np.log(means), math.exp(sums.log_timed - total), doubt)
+        log_score = np.concatenate([part.log_score for part in parts])
+        total = np.logaddexp.reduce(log_score)
+        shares = _in_samples([np.exp(part.log_score - total).sum() for part in parts])
+        means = shares.clip(1e-3) / _in_samples([part.shots for part in parts])
+        time = np.exp(log_score - total) @ (np.concatenate([part.lengths for part in parts]) - 1)
+        lost = sum(part.lost for part in parts)  # Chains that met no core might have joined.
+        return _Flow(total + np.log(means), float(time), lost / joined + unseen_share(log_score))
 
 
 class _Sector(NamedTuple):
@@ -190,7 +195,8 @@ def _sector(network: Network, sector: str, flows: list[_Flow], log_masses: Float
         return _Sector([], np.zeros(len(flows)))
     shares = network.shares(sector, log_flows[0], log_masses[0], least=_MATTERS / 10)
     errors = np.hypot([jackknife(column) for column in found[1:].T], _UNSEEN)
-    errors[0] = math.hypot(errors[0], *(shares * [flow.doubt for flow in flows]))
+    doubt = shares @ [flow.doubt for flow in flows]  # They do not cancel: each is of missed flow.
+    errors[0] = math.hypot(errors[0], doubt)
 
     # The small chain jumps at once, where a path takes time. To first order, 1 / gap is too long
     # by that time. Half of the correction is added to the error.

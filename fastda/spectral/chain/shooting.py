@@ -39,7 +39,6 @@ from .cores import LIFETIME, Cores, Legs
 LONGEST = 5 * LIFETIME  # Sweeps, after which a chain is taken to be in a trap with no core.
 
 _LIBRARY = 3 * LANES
-_KEPT = 1 / 8  # The share kept of the first members, which guards against drift.
 
 # A path stands for the draw at its lowest point, by the score of `modes.states`. But paths with
 # many different bottlenecks often share a state between them, so some stand for one midway.
@@ -66,25 +65,30 @@ class Paths(Record):
         log_sum = np.logaddexp.reduce(self.log_score[which], initial=-np.inf)
         return float(log_sum) - math.log(self.shots)
 
-    def refilled(self, which: Indices, first: Library, rng: np.random.Generator) -> Library:
-        """Return a library of these paths' draws, chosen by the roots of their scores."""
-        old = rng.integers(len(first), size=int(_KEPT * _LIBRARY))
-        new = which[resampled(self.log_score[which] / 2, _LIBRARY - len(old), rng)]
-        return Library(
-            np.concatenate([first.members[old], self.draws.members[new]]),
-            np.concatenate([first.log_likelihood[old], self.draws.log_likelihood[new]]),
-        )
 
+class Stock(NamedTuple):
+    """A library that stands for all the paths of one move so far, and the log of their weight.
 
-def blended(parts: list[tuple[float, Library]], rng: np.random.Generator) -> Library:
-    """Return a library drawn from several, by the roots of their flows, which come in logs."""
-    each = [np.full(len(part), flow / 2 - math.log(len(part))) for flow, part in parts]
-    log_weight = np.concatenate(each)
-    members = np.concatenate([part.members for _, part in parts])
-    log_likelihood = np.concatenate([part.log_likelihood for _, part in parts])
-    order = rng.permutation(len(members))
-    chosen = order[resampled(log_weight[order], _LIBRARY, rng)]
-    return Library(members[chosen], log_likelihood[chosen])
+    Each set of shots weighs as the root of the flow that it found, and within it each path as
+    the root of its score. No weight is ever forgotten: the route that carries most of the flow
+    may be joined only once in several rounds, and an easier one would soon take its place.
+    """
+
+    library: Library
+    log_weight: float
+
+    def refilled(self, paths: Paths, which: Indices, rng: np.random.Generator) -> "Stock":
+        """Return this stock with the draws of these paths taken in."""
+        log_roots = paths.log_score[which] / 2
+        log_added = paths.log_flow(which) / 2
+        of_new = log_added + log_roots - np.logaddexp.reduce(log_roots)
+        of_old = np.full(len(self.library), self.log_weight - math.log(len(self.library)))
+        log_weight = np.append(of_old, of_new)
+        members = np.concatenate([self.library.members, paths.draws.members[which]])
+        log_likelihood = np.append(self.library.log_likelihood, paths.draws.log_likelihood[which])
+        chosen = resampled(log_weight, _LIBRARY, rng)
+        library = Library(members[chosen], log_likelihood[chosen])
+        return Stock(library, float(np.logaddexp(self.log_weight, log_added)))
 
 
 def _anchors(sweeper: Sweeper, library: Library, stream: Streams) -> Library:

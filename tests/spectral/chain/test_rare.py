@@ -7,7 +7,8 @@ import pytest
 
 from fastda.spectral.chain.cores import Cores
 from fastda.spectral.chain.exploration import Channel, Exploration, effective_paths
-from fastda.spectral.chain.rare import rare_gaps
+from fastda.spectral.chain.rare import rare_gaps, unseen_share
+from fastda.spectral.chain.shooting import Stock
 
 from ... import naive
 from . import exact
@@ -45,14 +46,34 @@ def test_the_exploration_gives_a_core_to_a_mode_that_its_shots_fall_into():
 
 
 def test_a_channel_settles_once_its_estimate_is_calm_and_rests_on_enough_paths():
-    library = exact.two_modes().cores[0].library
-    rising = Channel(library, library, [-30.0, -26.0, -23.0, -21.0], effective_paths=50)
-    thin = Channel(library, library, [-20.0, -20.3, -19.8, -20.1], effective_paths=2)
-    calm = Channel(library, library, thin.log_flows, effective_paths=50)
+    stock = Stock(exact.two_modes().cores[0].library, 0.0)
+    rising = Channel(stock, [-30.0, -26.0, -23.0, -21.0], effective_paths=50)
+    thin = Channel(stock, [-20.0, -20.3, -19.8, -20.1], effective_paths=2)
+    calm = Channel(stock, thin.log_flows, effective_paths=50)
     assert not rising.is_settled and rising.headroom > 9
     assert not thin.is_settled
     assert calm.is_settled and calm.headroom == 0
     assert effective_paths(np.log([1.0, 1.0, 2.0]) - 900) == pytest.approx(16 / 6)
+
+
+def test_a_channel_does_not_forget_a_flow_that_later_rounds_miss():
+    channel = Channel(None, [-32.0, -48.0, -math.inf, -46.0])
+    assert channel.log_flow == pytest.approx(-32 - math.log(4))
+
+
+@pytest.mark.parametrize("shape", [0.25, 0.75])
+def test_the_allowance_for_unseen_scores_is_what_a_pareto_tail_usually_lacks(shape):
+    """The scores' true mean is 1 / (1 - shape)."""
+    log_scores = shape * np.random.default_rng(0).exponential(size=(400, 1000))
+    means = np.exp(log_scores).mean(axis=1)
+    errors = np.exp(log_scores).std(axis=1) / math.sqrt(1000) / means
+    unseen = np.array([unseen_share(each) for each in log_scores])
+    misfits = np.abs(np.log(means * (1 - shape)))
+    assert np.mean(misfits < 2 * np.hypot(errors, unseen)) > 0.9
+    if shape > 0.5:
+        assert np.mean(misfits < 2 * errors) < 0.7
+    else:
+        assert np.median(unseen) < 0.002
 
 
 def test_the_rare_gaps_are_the_small_chains_slowest(exploration):

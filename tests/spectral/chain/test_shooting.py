@@ -9,7 +9,7 @@ from fastda.kernels.random.streams import new_stream
 from fastda.models.library import Library
 from fastda.models.sweeper import with_weights
 from fastda.spectral.chain.network import by_move
-from fastda.spectral.chain.shooting import Paths, blended, shoot
+from fastda.spectral.chain.shooting import Paths, Stock, shoot
 
 from . import exact
 
@@ -78,17 +78,20 @@ def marked(marks):
     return Library(marks[:, None, None], marks)
 
 
-def test_libraries_are_blended_by_the_roots_of_their_flows():
-    parts = [(np.log(1.0), marked([0] * 96)), (np.log(9.0), marked([1] * 32))]
-    found = blended(parts, np.random.default_rng(0))
-    np.testing.assert_array_equal(found.members.ravel(), found.log_likelihood)
-    assert found.log_likelihood.mean() == pytest.approx(3 / 4, abs=0.1)
+def test_a_stock_is_refilled_by_the_roots_of_the_flows_and_of_the_scores():
+    paths = Paths(10, 0, None, np.log([900.0, 9.0, 81.0]), None, marked([1, 2, 3]), 0, None)
+    stock = Stock(marked([0] * 32), np.log(1.0))
+    found = stock.refilled(paths, np.array([1, 2]), np.random.default_rng(0))
+    marks = found.library.log_likelihood
+    np.testing.assert_array_equal(found.library.members.ravel(), marks)
+    shares = np.bincount(marks.astype(int)) / len(marks)
+    np.testing.assert_allclose(shares, [1 / 4, 0, 3 / 16, 9 / 16], atol=0.011)
+    assert found.log_weight == pytest.approx(np.log(1 + 3))
 
 
-def test_a_library_is_refilled_by_the_roots_of_the_scores_and_keeps_some_first_members():
-    paths = Paths(3, 0, None, np.log([100.0, 1.0, 9.0]), None, marked([1, 2, 3]), 0, None)
-    found = paths.refilled(np.array([1, 2]), marked([0] * 32), np.random.default_rng(0))
-    np.testing.assert_array_equal(found.members.ravel(), found.log_likelihood)
-    first, other_move, light, heavy = np.bincount(found.log_likelihood.astype(int))
-    assert first > 0 and other_move == 0
-    assert heavy / (light + heavy) == pytest.approx(3 / 4, abs=0.05)
+def test_a_route_of_large_flow_outlasts_rounds_that_join_only_an_easier_one():
+    easy = Paths(40, 0, None, np.zeros(40), None, marked([0] * 40), 0, None)
+    stock, rng = Stock(marked([1] * 96), np.log(10.0)), np.random.default_rng(0)
+    for _ in range(10):
+        stock = stock.refilled(easy, np.arange(40), rng)
+    assert stock.library.log_likelihood.mean() == pytest.approx(1 / 2, abs=0.05)
