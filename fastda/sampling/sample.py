@@ -1,25 +1,25 @@
 """Drawing from the posterior: the paper's MDA and FS samplers (section 5), and FS with jumps."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..cautions.misfit import misfits
 from ..checks import one_of, whole
 from ..jobs.memory import require_memory
 from ..jobs.runner import Job, Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..posterior.posterior import Posterior
-from ..priors.cautions import fitted_rounding, misleading_columns
 from ..priors.defaults import with_prior_of_groups
 from ..reliability import warn_of
 from ..storage import PathLike
 from ..tables import duration
-from .draws import lost_digits
 from .jump import sample_with_jumps
 from .length import USUAL_DRAWS, USUAL_WARMUP
-from .misfit import misfits
 from .plain import sample_plainly
+from .resuming import finished_or_run
 from .starts import given_starts
 
 _LONG_SECONDS = 30.0
@@ -136,10 +136,8 @@ def sample(
         _say_if_long(job, problem, settings)
         has_jumps = settings["algorithm"] == "jump" and model.k > 1
         sampler = sample_with_jumps if has_jumps else sample_plainly
-        post, warnings = sampler(job, problem, settings, starts)
-        warnings += lost_digits(problem, post)
-        warnings += misfits(problem, post, prefers_one_group=len(of_prior) > 0)
-        warnings += misleading_columns(problem)
-        warnings += fitted_rounding(problem, post._weighted(post._some(16)))
+        run = partial(sampler, job, problem, settings, starts)
+        post, warnings = finished_or_run(job, problem, settings, run)
+        warnings += misfits(problem, post, of_prior)
     warn_of(warnings)
     return post._with_warnings(warnings)
