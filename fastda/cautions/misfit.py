@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..models.problem import Problem
-from ..posterior.posterior import Posterior
+from ..posterior.fit import Fit
 from ..posterior.summary import mostly_empty
 from ..reliability import FEWEST_JUDGED, ONE_GROUP, Caution, Kind
 from .collapse import collapsed_components
@@ -35,18 +35,18 @@ def _lost_digits(problem: Problem, weighted: Floats) -> list[Caution]:
     return [Caution(Kind.LOST_DIGITS, text)]
 
 
-def misfits(problem: Problem, post: Posterior, of_prior: list[Caution]) -> list[Caution]:
+def misfits(problem: Problem, fit: Fit, of_prior: list[Caution]) -> list[Caution]:
     """Return the warnings that a fit calls for, given those from the fitting of its prior."""
-    draws = post._weighted(post._some(DRAWS))
+    draws = fit.weighted(fit.some(DRAWS))
     found = [caution for caution in of_prior if caution != ONE_GROUP]
     found += _lost_digits(problem, draws[-1])
     if problem.m >= FEWEST_JUDGED:
         found += overdispersion(problem, draws)
     if problem.m >= FEWEST_JUDGED and problem.model.k > 1:
-        if is_one_group(problem, post, prefers_one_group=ONE_GROUP in of_prior):
+        if is_one_group(problem, fit, prefers_one_group=ONE_GROUP in of_prior):
             found.append(ONE_GROUP)
-        if post.settings["algorithm"] == "jump":  # The others leave relabelling to the summary.
-            found += mostly_empty(post._occupancy().p_empty)
-        found += outliers(problem, post) + tradable_categories(problem, post)
+        if fit.settings["algorithm"] == "jump":  # The others leave relabelling to the summary.
+            found += mostly_empty(fit.occupancy.p_empty)
+        found += outliers(problem, fit) + tradable_categories(problem, fit)
     found += misleading_columns(problem)
     return found + collapsed_components(problem, draws) + unseen_columns(problem, draws)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..models.problem import Problem
 from ..modes.rows import needs_a_part, softmax
-from ..posterior.posterior import Posterior
+from ..posterior.fit import Fit
 from ..reliability import Caution, Kind
 from ..tables import first_few
 from .rows import all_logits
@@ -43,12 +43,12 @@ def _scores(problem: Problem, rows: Indices) -> Floats:
     return (points[rows] - others.mean(axis=0)) / np.maximum(others.std(axis=0), 1e-100)
 
 
-def outliers(problem: Problem, post: Posterior) -> list[Caution]:
+def outliers(problem: Problem, fit: Fit) -> list[Caution]:
     """Warn if, in most draws, a component is spent on a few far rows."""
-    least_weight = np.median(post.draws["weight"].min(axis=2))
+    least_weight = np.median(fit.draws["weight"].min(axis=2))
     if least_weight * problem.m > 2 * _SMALL and not problem.model.equal_weights:
         return []
-    draws = post._weighted(post._some(3 if needs_a_part(problem) else 25))
+    draws = fit.weighted(fit.some(3 if needs_a_part(problem) else 25))
     rows, times = np.unique(np.hstack([_far_rows(problem, w) for w in draws]), return_counts=True)
     if not len(rows := rows[2 * times > len(draws)]):
         return []

@@ -11,7 +11,7 @@ import numpy as np
 from ..families import categories
 from ..models.problem import Problem
 from ..modes.rows import softmax
-from ..posterior.posterior import Posterior
+from ..posterior.fit import Fit
 from ..reliability import Caution, Kind
 from .rows import some_rows
 
@@ -19,7 +19,7 @@ _RIVAL = 4.0  # Nats. An allocation that is so much less likely holds about 2% o
 _FEWEST_MOVED = 5.0  # Rows. Fewer are an ordinary doubt about those rows.
 
 
-def tradable_categories(problem: Problem, post: Posterior) -> list[Caution]:
+def tradable_categories(problem: Problem, fit: Fit) -> list[Caution]:
     """Warn of a predictor within whose categories a swap of two components costs little."""
     given = {
         c: each for c, each in enumerate(problem.described) if each.is_given and each.categories
@@ -29,7 +29,7 @@ def tradable_categories(problem: Problem, post: Posterior) -> list[Caution]:
     rows = some_rows(problem)
     part = problem.part(rows)
     shares, terms = (
-        softmax(part.logits(post._pivot()[0][None], slice(None)))[0],
+        softmax(part.logits(fit.pivot.weighted[None], slice(None)))[0],
         problem.terms(rows),
     )
     totals = shares @ terms

@@ -10,7 +10,7 @@ import numpy as np
 from .._version import __version__
 from ..families.base import Family
 from ..models.result import Result
-from ..posterior.posterior import Posterior
+from ..posterior.posterior import Posterior, fit_of
 from ..posterior.summary import Summary
 from ..selection.results import Comparison
 from ..spectral.matrix.matrices import TransitionMatrices
@@ -62,7 +62,7 @@ def as_json(result: Any, shown: Any) -> str:
     if isinstance(result, Result):
         fields["observations"] = result._observations()
     if isinstance(result, Posterior):
-        fields["jumps_accepted"] = result._acceptance
+        fields["jumps_accepted"] = fit_of(result).acceptance
     if isinstance(shown, Summary):
         contents = {
             "summary": {name: shown[name] for name in shown.names},

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..modes.kmeans import kmeans
 from . import likelihood, relabel
-from .fit import Fitted
+from .fit import Fit
 from .likelihood import Classifier
 
 _DRAWS = 1000  # They give a share to within 3%.
@@ -54,7 +54,7 @@ def _partition(weighted: Floats, rows: Classifier) -> Floats:
     return relabel.likeliest(mean)
 
 
-def rival_clusterings(fit: Fitted) -> tuple[str, ...]:
+def rival_clusterings(fit: Fit) -> tuple[str, ...]:
     """Describe a fit's rival clusterings, if there are any."""
     family, weighted = fit.family, fit.weighted(fit.some(_DRAWS), relabelled=True)
     _, data, stands_for = fit.pivot

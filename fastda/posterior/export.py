@@ -15,7 +15,7 @@ from ..families.categories import union
 from ..families.columns import categories_by_place
 from ..jobs.memory import require_memory
 from . import likelihood, rows
-from .fit import Fitted
+from .fit import Fit
 
 _LONGEST_NAME = 256  # Bytes, in netCDF.
 
@@ -29,7 +29,7 @@ def _optional(name: str) -> Any:
         ) from error
 
 
-def _pointwise(fit: Fitted) -> Floats:
+def _pointwise(fit: Fit) -> Floats:
     """Return the log-likelihood (chain, draw, observation), with frequencies written out."""
     size = 24 * fit.log_likelihood.size * max(fit.observations, len(fit.data))
     require_memory(size, "the pointwise log-likelihood", "sample fewer draws, with thin")
@@ -38,7 +38,7 @@ def _pointwise(fit: Fitted) -> Floats:
     return values if fit.frequency is None else values.repeat(fit.frequency.astype(int), axis=2)
 
 
-def _observed(fit: Fitted, written_out: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+def _observed(fit: Fit, written_out: bool) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the variables and the coordinates of the data, with their labels."""
     data, frequency = rows.with_labels(fit.described, fit.data), fit.frequency
     if written_out and frequency is not None:
@@ -81,7 +81,7 @@ def _exported(names: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
     return found
 
 
-def _own_categories(fit: Fitted, posterior: Any) -> Any:
+def _own_categories(fit: Fit, posterior: Any) -> Any:
     """Give each column a variable with its own categories, if the columns' categories differ.
 
     In the variable that they share, a category that a column lacks is NaN.
@@ -103,7 +103,7 @@ def _own_categories(fit: Fitted, posterior: Any) -> Any:
     return posterior.assign(probability=(shared.dims, values), **variables).assign_coords(coords)
 
 
-def datatree(fit: Fitted, draws: dict[str, Floats], pointwise: bool) -> Any:
+def datatree(fit: Fit, draws: dict[str, Floats], pointwise: bool) -> Any:
     """Return a posterior's groups of the InferenceData scheme, in an `xarray.DataTree`."""
     xr, total = _optional("xarray"), fit.log_likelihood
     by_observation = _pointwise(fit) if pointwise else None

@@ -39,7 +39,7 @@ class Occupancy(NamedTuple):
 
 
 @dataclass(eq=False, repr=False)
-class Fitted:
+class Fit:
     """The fields of a `Posterior`, without its duties to users and to files.
 
     A *part* is a slice of the draws, counted with the chains end to end.
@@ -55,6 +55,7 @@ class Fitted:
     draws: Parameters  # Each (chain, draw, component, ...).
     coefficients: Floats  # (chain, draw, component, coefficient)
     log_likelihood: Floats  # (chain, draw)
+    acceptance: float | None  # The share of jumps accepted, if any were proposed.
     _labels: Labels | None = None
     _convergence: scalars.Convergence | None = field(default=None, init=False)
 

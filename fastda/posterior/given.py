@@ -15,15 +15,15 @@ from ..data.matching import matched
 from ..data.table import Table, as_table
 from ..families.base import checked_rows
 from ..models.mixture import Mixture
-from .fit import Fitted
+from .fit import Fit
 
 
-def places(fit: Fitted) -> list[int]:
+def places(fit: Fit) -> list[int]:
     """Return the places of a fit's given columns."""
     return [c for c, column in enumerate(fit.described) if column.is_given]
 
 
-def refuse_without_response(fit: Fitted, data: Any) -> None:
+def refuse_without_response(fit: Fit, data: Any) -> None:
     """Raise if new rows have just the given columns."""
     brought = data if isinstance(data, Mapping) else getattr(data, "columns", ())
     if fit.family.multivariate and (own := {fit.columns[c] for c in places(fit)}):
@@ -32,7 +32,7 @@ def refuse_without_response(fit: Fitted, data: Any) -> None:
             raise ValueError(f"these rows lack the response {response!r}: without it, use predict")
 
 
-def refuse_those_of_the_fit(fit: Fitted, brought: Table, new: Floats) -> None:
+def refuse_those_of_the_fit(fit: Fit, brought: Table, new: Floats) -> None:
     """Raise if new rows were lent given values that differ among the fit's own rows."""
     was_lent = len(places(fit)) > 0 and len(brought.names) < new.shape[1]
     if was_lent and np.ptp(new[:, places(fit)]) and not np.array_equal(new, fit.data):
@@ -42,7 +42,7 @@ def refuse_those_of_the_fit(fit: Fitted, brought: Table, new: Floats) -> None:
         )
 
 
-def at_fitted_rows(fit: Fitted) -> Mixture:
+def at_fitted_rows(fit: Fit) -> Mixture:
     """Return the model that simulates one observation at the given values of each fitted one."""
     if not places(fit):
         return fit.model
@@ -50,7 +50,7 @@ def at_fitted_rows(fit: Fitted) -> Mixture:
     return replace(fit.model, family=fit.family._with_given(rows))
 
 
-def rows_of_given_values(fit: Fitted, data: Any) -> Floats:
+def rows_of_given_values(fit: Fit, data: Any) -> Floats:
     """Return new rows that need hold only the given columns, with 0 in the others."""
     own, width = places(fit), len(fit.columns)
     if not own:
@@ -65,7 +65,7 @@ def rows_of_given_values(fit: Fitted, data: Any) -> Floats:
     return checked_rows(fit.family, whole)
 
 
-def by_position(fit: Fitted, data: Any) -> Any:
+def by_position(fit: Fit, data: Any) -> Any:
     """Return the fit's columns of an array as wide as the one that they were picked from."""
     design = getattr(fit.family, "_design", None)
     is_array = isinstance(data, np.ndarray | list) and np.ndim(data) == 2

@@ -2,13 +2,13 @@
 
 from ..families.columns import categories_by_place
 from ..tables import table
-from .fit import Fitted
+from .fit import Fit
 
 _CENTRES = ("mean", "location", "rate", "coefficient", "probability")
 _MOST_COLUMNS, _LONGEST_NAME = 16, 20
 
 
-def _likeliest_answers(fit: Fitted, means: dict[str, float]) -> dict[str, list[str]]:
+def _likeliest_answers(fit: Fit, means: dict[str, float]) -> dict[str, list[str]]:
     """Return each component's likeliest category in each column, with its probability."""
     found: dict[str, list[str]] = {}
     for column, categories in list(categories_by_place(fit.described).items()):
@@ -21,7 +21,7 @@ def _likeliest_answers(fit: Fitted, means: dict[str, float]) -> dict[str, list[s
     return found
 
 
-def _centres(fit: Fitted, means: dict[str, float]) -> dict[str, list[str]]:
+def _centres(fit: Fit, means: dict[str, float]) -> dict[str, list[str]]:
     """Return the parameters that place the components, or else the family's first."""
     found = {}
     named = [name for name in _CENTRES if name in fit.draws and fit.draws[name].ndim <= 4]
@@ -35,7 +35,7 @@ def _centres(fit: Fitted, means: dict[str, float]) -> dict[str, list[str]]:
     return found
 
 
-def overview(fit: Fitted, means: dict[str, float]) -> str:
+def overview(fit: Fit, means: dict[str, float]) -> str:
     """Return the table, given the posterior mean of each of the summary's rows."""
     columns = _centres(fit, means) | _likeliest_answers(fit, means)
     titles, hidden = list(columns)[:_MOST_COLUMNS], len(columns) - _MOST_COLUMNS

@@ -19,7 +19,7 @@ from ..reliability import Caution, Kind, warn_of
 from ..tables import table
 from . import export, given, prediction, rows, scalars, verdict
 from .clusterings import rival_clusterings
-from .fit import Fitted
+from .fit import Fit
 from .overview import overview
 from .prediction import Density, Prediction
 from .relabel import Labels, by_value, reordered
@@ -69,13 +69,13 @@ class Posterior(Result):
     _acceptance: float | None = None  # The share of jumps accepted, if any were proposed.
 
     @cached_property
-    def _fit(self) -> Fitted:
+    def _fit(self) -> Fit:
         labels = None
         if self.labelling:
             k = self.model.k
             unchanged = np.broadcast_to(np.arange(k), (self.log_likelihood.size, k))
             labels = Labels(unchanged, self.ambiguity or 0.0, self.labelling)
-        return Fitted(
+        return Fit(
             self.model,
             self.data,
             self.frequency,
@@ -86,11 +86,12 @@ class Posterior(Result):
             self.draws,
             self._coefficients,
             self.log_likelihood,
+            self._acceptance,
             labels,
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        """Pickle only the fields, since joblib would write the `Fitted`'s arrays a second time."""
+        """Pickle only the fields, since joblib would write the `Fit`'s arrays a second time."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def relabel(self, method: str = "ecr", *, by: Any = None) -> "Posterior":
@@ -273,35 +274,9 @@ class Posterior(Result):
         shapes = table(["draws", "shape"], ([name, v.shape] for name, v in self.draws.items()))
         return f"{heading}\n\n{shapes}\n\nCall summary() for estimates."
 
-    # Shims for sampling/, to be deleted once it uses `fit_of` and `with_warnings`.
 
-    def _weighted(self, part: slice) -> Floats:
-        return self._fit.weighted(part)
-
-    def _some(self, most: float) -> slice:
-        return self._fit.some(most)
-
-    def _scalar(self, by: Any) -> Floats:
-        return self._fit.scalar(by)
-
-    def _pivot(self) -> Any:
-        return self._fit.pivot
-
-    def _labels(self) -> Labels:
-        return self._fit.labels()
-
-    def _convergence(self, share: Any = map) -> scalars.Convergence:
-        return self._fit.convergence(share)
-
-    def _occupancy(self) -> Any:
-        return self._fit.occupancy
-
-    def _with_warnings(self, warnings: list[Caution]) -> "Posterior":
-        return with_warnings(self, warnings)
-
-
-def fit_of(post: Posterior) -> Fitted:
-    """Return the one `Fitted` behind a posterior, for the rest of the package to read."""
+def fit_of(post: Posterior) -> Fit:
+    """Return the one `Fit` behind a posterior, for the rest of the package to read."""
     return post._fit
 
 

@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..families.base import Family
 from ..models.observations import chunks, group_rows, logits
 from . import likelihood
-from .fit import Fitted
+from .fit import Fit
 
 # Under one draw a row costs about k (width + 10) products, where the 10 is for the exponential.
 # It costs several times that if missing values must be integrated out.
@@ -61,14 +61,14 @@ def _in_groups(answer: Callable[[Floats], Floats], data: Floats) -> Floats:
     return found[np.concatenate(groups).argsort()[place]]
 
 
-def _affordable(fit: Fitted, products: float) -> float:
+def _affordable(fit: Fit, products: float) -> float:
     """Return how many draws a row may take, for so many products."""
     k, width = fit.coefficients.shape[2:]
     return max(products / (k * (width + _EXPONENTIAL)), _ALWAYS_AFFORDED)
 
 
 def _draws_for(
-    fit: Fitted, rows: Floats, most: float, relabelled: bool = False
+    fit: Fit, rows: Floats, most: float, relabelled: bool = False
 ) -> tuple[Floats, Family]:
     """Return some draws and their family, widened if the rows lack values that the fit had."""
     family, weighted = fit.family, fit.weighted(fit.some(most), relabelled=relabelled)
@@ -77,7 +77,7 @@ def _draws_for(
     return weighted, family
 
 
-def membership(fit: Fitted, rows: Floats) -> Floats:
+def membership(fit: Fit, rows: Floats) -> Floats:
     """Return the mean probabilities (row, component) of the relabelled components."""
     parameters = fit.coefficients[0, 0].size
     needed = np.clip(_DRAWS_BY_VARIANCE * parameters / fit.observations, *_MEMBERSHIP_DRAWS)
@@ -90,7 +90,7 @@ def membership(fit: Fitted, rows: Floats) -> Floats:
     return _in_groups(of_group, rows)
 
 
-def log_density(fit: Fitted, rows: Floats) -> Floats:
+def log_density(fit: Fit, rows: Floats) -> Floats:
     """Return the log of each row's mean density."""
 
     def of_group(group: Floats) -> Floats:
@@ -103,7 +103,7 @@ def log_density(fit: Fitted, rows: Floats) -> Floats:
     return _in_groups(of_group, rows)
 
 
-def component_densities(fit: Fitted, rows: Floats) -> Floats:
+def component_densities(fit: Fit, rows: Floats) -> Floats:
     """Return each relabelled component's weighted density (draw, component, row)."""
     weighted, family = _draws_for(fit, rows, _band_draws(0.95), relabelled=True)
     return np.exp(logits(family, weighted, rows) + family.log_base(rows))
@@ -129,7 +129,7 @@ def _band(values: Floats, level: float) -> Floats:
     return np.array([lower, values[..., n - 1 - outside]])
 
 
-def density(fit: Fitted, rows: Floats, level: float) -> Density:
+def density(fit: Fit, rows: Floats, level: float) -> Density:
     """Return the mixture's density at each row."""
     weighted, family = _draws_for(fit, rows, _band_draws(level))
     parts = likelihood.log_densities(weighted, family, rows)
@@ -137,7 +137,7 @@ def density(fit: Fitted, rows: Floats, level: float) -> Density:
     return Density(np.exp(log_density(fit, rows)), np.exp(lower), np.exp(upper))
 
 
-def lines(fit: Fitted, terms: Floats, level: float) -> Prediction:
+def lines(fit: Fit, terms: Floats, level: float) -> Prediction:
     """Return the heights (row, component) of a regression's lines, at rows of its terms."""
     coefficient = fit.relabelled("coefficient")
     mean = terms @ coefficient.mean(axis=0).T  # A height is linear, so this takes in every draw.

@@ -13,10 +13,10 @@ from ..families import categories
 from ..families.base import checked_rows
 from ..families.columns import Column, categories_by_place
 from . import given
-from .fit import Fitted
+from .fit import Fit
 
 
-def checked(fit: Fitted, data: Any) -> Floats:
+def checked(fit: Fit, data: Any) -> Floats:
     """Return new observations in the form, and the column order, of the fitted ones."""
     family, names = fit.family, fit.columns
     has_trials = not family.multivariate and len(given.places(fit)) > 0

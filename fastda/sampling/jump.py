@@ -21,7 +21,7 @@ from ..modes.fitting import LibraryPlan, fit_library
 from ..modes.search import UNCONFIRMED, Modes, find_modes, settle
 from ..modes.states import States
 from ..posterior import verdict
-from ..posterior.posterior import Posterior
+from ..posterior.posterior import Posterior, fit_of
 from ..reliability import Caution
 from . import length
 from .chains import Chains, Jumps
@@ -77,7 +77,7 @@ class _Rounds:
         """Return a library, likely allocations, and the seconds of the fit and of one jump."""
         sweeper, rng = self._problem.sweeper, self._job.generator(self._rounds)
         plan = LibraryPlan.within(sweeper, _LIBRARY_SECONDS)
-        drawn = previous._weighted(previous._some(plan.size)) if previous else None
+        drawn = fit_of(previous).weighted(fit_of(previous).some(plan.size)) if previous else None
         library, likely = fit_library(self._job, sweeper, self.modes.states, plan, rng, drawn)
         jump = sweeper.seconds + 2 * costs.proposal(*library.members.shape)
         return library, likely, plan.seconds(sweeper), jump
@@ -123,7 +123,7 @@ def _with_enough_draws(job: Job, rounds: _Rounds, settings: dict[str, Any]) -> P
         seconds = post.log_likelihood.size * each
         if not (growth := length.growth(job, post, seconds, is_automatic=True)):
             break
-        if verdict.shortfall(post._convergence()) > _FIT_AGAIN:
+        if verdict.shortfall(fit_of(post).convergence()) > _FIT_AGAIN:
             rounds.warm_up(warmup, post)
         post = rounds.draw(length.with_more_draws(post.settings, growth))
     return post
@@ -161,7 +161,7 @@ def sample_with_jumps(
         post = rounds.run(settings | {"thin": 1}, None)
     if not is_automatic or post.settings["draws"] == length.USUAL_DRAWS:
         post = _with_enough_thinning(job, rounds, post, settings["thin"])
-    warnings = verdict.faults(post._convergence(job.share), post.settings)
+    warnings = verdict.faults(fit_of(post).convergence(job.share), post.settings)
     if not rounds.modes.confirmed:
         warnings.append(UNCONFIRMED)
     return post, warnings

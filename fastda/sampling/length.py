@@ -8,7 +8,7 @@ import numpy as np
 from ..jobs.runner import Job
 from ..posterior import verdict
 from ..posterior.diagnostics import diagnose
-from ..posterior.posterior import Posterior
+from ..posterior.posterior import Posterior, fit_of
 
 USUAL_DRAWS, USUAL_WARMUP = 5000, 1000
 
@@ -44,11 +44,12 @@ def growth_to_converge(shortfall: float) -> float:
 def _growth_to_refine(job: Job, post: Posterior, is_automatic: bool) -> float:
     """Return how many times as long a run would reach the fine errors, or 0 if none need."""
     draws, weight = post.log_likelihood.size, post.draws["weight"]
-    weight = np.take_along_axis(weight.reshape(draws, -1), post._labels().orders, axis=1)
+    weight = np.take_along_axis(weight.reshape(draws, -1), fit_of(post).labels().orders, axis=1)
     of_fit = post.log_likelihood.std() / _FINE_LOG_LIKELIHOOD
     wanted = np.append(weight.std(axis=0) / _FINE_WEIGHT, of_fit) ** 2  # Effective draws.
     ess = np.append(
-        post._convergence(job.share).ess[: post.model.k], diagnose(post.log_likelihood[None])[0]
+        fit_of(post).convergence(job.share).ess[: post.model.k],
+        diagnose(post.log_likelihood[None])[0],
     )
     # No more are sought than the usual number of draws could give.
     most = post.settings["chains"] * USUAL_DRAWS if is_automatic else draws
@@ -62,7 +63,7 @@ def _growth_to_refine(job: Job, post: Posterior, is_automatic: bool) -> float:
 
 def growth(job: Job, post: Posterior, seconds: float, is_automatic: bool = False) -> float:
     """Return how many times as long as this round the next should be, or 0 if none is needed."""
-    found = post._convergence(job.share)
+    found = fit_of(post).convergence(job.share)
     if verdict.draws_are_few(post.settings) and not is_automatic:
         # The thresholds are out of reach, so stop once longer runs would change nothing.
         are_correlated = (found.ess < post.log_likelihood.size / 8).any()

@@ -10,7 +10,7 @@ from ..models.problem import Problem
 from ..posterior import verdict
 from ..posterior.diagnostics import diagnose
 from ..posterior.likelihood import spread_out
-from ..posterior.posterior import Posterior
+from ..posterior.posterior import Posterior, fit_of
 from ..posterior.scalars import Convergence
 from ..reliability import Caution
 from . import length
@@ -26,7 +26,7 @@ def label_free_convergence(post: Posterior) -> Convergence:
     some = np.s_[:, spread_out(post.log_likelihood.shape[1], _CHECKED_DRAWS)]
     name = list(post.draws)[1]
     quantities = {"the log-likelihood": post.log_likelihood[some]}
-    for what, values in (("weight", post.draws["weight"]), (name, post._scalar(name))):
+    for what, values in (("weight", post.draws["weight"]), (name, fit_of(post).scalar(name))):
         ordered = np.sort(values[some])
         quantities[f"the smallest {what}"] = ordered[..., 0]
         quantities[f"the largest {what}"] = ordered[..., -1]
@@ -47,7 +47,7 @@ def _with_enough_draws(
     warmup = draws // 2 if settings["warmup"] is None else settings["warmup"]
     post = _run(job, chains, problem, settings | {"draws": draws, "warmup": warmup})
     while post.settings["draws"] < length.USUAL_DRAWS:
-        growth = length.growth_to_converge(verdict.shortfall(post._convergence(job.share)))
+        growth = length.growth_to_converge(verdict.shortfall(fit_of(post).convergence(job.share)))
         if not growth:
             break
         warmup += post.settings["draws"] * settings["thin"]
@@ -68,6 +68,6 @@ def sample_plainly(
     chains = Chains(job, problem, starts, switch=settings["algorithm"] != "mda")
     if settings["draws"] == "auto":
         post = _with_enough_draws(job, chains, problem, settings)
-        return post, verdict.faults(post._convergence(job.share), post.settings)
+        return post, verdict.faults(fit_of(post).convergence(job.share), post.settings)
     post = _run(job, chains, problem, settings)
     return post, verdict.faults(label_free_convergence(post), settings)

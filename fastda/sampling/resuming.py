@@ -9,7 +9,7 @@ from ..jobs.runner import Job
 from ..models.problem import Problem
 from ..modes.search import UNCONFIRMED
 from ..posterior import verdict
-from ..posterior.posterior import Posterior
+from ..posterior.posterior import Posterior, fit_of
 from ..reliability import Caution
 from .draws import posterior_of
 from .plain import label_free_convergence
@@ -24,7 +24,7 @@ def _judged(job: Job, problem: Problem, asked: dict[str, Any], older: OlderRun) 
     if older.acceptance is None and asked["draws"] != "auto":
         warnings = verdict.faults(label_free_convergence(post), post.settings)
     else:
-        warnings = verdict.faults(post._convergence(job.share), post.settings)
+        warnings = verdict.faults(fit_of(post).convergence(job.share), post.settings)
     if warnings and older.needs_convergence:
         return None
     if not older.confirmed:

@@ -11,7 +11,7 @@ from ..jobs.memory import require_memory
 from ..jobs.runner import Job, Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
-from ..posterior.posterior import Posterior
+from ..posterior.posterior import Posterior, fit_of, with_warnings
 from ..priors.defaults import with_prior_of_groups
 from ..reliability import warn_of
 from ..storage import PathLike
@@ -138,6 +138,6 @@ def sample(
         sampler = sample_with_jumps if has_jumps else sample_plainly
         run = partial(sampler, job, problem, settings, starts)
         post, warnings = finished_or_run(job, problem, settings, run)
-        warnings += misfits(problem, post, of_prior)
+        warnings += misfits(problem, fit_of(post), of_prior)
     warn_of(warnings)
-    return post._with_warnings(warnings)
+    return with_warnings(post, warnings)

@@ -15,7 +15,7 @@ from ..families.independent import Independent
 from ..families.latent_class import LatentClass
 from ..families.multivariate_normal import MultivariateNormal
 from ..families.normal import Normal
-from ..posterior.posterior import Posterior
+from ..posterior.posterior import Posterior, fit_of
 from ..reliability import Caution, Kind, warn_of
 
 Pairs = dict[int, Floats]  # The two values of each two-valued column.
@@ -60,7 +60,7 @@ def default_family(table: Table) -> Family:
 def with_unseen_as_missing(table: Table, post: Posterior) -> Table:
     """Blank the categories that the fit never saw, as a fold of cross-validation can hold."""
     values, unseen = table.values.copy(), []
-    for c, known in categories_by_place(post._described()).items():
+    for c, known in categories_by_place(fit_of(post).described).items():
         is_new = np.isnan(looked_up(table, c, known)) & ~np.isnan(values[:, c])
         values[is_new, c] = np.nan
         if is_new.any():

@@ -117,7 +117,7 @@ class BayesianMixture(DensityMixin, BaseEstimator):
             if hasattr(self, name):
                 delattr(self, name)
         if moments := post.model.family._moments(draws, list(range(len(table.names)))):
-            self.means_, nu = moments[0].mean(axis=0), post._described()[0].nu
+            self.means_, nu = moments[0].mean(axis=0), fit_of(post).described[0].nu
             if nu > 2:
                 self.covariances_ = moments[1].mean(axis=0) / (1 - 2 / nu)
         return self

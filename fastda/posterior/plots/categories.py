@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from ...arrays import Floats
 from ...families.columns import categories_by_place
 from ...plots.style import legend_above, new_axes, plain, series
-from ..fit import Fitted
+from ..fit import Fit
 
 _DRAWS, _MOST_COLUMNS = 1000, 30
 _PITCH = 1.08  # From one component's bars to the next's, each 1 long.
@@ -50,7 +50,7 @@ def _bars(ax: Any, shares: list[Floats], weights: Floats, names: list[str], labe
         key.spines[:].set_visible(False)
 
 
-def probabilities(fit: Fitted, ax: Any, columns: list[int], choose: bool) -> Any:
+def probabilities(fit: Fit, ax: Any, columns: list[int], choose: bool) -> Any:
     """Draw these columns or, if there is a choice, those in which the components differ most."""
     categories, draws = categories_by_place(fit.described), fit.thinned(_DRAWS)
     every = list(list(fit.family.axes(fit.columns)["probability"].values())[1])

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...families.regression import Regression
 from ...plots.style import new_axes
-from ..fit import Fitted
+from ..fit import Fit
 from . import categories, lines, marginal, scatter
 
 
-def column_places(fit: Fitted, columns: Any) -> list[int]:
+def column_places(fit: Fit, columns: Any) -> list[int]:
     """Return the places of the columns that were named or numbered."""
     places, count = [], len(fit.columns)
     listed = [columns] if isinstance(columns, str | Integral) else columns
@@ -27,7 +27,7 @@ def column_places(fit: Fitted, columns: Any) -> list[int]:
     return places
 
 
-def plot(fit: Fitted, ax: Any, columns: Any) -> Any:
+def plot(fit: Fit, ax: Any, columns: Any) -> Any:
     """Draw a posterior over its data: these columns, or else those that best show it."""
     described = fit.described
     asked = None if columns is None else column_places(fit, columns)

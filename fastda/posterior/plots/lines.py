@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Floats
 from ...plots.style import legend_above, plain, series
 from .. import prediction
-from ..fit import Fitted
+from ..fit import Fit
 from . import scatter
 from .labels import column_label
 
@@ -27,7 +27,7 @@ def _most_separating(terms: Floats, coefficients: Floats, weights: Floats) -> in
     return max(measured or predictors, key=lambda term: scores[term])
 
 
-def lines(fit: Fitted, ax: Any, column: int | None) -> None:
+def lines(fit: Fit, ax: Any, column: int | None) -> None:
     """Draw the response against one predictor, with the others held at their means."""
     family: Any = fit.family
     (rows, shares), draws, design = scatter.some_rows(fit), fit.thinned(_DRAWS), family._design

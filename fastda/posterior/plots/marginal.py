@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...plots.style import legend_above, series
-from ..fit import Fitted
+from ..fit import Fit
 from ..likelihood import spread_out
 from ..prediction import component_densities
 from ..rows import checked
@@ -17,7 +17,7 @@ _MOST_NAMED = 8  # Components in the legend.
 _FEW, _FAR = 0.02, 10  # A share at either end, and how many times the range of the rest.
 
 
-def _observed(fit: Fitted, column: int) -> tuple[Floats, Floats]:
+def _observed(fit: Fit, column: int) -> tuple[Floats, Floats]:
     """Return the distinct values of a column, and the share of the observations that has each."""
     values = fit.data.reshape(len(fit.data), -1)[:, column]
     counts = fit.counts
@@ -26,7 +26,7 @@ def _observed(fit: Fitted, column: int) -> tuple[Floats, Floats]:
     return distinct, np.bincount(place, counts[is_seen]) / counts[is_seen].sum()
 
 
-def _densities(fit: Fitted, column: int, x: Floats) -> Floats | None:
+def _densities(fit: Fit, column: int, x: Floats) -> Floats | None:
     """Return each component's weighted density (draw, component, point), if that is known."""
     family, described = fit.family, fit.described
     is_measured = described[column].kind == "normal" and family.multivariate
@@ -47,7 +47,7 @@ def _densities(fit: Fitted, column: int, x: Floats) -> Floats | None:
     return None
 
 
-def _components(fit: Fitted, ax: Any, x: Floats, densities: Floats) -> None:
+def _components(fit: Fit, ax: Any, x: Floats, densities: Floats) -> None:
     k, labels = densities.shape[1], component_labels(fit)
     if k == 1:
         return
@@ -71,7 +71,7 @@ def _is_in_view(values: Floats, shares: Floats) -> Any:
     return np.abs(values - (low + high) / 2) <= (_FAR * (high - low) or np.inf)
 
 
-def density(fit: Fitted, ax: Any, column: int) -> None:
+def density(fit: Fit, ax: Any, column: int) -> None:
     """Draw a histogram and curves."""
     values, shares = _observed(fit, column)
     is_shown, label = _is_in_view(values, shares), column_label(fit, column)
@@ -96,7 +96,7 @@ def density(fit: Fitted, ax: Any, column: int) -> None:
     legend_above(ax)
 
 
-def counts(fit: Fitted, ax: Any, column: int) -> None:
+def counts(fit: Fit, ax: Any, column: int) -> None:
     """Draw a bar for each count, from the least that was seen: a family may have none lower."""
     values, shares = _observed(fit, column)
     is_short = np.ptp(values) < _MOST_BARS

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Floats
 from ...families import categories
 from ...plots.style import new_axes, plain, series
-from ..fit import Fitted
+from ..fit import Fit
 from . import marginal, scatter
 from .fits import column_places
 from .labels import column_label
@@ -17,7 +17,7 @@ _USUAL_COLUMNS, _MOST_COLUMNS = 6, 15
 _JITTER = 0.3  # Of the step between categories or counts, whose rows would hide each other.
 
 
-def _positions(fit: Fitted, rows: Floats, column: int) -> Floats:
+def _positions(fit: Fit, rows: Floats, column: int) -> Floats:
     """Return where to draw a column's values, with categories at 0, 1, 2, ..."""
     described, values = fit.described[column], rows.reshape(len(rows), -1)[:, column]
     if described.categories:
@@ -38,14 +38,14 @@ def _stacked_bars(ax: Any, positions: Floats, shares: Floats, is_whole: bool) ->
     ax.hist([values] * k, bins, weights=list(shares[is_seen].T), stacked=True, color=colours)
 
 
-def _name_axis(fit: Fitted, axis: Any, column: int) -> None:
+def _name_axis(fit: Fit, axis: Any, column: int) -> None:
     axis.set_label_text(column_label(fit, column))
     if own := fit.described[column].categories:
         turn = 90 if axis.axis_name == "x" and len(own) > 2 else 0
         axis.set_ticks(range(len(own)), [plain(category, 10) for category in own], rotation=turn)
 
 
-def grid(fit: Fitted, columns: Any) -> Any:
+def grid(fit: Fit, columns: Any) -> Any:
     """Draw the grid, and return its axes (row, column)."""
     (rows, shares), described = scatter.some_rows(fit), fit.described
     if columns is None:

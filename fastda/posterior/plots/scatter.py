@@ -7,7 +7,7 @@ from matplotlib.patches import Ellipse
 
 from ...arrays import Floats
 from ...plots.style import legend_above, series
-from ..fit import Fitted
+from ..fit import Fit
 from ..prediction import membership
 from .labels import column_label, component_labels
 from .views import best_plane
@@ -22,7 +22,7 @@ def _diameter(nu: float) -> float:
     return 2 * np.sqrt(-2 * log_tail if np.isinf(nu) else nu * np.expm1(-2 * log_tail / nu))
 
 
-def some_rows(fit: Fitted) -> tuple[Floats, Floats]:
+def some_rows(fit: Fit) -> tuple[Floats, Floats]:
     """Return some of the rows, and the observations (row, component) that each brings."""
     counts = fit.counts
     rows = np.flatnonzero(counts)
@@ -31,7 +31,7 @@ def some_rows(fit: Fitted) -> tuple[Floats, Floats]:
     return fit.data[rows], membership(fit, fit.data[rows]) * counts[rows, None]
 
 
-def points(fit: Fitted, ax: Any, x: Floats, y: Floats, shares: Floats) -> None:
+def points(fit: Fit, ax: Any, x: Floats, y: Floats, shares: Floats) -> None:
     """Mark each row by its likeliest component, and the more faintly the less likely that is."""
     labels, size = shares.argmax(axis=1), 4 if len(x) < 1000 else 2
     certainty = shares.max(axis=1) / shares.sum(axis=1)
@@ -46,7 +46,7 @@ def points(fit: Fitted, ax: Any, x: Floats, y: Floats, shares: Floats) -> None:
             ax.scatter(x[unsure], y[unsure], size**2, marker=look["marker"], alpha=alpha, **colours)
 
 
-def ellipses(fit: Fitted, ax: Any, columns: list[int], directions: Floats, centre: Floats) -> None:
+def ellipses(fit: Fit, ax: Any, columns: list[int], directions: Floats, centre: Floats) -> None:
     """Outline 95% of each component that likely holds rows, and more than one or two."""
     draws = fit.thinned(_DRAWS)
     if (moments := fit.family._moments(draws, columns)) is None:
@@ -64,7 +64,7 @@ def ellipses(fit: Fitted, ax: Any, columns: list[int], directions: Floats, centr
     ax.autoscale()
 
 
-def plane(fit: Fitted, ax: Any, columns: list[int]) -> None:
+def plane(fit: Fit, ax: Any, columns: list[int]) -> None:
     """Draw two columns, or the best view of more."""
     (rows, shares), directions = some_rows(fit), None
     if len(columns) > 2:
@@ -89,7 +89,7 @@ def plane(fit: Fitted, ax: Any, columns: list[int]) -> None:
     legend_above(ax)
 
 
-def proportions(fit: Fitted, ax: Any) -> None:
+def proportions(fit: Fit, ax: Any) -> None:
     """Draw shares of successes against trials, with each component's probability."""
     rows, shares = some_rows(fit)
     points(fit, ax, rows[:, 1], rows[:, 0] / np.maximum(rows[:, 1], 1), shares)

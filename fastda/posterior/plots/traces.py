@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ...plots.style import new_axes, plain, series
-from ..fit import Fitted
+from ..fit import Fit
 from ..relabel import reordered
 
 _MOST_POINTS = 2000
 
 
-def _name(fit: Fitted, parameter: Any) -> str:
+def _name(fit: Fit, parameter: Any) -> str:
     """Return what to call one entry of a parameter."""
     name, *index = parameter if isinstance(parameter, tuple | list) else (parameter,)
     axes = fit.family.axes(fit.columns).get(name, {}).values()
@@ -19,7 +19,7 @@ def _name(fit: Fitted, parameter: Any) -> str:
     return plain(f"{name} of {', '.join(entry)}" if entry else name)
 
 
-def traces(fit: Fitted, parameter: Any, as_drawn: bool) -> Any:
+def traces(fit: Fit, parameter: Any, as_drawn: bool) -> Any:
     """Draw a parameter with the chains end to end: relabelled, and first as drawn if asked."""
     values = fit.scalar(parameter).reshape(-1, fit.model.k)
     panels = {"as drawn": values} if as_drawn else {}
