@@ -108,6 +108,21 @@ def test_no_imports_go_in_a_circle(imports):
         pytest.fail(" imports ".join(reversed(error.args[1])))
 
 
+def private_reads(source):
+    """The private names that code reads of anything but ``self``."""
+    nodes = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Attribute))
+    names = {node.attr for node in nodes if ast.unparse(node.value) != "self"}
+    return {name for name in names if name.startswith("_") and not name.startswith("__")}
+
+
+def test_only_its_own_file_reads_a_posteriors_private_members():
+    own = {*vars(fastda.Posterior), *fastda.Posterior.__annotations__}
+    reads = {name: private_reads(path.read_text()) & own for name, path in MODULES.items()}
+    assert {name: found for name, found in reads.items() if found} == {
+        fastda.Posterior.__module__: {"_fit"}
+    }
+
+
 def compiles(source):
     """Whether any function, at any depth, has a decorator that compiles it."""
     nodes = ast.walk(ast.parse(source))

@@ -25,5 +25,5 @@ def unseen_columns(problem: Problem, draws: Floats) -> list[Caution]:
             f"{title(problem, c)} is missing from all or nearly all the rows of one component, "
             "whose estimates for it thus come from the prior alone: do not report them",
         )
-        for c in np.flatnonzero(is_unseen.any(axis=1).mean(axis=0) > 0.5)
+        for c in np.flatnonzero(is_unseen.any(axis=1).mean(axis=0) > 0.5).tolist()
     ]

@@ -44,3 +44,18 @@ def test_lines_are_drawn_against_a_measured_term_before_any_indicator(rng):
     coefficients, weights = np.array([[0, 0, 0, 1, 1], [99, 20, 50, 1, 2]]), np.full(2, 0.5)
     assert _most_separating(terms, coefficients, weights) == 4
     assert _most_separating(terms[:, :3], coefficients[:, :3], weights) == 2
+
+
+@pytest.mark.parametrize(
+    ("slopes", "units", "expected"),
+    [
+        ([[5, 1], [5, -1]], [1, 1], 2),  # Crossing lines beat steep ones.
+        ([[1, 5], [1, 5]], [1, 1], 2),  # Of parallel lines, the steeper.
+        ([[9, 1], [-9, -1]], [1, 100], 2),  # A term's units do not count.
+        ([[9, 1], [-9, -1]], [1, 1], 1),
+    ],
+)
+def test_lines_are_drawn_against_the_term_that_parts_them(slopes, units, expected, rng):
+    terms = np.column_stack([np.ones(100), rng.normal(size=(100, 2)) * units])
+    coefficients = np.column_stack([[0, 99], slopes])
+    assert _most_separating(terms, coefficients, np.full(2, 0.5)) == expected

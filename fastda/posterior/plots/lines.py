@@ -11,17 +11,21 @@ from ..fit import Fit
 from . import scatter
 from .labels import column_label
 
-_DRAWS = 1000
+_DRAWS = 1000  # Their median slope is good to 4% of its standard deviation.
+_WORTH_OF_A_SHARED_SLOPE = 1e-3  # So little that it decides only where the lines are parallel.
 
 
 def _most_separating(terms: Floats, coefficients: Floats, weights: Floats) -> int:
-    """Return the term along which the lines move farthest from each other, or else at all.
+    """Return the term in whose slope the lines differ most, or the steepest if they agree.
 
-    An indicator makes a poor axis, so it is taken only if no term is measured.
+    ``terms`` is (row, term), and ``coefficients`` is (component, term). An indicator makes a
+    poor axis, so it is taken only if no term is measured.
     """
-    effects = coefficients * terms.std(axis=0)
-    apart = weights @ (effects - weights @ effects) ** 2
-    scores = apart + 1e-3 * weights @ effects**2
+    slopes = coefficients * terms.std(axis=0)  # For a standard deviation of each term.
+    shared = weights @ slopes
+    variance = weights @ (slopes - shared) ** 2
+    scores = variance + _WORTH_OF_A_SHARED_SLOPE * shared**2
+
     predictors = range(1, len(scores))  # Term 0 is the intercept.
     measured = [term for term in predictors if not np.isin(terms[:, term], (0, 1)).all()]
     return max(measured or predictors, key=lambda term: scores[term])
