@@ -147,7 +147,8 @@ class Posterior(Result):
             (names, ess, r_hat), (warnings, notes) = self._fit.convergence(), self._commentary()
         warn_of(warnings)
         table = tuple(names), mean, sd, lower, upper, ess.copy(), r_hat.copy()
-        heading = self._description(self._fit.labels())
+        labels = self._fit.labels()
+        heading = self._description(labels.method, labels.ambiguity)
         lines = overview(self._fit, dict(zip(names, mean.tolist(), strict=True)))
         return Summary(*table, level, warnings, heading, notes, lines)
 
@@ -256,7 +257,7 @@ class Posterior(Result):
 
         return traces(self._fit, parameter or list(self.draws)[1], as_drawn=not self.labelling)
 
-    def _description(self, labels: Labels | None) -> str:
+    def _description(self, labelling: str | None, ambiguity: float | None) -> str:
         chains, draws = self.log_likelihood.shape
         algorithm, thin = self.settings["algorithm"], self.settings["thin"]
         run = f"{_SAMPLERS[algorithm]} sampler, {chains} x {draws:,} draws"
@@ -265,12 +266,12 @@ class Posterior(Result):
         if self._acceptance is not None:
             run += f", {_percent(self._acceptance)} of jumps accepted"
         state = "not relabelled"
-        if labels:
-            state = f"relabelled by {labels.method} ({labels.ambiguity:.0%} ambiguous)"
+        if labelling:
+            state = f"relabelled by {labelling} ({ambiguity or 0.0:.0%} ambiguous)"
         return f"{self._heading('Posterior')}\n{run}, {state}"
 
     def __str__(self) -> str:
-        heading = self._description(self._fit.labels() if self.labelling else None)
+        heading = self._description(self.labelling, self.ambiguity)
         shapes = table(["draws", "shape"], ([name, v.shape] for name, v in self.draws.items()))
         return f"{heading}\n\n{shapes}\n\nCall summary() for estimates."
 
