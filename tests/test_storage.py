@@ -234,9 +234,7 @@ def next_format(monkeypatch):
     monkeypatch.setattr(storage.Record, "extra", "old", raising=False)
     identity = Problem.identity
     monkeypatch.setattr(Problem, "identity", lambda *a, **k: identity(*a, **k) | {"novel": False})
-    settings = {
-        kind: {"novel": False} for kind in ("sample", "spectrum", "evidence", "transition matrix")
-    }
+    settings = {"novel": lambda job, record: not job["novel"]}
     step = Step(len(STORED) + 1, added={"Record": {"extra": "old"}}, added_settings=settings)
     monkeypatch.setattr(steps, "STEPS", [*steps.STEPS, step])
 

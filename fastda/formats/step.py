@@ -54,11 +54,9 @@ class Step:
         For a stage, the name under which its tasks were recorded.
     findings : callable
         Given a job and its record, returns what it found if it was finished, or else None.
-    checked_otherwise : dict
-        For a new part of every job's identity, a function of the job and an older record that
-        says whether the record suits it.
     added_settings : dict
-        For each kind of job, its new settings, with the values that older jobs ran under.
+        For each new part of a job's identity, a function of the job and an older record that says
+        whether the older job ran under the same.
     older_defaults : callable
         Given a call, returns the settings in which the same call of the older release differed.
     unrecorded : callable
@@ -75,10 +73,7 @@ class Step:
     changed_stages: Callable[[Identity], list[str]] = lambda job: []
     older_logs: Mapping[str, str] = field(default_factory=dict)
     findings: Callable[[Identity, Recorded], Any] = lambda job, record: None
-    checked_otherwise: Mapping[str, Callable[[Identity, Recorded], bool]] = field(
-        default_factory=dict
-    )
-    added_settings: Mapping[str, dict[str, Any]] = field(default_factory=dict)
+    added_settings: Mapping[str, Callable[[Identity, Recorded], bool]] = field(default_factory=dict)
     older_defaults: Callable[[Identity], dict[str, Any]] = lambda job: {}
     unrecorded: Callable[[Identity], dict[str, Any]] = lambda job: {}
     older_node: Callable[[Node], Node] = _unchanged

@@ -98,10 +98,7 @@ def older_identity(version: int, job: Identity, record: Recorded) -> Identity:
     """Return a job without what an older release did not fingerprint, if the record suits it."""
     job = dict(job)
     for step in _since(version):
-        for added, older in step.added_settings.get(job["kind"], {}).items():
-            if job[added] == older:
-                del job[added]
-        for added, suits in step.checked_otherwise.items():
+        for added, suits in step.added_settings.items():
             if added in job and suits(job, record):
                 del job[added]
     return job

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ..reliability import Caution, Kind
-from .step import Fields, Identity, Step
+from .step import Fields, Identity, Recorded, Step
 
 # Warnings were bare text, in which these words tell the kind.
 _WORDINGS = {
@@ -50,6 +50,10 @@ def _older_defaults(job: Identity) -> dict[str, Any]:
     return {"draws_per_row": 200_000} if is_default_matrix else {}
 
 
+def _matrices_had_no_tol(job: Identity, record: Recorded) -> bool:
+    return job["kind"] == "transition matrix" and job["tol"] is None
+
+
 def _unrecorded(job: Identity) -> dict[str, Any]:
     return {
         "one-group": False,  # It was not asked.
@@ -79,7 +83,7 @@ STEP = Step(
         "Spectra": _mend_spectra,
         "Summary": _give_warnings_kinds,
     },
-    added_settings={"transition matrix": {"tol": None}},
+    added_settings={"tol": _matrices_had_no_tol},
     older_defaults=_older_defaults,
     unrecorded=_unrecorded,
     changed_stages=_changed_stages,

@@ -17,8 +17,10 @@ def _without_outline(result: Any) -> Entry:
 def _keeps(stated: Any, rough: Any, fitted: Any) -> bool:
     """Say whether a fitted family has the stated values, in the form that the rough one has."""
     for name in _FITTED:
-        is_stated = getattr(stated, name, None) is not None
-        if is_stated and not np.array_equal(getattr(rough, name), getattr(fitted, name, None)):
+        if getattr(stated, name, None) is None:
+            continue
+        ours, theirs = (np.ravel(getattr(family, name, None)) for family in (rough, fitted))
+        if not np.array_equal(ours, theirs):  # Flat, since a number can become a 1 x 1 matrix.
             return False
     columns = [getattr(family, "columns", None) for family in (stated, rough, fitted)]
     if not all(isinstance(each, dict) for each in columns):
@@ -55,5 +57,5 @@ STEP = Step(
     changed_stages=_changed_stages,
     older_logs={"result": "0"},
     findings=_findings,
-    checked_otherwise={"stated prior": _keeps_stated_prior},
+    added_settings={"stated prior": _keeps_stated_prior},
 )

@@ -13,6 +13,8 @@ import pytest
 import fastda
 from fastda.jobs import checkpoint, costs
 from fastda.jobs.runner import Job, Task, start_job
+from fastda.models.problem import Problem
+from fastda.selection import smc
 
 from ..calls import JOBS, MODEL, assert_identical
 from ..naive import DATA_1, PAPER, two_groups
@@ -31,6 +33,12 @@ def mean_fit(post):
     return post.log_likelihood.mean(), post.log_likelihood.std() / 5  # 25 effective draws.
 
 
+def by_particles(rng=0, n_jobs=1, checkpoint=None):
+    with start_job("particles", {}, rng, n_jobs, False, checkpoint) as job:
+        problem = Problem.of(MODEL, np.sin(np.arange(100)))
+        return job.result(lambda: smc.log_evidences(job, problem, 256, 6, job.generator(0)))
+
+
 # With each job, an estimate and its error, if it has stages that stay whichever plan made them.
 SMALL_JOBS = {
     "jump": (JOBS["jump"], mean_fit),
@@ -39,6 +47,7 @@ SMALL_JOBS = {
         lambda **given: fastda.evidence(MODEL, np.sin(np.arange(25)), tol=0.01, **given),
         lambda result: (result.log_evidence, result.stderr),
     ),
+    "particles": (by_particles, None),
     "matrix": (
         lambda **given: fastda.transition_matrix(PAPER, DATA_1[:5], draws_per_row=10**5, **given),
         None,

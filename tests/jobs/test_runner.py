@@ -226,11 +226,13 @@ def fail_in_a_worker():
         list(job.map(divmod, [Task((1, 0), 1.0)]))
 
 
+@pytest.mark.filterwarnings("ignore:.* converged: ")  # Threads undo each other's filters.
 @pytest.mark.parametrize("n_jobs", [1, None])
 def test_jobs_that_fill_a_clusters_threads_do_not_wait_for_each_other(n_jobs):
     from distributed import Client, LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+    options["protocol"] = "tcp"
     calls = [joblib.delayed(fail_in_a_worker)(), *[joblib.delayed(fit_in_a_worker)(n_jobs)] * 2]
     expected = serial("jump")
     with LocalCluster(n_workers=1, processes=False, **options) as local, Client(local):
