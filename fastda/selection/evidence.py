@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..cautions.collapse import collapsed_components
+from ..cautions.columns import misleading_columns
+from ..cautions.misfit import DRAWS
 from ..checks import positive, whole
 from ..jobs.runner import Job, Seed, start_job
 from ..models.library import Library
 from ..models.mixture import Mixture
 from ..models.problem import Problem
-from ..priors.cautions import fitted_rounding, misleading_columns
 from ..priors.defaults import with_fitted_priors
 from ..reliability import Caution, Kind, warn_of
 from ..storage import PathLike
@@ -86,15 +88,20 @@ def _shortcomings(found: Estimate, k: int, tol: float) -> list[Caution]:
 
 
 def _results(
-    job: Job, problems: list[Problem], tol: float | None, findings: list[_Finding]
+    job: Job,
+    problems: list[Problem],
+    tol: float | None,
+    findings: list[_Finding],
+    of_priors: list[Caution],
 ) -> list[Evidence]:
-    results, of_columns = [], misleading_columns(max(problems, key=lambda each: each.model.k))
+    results = []
+    of_data = of_priors + misleading_columns(max(problems, key=lambda each: each.model.k))
     for problem, (found, needed, deficit, library) in zip(problems, findings, strict=True):
-        warnings = list(of_columns)
+        warnings = list(of_data)
         if deficit <= _HOPELESS:
             warnings += _shortcomings(found, problem.model.k, needed)
         if not deficit and library:
-            warnings += fitted_rounding(problem, library.members[-16:])
+            warnings += collapsed_components(problem, library.members[-DRAWS:])
         estimate = found.value + problem.log_base, found.stderr, found.method
         origin = problem.model, problem.data, {"tol": tol}, job.seed
         results.append(
@@ -105,12 +112,13 @@ def _results(
 
 def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Evidence, ...]:
     job.progress.expect(_SURVEY_SECONDS * len(problems))
-    problems = with_fitted_priors(job, problems)
-    if job.older_findings:
-        results = _results(job, problems, tol, job.older_findings)
-    else:
-        results = job.result(lambda: _results(job, problems, tol, _findings(job, problems, tol)))
-    evidences = tuple(results)
+    problems, of_priors = with_fitted_priors(job, problems, needs_groups=False)
+
+    def run() -> list[Evidence]:
+        findings = job.older_findings or _findings(job, problems, tol)
+        return _results(job, problems, tol, findings, of_priors)
+
+    evidences = tuple(job.result(run))
     warn_of(Comparison(evidences).warnings)
     return evidences
 
