@@ -15,6 +15,7 @@ import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -122,6 +123,8 @@ def encode(
 
 def _decode(node: Any, arrays: Any, version: int) -> Any:
     match node:
+        case {"record": name, "fields": fields} if steps.is_retired(version, name):
+            return SimpleNamespace(**_decode({"fields": fields}, arrays, version))
         case {"record": name, "fields": fields}:
             cls = _find_class(name, node.get("home", ""), fields)
             values = _decode({"fields": fields}, arrays, version)

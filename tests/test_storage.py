@@ -16,7 +16,7 @@ from fastda.formats.step import Step
 from fastda.models.problem import Problem
 
 from .calls import assert_identical
-from .jobs.test_checkpoint import contents, forbid_tasks
+from .jobs.test_checkpoint import contents, forbid_tasks, forget_retired_classes
 from .naive import DATA_1, PAPER, brief, two_groups
 from .reference import NORMAL
 from .stored.write import CHECKPOINTS, RESULTS
@@ -67,6 +67,7 @@ def test_files_of_every_release_open_whole(folder, kind):
 @pytest.mark.parametrize(("folder", "kind"), written(CHECKPOINTS, "checkpoint-"))
 def test_checkpoints_of_every_release_resume(folder, kind, tmp_path, monkeypatch):
     forbid_tasks(monkeypatch)
+    forget_retired_classes(monkeypatch)
     shutil.copytree(folder / f"checkpoint-{kind}", tmp_path / "work")
     resumed = CHECKPOINTS[kind](checkpoint=tmp_path / "work")
     printed = json.loads((folder / "printed.json").read_text())[f"checkpoint-{kind}"]

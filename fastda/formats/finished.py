@@ -35,7 +35,11 @@ def _result(record: Recorded, name: str) -> Any:
 
 
 def older_estimates(job: Identity, record: Recorded) -> list[tuple[Any, ...]] | None:
-    """Return each k's estimate, the error that it needed, its deficit, and its library."""
+    """Return each k's estimate, the error that it needed, its deficit, and its library.
+
+    An estimate has a ``value`` (less the base measure), ``stderr``, ``method`` and ``doubt``. A
+    library, unless it is None, has ``members``. Both are plain namespaces.
+    """
     surveys = [_result(record, f"survey-{k}") for k in job["k"]]
     estimates = [_result(record, f"refine-{k}") for k in job["k"]]
     if None in surveys or None in estimates:

@@ -24,6 +24,11 @@ def _since(version: int) -> list[Step]:
     return [step for step in STEPS if step.version > version]
 
 
+def is_retired(version: int, name: str) -> bool:
+    """Say whether a record of this format and name has nothing to do with today's class."""
+    return any(name in step.retired for step in _since(version))
+
+
 def upgraded_fields(version: int, lineage: Sequence[str], fields: Fields) -> Fields:
     """Return today's fields of a stored record, whose class and its bases have these names."""
     for step in _since(version):
@@ -55,10 +60,15 @@ def is_outdated(job: Identity, name: str, version: int) -> bool:
     return any(fnmatchcase(name, pattern) for pattern in patterns)
 
 
-def log_name(version: int, stage: str) -> str:
+def replays_if_finished(version: int, job: Identity) -> bool:
+    """Say whether a job's outdated work still gives its result, if nothing is left to run."""
+    return any(step.replays_if_finished(job) for step in _since(version))
+
+
+def log_name(version: int, job: Identity, stage: str) -> str:
     """Return the name under which a checkpoint begun in this format records a stage's tasks."""
     for step in reversed(_since(version)):
-        stage = step.older_logs.get(stage, stage)
+        stage = step.older_logs(job).get(stage, stage)
     return stage
 
 
@@ -104,9 +114,9 @@ def older_identity(version: int, job: Identity, record: Recorded) -> Identity:
     return job
 
 
-def unrecorded_stages(version: int, job: Identity) -> dict[str, Any]:
+def unrecorded_stages(version: int, job: Identity, record: Recorded) -> dict[str, Any]:
     """Return the results of the named stages that an older release did not record."""
     stages: dict[str, Any] = {}
     for step in reversed(_since(version)):
-        stages |= step.unrecorded(job)
+        stages |= step.unrecorded(job, record)
     return stages

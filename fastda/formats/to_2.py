@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .step import Fields, Identity, Node, Step
+from .step import Fields, Identity, Node, Recorded, Step
 
 
 def _mend_spectra(fields: Fields) -> None:
@@ -44,11 +44,11 @@ def _row_draw_seconds(k: int, width: int, m: int) -> float:
     return 1e-9 * (0.035 * k**m + k * (3 * width + 0.2 * m * width) + factorising)
 
 
-def _plan(job: Identity) -> dict[str, Any]:
+def _plan(job: Identity, record: Recorded) -> dict[str, Any]:
     """Return the prior, and the costs that cut the job into tasks, as fastda 0.1 had them."""
     family, k, data = job["model"].family, job["model"].k, job["data"]
     width = 1 + family.statistics(data[:1]).shape[1]
-    plan: dict[str, Any] = {"priors": [family]}  # The rough one, fitted to no groups.
+    plan: dict[str, Any] = {"priors": [family], "prior-warnings": []}  # The rough prior.
     if job["kind"] == "transition matrix" or job.get("method") == "matrix":
         return plan | {"row-draw": _row_draw_seconds(k, width, len(data))}
     return plan | {

@@ -54,9 +54,8 @@ def _matrices_had_no_tol(job: Identity, record: Recorded) -> bool:
     return job["kind"] == "transition matrix" and job["tol"] is None
 
 
-def _unrecorded(job: Identity) -> dict[str, Any]:
+def _unrecorded(job: Identity, record: Recorded) -> dict[str, Any]:
     return {
-        "one-group": False,  # It was not asked.
         "solve": 0.0,  # The matrix method's first round was the smallest.
         "bulk-limits": (math.inf, math.inf),  # It was one stage, and could spend all its budget.
     }

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..reliability import FEWEST_JUDGED, ONE_GROUP
 from .finished import has_jumps, older_estimates, older_run
 from .step import Entry, Identity, Recorded, Step
 
@@ -41,21 +42,40 @@ def _findings(job: Identity, record: Recorded) -> Any:
     return older_estimates(job, record.before(4)) if job["kind"] == "evidence" else None
 
 
+def _unrecorded(job: Identity, record: Recorded) -> dict[str, Any]:
+    """The one warning of a prior was recorded as a truth value, whatever the number of rows."""
+    if not record.before(4).stage("priors"):
+        return {}
+    one_group = record.stage("one-group")
+    rows = job["frequency"].sum() if "frequency" in job else len(job["data"])
+    is_warned = one_group and one_group.result and rows >= FEWEST_JUDGED
+    return {"prior-warnings": [ONE_GROUP] if is_warned else []}
+
+
+def _starts_again(job: Identity) -> bool:
+    """Say whether a job that was left unfinished keeps nothing but its prior."""
+    if job["kind"] == "sample":
+        return has_jumps(job) or job["draws"] == "auto"
+    return job["kind"] == "evidence"
+
+
 def _changed_stages(job: Identity) -> list[str]:
-    """These tasks have no outlines, so all that a change of plan can reach must be listed."""
-    if job["kind"] == "evidence":
-        return ["survey-*", "refine-*"]
-    if job["kind"] == "sample" and (has_jumps(job) or job["draws"] == "auto"):
-        return ["modes*", "library-*", "sweep", "diagnosis", "0-from-*"]
-    return ["survey-from-*", "rare-from-*", "limit-from-*"]  # They search, or fit libraries.
+    """Older tasks have no outlines, so all that a change of plan can reach must be listed."""
+    if _starts_again(job):
+        return ["modes*", "library-*", "sweep", "diagnosis", "0-from-*", "survey-*", "refine-*"]
+    return ["survey", "survey-from-*", "rare-from-*", "limit-from-*"]  # These hold libraries.
 
 
 STEP = Step(
     version=4,
+    retired={"Estimate", "Library", "Modes", "States", "Survey", "_Search"},
     task_entry=_without_outline,
     stage_entry=_without_outline,
     changed_stages=_changed_stages,
-    older_logs={"result": "0"},
+    # The survey's libraries are used only to run the stage "rare".
+    replays_if_finished=lambda job: job.get("method") == "chain",
+    older_logs=lambda job: {} if _starts_again(job) else {"result": "0"},
     findings=_findings,
     added_settings={"stated prior": _keeps_stated_prior},
+    unrecorded=_unrecorded,
 )

@@ -33,6 +33,10 @@ RESULT = "result"  # The stage that holds all of a job's work.
 _SECONDS_BETWEEN_WRITES = 2.0
 
 
+class _UnfinishedError(Exception):
+    """A replay that may run nothing has come to work that is not recorded."""
+
+
 def _fingerprint(value: Any, version: int) -> str:
     arrays: dict[str, Any] = {}
     contents = storage.encode(value, "", arrays, version)
@@ -59,7 +63,8 @@ class Checkpoint:
     def __init__(self, folder: storage.PathLike) -> None:
         self.folder = Path(folder)
         self._manifest = self.folder / "job.npz"
-        self._unrecorded: dict[str, Any] = {}  # Stages that an older release left implied.
+        self._unrecorded: dict[str, Any] = {}  # Stages that an older release left implied,
+        self._unwritten: dict[Path, Any] = {}  # and those of them that the job has used.
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             self._lock = (self.folder / "lock").open("w")
@@ -71,8 +76,9 @@ class Checkpoint:
         self.begun_with: dict[str, Any] = {}
         self.older_findings: Any = None
         self._version, self._files = steps.present_version(), Files(self.folder)
+        self._identity: dict[str, Any] = {}
         self._logs = [Log(self._files, "job")]  # Then those of the stages under way.
-        self._is_replaying = True
+        self._is_replaying, self._may_run = True, True
         self._last_write = time.monotonic()
 
     def _take_lock(self) -> None:
@@ -107,9 +113,9 @@ class Checkpoint:
                 f"checkpoint {self.folder} was made for a job that differs in its "
                 f"{changed[0]}: repeat that job exactly, or use another folder"
             )
-        self._unrecorded = steps.unrecorded_stages(version, as_begun)
+        self._unrecorded = steps.unrecorded_stages(version, as_begun, self._files)
         self.older_findings = steps.older_findings(version, as_begun, self._files)
-        self._version = version
+        self._version, self._identity = version, as_begun
         self._files = Files(self.folder, partial(steps.is_outdated, as_begun))
 
     def _begin(self, identity: dict[str, Any], seed: int | None) -> None:
@@ -122,7 +128,11 @@ class Checkpoint:
         """Discard what has not been visited, which may follow from work that is now to differ."""
         if not self._is_replaying:
             return
-        kept = {self._files.path(RESULT)}  # It is right for this job under any plan.
+        if not self._may_run:
+            raise _UnfinishedError
+        for path, result in self._unwritten.items():  # What implied them may be about to go.
+            storage.write(path, Entry(None, result))
+        kept = {self._files.path(RESULT), *self._unwritten}  # They are right under any plan.
         for log in self._logs:
             log.cut()
             kept |= log.visited
@@ -155,21 +165,25 @@ class Checkpoint:
 
     def stage(self, work: Callable[[], Any], name: str | None) -> Any:
         """Return the result of ``work``, which replaces all that is recorded within it."""
-        if name in self._unrecorded:
-            return self._unrecorded[name]
         expected = None
         if name is None:
             name, expected = str(sum(log.numbered for log in self._logs)), outline(work)
             self._logs[-1].numbered += 1
         path = self._files.path(name)
+        if name in self._unrecorded and not path.exists():
+            self._unwritten[path] = self._unrecorded[name]
+            return self._unrecorded[name]
         if (entry := self._files.stage(name)) and matches(entry, expected):
             if not any(path in log.visited for log in self._logs):
                 self._logs[-1].visited.add(path)
             return entry.result
         if entry:
             self._start_anew()
+        if not self._may_run and name != RESULT and not name.isdigit():
+            raise _UnfinishedError  # Its work might use outdated results before its first task.
 
-        self._logs.append(log := Log(self._files, steps.log_name(self._version, name)))
+        log = Log(self._files, steps.log_name(self._version, self._identity, name))
+        self._logs.append(log)
         result = work()
         if not log.visited:  # It was not replayed, even if it ran no task.
             self._start_anew()
@@ -181,6 +195,18 @@ class Checkpoint:
         for replaced in log.visited:
             replaced.unlink(missing_ok=True)
         return result
+
+    def result(self, work: Callable[[], Any]) -> Any:
+        """Return the result of all of the job's work."""
+        if steps.replays_if_finished(self._version, self._identity):
+            up_to_date, self._files, self._may_run = self._files, Files(self.folder), False
+            try:
+                return self.stage(work, RESULT)
+            except _UnfinishedError:
+                del self._logs[1:]
+            finally:
+                self._files, self._may_run = up_to_date, True
+        return self.stage(work, RESULT)
 
     def close(self) -> None:
         """Flush, and let other processes use the folder."""

@@ -19,7 +19,7 @@ import numpy as np
 from ..checks import whole
 from ..storage import PathLike
 from .blas import one_blas_thread
-from .checkpoint import RESULT, Checkpoint
+from .checkpoint import Checkpoint
 from .outline import outline
 from .progress import Progress
 from .workers import Workers
@@ -112,7 +112,7 @@ class Job:
 
     def result(self, work: Callable[[], Any]) -> Any:
         """Return ``work()``, all of the job's work. A finished checkpoint so needs no replay."""
-        return self.stage(work, RESULT)
+        return self._checkpoint.result(work) if self._checkpoint else work()
 
     def planned(self, name: str, value: Any) -> Any:
         """Return a figure that decides the tasks, as it was when the job first ran."""

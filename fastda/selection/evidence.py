@@ -118,7 +118,7 @@ def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Ev
         findings = job.older_findings or _findings(job, problems, tol)
         return _results(job, problems, tol, findings, of_priors)
 
-    evidences = tuple(job.result(run))
+    evidences = tuple(run() if job.older_findings else job.result(run))
     warn_of(Comparison(evidences).warnings)
     return evidences
 

@@ -37,6 +37,12 @@ def forbid_tasks(patch):
     patch.setattr(runner.Job, "_run", lambda job, f, tasks: pytest.fail("ran") if tasks else ())
 
 
+def forget_retired_classes(patch):
+    """Let no file name a class of the search, the library or the evidence's estimators."""
+    for name in ("Estimate", "Library", "Modes", "States", "Survey", "_Search"):
+        patch.delitem(storage._RECORDS, name, raising=False)
+
+
 # The seed is left to chance, and on some a small budget runs out. Its warning is compared too.
 @pytest.mark.filterwarnings("ignore:the budget ran out")
 @pytest.mark.parametrize("kind", JOBS)

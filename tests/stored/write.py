@@ -1,6 +1,7 @@
 """Write one small file of each kind, for later releases to open.
 
-Run ``python -m tests.stored.write`` once for each new format version. Never rewrite a folder.
+Run ``python -m tests.stored.write`` once for each new format version. Delete the folder and
+run it again until that format is released, and never afterwards.
 """
 
 import json
