@@ -79,7 +79,7 @@ def with_fitted_priors(
         dataclasses.replace(problem, model=dataclasses.replace(problem.model, family=family))
         for problem, family in zip(problems, families, strict=True)
     ]
-    return fitted, cautions
+    return fitted, list(cautions)  # A checkpoint gives a tuple.
 
 
 def with_prior_of_groups(job: Job, problem: Problem) -> tuple[Problem, list[Caution]]:
