@@ -16,7 +16,7 @@ from fastda.formats.step import Step
 from fastda.models.problem import Problem
 
 from .calls import assert_identical
-from .jobs.test_checkpoint import contents, forbid_tasks
+from .jobs.test_checkpoint import contents, forbid_tasks, forget_retired_classes
 from .naive import DATA_1, PAPER, brief, two_groups
 from .reference import NORMAL
 from .stored.write import CHECKPOINTS, RESULTS
@@ -67,6 +67,7 @@ def test_files_of_every_release_open_whole(folder, kind):
 @pytest.mark.parametrize(("folder", "kind"), written(CHECKPOINTS, "checkpoint-"))
 def test_checkpoints_of_every_release_resume(folder, kind, tmp_path, monkeypatch):
     forbid_tasks(monkeypatch)
+    forget_retired_classes(monkeypatch)
     shutil.copytree(folder / f"checkpoint-{kind}", tmp_path / "work")
     resumed = CHECKPOINTS[kind](checkpoint=tmp_path / "work")
     printed = json.loads((folder / "printed.json").read_text())[f"checkpoint-{kind}"]
@@ -234,9 +235,7 @@ def next_format(monkeypatch):
     monkeypatch.setattr(storage.Record, "extra", "old", raising=False)
     identity = Problem.identity
     monkeypatch.setattr(Problem, "identity", lambda *a, **k: identity(*a, **k) | {"novel": False})
-    settings = {
-        kind: {"novel": False} for kind in ("sample", "spectrum", "evidence", "transition matrix")
-    }
+    settings = {"novel": lambda job, record: not job["novel"]}
     step = Step(len(STORED) + 1, added={"Record": {"extra": "old"}}, added_settings=settings)
     monkeypatch.setattr(steps, "STEPS", [*steps.STEPS, step])
 
