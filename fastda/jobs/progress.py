@@ -45,6 +45,7 @@ class Progress:
 
     def __init__(self, label: str, shown: bool | None) -> None:
         self._label, self.share, self._ahead = label, 0.0, 0.0
+        self._reserved = 0.0
         self._start, self._next_line = time.monotonic(), _FIRST_LINE_AFTER
         self._lines = bool(shown) and not _interactive()
         self._is_silent = shown is not None and not shown
@@ -68,10 +69,14 @@ class Progress:
         """Add to the work that lies ahead, or take from it."""
         self._ahead = max(self._ahead + work, 0.0)
 
+    def reserve(self, work: float) -> None:
+        """Set the room that is left for work not yet planned, such as later rounds."""
+        self._reserved = max(work, 0.0)
+
     def advance(self, work: float) -> None:
         """Report work as done."""
         if work > 0:
-            self.share += (1 - self.share) * work / max(self._ahead, work)
+            self.share += (1 - self.share) * work / (max(self._ahead, work) + self._reserved)
         self.share = min(self.share, _ALL_BUT_DONE)
         self.expect(-work)
         if self._bar is not None:

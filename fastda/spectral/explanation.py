@@ -1,5 +1,6 @@
 """What a pair of spectra means for someone who runs the samplers, in plain words."""
 
+import math
 from typing import TYPE_CHECKING
 
 from ..reliability import Kind
@@ -46,17 +47,23 @@ def _time(spectrum: "Spectrum") -> str:
     return ("over " if spectrum.gap_is_bound else "") + power_of_ten(-spectrum.log10_gap)
 
 
+def _is_unknown(spectrum: "Spectrum") -> bool:
+    """Say whether there is only a bound. A gap that underflows may be known by its logarithm."""
+    has_underflowed = spectrum.gap > 0 and spectrum.log10_gap < math.log10(spectrum.gap)
+    return spectrum.gap_is_bound and not has_underflowed
+
+
 def _ratio(spectra: "Spectra") -> list[str]:
     mda, fs = spectra.mda, spectra.fs
     if fs.gap_is_bound or (mda.gap_is_bound and mda.log10_gap > fs.log10_gap):
         return []
     ratio = power_of_ten(fs.log10_gap - mda.log10_gap)
-    at_least = "at least " if mda.gap_is_bound and not mda._tiny else ""
+    at_least = "at least " if _is_unknown(mda) else ""
     return [f"FS converges {at_least}{ratio} times as fast as MDA."]
 
 
 def _bound(name: str, spectrum: "Spectrum", moves: str, is_from_runs: bool) -> list[str]:
-    if not spectrum.gap_is_bound or spectrum._tiny:
+    if not _is_unknown(spectrum):
         return []
     if not is_from_runs:
         return [
@@ -69,10 +76,10 @@ def _bound(name: str, spectrum: "Spectrum", moves: str, is_from_runs: bool) -> l
     ]
 
 
-def _over_tol(spectra: "Spectra") -> list[str]:
+def _over_tol(spectra: "Spectra", chains: dict[str, "Spectrum"]) -> list[str]:
     """Say which errors are over ``tol`` by the chain method's design, not for want of draws."""
     tol = spectra.settings["tol"]
-    over = [name for name, each in spectra._chains().items() if each.gap_stderr > tol]
+    over = [name for name, each in chains.items() if each.gap_stderr > tol]
     if not over or any(warning.kind is Kind.IMPRECISE for warning in spectra.warnings):
         return []
     return [
@@ -82,19 +89,21 @@ def _over_tol(spectra: "Spectra") -> list[str]:
     ]
 
 
-def explain(spectra: "Spectra") -> list[str]:
-    """Return the paragraphs that go under the table."""
+def explain(
+    spectra: "Spectra", chains: dict[str, "Spectrum"], causes: tuple[str, str] | None
+) -> list[str]:
+    """Return the paragraphs that go under the table of these chains, given each rate's cause."""
     notes = _ratio(spectra)
     notes.append(
         "On label-free quantities, such as the fitted density, the two "
         "chains mix alike, at the FS rate."
     )
-    if spectra._causes and spectra.bulk:
-        of_mda, of_fs = spectra._causes
+    if causes and spectra.bulk:
+        of_mda, of_fs = causes
         notes.append(_CAUSES[of_fs].format(time=_time(spectra.fs), bulk=_time(spectra.bulk)))
         if of_mda == "labels":
             notes.append(_LABELS.format(time=_time(spectra.mda)))
-        notes += [_SEARCHED, *_over_tol(spectra)]
+        notes += [_SEARCHED, *_over_tol(spectra, chains)]
     elif spectra.lower_bound:
         notes.append(_BULK_ALONE)
     if spectra.lower_bound and spectra.fs.upper_limit < 1:

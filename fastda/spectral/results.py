@@ -51,10 +51,6 @@ class Spectrum(Saveable):
     _tiny: tuple[float, float] | None = None  # Log gap, and relative error.
     _least_gap: float | None = None  # 1 - upper_limit, unless the standard error gives that.
 
-    def _with_log_gap(self, log_gap: float, relative_error: float) -> "Spectrum":
-        """Return this spectrum, remembering a gap that a float cannot hold in full."""
-        return replace(self, _tiny=(log_gap, relative_error)) if log_gap < _LEAST_LOG else self
-
     @property
     def log10_gap(self) -> float:
         """The logarithm of the gap, which is still accurate where ``gap`` has underflowed to 0."""
@@ -123,6 +119,11 @@ class Spectrum(Saveable):
         from ..plots import convergence
 
         return convergence.spectra({"chain": self}, ax)
+
+
+def with_log_gap(spectrum: Spectrum, log_gap: float, relative_error: float) -> Spectrum:
+    """Return the spectrum, remembering a gap that a float cannot hold in full."""
+    return replace(spectrum, _tiny=(log_gap, relative_error)) if log_gap < _LEAST_LOG else spectrum
 
 
 class Findings(NamedTuple):
@@ -198,7 +199,7 @@ class Spectra(Result):
                 )
         rows = ([row, *(cells[row] for cells in columns.values())] for row in columns["MDA"])
         heading = [self._heading("Spectra"), f"Method: {_METHODS[self.method]}"]
-        notes = paragraphs(explain(self), self.warnings)
+        notes = paragraphs(explain(self, self._chains(), self._causes), self.warnings)
         return "\n".join([*heading, "", table(["", *columns], rows), *notes])
 
     def plot(self, ax: Any = None) -> Any:

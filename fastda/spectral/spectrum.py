@@ -1,6 +1,5 @@
 """How fast the two samplers converge on a data set, by whichever method suits it."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from ..storage import PathLike
 from .chain.bulk import LEAST_BUDGET
 from .chain.spectra import chain_spectra, with_upper_limit
 from .matrix import adaptive
-from .results import Spectra, Spectrum
+from .results import Findings, Spectra, Spectrum, with_log_gap
 
 _MOST_EIGENVALUES = 200
 _SMALLEST_FLOAT = 5e-324
@@ -40,7 +39,7 @@ def _exact_spectra(problem: Problem, n: int) -> tuple[Spectrum, Spectrum]:
         return known([], 1.0), known([], 1.0)  # With one component every draw is independent.
     chains = exact_chains(family.rho, problem.written_out().data)
     first, second, _ = chains.eigenvalues.tolist()
-    mda = known([first, second], chains.gap)._with_log_gap(chains._log_gap, 0.0)
+    mda = with_log_gap(known([first, second], chains.gap), chains._log_gap, 0.0)
     return mda, known([second], 1 - second)
 
 
@@ -59,14 +58,15 @@ def _choose(problem: Problem, method: str) -> str:
     return method
 
 
-def _short_of_tol(found: Spectra, spent: int) -> Caution:
+def _short_of_tol(found: Findings, tol: float) -> Caution:
+    chains = {"MDA": found.mda, "FS": found.fs, "FS, bulk": found.bulk if found.causes else None}
     errors = ", ".join(
         f"{each.gap_stderr:.2g} ({name})"
-        for name, each in found._chains().items()
-        if not each.gap_is_bound
+        for name, each in chains.items()
+        if each and not each.gap_is_bound
     )
     text = (
-        f"the budget ran out after {spent:,} draws, before tol={found.settings['tol']:g} was "
+        f"the budget ran out after {found.draws:,} draws, before tol={tol:g} was "
         f"reached on every leading eigenvalue and gap. The standard errors reached are {errors}: "
         "raise max_draws or tol"
     )
@@ -148,12 +148,10 @@ def spectrum(
             found = chain_spectra(job, problem, n, tol, budget)
             if two_sided:
                 found = with_upper_limit(job, problem, found, budget)
-    origin = problem.model, problem.data, settings, job.seed
-    spectra = Spectra(
-        *origin, found.mda, found.fs, method, (), found.bulk, found.causes, frequency=problem.counts
-    )
     if not found.reached:
-        warnings.append(_short_of_tol(spectra, found.draws))
+        warnings.append(_short_of_tol(found, tol))
     warnings += found.warnings
     warn_of(warnings)
-    return dataclasses.replace(spectra, warnings=tuple(warnings))
+    origin = problem.model, problem.data, settings, job.seed
+    rates = found.mda, found.fs, method, tuple(warnings), found.bulk, found.causes
+    return Spectra(*origin, *rates, frequency=problem.counts)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import fastda
+from fastda.jobs.progress import Progress
 from fastda.spectral.matrix.krylov import smallest_eigenpairs
 
 from .. import naive
@@ -100,6 +101,23 @@ def test_the_printed_result_answers_the_question():
     for part in ("Method: matrix", "3.31 sweeps", "106 times as fast", "mix alike"):
         assert part in text
     assert found.mda.relaxation_time == 1 / found.mda.gap
+
+
+@pytest.mark.parametrize(
+    ("job", "tol"), [(fastda.transition_matrix, 5e-5), (fastda.spectrum, 5e-6)]
+)
+def test_progress_follows_the_work_over_several_rounds(job, tol, monkeypatch):
+    reports, advance = [], Progress.advance
+
+    def report(bar, work):
+        advance(bar, work)
+        reports.append((work, bar.share))
+
+    monkeypatch.setattr(Progress, "advance", report)
+    job(PAPER, DATA_1[:6], tol=tol, rng=0, n_jobs=1)
+    work, shown = np.transpose(reports)
+    done = work.cumsum() / work.sum()
+    assert (shown < done + 0.2).all() and shown[-1] > 0.5
 
 
 def test_block_lanczos_finds_repeated_eigenvalues():

@@ -124,6 +124,14 @@ def _judged(state: _State, tol: float, slower: float, most_if_overtaken: float) 
     return state._replace(is_done=not may_improve, reached=True)
 
 
+def _sweeps_to_come(state: _State, tol: float, budget: int) -> float:
+    """Guess how many more sweeps ``tol`` will take, since errors fall as their square root."""
+    leading = (gap for tally in state.tallies for gap in tally.gaps()[:1] if not gap.is_bound)
+    error = max((gap.error * math.exp(gap.log) for gap in leading), default=0.0)
+    growth = min(error / tol, math.sqrt(budget)) ** 2
+    return min(state.tallies[0].sweeps * (growth - 1), budget - state.spent)
+
+
 def bulk_gaps(
     job: Job,
     problem: Problem,
@@ -147,6 +155,7 @@ def bulk_gaps(
     training = min(budget // 4, _TRAINING_SWEEPS) // CHAINS
     batch = min(budget // (2 * CHAINS * _FEWEST_ROUNDS), _LONGEST_BATCH)
     job.progress.expect(CHAINS * (_TRAINING_COST * training + _FEWEST_ROUNDS * batch) * seconds)
+    job.progress.reserve(budget * seconds / 2)  # Until the errors say how much of it is needed.
 
     def go_on(state: _State | None) -> _State:
         state = state or _train(job, chains, problem.sweeper, training, n + 1, basis_seconds)
@@ -160,10 +169,12 @@ def bulk_gaps(
                     state = state._replace(is_done=True)
                 if not state.is_done:
                     job.progress.expect(CHAINS * batch * seconds)
+                    job.progress.reserve(_sweeps_to_come(state, tol, budget) * seconds)
         return state
 
     state = None
     while not (state and state.is_done):
         state = _State(*job.stage(partial(go_on, state)))
+    job.progress.reserve(0.0)
     free, labelled = (tally.gaps() for tally in state.tallies)
     return Bulk(free, labelled, state.spent, state.reached)

@@ -32,9 +32,10 @@ _POPULATIONS = 2
 _SWEEPS = 300  # Of each population.
 _SETTLING = 100  # The first of those sweeps, which are not measured.
 _CHAINS = 50, 2000  # In a population. Few would miss a rare start that survives long.
-_FEWEST_SURVIVORS = (
-    20  # Of a sweep. Copies of fewer are so alike that the share comes out too high.
-)
+
+# Of a sweep. Copies of fewer are so alike that the share comes out too high.
+_FEWEST_SURVIVORS = 20
+
 _BATCHES = 8  # Of a population's sweeps, for the standard error.
 _SPARSE = 0.5  # The Dirichlet prior of the starts' weights, which makes many lopsided.
 _MOST_NUMBERS = 2**21  # That a run to widen a core may record.

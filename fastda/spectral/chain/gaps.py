@@ -1,7 +1,8 @@
 """Estimates of gaps, in logarithms, and how those from different sources are put together.
 
 Every source estimates an upper bound on a gap, since it tries only some functions or moves. So
-of two sorted lists, the smaller entry at each rank is the better (Courant and Fischer).
+of two estimates of one eigenvalue, the smaller gap is the better (Courant and Fischer). But
+sources look in different places, and what one finds may be an eigenvalue that another lacks.
 """
 
 import math
@@ -13,7 +14,8 @@ CONFIDENCE = 0.95  # Of a bound.
 
 _DIFFERENT = 2.5  # Standard errors between two estimates that are not of the same thing.
 _CLEARLY = 4.0  # Standard errors.
-_APART = math.log(10)  # A process this much slower than another is not that one.
+_FAST = math.log(0.05)  # No move between cores has so large a gap.
+_APART = math.log(2)  # Two ways of measuring one such move agree to within this.
 
 
 class Gap(NamedTuple):
@@ -43,28 +45,52 @@ def ascending(gaps: Iterable[Gap]) -> list[Gap]:
     return sorted(gaps, key=lambda gap: gap.log)
 
 
-def _better(first: Gap, second: Gap) -> Gap:
+def _is_slower(gap: Gap, other: Gap) -> bool:
+    """Say whether a gap is smaller than another by more than their errors."""
+    errors = (each.error for each in (gap, other) if not each.is_bound)
+    return other.log - gap.log > _DIFFERENT * math.hypot(*errors)
+
+
+def better(first: Gap, second: Gap) -> Gap:
+    """Return the better of two estimates of one gap: the slower, or else the more precise."""
     smaller, larger = ascending((first, second))
-    if smaller.is_bound:
-        is_same = not larger.is_bound and larger.log - smaller.log < _DIFFERENT * larger.error
-        return larger if is_same else smaller
-    error = math.hypot(first.error, second.error)
-    if larger.is_bound or larger.log - smaller.log > _DIFFERENT * error:
+    if larger.is_bound or _is_slower(smaller, larger):
         return smaller
-    return min(first, second, key=lambda gap: gap.error)
+    return larger if smaller.is_bound or larger.error < smaller.error else smaller
 
 
-def best_of(first: list[Gap], second: list[Gap]) -> list[Gap]:
-    """Return the better estimate at each rank of two ascending lists."""
-    shared = min(len(first), len(second))
-    return ascending([*map(_better, first, second), *first[shared:], *second[shared:]])
+def _is_another(gap: Gap, seen: Gap, is_slowest: bool) -> bool:
+    """Say whether a gap is of a slower process than one that was seen, and not of the same.
+
+    A run gives a move between cores too large a gap, unless that is the slowest that it sees:
+    the others are taken at lag 1, where a little fast noise outweighs the move.
+    """
+    if seen.is_bound or not _is_slower(gap, seen):
+        return False
+    if gap.source == "escape" or seen.log > _FAST:
+        return True
+    return is_slowest and seen.log - gap.log > _APART
 
 
-def with_slower(bulk: list[Gap], slow: list[Gap]) -> list[Gap]:
-    """Add the gaps of rare moves to the bulk's, of which some may be the same ones."""
-    if not bulk:
-        return list(slow)
-    if bulk[0].is_bound:
-        return best_of(bulk, slow)
-    unseen = [gap for gap in slow if gap.log < bulk[0].log - _APART]
-    return unseen + best_of(bulk, slow[len(unseen) :])
+def with_slower(known: list[Gap], slow: list[Gap], *, may_be_too_fast: bool = False) -> list[Gap]:
+    """Add the gaps of the escape, or of rare moves, to those that are known. Both lists ascend.
+
+    Each is either a further eigenvalue, or a second estimate of the next known one.
+
+    A chain can remember its way into a shallow mode. The small chain among the modes then
+    switches labels too fast, by a third or more, and ``may_be_too_fast`` says so. Switches that a
+    run saw need no such model, so a slower gap of theirs wins even if it is rougher.
+    """
+    slowest = next((gap for gap in known if gap.source == "bulk"), None)
+    merged = []
+    unmatched = list(known)
+    for gap in slow:
+        if not unmatched or _is_another(gap, unmatched[0], unmatched[0] == slowest):
+            merged.append(gap)
+            continue
+        seen = unmatched.pop(0)
+        if may_be_too_fast and not seen.is_bound and seen.log < gap.log:
+            merged.append(seen)
+        else:
+            merged.append(better(seen, gap))
+    return ascending(merged + unmatched)

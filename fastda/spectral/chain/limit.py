@@ -29,6 +29,7 @@ from .returns import REFILLS, Plan, draw_returns, fitted_library
 _RELAXATIONS = 6  # To the last lag. By then lambda^t is 0.002, which is under the noise.
 _MEMBERS, _FEWEST_MEMBERS = 2048, 1024  # With half as many, one limit in twelve is too low.
 _SECONDS, _MOST_SECONDS = 24.0, 120.0  # Of one core: the default, and what the least plan may take.
+_MOST_DRAWS = 1e12  # Weeks of one core, which nobody should be told to try.
 _CHOOSING, _MEASURING = 2, 11  # Starts from each member, for one in each refill.
 _MOST_IN_A_REFILL = 6  # Starts from each member. The limit narrows very slowly with more.
 _WINDOWS = [slice(first - 1, 2 * first) for first in range(1, LANES // 2 + 1)]
@@ -110,10 +111,14 @@ def _least_seconds(plan: Plan, sweeper: Sweeper) -> float:
 
 
 def _too_costly(found: Findings, draws: float) -> Limit:
+    """Return no limit, and the budget that would do. It grows as one over the gap."""
+    reason = "its runs would take more than the budget"
     if found.causes and found.causes[1] == "modes":
-        return _no_limit("FS leaves a second mode, or a trap, too seldom for runs to follow")
+        reason = f"FS leaves a second mode, or a trap, so seldom that {reason}"
     enough = float(f"{1.05 * draws:.2g}")  # Rounding takes off under 5%.
-    return _no_limit(f"its runs would take more than the budget: try max_draws={enough:.0f}")
+    if found.fs.gap_is_bound or enough > _MOST_DRAWS:
+        return _no_limit(f"{reason}: they need max_draws={enough:.0f} at the least")
+    return _no_limit(f"{reason}: try max_draws={enough:.0f}")
 
 
 def upper_limit(

@@ -29,11 +29,22 @@ _SHARE = 0.85  # Of the paper's errors, that those rows may have. The rest is fo
 # Errors fall by about the 2 / 3 power of the draws. A round aims past its goal, to be the last.
 _POWER, _HEADROOM = 1.5, 1.3
 LEAST_GROWTH = 2
+_IF_SHORT = LEAST_GROWTH / 4  # One round in four or so falls short, and a larger one follows.
+_USUAL_ERROR = 0.3  # Of an entry from one draw, by that power. It is for the progress bar.
 
 
 def growth_for(shortfall: float) -> float:
     """Return by how much to multiply the draws, when the errors are so many times too large."""
     return max(_HEADROOM * shortfall**_POWER, LEAST_GROWTH)
+
+
+def leave_room(job: Job, now: float, wanted: float, most: float) -> None:
+    """Tell the progress bar of the rounds after this one. All three are in seconds.
+
+    This round takes ``now``, and one that is large enough should take ``wanted``. The later ones
+    may take ``most``.
+    """
+    job.progress.reserve(min(max(wanted - now, _IF_SHORT * now), most))
 
 
 def _worst_rows(flows: Flows) -> Indices:
@@ -97,13 +108,17 @@ def accurate_rows(
     count, seconds = len(orbits.first), draw_seconds(job, problem)
     most = _AS_GOOD_UNCHECKED if tol is None else _MOST_SECONDS / (count * seconds)
     draws = max(_FIRST_DRAWS, _FIRST_DRAWS_IN_ALL / count)
+    wanted = draws
     if tol is not None:
         draws = min(draws, 1 / tol)  # A loose tol needs fewer.
+        wanted = growth_for(_USUAL_ERROR / max(tol, _ROUNDING))
     while True:
         nets = Nets.equal(min(draws, most), count, seconds)
+        room = most if draws < most else 0.0
+        leave_room(job, *(each * count * seconds for each in (draws, wanted, room)))
         rng = job.generator(int(nets.draws[0]))
         pooled = job.stage(partial(estimate_pooled, job, problem, orbits, nets, rng))
         shortfall = _shortfall(job, problem, Flows(pooled, orbits, log_pi), log_pi, tol)
         if shortfall <= 1 or draws >= most:
             return pooled, shortfall
-        draws = nets.draws[0] * growth_for(shortfall)
+        draws = wanted = nets.draws[0] * growth_for(shortfall)

@@ -4,11 +4,11 @@ import math
 
 import pytest
 
-from fastda.spectral.chain.gaps import Gap, best_of, with_slower
+from fastda.spectral.chain.gaps import Gap, better, with_slower
 
 
-def measured(gap, error=0.02):
-    return Gap(math.log(gap), error, "bulk")
+def measured(gap, error=0.02, source="bulk"):
+    return Gap(math.log(gap), error, source)
 
 
 def bound(gap):
@@ -22,7 +22,7 @@ def test_an_estimate_gives_a_one_sided_bound():
 
 
 @pytest.mark.parametrize(
-    ("better", "worse"),
+    ("kept", "worse"),
     [
         pytest.param(measured(0.1, 0.05), measured(0.2, 0.01), id="clearly slower"),
         pytest.param(measured(0.11, 0.01), measured(0.1, 0.05), id="the same, more precisely"),
@@ -32,14 +32,41 @@ def test_an_estimate_gives_a_one_sided_bound():
         pytest.param(bound(0.1), bound(0.2), id="the tighter bound"),
     ],
 )
-def test_the_better_of_two(better, worse):
-    assert best_of([better], [worse]) == best_of([worse], [better]) == [better]
+def test_the_better_of_two(kept, worse):
+    assert better(kept, worse) == better(worse, kept) == kept
 
 
-def test_lists_are_compared_rank_by_rank():
-    first = [measured(0.1), measured(0.5), measured(0.7)]
-    second = [measured(0.2), measured(0.3)]
-    assert best_of(first, second) == best_of(second, first) == [first[0], second[1], first[2]]
+@pytest.mark.parametrize(
+    ("first", "slow"),
+    [
+        pytest.param(0.32, measured(0.11, source="escape"), id="an escape"),
+        pytest.param(0.32, measured(0.28, source="escape"), id="a close escape"),
+        pytest.param(0.01, measured(0.008, source="escape"), id="an escape from a slow bulk"),
+        pytest.param(0.06, measured(0.02, source="modes"), id="a shallow trap"),
+        pytest.param(0.01, measured(0.003, source="modes"), id="a trap beside a slow bulk"),
+        pytest.param(0.06, bound(0.02), id="a bound"),
+    ],
+)
+def test_a_slower_process_takes_the_place_of_none_that_the_bulk_measured(first, slow):
+    bulk = [measured(first), measured(0.5)]
+    assert with_slower(bulk, [slow]) == [slow, *bulk]
+
+
+def test_only_the_bulks_bounds_give_way_to_several_rare_moves():
+    bulk, slow = [bound(1e-4), measured(0.3)], [measured(1e-9), measured(1e-3)]
+    assert with_slower(bulk, slow) == [*slow, bulk[1]]
+
+
+def test_a_move_that_the_bulk_saw_through_fast_noise_is_not_counted_twice():
+    bulk = [measured(1e-3, 0.1), measured(0.02), measured(0.5)]
+    slow = [measured(1e-3, source="modes"), measured(2e-3, source="modes")]
+    assert with_slower(bulk, slow) == [*slow, bulk[2]]
+
+
+def test_switches_that_were_seen_win_over_a_small_chain_that_may_be_too_fast():
+    seen, modelled = [measured(5e-4, 0.2)] * 2, [measured(7e-4, source="labels")] * 2
+    assert with_slower(seen, modelled) == modelled
+    assert with_slower(seen, modelled, may_be_too_fast=True) == seen
 
 
 def test_a_far_slower_move_is_added_and_a_similar_one_is_not_counted_twice():

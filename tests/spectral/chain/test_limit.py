@@ -92,7 +92,7 @@ def test_the_limit_sees_an_escape_that_the_bulk_does_not():
 
 def test_a_second_mode_leaves_no_limit_and_the_result_says_why():
     model, data = Mixture(Normal(0, 0.01, 10, 2), 2), exact.groups([-6, 0, 6], 3)
-    with pytest.warns(ReliabilityWarning, match="second mode"):
+    with pytest.warns(ReliabilityWarning, match=r"second mode.*max_draws=\d+"):
         found = two_sided(model, data, tol=0.2)
     assert found.fs.upper_limit == 1 and "second mode" in " ".join(str(found).split())
 
