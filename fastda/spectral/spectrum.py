@@ -1,5 +1,6 @@
 """How fast the two samplers converge on a data set, by whichever method suits it."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -143,11 +144,12 @@ def spectrum(
     with start_job("spectrum", identity, rng, n_jobs, progress, checkpoint) as job:
         problem, warnings = with_prior_of_groups(job, problem)
         if method == "matrix":
-            found = adaptive.matrix_spectra(job, problem.written_out(), n, tol, budget)
+            work = partial(adaptive.matrix_spectra, job, problem.written_out(), n, tol, budget)
         else:
-            found = chain_spectra(job, problem, n, tol, budget)
-            if two_sided:
-                found = with_upper_limit(job, problem, found, budget)
+            work = partial(chain_spectra, job, problem, n, tol, budget)
+        found = Findings(*job.result(work))
+        if method == "chain" and two_sided:
+            found = with_upper_limit(job, problem, found, budget)
     if not found.reached:
         warnings.append(_short_of_tol(found, tol))
     warnings += found.warnings
