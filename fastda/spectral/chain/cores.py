@@ -139,6 +139,7 @@ def new_core(
     sweeper: Sweeper, known: Cores, start: Floats, lifetime: int, stream: Streams
 ) -> Core | None:
     """Return the core of the mode that a state settles in, or None if it reaches a known one."""
+    stream = stream.copy()
     for keep in (False, True):  # The first runs settle the state, and the second describe it.
         chains = _TRIALS * (LIFETIME // lifetime) if keep else _TRIALS
         starts = start[None].repeat(chains, axis=0)
@@ -160,13 +161,6 @@ def new_core(
     return replace(core, blocks=_blocks(core, legs))
 
 
-def _try_state(
-    sweeper: Sweeper, known: Cores, start: Floats, lifetime: int, stream: Streams
-) -> list[Core]:
-    found = new_core(sweeper, known, start, lifetime, stream.copy())
-    return [found] if found else []
-
-
 def with_new_cores(
     job: Job,
     sweeper: Sweeper,
@@ -181,6 +175,7 @@ def with_new_cores(
     for number, state in enumerate(states):
         if len(cores) < _MOST_CORES:
             task = Task((sweeper, cores, state, lifetime, new_stream(key, number)), seconds)
-            (found,) = job.map(_try_state, [task])
-            cores = Cores([*cores, *found])
+            (found,) = job.map(new_core, [task])
+            if found:
+                cores = Cores([*cores, found])
     return cores

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Indices, Singles
 from ...storage import Record
-from .gaps import CONFIDENCE, Gap, ascending
+from .gaps import Gap, ascending, most_events
 
 _FEWEST_MOVES = 20  # To measure a rate, which is then known to a quarter.
 _SLOW = 0.02  # A function with a larger gap is known to move, crossings or none.
@@ -101,8 +101,6 @@ class Tally(Record):
         label switch crosses twice. Chains in different modes need not share their time as the
         posterior does, so for a label-free function all is put down to the side less visited.
         """
-        from scipy.special import gammaincinv
-
         copies = self._sides.shape[2]
         per_move = min(copies, 2)
         visits = self.sweeps * copies
@@ -111,7 +109,7 @@ class Tally(Record):
             return None
         p = self._high[f] / visits
         exposure = visits * (2 * p * (1 - p) if copies > 1 else min(p, 1 - p))
-        return min(per_move * gammaincinv(moves + 1, CONFIDENCE) / (exposure + 1e-300), 1.0)
+        return min(per_move * most_events(moves) / (exposure + 1e-300), 1.0)
 
     def _losses(self) -> tuple[Floats, NDArray[np.intp]]:
         """Return 1 - rho (sample, lag, function), and which of the functions those are.

@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...arrays import Floats, Indices
+from ...arrays import Floats
 from ...jobs import costs
 from ...jobs.costs import TASK_SECONDS
 from ...jobs.runner import Job, Task
@@ -95,8 +95,7 @@ class _Catch(NamedTuple):
     target: Move | None
     source: Library
     paths: Paths
-    which: Indices
-    log_flow: float
+    share: float  # Of all the paths from those shots.
 
 
 def effective_paths(log_score: Floats) -> float:
@@ -244,19 +243,19 @@ class Exploration:
         channel = self.channels.get(move)
         if channel and channel.stock is None:
             return
-        best = max(catches, key=lambda catch: catch.log_flow)
-        aimed = next((catch for catch in catches if catch.target == move), None)
+        best = max(catches, key=lambda catch: catch.paths.log_flow)
+        aimed = next((catch.paths for catch in catches if catch.target == move), None)
         if channel and aimed:
             channel.log_flows.append(aimed.log_flow)
-            channel.effective_paths = effective_paths(aimed.paths.log_score[aimed.which])
-        if channel is None or best.log_flow > max(channel.log_flows) + _BETTER_ROUTE:
-            is_by_catch = best.target is not None or 2 * len(best.which) < len(best.paths.ends)
-            channel = Channel(
-                Stock(best.source, best.log_flow / 2), [best.log_flow], 0.0, is_by_catch
-            )
+            channel.effective_paths = effective_paths(aimed.log_score)
+        log_flow = best.paths.log_flow
+        if channel is None or log_flow > max(channel.log_flows) + _BETTER_ROUTE:
+            is_by_catch = best.target is not None or best.share < 0.5
+            channel = Channel(Stock(best.source, log_flow / 2), [log_flow], 0.0, is_by_catch)
             self.channels[move] = channel
         for catch in catches:
-            channel.stock = channel.stock.refilled(catch.paths, catch.which, self._rng)
+            if channel.stock:
+                channel.stock = channel.stock.refilled(catch.paths, self._rng)
 
     def _admit(
         self, targets: list[Move | None], libraries: list[Library], found: list[Paths]
@@ -289,11 +288,12 @@ class Exploration:
         for target, library, paths in zip(targets, libraries, found, strict=True):
             made = by_move(self.cores, paths.ends)
             for move, which in made.items():
-                catches[move].append(_Catch(target, library, paths, which, paths.log_flow(which)))
+                caught = paths.only(which)
+                catches[move].append(_Catch(target, library, caught, len(which) / len(paths.ends)))
             if target and target not in made:
                 self.channels[target].log_flows.append(-math.inf)
-        for move, caught in catches.items():
-            self._learn(move, caught)
+        for move in catches:
+            self._learn(move, catches[move])
         self._admit(targets, libraries, found)
 
     def run(self, seconds: float) -> None:

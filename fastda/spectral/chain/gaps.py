@@ -40,6 +40,13 @@ class Gap(NamedTuple):
         return Gap(self.log + margin, math.nan, self.source)
 
 
+def most_events(seen: float, confidence: float = CONFIDENCE) -> float:
+    """Return an upper limit on the mean of a Poisson count."""
+    from scipy.special import gammaincinv
+
+    return float(gammaincinv(seen + 1, confidence))
+
+
 def ascending(gaps: Iterable[Gap]) -> list[Gap]:
     """Return the gaps with the slowest first."""
     return sorted(gaps, key=lambda gap: gap.log)

@@ -14,9 +14,10 @@ import numpy as np
 from ...arrays import Floats, Indices
 from ...montecarlo.jackknife import jackknife
 from .exploration import Exploration
-from .gaps import CONFIDENCE, Gap, ascending
+from .gaps import CONFIDENCE, Gap, ascending, most_events
 from .network import Move, Network, by_move
 from .residence import Residence, counted, log_counted_flow, log_mass
+from .shooting import Paths
 
 _RUNS = 8
 _MOST_ROUNDS = 24
@@ -50,15 +51,6 @@ def _in_samples(values: Sequence[float] | Floats) -> Floats:
     """Return the sum in each of the jackknife's samples, of values that the runs gave in turn."""
     of_runs = np.reshape(values, (-1, _RUNS)).sum(axis=0)
     return of_runs.sum() - np.append(0.0, of_runs)
-
-
-class _Scores(NamedTuple):
-    """What one run's shots in one round found of a move. The arrays have an entry for each path."""
-
-    log_score: Floats
-    lengths: Indices
-    shots: int
-    lost: int
 
 
 class _Flow(NamedTuple):
@@ -100,7 +92,7 @@ class _Measurement:
             for move, channel in explored.channels.items()
             if channel.stock and self._counts(move, self.counted_from(move)).sum() < _ENOUGH_COUNTS
         }
-        self._scores: dict[Move, list[_Scores]] = defaultdict(list)  # The runs take turns.
+        self._paths: dict[Move, list[Paths]] = defaultdict(list)  # The runs take turns.
         self.moves = sorted({*self._stocks, *(move for move, _ in self._times)})
 
     def reside(self, modes: list[int]) -> None:
@@ -123,11 +115,10 @@ class _Measurement:
         pairs = [(move, run) for move in moves for run in range(_RUNS)]
         found = explored.shoot([self._stocks[move][run].library for move, run in pairs], _SHOTS)
         for (move, run), paths in zip(pairs, found, strict=True):
-            which = by_move(explored.cores, paths.ends).get(move, np.zeros(0, int))
-            scores = _Scores(paths.log_score[which], paths.lengths[which], paths.shots, paths.lost)
-            self._scores[move].append(scores)
-            if len(which):
-                self._stocks[move][run] = self._stocks[move][run].refilled(paths, which, self._rng)
+            own = paths.only(by_move(explored.cores, paths.ends).get(move, np.zeros(0, int)))
+            self._paths[move].append(own)
+            if len(own.ends):
+                self._stocks[move][run] = self._stocks[move][run].refilled(own, self._rng)
 
     def _counts(self, move: Move, mode: int) -> Floats:
         counts = np.zeros(_RUNS)
@@ -157,7 +148,7 @@ class _Measurement:
         return _Flow(logs, times.mean(), 0.0)
 
     def _shot_flow(self, move: Move) -> _Flow:
-        parts = self._scores[move][_RUNS:]
+        parts = self._paths[move][_RUNS:]
         joined = sum(len(part.log_score) for part in parts)
         if not joined:  # The exploration's estimate is good to about a factor of e.
             return _Flow(np.full(len(_SAMPLES), self._explored.channels[move].log_flow), 0.0, 1.0)
@@ -225,14 +216,12 @@ def _never_left(measured: _Measurement, modes: set[int]) -> list[Gap]:
 
     A set of mass p that is left at rate r puts the gap under r / (1 - p).
     """
-    from scipy.special import gammaincinv
-
     log_masses = np.nan_to_num(measured.log_masses[0], nan=-np.inf)
     bounds = []
     for mode in modes - {int(log_masses.argmax())}:
         runs = measured.residences[mode]
         exits = sum(run.exits(mode) for run in runs)
-        most_exits = gammaincinv(exits + 1, 1 - (1 - CONFIDENCE) / len(modes))
+        most_exits = most_events(exits, 1 - (1 - CONFIDENCE) / len(modes))
         mass = np.exp(log_masses[mode] - np.logaddexp.reduce(log_masses))
         bounds.append(math.log(most_exits / sum(run.sweeps for run in runs) / (1 - mass)))
     return [Gap(min(*bounds, 0.0), math.nan, "modes")] if bounds else []

@@ -35,6 +35,7 @@ from ...modes.fitting import resampled, swept_library
 from ...modes.pieces import in_pieces
 from ...sampling.starts import dispersed_start
 from .escape import blind_values, random_allocations
+from .shooting import joined
 
 REFILLS = 3
 _KEPT = 4  # One in so many of the first members stays, so that no region is lost in refilling.
@@ -100,11 +101,6 @@ def draw_returns(
     return Returns(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _joined(libraries: list[Library]) -> Library:
-    members = np.concatenate([library.members for library in libraries])
-    return Library(members, np.concatenate([library.log_likelihood for library in libraries]))
-
-
 def _first_library(
     job: Job, problem: Problem, modes: Floats, plan: Plan, rng: np.random.Generator
 ) -> Library:
@@ -116,7 +112,7 @@ def _first_library(
     starts = rng.permutation(np.concatenate([at_random, *others]))
     ages = np.geomspace(1, plan.lags[-1], _AGES).round().astype(int).tolist()
     groups = zip(np.split(starts, _AGES), ages, strict=True)
-    library = _joined([swept_library(job, sweeper, group, age, rng)[0] for group, age in groups])
+    library = joined([swept_library(job, sweeper, group, age, rng)[0] for group, age in groups])
     members, log_likelihood = library.members.copy(), library.log_likelihood.copy()
     members[::_BLIND] = blind_values(sweeper, plan.members // _BLIND, rng)
     log_likelihood[::_BLIND] = 0.0
@@ -136,5 +132,5 @@ def fitted_library(
         # starts would take over.
         later = np.logaddexp.reduce(log_weight[:, LANES // 4 :], axis=1)
         chosen = starts[resampled(later / 2, plan.members - len(kept), rng)]
-        library = _joined([kept, swept_library(job, sweeper, chosen, 1, rng)[0]])
+        library = joined([kept, swept_library(job, sweeper, chosen, 1, rng)[0]])
     return library

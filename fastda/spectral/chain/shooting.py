@@ -21,7 +21,7 @@ Bolhuis, Chandler, Dellago and Geissler (2002), Annu. Rev. Phys. Chem. 53, 291-3
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,10 +60,22 @@ class Paths(Record):
     lost: int  # The chains that met no core.
     lingering: Floats  # Where some were that took long, the slowest first.
 
-    def log_flow(self, which: Indices) -> float:
-        """Return the log of the flow of a move, given its paths."""
-        log_sum = np.logaddexp.reduce(self.log_score[which], initial=-np.inf)
-        return float(log_sum) - math.log(self.shots)
+    def only(self, which: Indices) -> "Paths":
+        """Return these shots with only some of their paths, such as those of one move."""
+        draws = Library(self.draws.members[which], self.draws.log_likelihood[which])
+        ends, log_score, lengths = self.ends[which], self.log_score[which], self.lengths[which]
+        return replace(self, ends=ends, log_score=log_score, lengths=lengths, draws=draws)
+
+    @property
+    def log_flow(self) -> float:
+        """The log of the flow that the paths carry."""
+        return float(np.logaddexp.reduce(self.log_score, initial=-np.inf)) - math.log(self.shots)
+
+
+def joined(libraries: list[Library]) -> Library:
+    """Return one library with the members of all these."""
+    members = np.concatenate([library.members for library in libraries])
+    return Library(members, np.concatenate([library.log_likelihood for library in libraries]))
 
 
 class Stock(NamedTuple):
@@ -77,17 +89,15 @@ class Stock(NamedTuple):
     library: Library
     log_weight: float
 
-    def refilled(self, paths: Paths, which: Indices, rng: np.random.Generator) -> "Stock":
+    def refilled(self, paths: Paths, rng: np.random.Generator) -> "Stock":
         """Return this stock with the draws of these paths taken in."""
-        log_roots = paths.log_score[which] / 2
-        log_added = paths.log_flow(which) / 2
+        log_roots = paths.log_score / 2
+        log_added = paths.log_flow / 2
         of_new = log_added + log_roots - np.logaddexp.reduce(log_roots)
         of_old = np.full(len(self.library), self.log_weight - math.log(len(self.library)))
-        log_weight = np.append(of_old, of_new)
-        members = np.concatenate([self.library.members, paths.draws.members[which]])
-        log_likelihood = np.append(self.library.log_likelihood, paths.draws.log_likelihood[which])
-        chosen = resampled(log_weight, _LIBRARY, rng)
-        library = Library(members[chosen], log_likelihood[chosen])
+        both = joined([self.library, paths.draws])
+        chosen = resampled(np.append(of_old, of_new), _LIBRARY, rng)
+        library = Library(both.members[chosen], both.log_likelihood[chosen])
         return Stock(library, float(np.logaddexp(self.log_weight, log_added)))
 
 
@@ -141,7 +151,7 @@ class _Path(NamedTuple):
     ends: Indices
 
 
-def _joined(cores: Cores, shots: _Shots) -> list[_Path]:
+def _paths(cores: Cores, shots: _Shots) -> list[_Path]:
     """Return the paths that join two different places.
 
     An allocation in a core is a path's end, so each leg from it is a path by itself. But the
@@ -177,7 +187,7 @@ def _batch(
 ) -> _Batch:
     """Make 2 n shots, and score their paths."""
     shots = _fire(sweeper, cores, library, anchors, n, stream)
-    paths = _joined(cores, shots)
+    paths = _paths(cores, shots)
     legs = shots.legs
     k = sweeper.model.k
     ends = np.array([path.ends for path in paths], np.int64).reshape(-1, 2, 1 + k)

@@ -30,12 +30,17 @@ _SHARE = 0.85  # Of the paper's errors, that those rows may have. The rest is fo
 _POWER, _HEADROOM = 1.5, 1.3
 LEAST_GROWTH = 2
 _IF_SHORT = LEAST_GROWTH / 4  # One round in four or so falls short, and a larger one follows.
-_USUAL_ERROR = 0.3  # Of an entry from one draw, by that power. It is for the progress bar.
+_USUAL_ERROR = 0.3  # Of an entry or an eigenvalue from one draw, by that power.
 
 
 def growth_for(shortfall: float) -> float:
     """Return by how much to multiply the draws, when the errors are so many times too large."""
     return max(_HEADROOM * shortfall**_POWER, LEAST_GROWTH)
+
+
+def usual_draws(tol: float) -> float:
+    """Guess, for the progress bar, how many draws will bring an error down to ``tol``."""
+    return growth_for(_USUAL_ERROR / max(tol, _ROUNDING))
 
 
 def leave_room(job: Job, now: float, wanted: float, most: float) -> None:
@@ -111,7 +116,7 @@ def accurate_rows(
     wanted = draws
     if tol is not None:
         draws = min(draws, 1 / tol)  # A loose tol needs fewer.
-        wanted = growth_for(_USUAL_ERROR / max(tol, _ROUNDING))
+        wanted = usual_draws(tol)
     while True:
         nets = Nets.equal(min(draws, most), count, seconds)
         room = most if draws < most else 0.0

@@ -11,7 +11,7 @@ from ...jobs.memory import require_memory
 from ...jobs.runner import Job
 from ...models.problem import Problem
 from ..results import Findings, Spectrum
-from .accuracy import LEAST_GROWTH, growth_for, leave_room
+from .accuracy import LEAST_GROWTH, growth_for, leave_room, usual_draws
 from .eigenvalues import Solution, solve_both
 from .flows import Flows
 from .orbits import Orbits
@@ -26,7 +26,6 @@ _FEWEST_DRAWS = 2**15  # In all.
 _RELATIVE_GAP_ERROR = 0.02  # Any tol would be met by a tiny gap that had no correct digit.
 _DEFAULT_SECONDS = 300.0
 
-_USUAL_ERROR = 0.3  # Of an eigenvalue, as `accuracy` has it of an entry. For the progress bar.
 _MOST_GROWTH = 32  # Of the draws, from one round to the next.
 
 
@@ -75,7 +74,7 @@ def matrix_spectra(job: Job, problem: Problem, n: int, tol: float, budget: int |
     # The first round's draws take a third as long as its eigenvalues, so it is often the last.
     solve = job.planned("solve", costs.eigenvalue_solve(len(orbits.states), problem.model.k))
     draws, spent = min(max(solve / (3 * seconds), _FEWEST_DRAWS), budget), 0
-    wanted = growth_for(_USUAL_ERROR / max(tol, 1e-16))
+    wanted = usual_draws(tol)
     while True:
         nets = Nets.favouring(shares, draws, seconds)
         leave_room(job, *(each * seconds for each in (draws, wanted, budget - spent - draws)))

@@ -15,7 +15,7 @@ from ...jobs.runner import Job
 from ...storage import Record
 from ..results import Spectrum, spectrum_of_gaps
 from .flows import Flows, Operator
-from .krylov import smallest_eigenpairs
+from .krylov import Pairs, smallest_eigenpairs
 
 _TINY = 1e-9  # The operator's rounding, about 1e-14, would show in a smaller gap.
 
@@ -94,25 +94,15 @@ def _repulsion(gaps: Floats, spread: Floats) -> Floats:
     return (coupling / (np.sqrt(half**2 + coupling) + half + 1e-300)).sum(axis=1)
 
 
-class _Pairs(NamedTuple):
-    """What Lanczos's method found: a few more gaps and vectors than were asked for."""
-
-    gaps: Floats
-    vectors: Floats
-    residuals: Floats
-
-
-def _with_errors(flows: Flows, pairs: _Pairs, x: Floats, pushes: Floats, n: int) -> Solution:
+def _with_errors(flows: Flows, pairs: Pairs, x: Floats, pushes: Floats, n: int) -> Solution:
     """Return a solution, given its vectors x on the states and N x, as (group, vector, state)."""
     if not len(x):
         return Solution(spectrum_of_gaps(pairs.gaps, pairs.gaps, n), pairs.vectors)
     gaps, noise = pairs.gaps[:n].copy(), np.vecdot(pushes, x)
     for i in np.flatnonzero(gaps < _TINY):
         weights = flows.energy_weights(x[i])
-        gaps[i], noise[:, i] = (
-            weights @ flows.pooled.sums,
-            [weights @ g for g in flows.pooled.noise],
-        )
+        gaps[i] = weights @ flows.pooled.sums
+        noise[:, i] = [weights @ group for group in flows.pooled.noise]
 
     # Noise pushes an eigenvalue away from the many modes near 0, and from its neighbours.
     scatter = np.vecdot(pushes, pushes).sum(axis=0)
@@ -137,7 +127,7 @@ def solve_both(
     guesses: list[Floats | None] = [each.vectors for each in previous] or [None, None]
     job.progress.expect(seconds)
 
-    def leading_pairs() -> list[_Pairs]:
+    def leading_pairs() -> list[Pairs]:
         operator = flows.operator(flows.pooled.sums)
 
         def apply(x: Floats) -> Floats:
@@ -145,9 +135,7 @@ def solve_both(
             return operator(x)
 
         return [
-            _Pairs(
-                *smallest_eigenpairs(each.restrict(apply), each.from_states(flows.root), n, guess)
-            )
+            smallest_eigenpairs(each.restrict(apply), each.from_states(flows.root), n, guess)
             for each, guess in zip(spaces, guesses, strict=True)
         ]
 

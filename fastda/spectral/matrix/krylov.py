@@ -4,15 +4,24 @@ A block finds repeated eigenvalues, which SciPy's single-vector ``eigsh`` can mi
 shares each pass over a large matrix among its vectors.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats
+from .flows import Operator
 
 _MOST_STEPS = 80
 _DENSE_UP_TO = 64
 _RELATIVE_RESIDUAL = 2e-4  # An eigenvalue's relative error is about its square.
+
+
+class Pairs(NamedTuple):
+    """Eigenvalues, their eigenvectors in rows, and the norms of their residuals."""
+
+    gaps: Floats
+    vectors: Floats
+    residuals: Floats
 
 
 def _new_directions(block: Floats, basis: Floats) -> Floats:
@@ -27,17 +36,16 @@ def _new_directions(block: Floats, basis: Floats) -> Floats:
 
 
 def smallest_eigenpairs(
-    apply: Callable[[Floats], Floats], null: Floats, n: int, guess: Floats | None = None
-) -> tuple[Floats, Floats, Floats]:
-    """Return the smallest eigenvalues, eigenvectors and residual norms, leaving out ``null``.
+    apply: Operator, null: Floats, n: int, guess: Floats | None = None
+) -> Pairs:
+    """Return the smallest eigenpairs, leaving out ``null``.
 
-    Vectors are rows. The first ``n`` are converged, each relative to the root of its
-    eigenvalue, so that even a tiny Rayleigh quotient is accurate. Two more follow
-    them, if the space is that large.
+    The first ``n`` are converged, each relative to the root of its eigenvalue, so that even a tiny
+    Rayleigh quotient is accurate. Two more follow them, if the space is that large.
     """
     size = len(null)
     if size == 1:
-        return np.zeros(0), np.zeros((0, 1)), np.zeros(0)
+        return Pairs(np.zeros(0), np.zeros((0, 1)), np.zeros(0))
     block = np.random.default_rng(0).standard_normal((n + 2, size))
     if size <= max(_DENSE_UP_TO, 4 * n):
         block = np.eye(size)
@@ -58,4 +66,4 @@ def smallest_eigenpairs(
             allowed = 1e-12 + _RELATIVE_RESIDUAL * np.sqrt(np.maximum(values - 1e-15, 0))
             if stalled or (residuals <= allowed)[:n].all():
                 break
-    return values, vectors, residuals
+    return Pairs(values, vectors, residuals)

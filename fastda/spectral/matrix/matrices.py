@@ -198,12 +198,11 @@ def transition_matrix(
     """
     if tol is not None and draws_per_row is not None:
         raise ValueError("give tol for pooled rows, or draws_per_row for the paper's, but not both")
-    settings: dict[str, Any] = {
-        "draws_per_row": None
-        if draws_per_row is None
-        else whole("draws_per_row", draws_per_row, 2),
-        "tol": None if tol is None else positive("tol", tol),
-    }
+    if draws_per_row is not None:
+        draws_per_row = whole("draws_per_row", draws_per_row, 2)
+    if tol is not None:
+        tol = positive("tol", tol)
+    settings: dict[str, Any] = {"draws_per_row": draws_per_row, "tol": tol}
     problem = Problem.of(model, data)
     problem.refuse_completed("transition_matrix")
     k, m = model.k, problem.m

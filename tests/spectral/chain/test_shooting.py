@@ -57,7 +57,7 @@ def test_any_library_gives_each_move_its_flow_and_its_duration(make, odds):
         flows, under_way = [], []
         for paths, moves in zip(runs, made, strict=True):
             which = moves[move]
-            flows.append(np.exp(paths.log_flow(which) - chain.log_evidence))
+            flows.append(np.exp(paths.only(which).log_flow - chain.log_evidence))
             sweeps = np.average(paths.lengths[which] - 1, weights=np.exp(paths.log_score[which]))
             under_way.append(flows[-1] * sweeps)
         exact.assert_mean(flows, chain.flows[move])
@@ -79,9 +79,10 @@ def marked(marks):
 
 
 def test_a_stock_is_refilled_by_the_roots_of_the_flows_and_of_the_scores():
-    paths = Paths(10, 0, None, np.log([900.0, 9.0, 81.0]), None, marked([1, 2, 3]), 0, None)
+    unused = np.zeros(3)
+    paths = Paths(10, 0, unused, np.log([900.0, 9.0, 81.0]), unused, marked([1, 2, 3]), 0, None)
     stock = Stock(marked([0] * 32), np.log(1.0))
-    found = stock.refilled(paths, np.array([1, 2]), np.random.default_rng(0))
+    found = stock.refilled(paths.only(np.array([1, 2])), np.random.default_rng(0))
     marks = found.library.log_likelihood
     np.testing.assert_array_equal(found.library.members.ravel(), marks)
     shares = np.bincount(marks.astype(int)) / len(marks)
@@ -93,5 +94,5 @@ def test_a_route_of_large_flow_outlasts_rounds_that_join_only_an_easier_one():
     easy = Paths(40, 0, None, np.zeros(40), None, marked([0] * 40), 0, None)
     stock, rng = Stock(marked([1] * 96), np.log(10.0)), np.random.default_rng(0)
     for _ in range(10):
-        stock = stock.refilled(easy, np.arange(40), rng)
+        stock = stock.refilled(easy, rng)
     assert stock.library.log_likelihood.mean() == pytest.approx(1 / 2, abs=0.05)
