@@ -20,7 +20,7 @@ def _keeps(stated: Any, rough: Any, fitted: Any) -> bool:
     for name in _FITTED:
         if getattr(stated, name, None) is None:
             continue
-        ours, theirs = (np.ravel(getattr(family, name, None)) for family in (rough, fitted))
+        ours, theirs = (np.ravel(getattr(family, name, ())) for family in (rough, fitted))
         if not np.array_equal(ours, theirs):  # Flat, since a number can become a 1 x 1 matrix.
             return False
     columns = [getattr(family, "columns", None) for family in (stated, rough, fitted)]

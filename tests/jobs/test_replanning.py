@@ -47,6 +47,12 @@ SMALL_JOBS = {
         lambda **given: fastda.evidence(MODEL, np.sin(np.arange(25)), tol=0.01, **given),
         lambda result: (result.log_evidence, result.stderr),
     ),
+    "completed": (
+        lambda **given: fastda.sample(
+            fastda.Mixture(fastda.StudentT(), 2), two_groups(9), draws=200, thin=1, **given
+        ),
+        mean_fit,
+    ),
     "particles": (by_particles, None),
     "matrix": (
         lambda **given: fastda.transition_matrix(PAPER, DATA_1[:5], draws_per_row=10**5, **given),
