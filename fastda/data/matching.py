@@ -70,3 +70,17 @@ def matched(data: Any, fitted: tuple[str, ...], multivariate: bool, exposure: bo
             f"data must have {len(fitted)} columns, as in the fit, not {len(table.names)}"
         )
     return table
+
+
+def places_in_earlier_fit(fitted: tuple[str, ...], table: Table) -> list[int]:
+    """Return the place that each column had in an earlier fit, or [] if none has moved."""
+    has_names = table.is_named or len(table.header) > 0
+    shared = set(fitted) & set(table.names) if has_names else set()
+    if all(fitted.index(name) == table.names.index(name) for name in shared):
+        return []
+    if set(fitted) != set(table.names):
+        raise ValueError(
+            f"this family's prior is for the columns {', '.join(fitted)}, but the data have "
+            f"{', '.join(table.names)}: give a new family, or the columns as they were"
+        )
+    return [fitted.index(name) for name in table.names]

@@ -21,3 +21,12 @@ def grid_steps(columns: Floats) -> Floats:
     least = np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf)
     shows_grid = ((steps > 0).sum(axis=0) >= 2) & (steps == 0).any(axis=0)
     return np.where(np.isfinite(least), least, 0.0) * np.where(shows_grid, 1.0, 1e-3)
+
+
+def exact_step(values: Floats) -> float:
+    """Return the least distance between values that repeat, if all are multiples of it, or 0."""
+    gaps = np.diff(np.unique(values))
+    if not 2 <= len(gaps) < len(values) - 1:
+        return 0.0
+    steps = gaps / gaps.min()
+    return float(gaps.min()) if np.abs(steps - steps.round()).max() < 1e-3 else 0.0

@@ -1,16 +1,20 @@
 """A regression's terms: which columns they come from, and how they are standardised inside."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
+from ..data.rounding import exact_step
 from ..data.table import Table
+from ..reliability import Caution, Kind, warn_of
 from ..storage import Record
 from . import categories as coding
 from .columns import Column
 from .location import centre_and_variance
+from .trend import FINEST, shared_trend
 
 MAX_TERMS = 200  # A draw keeps a square matrix of them on the stack.
 
@@ -46,6 +50,10 @@ class Design(Record):
         All the columns of the array that was fitted, or 0 if they had names.
     centre, unit : tuple of float
         Of each term but the intercept, and then of the response. Empty until data are seen.
+    trend : tuple of float
+        The coefficients of the standardised terms that are taken out of the response, if any.
+    is_reordered : bool
+        Whether the user listed the predictors in another order than the table's.
     """
 
     names: tuple[str, ...]
@@ -54,6 +62,8 @@ class Design(Record):
     width: int
     centre: tuple[float, ...] = ()
     unit: tuple[float, ...] = ()
+    trend: tuple[float, ...] = ()
+    is_reordered: bool = False
 
     @classmethod
     def of(cls, table: Table, response: Any, predictors: Any, counts: Floats | None) -> "Design":
@@ -68,7 +78,26 @@ class Design(Record):
         table.with_digits_read([own]).refuse_text([own], "a response must be measured")
         categories = [() if c == own else _categories(table, c, counts) for c in used]
         names, width = tuple(table.names[c] for c in used), len(table.names)
-        return cls(names, tuple(categories), used.index(own), 0 if table.is_named else width)
+        design = cls(names, tuple(categories), used.index(own), 0 if table.is_named else width)
+        return replace(design, is_reordered=others != sorted(others))
+
+    def warn_of_order(self, what: str) -> None:
+        """Warn that values which go by position are not in the order that the user listed."""
+        if self.is_reordered:
+            order = ", ".join(repr(self.names[c]) for c in self.predictors)
+            text = (
+                f"{what} in the fitted table's order ({order}), and not in that of predictors. "
+                "If that is meant, list the predictors in the table's order"
+            )
+            warn_of([Caution(Kind.MISLEADING_COLUMN, text)])
+
+    def warn_if_by_position(self, data: Any) -> None:
+        """Warn of the order of new rows that have no names, unless they are as the fitted array."""
+        first = data[0] if isinstance(data, list | tuple) and data else data
+        has_names = isinstance(first, Mapping) or getattr(getattr(first, "dtype", 0), "names", 0)
+        is_array = isinstance(data, list | tuple | np.ndarray) and not has_names
+        if is_array and np.shape(data)[-1:] != (self.width,):
+            self.warn_of_order("new rows without names are read")
 
     def columns(self) -> tuple[Column, ...]:
         """Describe the columns: all but the response are given."""
@@ -104,8 +133,25 @@ class Design(Record):
         return np.column_stack([*columns, data[:, self.response]])
 
     def standardised(self, data: Floats) -> Floats:
-        """Return the same centred and scaled, so that no sum of squares cancels."""
-        return (self.values(data) - self.centre) / self.unit
+        """Return the same centred, scaled and less any trend, so that no sum of squares cancels."""
+        points = (self.values(data) - self.centre) / self.unit
+        if self.trend:
+            points[:, -1] -= self.trend[0] + points[:, :-1] @ self.trend[1:]
+        return points
+
+    def baseline(self) -> Floats:
+        """Return all that is taken out of the response, as coefficients of standardised terms."""
+        baseline = np.array(self.trend or np.zeros(len(self.centre)))
+        baseline[0] += self.centre[-1]
+        return baseline
+
+    def hidden_step(self, data: Floats) -> float:
+        """Return the step to which the response is rounded, if taking out a trend hides that."""
+        if not self.trend:
+            return 0.0
+        response = data[:, self.response]
+        of_floats = max(FINEST * response.std(), 4 * np.spacing(np.abs(response).max()))
+        return float(max(exact_step(response), of_floats))
 
     def to_data(self) -> Floats:
         """Return A, which takes coefficients of the standardised terms to those of the data's."""
@@ -120,7 +166,7 @@ class Design(Record):
         return matrix
 
     def with_units(self, data: Floats) -> "Design":
-        """Return the design with the data's centres and units. The response keeps its own unit."""
+        """Return the design with the data's centres, units and trend. The response has unit 1."""
         if len(self.terms) > MAX_TERMS:
             raise ValueError(
                 f"Regression takes at most {MAX_TERMS} terms, not {len(self.terms):,}: name fewer "
@@ -128,7 +174,8 @@ class Design(Record):
             )
         centre, variance = np.array(list(map(centre_and_variance, self.values(data).T))).T
         unit = (*np.sqrt(variance[:-1]).tolist(), 1.0)
-        return replace(self, centre=tuple(centre.tolist()), unit=unit)
+        design = replace(self, centre=tuple(centre.tolist()), unit=unit)
+        return replace(design, trend=shared_trend(design.standardised(data)))
 
     def refuse_redundant(self, data: Floats) -> None:
         """Raise if a term is constant, or follows from those before it."""

@@ -12,13 +12,14 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checks import proper
+from ..data.matching import places_in_earlier_fit
 from ..data.table import Table, as_table
 from ..kernels.lgamma import lgamma
 from . import categories as coding
 from .base import Axes, Family, Packing, Parameters
 from .columns import Column
 from .counts import log_gamma_sum
-from .fields import check_fields, filled, inherits
+from .fields import changed, check_fields, filled, inherits
 from .indicators import Places, incomplete_columns
 
 _MOST_CACHED = 2**18  # Indicators. Up to here it is faster to store them than to look them up.
@@ -45,6 +46,7 @@ class LatentClass(Family):
     _: KW_ONLY
     categories: Any = None
     _incomplete: tuple[int, ...] = field(default=(), init=False, compare=False)
+    _fitted_columns: tuple[str, ...] = field(default=(), init=False, repr=False, compare=False)
 
     multivariate = True
     discrete = True
@@ -58,6 +60,8 @@ class LatentClass(Family):
 
     def _for_table(self, table: Table, counts: Floats | None) -> Self:
         columns, categories = range(len(table.names)), self.categories
+        if places := places_in_earlier_fit(self._fitted_columns, table):
+            categories = [categories[place] for place in places]
         if categories is None:
             for c in columns:
                 coding.refuse_id(table, c, counts, "list its categories")
@@ -71,7 +75,7 @@ class LatentClass(Family):
             raise ValueError(
                 f"data have {len(columns)} columns, but categories has {len(categories)}"
             )
-        return filled(self, categories=tuple(categories))
+        return changed(self, categories=tuple(categories), _fitted_columns=table.names)
 
     def _columns(self, count: int) -> tuple[Column, ...]:
         return tuple(Column("category", each, may_be_missing=True) for each in self.categories)

@@ -10,6 +10,8 @@ from numba import carray
 
 from ..arrays import Floats
 from ..checks import positive_definite, proper, vector
+from ..data.matching import places_in_earlier_fit
+from ..data.table import Table
 from ..kernels.layout import on_stack
 from . import completion, quadratic, wishart
 from .base import Axes, Family, Packing, Parameters
@@ -44,6 +46,7 @@ class MultivariateNormal(Family):
     df: float | None = None
     scale: Any = None
     _origin: Any = field(default=0.0, init=False, repr=False, compare=False)
+    _fitted_columns: tuple[str, ...] = field(default=(), init=False, repr=False, compare=False)
 
     multivariate = True
 
@@ -70,6 +73,13 @@ class MultivariateNormal(Family):
             )
         mean = vector("mean", np.broadcast_to(self.mean, d))
         return changed(self, mean=mean, scale=positive_definite("scale", scale))
+
+    def _for_table(self, table: Table, counts: Floats | None) -> Self:
+        family = changed(self, _fitted_columns=table.names)
+        if places := places_in_earlier_fit(self._fitted_columns, table):
+            mean, scale = np.array(self.mean)[places], np.array(self.scale)[np.ix_(places, places)]
+            return changed(family, mean=mean, scale=scale)._in_dimension(len(places))
+        return family
 
     def for_data(self, data: Floats, k: int) -> Self:
         columns = [column[~np.isnan(column)] for column in data.T]

@@ -51,7 +51,8 @@ class Regression(Family):
         Left out, all the other columns. The terms are the intercept, and then the predictors in the
         table's order. One of text has an indicator for each category but its first.
     mean : float or array_like, optional
-        One number, or one for each term. Left out, a flat line through the response's mean.
+        One number, or one for each term. Left out, a flat line through the response's mean, or
+        with ``kappa`` also left out, nearly all of any trend that dwarfs the residuals.
     kappa : float or array_like, optional
         A number, one for each term, or a matrix. Left out, it is the matrix that treats the
         standardised terms alike, so that the fit follows any shift or rescaling of a column.
@@ -91,11 +92,20 @@ class Regression(Family):
                     f"this family's prior is for the terms {self._design.terms}, but the data have "
                     f"{design.terms}: give a new Regression, or the columns as they were"
                 )
-            design = replace(design, centre=self._design.centre, unit=self._design.unit)
+            earlier = self._design
+            design = replace(design, centre=earlier.centre, unit=earlier.unit, trend=earlier.trend)
+        if self._tells_predictors_apart():
+            design.warn_of_order("the prior's mean and kappa are read")
         predictors = tuple(design.names[c] for c in design.predictors)
         return changed(
             self, response=design.names[design.response], predictors=predictors, _design=design
         )
+
+    def _tells_predictors_apart(self) -> bool:
+        """Say whether the stated prior would change with the predictors' order."""
+        kappa = np.atleast_2d(self.kappa or 0.0)[1:, 1:]
+        is_alike = np.array_equal(kappa, kappa[:1, :1] * np.eye(len(kappa)))
+        return len(set((self.mean or ())[1:])) > 1 or not is_alike
 
     def _columns(self, count: int) -> tuple[Column, ...]:
         return self._design.columns()
@@ -107,6 +117,14 @@ class Regression(Family):
         """Return the family in which each standardised term has this kappa."""
         inverse = self._design.from_data()
         return changed(self, kappa=_as_tuples(kappa * inverse.T @ inverse), _standard_kappa=kappa)
+
+    def _centred_on_trend(self) -> Self:
+        """Return the family whose prior mean is what the design takes out of the response."""
+        if not self._design.trend:
+            return self
+        return changed(
+            self, mean=tuple((self._design.to_data() @ self._design.baseline()).tolist())
+        )
 
     def for_data(self, data: Floats, k: int) -> Self:
         design = self._design if self._design.centre else self._design.with_units(data)
@@ -125,8 +143,7 @@ class Regression(Family):
     def _standard_prior(self) -> tuple[Floats, Floats]:
         """Return the mean b and the precision K of the standardised terms' coefficients."""
         design, p = self._design, len(self._design.terms)
-        mean = design.from_data() @ np.broadcast_to(self.mean, p)
-        mean[0] -= design.centre[-1]
+        mean = design.from_data() @ np.broadcast_to(self.mean, p) - design.baseline()
         if self._standard_kappa:
             return mean, self._standard_kappa * np.eye(p)
         kappa = np.array(self.kappa) if np.ndim(self.kappa) else self.kappa * np.eye(p)
@@ -160,9 +177,8 @@ class Regression(Family):
         with_response = np.concatenate(
             [coefficients[..., p, None], coefficients[..., -p:-1]], axis=-1
         )
-        found = (with_response * variance[..., None]) @ self._design.to_data().T
-        found[..., 0] += self._design.centre[-1]
-        return {"coefficient": found, "variance": variance}
+        standard = with_response * variance[..., None] + self._design.baseline()
+        return {"coefficient": standard @ self._design.to_data().T, "variance": variance}
 
     def _terms(self, data: Floats) -> Floats:
         """Return each row's terms in the data's units, the intercept first."""

@@ -15,6 +15,7 @@ from numba import carray
 
 from ..arrays import Floats
 from ..checks import positive
+from ..data.table import Table
 from ..kernels.layout import on_stack
 from . import completion, wishart
 from .base import Axes, Family, Packing, Parameters
@@ -22,9 +23,13 @@ from .columns import Column
 from .fields import changed
 from .multivariate_normal import MultivariateNormal
 
-_SHARED = "mean", "kappa", "df", "scale", "_origin"
+_SHARED = "mean", "kappa", "df", "scale", "_origin", "_fitted_columns"
 _LEAST_NU = 0.1  # Under it, weights underflow.
 _MOST_NU = 1e8  # A larger one is fitted as this, which differs from it by less than rounding would.
+
+
+def _prior_of(family: Family) -> dict[str, Any]:
+    return {name: getattr(family, name) for name in _SHARED}
 
 
 def _tail(name: str, value: Any) -> float:
@@ -55,6 +60,7 @@ class StudentT(Family):
     df: float | None = None
     scale: Any = None
     _origin: Any = field(default=0.0, init=False, repr=False, compare=False)
+    _fitted_columns: tuple[str, ...] = field(default=(), init=False, repr=False, compare=False)
 
     multivariate = True
 
@@ -63,15 +69,17 @@ class StudentT(Family):
     def __post_init__(self) -> None:
         vars(self)["nu"] = _tail("nu", self.nu)
         checked = MultivariateNormal(self.mean, self.kappa, self.df, self.scale)
-        vars(self).update({name: getattr(checked, name) for name in _SHARED})
+        vars(self).update(_prior_of(checked))
 
     def _as_normal(self) -> MultivariateNormal:
         """Return the family that has the same prior."""
-        return changed(MultivariateNormal(), **{name: getattr(self, name) for name in _SHARED})
+        return changed(MultivariateNormal(), **_prior_of(self))
+
+    def _for_table(self, table: Table, counts: Floats | None) -> Self:
+        return changed(self, **_prior_of(self._as_normal()._for_table(table, counts)))
 
     def for_data(self, data: Floats, k: int) -> Self:
-        normal = self._as_normal().for_data(data, k)
-        return changed(self, **{name: getattr(normal, name) for name in _SHARED})
+        return changed(self, **_prior_of(self._as_normal().for_data(data, k)))
 
     def _columns(self, count: int) -> tuple[Column, ...]:
         return (Column("normal", may_be_missing=True, nu=self.nu),) * count

@@ -29,7 +29,9 @@ from .normal import NormalPriors
 
 _SHAPE = 2.5  # That of `priors.normal` for one column.
 _RUNS, _EM_STEPS, _SETTLED, _SEARCHES = 20, 100, 1e-4, 3
-_LEAST_VARIANCE = 1e-10  # Of the response's own, for rows that lie exactly on their lines.
+# Of the variance of the response less any trend, for each row: a sum of squares can hold no less.
+# It serves rows that lie exactly on their lines, and a fit that comes down to it warns.
+_LEAST_VARIANCE = 1e-15
 _GAIN = 1.0  # In log evidence. A search that gains less has found the same partition.
 
 
@@ -47,15 +49,17 @@ class RegressionPriors(Ladder):
     def __init__(self, problem: Problem) -> None:
         self._stated: Any = problem.stated.family
         self._rough = cast(Any, problem.model.family)
+        if self._stated.mean is None and self._stated.kappa is None:
+            self._rough = self._rough._centred_on_trend()
         design = self._rough._design
-        points = design.standardised(
-            problem.data[rows_with_outliers(problem, np.random.default_rng(0))]
-        )
+        rows = problem.data[rows_with_outliers(problem, np.random.default_rng(0))]
+        points = design.standardised(rows)
         self._unit = np.sqrt(centre_and_variance(points[:, -1])[1])
         points[:, -1] /= self._unit
         self._points = without_last_bits(points)
         self._terms = np.column_stack([np.ones(len(points)), self._points[:, :-1]])
-        self._least = max(grid_steps(self._points[:, -1:]).item() ** 2 / 12, _LEAST_VARIANCE)
+        step = max(grid_steps(self._points[:, -1:]).item(), design.hidden_step(rows) / self._unit)
+        self._least = max(step**2 / 12, _LEAST_VARIANCE * problem.m)
         mean, self._precision = self._rough._standard_prior()
         self._mean = mean / self._unit
         is_shape_fixed = self._stated.shape or self._stated.scale
@@ -74,8 +78,10 @@ class RegressionPriors(Ladder):
     def settled(self, shares: Floats) -> _Lines:
         """Fit the prior to the partition, and the partition to the prior, in turn."""
         x, y, p = self._terms, self._points[:, -1], self._terms.shape[1]
-        precision, scale = self._precision * (1.0 if self._stated.kappa else 1e-4), None
+        vague = 1e-4 / max(self._mean @ self._mean, 1.0)  # So that a far mean pulls no line.
+        precision, scale = self._precision * (1.0 if self._stated.kappa else vague), None
         for step in range(_EM_STEPS):
+            last_scale = scale
             sizes, weighted = shares.sum(axis=1), shares[:, None] * x.T
             products = weighted @ x + precision
             lines = np.linalg.solve(products, (weighted @ y + precision @ self._mean)[..., None])[
@@ -99,11 +105,13 @@ class RegressionPriors(Ladder):
                 )
             if not self._stated.kappa:
                 distance = (tightness * np.vecdot(shift, shift))[is_group].mean() / p
-                precision = fitted_kappa(distance, p) * np.eye(p)
+                # A trend costs no digits, so kappa needs no floor however far the mean is.
+                precision = min(fitted_kappa(distance, p), 1 / (distance + 1e-300)) * np.eye(p)
             heights = np.log(sizes + 1e-300) + 0.5 * np.log(tightness)
             logits = heights[:, None] - 0.5 * tightness[:, None] * squares
             shares, before = softmax(logits[None])[0], shares
-            if step > 2 and np.abs(shares - before).max() < _SETTLED:
+            is_steady = step > 2 and np.isclose(scale, last_scale, rtol=0.01, atol=0)
+            if is_steady and np.abs(shares - before).max() < _SETTLED:
                 break
         problem = self._problem(precision, float(scale or 0), len(shares))
         return _Lines(shares, problem, evidence_bound(problem, shares))

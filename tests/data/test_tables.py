@@ -11,6 +11,7 @@ from scipy import stats
 
 import fastda
 from fastda import Independent, LatentClass, Mixture
+from fastda.models.problem import Problem
 
 from ..naive import brief
 
@@ -186,3 +187,23 @@ def test_exported_names_differ_and_keep_to_the_rules_of_netcdf():
     firsts = {name: int(each[each.dims[-1]][0]) for name, each in own.items()}
     assert sorted(firsts.values()) == list(range(len(names))) and "probability_x y" in posterior
     assert [firsts[f"probability_{name}"] for name in ("a b", "# of kids", "c d")] == [1, 2, 4]
+
+
+@pytest.mark.parametrize(
+    ("family", "table"),
+    [(fastda.MultivariateNormal(), GEYSER), (fastda.StudentT(), GEYSER), (LatentClass(), SURVEY)],
+)
+def test_a_fitted_prior_follows_its_columns_by_name(family, table, tmp_path):
+    fit(family, table, k=1).save(tmp_path / "fit")
+    model, (first, *others) = fastda.load(tmp_path / "fit").model, table
+    turned = {name: table[name] for name in (*others, first)}
+    before, after = (Problem.of(model, each).model.family for each in (table, turned))
+    order = np.roll(range(len(table)), -1)
+    if isinstance(family, LatentClass):
+        assert after.categories == tuple(before.categories[c] for c in order)
+    else:
+        assert after.mean == before.mean[::-1]
+        np.testing.assert_array_equal(after.scale, np.flip(before.scale))
+    turned["new"] = turned.pop(first)
+    with pytest.raises(ValueError, match=f"prior is for the columns {first}, "):
+        Problem.of(model, turned)

@@ -1,5 +1,8 @@
 """Mixtures of regressions, against closed forms and known lines."""
 
+import warnings
+from fractions import Fraction
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +12,7 @@ import fastda
 from benchmarks.cases import REGRESSIONS, lines
 from fastda import Mixture, Regression
 from fastda.cli.main import main
+from fastda.models.problem import Problem
 
 from .. import naive
 
@@ -167,3 +171,75 @@ def test_categories_that_are_written_in_digits_get_indicators(rng):
 def test_a_category_that_was_seen_no_times_is_named():
     with pytest.raises(ValueError, match="'site' has 'west' only in rows whose frequency is 0"):
         fastda.sample(Mixture(Regression("crop"), 1), TRIAL, frequency=1 * (SITE != "west"))
+
+
+@pytest.mark.parametrize("prior", [{"mean": [0, 1, 2]}, {"kappa": [1, 1, 2]}])
+def test_a_prior_by_position_warns_if_the_predictors_were_listed_in_another_order(prior):
+    table = TRIAL[["year", "dose", "crop"]]
+    with pytest.warns(fastda.ReliabilityWarning, match=r"table's order \('year', 'dose'\)"):
+        Problem.of(Mixture(Regression("crop", ["dose", "year"], **prior), 1), table)
+    with warnings.catch_warnings(action="error"):
+        Problem.of(Mixture(Regression("crop", ["year", "dose"], **prior), 1), table)
+        alike = Regression("crop", ["dose", "year"], mean=[5, 0, 0], kappa=[1, 2, 2])
+        Problem.of(Mixture(alike, 1), table)
+
+
+def clocks(span):
+    """Two lines 1 apart, with a residual sd of 0.05, on a trend of this span."""
+    rng = np.random.default_rng(1)
+    x = span * rng.random(120)
+    return pd.DataFrame({"x": x, "y": rng.normal(x + GROUP, 0.05)})
+
+
+@pytest.mark.parametrize(
+    ("table", "prior"),
+    [
+        (clocks(1e6), {}),
+        (clocks(1e9), {}),
+        (clocks(1e9), {"mean": 0}),
+        (clocks(1e6).round(3).iloc[[*range(120), 0, 1]], {}),  # Rows that repeat show no grid.
+    ],
+)
+def test_lines_are_told_apart_on_a_trend_that_dwarfs_their_residuals(table, prior):
+    model = Mixture(Regression("y", **prior), 2)
+    one, two = fastda.compare_k(model, table, k=[1, 2], rng=0).log_evidence
+    draws = fastda.sample(model, table, draws="auto", rng=0).relabel().draws
+    assert two > one + 100
+    assert np.sqrt(draws["variance"].mean()) == pytest.approx(0.05, rel=0.2)
+    np.testing.assert_allclose(draws["coefficient"].mean(axis=(0, 1)), [[0, 1], [1, 1]], atol=0.05)
+
+
+def test_a_few_wild_rows_do_not_hide_the_trend():
+    table = clocks(1e9)
+    table.loc[:5, "y"] = table.y[6:12].to_numpy()
+    family = Problem.of(Mixture(Regression("y"), 2), table).model.family
+    assert np.ptp(family.coordinates(table.to_numpy())[6:, 1]) < 1000
+
+
+def test_a_trend_does_not_hide_the_responses_rounding(rng):
+    x = np.arange(120) % 10
+    noise = rng.normal(0, 0.5, 120).round()
+    models = (
+        fastda.evidence(Mixture(Regression(1), 3), np.c_[x, slope * x + noise], rng=0).model
+        for slope in (3, 1e6)
+    )
+    assert next(models).family.scale == pytest.approx(next(models).family.scale, rel=0.05)
+
+
+def test_a_stated_prior_keeps_its_meaning_on_a_huge_trend():
+    table, mean = clocks(1e9)[:8], [2, 1 + 2**-30]
+    family = Regression("y", mean=mean, kappa=[0.5, 2.0**50], shape=3, scale=2)
+    x, y = table.to_numpy().T
+    residuals = [
+        Fraction(b) - 2 - Fraction(mean[1]) * Fraction(a) for a, b in zip(x, y, strict=True)
+    ]
+    spread = 2 / 3 * (np.eye(8) + 1 / 0.5 + np.outer(x, x) / 2.0**50)
+    exact = stats.multivariate_t(np.zeros(8), spread, 6).logpdf(np.array(residuals, float))
+    assert fastda.evidence(Mixture(family, 1), table).log_evidence == pytest.approx(exact, abs=1e-4)
+
+
+def test_crossing_lines_whose_residuals_are_lost_in_rounding_say_so():
+    table = clocks(1e9)
+    with pytest.warns(fastda.ReliabilityWarning, match="rounding affects"):
+        crossing = table.assign(y=table.y * (2 * GROUP - 1))
+        fastda.sample(Mixture(Regression("y"), 2), crossing, draws="auto", rng=0)
