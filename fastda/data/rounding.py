@@ -30,3 +30,13 @@ def exact_step(values: Floats) -> float:
         return 0.0
     steps = gaps / gaps.min()
     return float(gaps.min()) if np.abs(steps - steps.round()).max() < 1e-3 else 0.0
+
+
+def decimal_steps(columns: Floats) -> Floats:
+    """Return the place of each complete column's last digit, as 0.01; 0 past eight decimals."""
+    steps = np.zeros(columns.shape[1])
+    for step in 10.0 ** np.arange(-8, 4):
+        multiples = columns / step
+        is_on_grid = np.abs(multiples - multiples.round()) <= 1e-13 * np.abs(multiples)
+        steps[is_on_grid.all(axis=0)] = step
+    return steps
