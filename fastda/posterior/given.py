@@ -23,6 +23,12 @@ def places(fit: Result) -> list[int]:
     return [c for c, column in enumerate(fit._described()) if column.is_given]
 
 
+def warn_of_order(fit: Result, data: Any) -> None:
+    """Warn if new rows without names are read in another order than the user listed."""
+    if design := getattr(fit.model.family, "_design", None):
+        design.warn_if_by_position(data)
+
+
 def refuse_without_response(fit: Result, names: tuple[str, ...], data: Any) -> None:
     """Raise if new rows have just the given columns."""
     brought = data if isinstance(data, Mapping) else getattr(data, "columns", ())
@@ -54,6 +60,7 @@ def rows_of_given_values(fit: Result, names: tuple[str, ...], data: Any) -> Floa
     """Return new rows that need hold only the given columns, with 0 in the others."""
     if not (own := places(fit)):
         return np.zeros((len(as_table(data).values), len(names)))
+    warn_of_order(fit, data)
     if np.ndim(data) == 2 and not hasattr(data, "columns") and np.shape(data)[1] > len(own):
         data = np.asarray(by_position(fit, names, data))
         data = data[:, own] if data.shape[1] == len(names) else data

@@ -21,6 +21,7 @@ def checked(fit: Result, names: tuple[str, ...], data: Any) -> Floats:
     family = fit.model.family
     has_trials = not family.multivariate and len(given.places(fit)) > 0
     given.refuse_without_response(fit, names, data)
+    given.warn_of_order(fit, data)
     table = matched(given.by_position(fit, names, data), names, family.multivariate, has_trials)
     new = checked_rows(family, replace(table, names=names) if family.multivariate else table)
     given.refuse_those_of_the_fit(fit, table, new)

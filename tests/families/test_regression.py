@@ -184,6 +184,17 @@ def test_a_prior_by_position_warns_if_the_predictors_were_listed_in_another_orde
         Problem.of(Mixture(alike, 1), table)
 
 
+def test_new_rows_by_position_warn_if_the_predictors_were_listed_in_another_order():
+    table = TRIAL[["year", "dose", "crop"]]
+    post = fastda.sample(Mixture(Regression("crop", ["dose", "year"]), 1), table, rng=0)
+    for method, rows in ((post.predict, table[["year", "dose"]]), (post.log_density, table)):
+        with warnings.catch_warnings(action="error"):
+            by_name = method(rows.iloc[:, ::-1])
+        with pytest.warns(fastda.ReliabilityWarning, match=r"table's order \('year', 'dose'\)"):
+            by_position = method(rows.to_numpy())
+        np.testing.assert_equal(by_position, by_name)
+
+
 def clocks(span):
     """Two lines 1 apart, with a residual sd of 0.05, on a trend of this span."""
     rng = np.random.default_rng(1)
@@ -240,6 +251,6 @@ def test_a_stated_prior_keeps_its_meaning_on_a_huge_trend():
 
 def test_crossing_lines_whose_residuals_are_lost_in_rounding_say_so():
     table = clocks(1e9)
-    with pytest.warns(fastda.ReliabilityWarning, match="rounding affects"):
+    with pytest.warns(fastda.ReliabilityWarning, match="'y' follows exactly"):
         crossing = table.assign(y=table.y * (2 * GROUP - 1))
         fastda.sample(Mixture(Regression("y"), 2), crossing, draws="auto", rng=0)

@@ -13,6 +13,8 @@ from .layout import Layout
 from .options import Reading
 
 _COUNT_NAME = re.compile(r"counts?|freq(uency)?|n|times", re.IGNORECASE)
+# A spreadsheet's serial days, and Unix seconds, show nothing but such a name.
+_DATE_NAME = re.compile(r"(?i:(.*[\W_])?(date(time)?|timestamp)([\W_].*)?)|\w*[a-z]Date")
 
 
 class Choice(NamedTuple):
@@ -115,6 +117,8 @@ def _obvious(layout: Layout, free: list[int], ids: list[int], reading: Reading) 
     for reason in dict.fromkeys(filter(None, reasons.values())):
         names = ", ".join(layout.name(field) for field in free if reasons[field] == reason)
         reading.notes.append(f"left out {names}, for {reason} (see --column)")
+    if dates := [layout.names[f] for f in picked if _DATE_NAME.fullmatch(layout.names[f])]:
+        reading.notes.append(f"kept {', '.join(dates)}, which may hold dates (see --column)")
     return picked
 
 
