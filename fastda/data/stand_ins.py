@@ -59,7 +59,7 @@ def filled_in(values: Floats) -> Floats:
     _, scores, centre, unit = _standardised(values)
     scores, is_seen = np.nan_to_num(scores), (~is_missing).astype(float)
     donors = {}
-    for c in np.flatnonzero(is_missing.any(axis=0)):
+    for c in np.flatnonzero(is_missing.any(axis=0)).tolist():
         takers, givers = np.flatnonzero(is_missing[:, c]), np.flatnonzero(~is_missing[:, c])
         givers = givers[:: len(givers) // _MOST_DONORS + 1]
         a, b, has_a, has_b = scores[takers], scores[givers], is_seen[takers], is_seen[givers]

@@ -94,7 +94,8 @@ class Design(Record):
     def warn_if_by_position(self, data: Any) -> None:
         """Warn of the order of new rows that have no names, unless they are as the fitted array."""
         first = data[0] if isinstance(data, list | tuple) and data else data
-        has_names = isinstance(first, Mapping) or getattr(getattr(first, "dtype", 0), "names", 0)
+        fields = first.dtype.names if isinstance(first, np.ndarray | np.void) else None
+        has_names = isinstance(first, Mapping) or bool(fields)
         is_array = isinstance(data, list | tuple | np.ndarray) and not has_names
         if is_array and np.shape(data)[-1:] != (self.width,):
             self.warn_of_order("new rows without names are read")

@@ -9,14 +9,12 @@ from .step import Entry, Fields, Identity, Node, Recorded, Step
 
 _FITTED = "kappa", "shape", "df", "scale"  # The prior values that were fitted to the groups.
 
-# Fields that are learnt from the data, and so tell no two of an older release's jobs apart.
-_LEARNT = {"trend", "is_reordered", "_fitted_columns"}
-
 
 def _without_learnt(node: Node) -> Node:
-    is_ours = node["record"] == "Design" or "_fitted_columns" in node["fields"]
-    kept = {name: value for name, value in node["fields"].items() if name not in _LEARNT}
-    return node | {"fields": kept} if is_ours else node
+    """What is learnt from the data tells no two of an older release's jobs apart."""
+    learnt = ["trend", "is_reordered"] if node["record"] == "Design" else ["_fitted_columns"]
+    kept = {name: value for name, value in node["fields"].items() if name not in learnt}
+    return node | {"fields": kept}
 
 
 def _name_fitted_columns(fields: Fields) -> None:
@@ -33,7 +31,7 @@ def _keeps(stated: Any, rough: Any, fitted: Any) -> bool:
     """Say whether a fitted family has the stated values, in the form that the rough one has."""
     for name in _FITTED:
         is_stated = getattr(stated, name, None) is not None
-        if is_stated and not np.array_equal(getattr(rough, name), getattr(fitted, name, None)):
+        if is_stated and not np.array_equal(getattr(rough, name), getattr(fitted, name, np.nan)):
             return False
     columns = [getattr(family, "columns", None) for family in (stated, rough, fitted)]
     if not all(isinstance(each, dict) for each in columns):
