@@ -175,6 +175,6 @@ def test_a_line_that_lacks_only_its_end_has_holes_there(read, scales, places):
 @pytest.mark.parametrize("name", ["date", "Visit date", "StartDate", "timestamp", "update"])
 def test_serial_days_are_noted_if_their_name_says_dates(read, name):
     content = written([[name, "x"], *zip(45352 + COUNTS[:, 0], ROWS[:, 0], strict=True)])
-    _, found, notes = read(content)
+    _, found, notes = read(content, several=True)
     assert found.table.names == (name, "x")
     assert (f"kept {name}, which may hold dates" in notes) == (name != "update")
