@@ -5,7 +5,7 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,7 @@ from ..families.categories import union
 from ..families.columns import categories_by_place
 from ..jobs.memory import require_memory
 from . import likelihood, rows
-
-if TYPE_CHECKING:
-    from .posterior import Posterior
+from .fit import Fit
 
 _LONGEST_NAME = 256  # Bytes, in netCDF.
 
@@ -31,24 +29,24 @@ def _optional(name: str) -> Any:
         ) from error
 
 
-def _pointwise(post: "Posterior") -> Floats:
+def _pointwise(fit: Fit) -> Floats:
     """Return the log-likelihood (chain, draw, observation), with frequencies written out."""
-    size = 24 * post.log_likelihood.size * max(post._observations(), len(post.data))
+    size = 24 * fit.log_likelihood.size * max(fit.observations, len(fit.data))
     require_memory(size, "the pointwise log-likelihood", "sample fewer draws, with thin")
-    chunks = likelihood.log_densities(post._weighted(), post.model.family, post.data)
-    values = np.concatenate(list(chunks), axis=1).reshape(*post.log_likelihood.shape, -1)
-    return values if post.frequency is None else values.repeat(post.frequency.astype(int), axis=2)
+    chunks = likelihood.log_densities(fit.weighted(), fit.model.family, fit.data)
+    values = np.concatenate(list(chunks), axis=1).reshape(*fit.log_likelihood.shape, -1)
+    return values if fit.frequency is None else values.repeat(fit.frequency.astype(int), axis=2)
 
 
-def _observed(post: "Posterior", written_out: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+def _observed(fit: Fit, written_out: bool) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the variables and the coordinates of the data, with their labels."""
-    data, frequency = rows.with_labels(post._described(), post.data), post.frequency
+    data, frequency = rows.with_labels(fit.described, fit.data), fit.frequency
     if written_out and frequency is not None:
         data, frequency = data.repeat(frequency.astype(int), axis=0), None
     variables: dict[str, Any] = {"data": (("observation", "column")[: data.ndim], data)}
     if frequency is not None:
         variables["frequency"] = "observation", frequency
-    return variables, {"column": list(post.columns)} if post.model.family.multivariate else {}
+    return variables, {"column": list(fit.columns)} if fit.model.family.multivariate else {}
 
 
 def _cut(name: str) -> str:
@@ -83,18 +81,18 @@ def _exported(names: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
     return found
 
 
-def _own_categories(post: "Posterior", posterior: Any) -> Any:
+def _own_categories(fit: Fit, posterior: Any) -> Any:
     """Give each column a variable with its own categories, if the columns' categories differ.
 
     In the variable that they share, a category that a column lacks is NaN.
     """
-    categories = categories_by_place(post._described())
+    categories = categories_by_place(fit.described)
     if len(set(categories.values())) < 2:
         return posterior
     shared, every = posterior["probability"], union(list(categories.values()))
     *leading, _, _ = shared.dims
     values, variables, coords = np.full(shared.shape, np.nan), {}, {}
-    columns = [post.columns[c] for c in categories]
+    columns = [fit.columns[c] for c in categories]
     wanted = [f"probability_{name}" for name in columns] + [f"{name}_category" for name in columns]
     names = _exported(wanted, taken=posterior.variables)
     for item, own in enumerate(categories.values()):
@@ -105,11 +103,11 @@ def _own_categories(post: "Posterior", posterior: Any) -> Any:
     return posterior.assign(probability=(shared.dims, values), **variables).assign_coords(coords)
 
 
-def datatree(post: "Posterior", draws: dict[str, Floats], pointwise: bool) -> Any:
+def datatree(fit: Fit, draws: dict[str, Floats], pointwise: bool) -> Any:
     """Return a posterior's groups of the InferenceData scheme, in an `xarray.DataTree`."""
-    xr, total = _optional("xarray"), post.log_likelihood
-    by_observation = _pointwise(post) if pointwise else None
-    axes = post.model.family.axes(post.columns)
+    xr, total = _optional("xarray"), fit.log_likelihood
+    by_observation = _pointwise(fit) if pointwise else None
+    axes = fit.model.family.axes(fit.columns)
     run = {"chain": np.arange(total.shape[0]), "draw": np.arange(total.shape[1])}
     coords: dict[str, Any] = {**run, "component": np.arange(draws["weight"].shape[2])}
     variables = {}
@@ -122,12 +120,12 @@ def datatree(post: "Posterior", draws: dict[str, Floats], pointwise: bool) -> An
     names = list(posterior.variables)  # Some draws of `Independent` are named after a column.
     posterior = posterior.rename(dict(zip(names, _exported(names), strict=True)))
     groups = {
-        "posterior": _own_categories(post, posterior),
+        "posterior": _own_categories(fit, posterior),
         "sample_stats": xr.Dataset({"total_log_likelihood": (tuple(run), total)}, run),
-        "observed_data": xr.Dataset(*_observed(post, written_out=pointwise)),
+        "observed_data": xr.Dataset(*_observed(fit, written_out=pointwise)),
     }
     if pointwise:
-        coords = {**run, "observation": np.arange(post._observations())}
+        coords = {**run, "observation": np.arange(fit.observations)}
         groups["log_likelihood"] = xr.Dataset({"data": (tuple(coords), by_observation)}, coords)
     return xr.DataTree.from_dict(groups)
 
