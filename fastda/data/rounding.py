@@ -23,6 +23,15 @@ def grid_steps(columns: Floats) -> Floats:
     return np.where(np.isfinite(least), least, 0.0) * np.where(shows_grid, 1.0, 1e-3)
 
 
+def exact_step(values: Floats) -> float:
+    """Return the least distance between values that repeat, if all are multiples of it, or 0."""
+    gaps = np.diff(np.unique(values))
+    if not 2 <= len(gaps) < len(values) - 1:
+        return 0.0
+    steps = gaps / gaps.min()
+    return float(gaps.min()) if np.abs(steps - steps.round()).max() < 1e-3 else 0.0
+
+
 def decimal_steps(columns: Floats) -> Floats:
     """Return the place of each complete column's last digit, as 0.01; 0 past eight decimals."""
     steps = np.zeros(columns.shape[1])

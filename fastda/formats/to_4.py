@@ -6,9 +6,22 @@ import numpy as np
 
 from ..reliability import FEWEST_JUDGED, ONE_GROUP
 from .finished import has_jumps, older_estimates, older_run
-from .step import Entry, Identity, Recorded, Step
+from .step import Entry, Fields, Identity, Node, Recorded, Step
 
 _FITTED = "kappa", "shape", "df", "scale"  # The prior values that were fitted to the groups.
+
+
+def _without_learnt(node: Node) -> Node:
+    """What is learnt from the data tells no two of an older release's jobs apart."""
+    learnt = ["trend", "is_reordered"] if node["record"] == "Design" else ["_fitted_columns"]
+    kept = {name: value for name, value in node["fields"].items() if name not in learnt}
+    return node | {"fields": kept}
+
+
+def _name_fitted_columns(fields: Fields) -> None:
+    family = vars(fields["model"].family)  # The record is frozen, but was only just read.
+    if "_fitted_columns" in family:
+        family["_fitted_columns"] = fields["columns"]
 
 
 def _without_outline(result: Any) -> Entry:
@@ -68,6 +81,14 @@ def _changed_stages(job: Identity) -> list[str]:
 
 STEP = Step(
     version=4,
+    added={
+        "Design": {"trend": (), "is_reordered": False},
+        "LatentClass": {"_fitted_columns": ()},
+        "MultivariateNormal": {"_fitted_columns": ()},
+        "StudentT": {"_fitted_columns": ()},
+    },
+    mended={"Posterior": _name_fitted_columns},
+    older_node=_without_learnt,
     retired={"Estimate", "Library", "Modes", "States", "Survey", "_Search"},
     task_entry=_without_outline,
     stage_entry=_without_outline,

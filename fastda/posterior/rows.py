@@ -21,6 +21,7 @@ def checked(fit: Fit, data: Any) -> Floats:
     family, names = fit.family, fit.columns
     has_trials = not family.multivariate and len(given.places(fit)) > 0
     given.refuse_without_response(fit, data)
+    given.warn_of_order(fit, data)
     table = matched(given.by_position(fit, data), names, family.multivariate, has_trials)
     new = checked_rows(family, replace(table, names=names) if family.multivariate else table)
     given.refuse_those_of_the_fit(fit, table, new)

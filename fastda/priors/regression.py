@@ -17,7 +17,13 @@ from .groups import Hyper
 from .ladder import Rung
 from .linear import LinearLadder, weak_df
 
-_LEAST_VARIANCE = 1e-10  # Of the response's own, for rows that lie exactly on their lines.
+# Of the variance of the response less any trend, for each row: a sum of squares can hold no less.
+# It serves rows that lie exactly on their lines, and a fit that comes down to it warns.
+_LEAST_VARIANCE = 1e-15
+
+# In standard deviations of the response less its trend. From so far, all lines are about equally
+# distant, so the best kappa only falls as the square of the distance.
+_FAR = 10.0
 
 
 class RegressionPriors(LinearLadder):
@@ -26,18 +32,27 @@ class RegressionPriors(LinearLadder):
     def __init__(self, problem: Problem) -> None:
         self._given: Any = problem.stated.family
         self._filled = cast(Any, problem.model.family)
+        if self._given.mean is None and self._given.kappa is None:
+            self._filled = self._filled._centred_on_trend()
+        design = self._filled._design
         rows = problem.data[rows_with_outliers(problem, np.random.default_rng(0))]
-        points = self._filled._design.standardised(rows)
+        points = design.standardised(rows)
         self._variance = centre_and_variance(points[:, -1])[1]
-        points[:, -1] /= np.sqrt(self._variance)
+        unit = np.sqrt(self._variance)
+        points[:, -1] /= unit
         points = without_last_bits(points)
-        rounding = np.maximum(grid_steps(points[:, -1:]) ** 2 / 12, _LEAST_VARIANCE)
+        step = np.maximum(grid_steps(points[:, -1:]), design.hidden_step(rows) / unit)
+        rounding = np.maximum(step**2 / 12, _LEAST_VARIANCE * problem.m)
 
         mean, kappa = self._filled._standard_prior()
+        # A stated mean can be a whole trend away. The ladder gets a nearer one, to keep its digits.
+        self._farther = 1.0
+        if design.trend and self._given.kappa is None:
+            self._farther = max(float(np.linalg.norm(mean)) / unit / _FAR, 1.0)
         scale = self._given.scale
         is_df_free = self._given.shape is None and scale is None
         stated = Hyper(
-            mean=mean[:, None] / np.sqrt(self._variance),
+            mean=mean[:, None] / unit / self._farther,
             kappa=None if self._given.kappa is None else kappa,
             df=weak_df(1) if is_df_free else 2 * self._filled.shape,
             scale=None if scale is None else np.array([[2 * scale / self._variance]]),
@@ -57,5 +72,5 @@ class RegressionPriors(LinearLadder):
         scale = self._given.scale or rung.prior.scale.item() / 2 * self._variance
         family = changed(self._filled, shape=rung.prior.df / 2, scale=scale)
         if self._given.kappa is None:
-            return family._with_standard_kappa(float(rung.prior.kappa[0, 0]))
+            return family._with_standard_kappa(float(rung.prior.kappa[0, 0] / self._farther**2))
         return family
