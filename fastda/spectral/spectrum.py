@@ -142,7 +142,7 @@ def spectrum(
     # The upper limit is a stage of its own, which can be added to a finished checkpoint.
     identity = problem.identity(n_eigenvalues=n, tol=tol, method=method, max_draws=budget)
     with start_job("spectrum", identity, rng, n_jobs, progress, checkpoint) as job:
-        problem, warnings = with_prior_of_groups(job, problem)
+        problem, of_prior = with_prior_of_groups(job, problem)
         if method == "matrix":
             work = partial(adaptive.matrix_spectra, job, problem.written_out(), n, tol, budget)
         else:
@@ -150,10 +150,9 @@ def spectrum(
         found = Findings(*job.result(work))
         if method == "chain" and two_sided:
             found = with_upper_limit(job, problem, found, budget)
-    if not found.reached:
-        warnings.append(_short_of_tol(found, tol))
-    warnings += found.warnings
+    of_budget = [] if found.reached else [_short_of_tol(found, tol)]
+    warnings = (*of_prior, *of_budget, *found.warnings)
     warn_of(warnings)
     origin = problem.model, problem.data, settings, job.seed
-    rates = found.mda, found.fs, method, tuple(warnings), found.bulk, found.causes
+    rates = found.mda, found.fs, method, warnings, found.bulk, found.causes
     return Spectra(*origin, *rates, frequency=problem.counts)

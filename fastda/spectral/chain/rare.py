@@ -66,10 +66,13 @@ def unseen_share(log_score: Floats) -> float:
 
     If the largest have a Pareto tail of shape s, those beyond the very largest add s / (1 - s)
     times that one to the mean. The shape is Hill's estimate: the mean log excess in the tail.
+    That is too low in just the samples whose sum is, so its standard error is added.
     """
     descending = np.sort(log_score)[::-1]
     tail = descending[: math.isqrt(len(descending)) + 1]
-    shape = min(float(np.mean(tail - tail[-1])), _HEAVIEST_TAIL)
+    n = max(len(tail) - 1, 1)
+    hill = float(np.sum(tail - tail[-1])) / n
+    shape = min(hill * (1 + 1 / math.sqrt(n)), _HEAVIEST_TAIL)
     largest = math.exp(descending[0] - np.logaddexp.reduce(descending))
     return largest * shape / (1 - shape)
 
