@@ -29,7 +29,7 @@ _SHARE = 0.85  # Of the paper's errors, that those rows may have. The rest is fo
 # Errors fall by about the 2 / 3 power of the draws. A round aims past its goal, to be the last.
 _POWER, _HEADROOM = 1.5, 1.3
 LEAST_GROWTH = 2
-_IF_SHORT = LEAST_GROWTH / 4  # One round in four or so falls short, and a larger one follows.
+_IF_SHORT = LEAST_GROWTH / 2  # The bar takes even odds that a larger round must follow.
 _USUAL_ERROR = 0.3  # Of an entry or an eigenvalue from one draw, by that power.
 
 
