@@ -35,10 +35,10 @@ def _result(record: Recorded, name: str) -> Any:
 
 
 def older_estimates(job: Identity, record: Recorded) -> list[tuple[Any, ...]] | None:
-    """Return each k's estimate, the error that it needed, its deficit, and its library.
+    """Return each k's estimate, the error that it needed, its deficit, and any draws.
 
-    An estimate has a ``value`` (less the base measure), ``stderr``, ``method`` and ``doubt``. A
-    library, unless it is None, has ``members``. Both are plain namespaces.
+    An estimate is a namespace with a ``value`` (less the base measure), ``stderr``, ``method``
+    and ``doubt``. The draws are weighted coefficients.
     """
     surveys = [_result(record, f"survey-{k}") for k in job["k"]]
     estimates = [_result(record, f"refine-{k}") for k in job["k"]]
@@ -51,8 +51,8 @@ def older_estimates(job: Identity, record: Recorded) -> list[tuple[Any, ...]] | 
     needed = np.minimum(0.025 / (probability * (1 - probability) + 1e-9), 1.0)
     if job["tol"]:
         needed[:] = job["tol"]
-    libraries = [survey.library for survey in surveys]
-    return list(zip(estimates, needed, deficits, libraries, strict=True))
+    draws = [survey.library and survey.library.members for survey in surveys]
+    return list(zip(estimates, needed, deficits, draws, strict=True))
 
 
 def _first_word(key: int, chain: int) -> int:

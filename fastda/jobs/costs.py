@@ -11,6 +11,9 @@ import math
 #: Compiled code ignores Ctrl-C, so no task should take much longer than this.
 TASK_SECONDS = 0.2
 
+#: What a generation of the search takes in Python, however small it is.
+GENERATION = 7e-4
+
 
 def _single(width: int) -> float:
     return 1e-9 * (1.1 + 0.045 * width)
@@ -58,15 +61,28 @@ def basis(k: int, width: int) -> float:
     return k * (0.6e-6 + 6e-8 * width)
 
 
-def particle_step(k: int, width: int) -> float:
-    """One particle of sequential Monte Carlo taking one observation, with its sweeps."""
-    return 1e-9 * k * (70 + 14 * width)
-
-
 def proposal(members: int, k: int, width: int) -> float:
     """The probability that a library of so many members proposes one allocation."""
     relabelling = 0.1 * k * 2**k if k <= 8 else 0.8 * k * k
     return 1e-9 * members * (8 + k * k * (1.5 + 0.1 * width) + relabelling)
+
+
+def normal_weight(modes: int, k: int, variates: int, width: int) -> float:
+    """The weight of one allocation under the normal laws of some modes, but for its pass."""
+    matching = modes * k * k * (20 + 0.2 * width)
+    return 1e-9 * (matching + k * variates * (40 + 0.2 * width + 0.15 * k * variates))
+
+
+def newton_step(k: int, variates: int, width: int, rows: int) -> float:
+    """The missing information at one point, its factor, and the E steps that go with it."""
+    each_row = 40 * k + min(k, 4) * variates * (10 + 0.15 * (variates + width))
+    return 3e-4 + 2e-5 * k * k + 1e-9 * (rows * each_row + 0.03 * (k * variates) ** 3)
+
+
+def curvature(k: int, variates: int, width: int, rows: int) -> float:
+    """What completed rows add to a Newton step."""
+    logits = 2 * variates * min(k, 4) * rows + k * variates**2 * min(rows, 40 * variates)
+    return 1e-9 * logits * (4 + 0.15 * width)
 
 
 def change(k: int, width: int, rows: int, axes: int) -> float:

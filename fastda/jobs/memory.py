@@ -6,6 +6,8 @@ import psutil
 
 from . import cgroups
 
+USABLE_SHARE = 0.9  # Of the limit. Python and the data need the rest.
+
 
 def memory_limit() -> int:
     """Return the least of the machine's memory, its cgroups' limits and ``ulimit -v``."""
@@ -29,7 +31,7 @@ def in_units(size: float) -> str:
 
 def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse ``what``, which needs ``size`` bytes, if it cannot fit."""
-    if size > 2**24 and size > (limit := 0.9 * memory_limit()):
+    if size > 2**24 and size > (limit := USABLE_SHARE * memory_limit()):
         raise ValueError(
             f"{what} would need {in_units(size)} of memory, and "
             f"{in_units(limit)} is available: {remedy}"

@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 
 from ..arrays import Floats
-from .compile import address, caller, reader, reads, writes
+from .compile import address, caller, inline, reader, reads, writes
 from .layout import PRIOR, Prior, call_draw, call_gamma_shapes
 from .random.streams import ONE_STREAM, Stream, normal
 from .random.variates import gammas
@@ -40,15 +40,22 @@ DRAWER = types.NamedTuple(
     (types.int64, PRIOR, *(writes(types.float64, ndim) for ndim in (1, 2, 3, 1, 2))), Drawer
 )
 _DRAW_PARAMETERS = types.void(types.int64, reads(types.float64, 2), ONE_STREAM)
-call_draw_parameters, _drawer_at = caller(_DRAW_PARAMETERS), reader(DRAWER)
+call_draw_parameters, drawer_at = caller(_DRAW_PARAMETERS), reader(DRAWER)
+
+
+@inline
+def room_for_variates(drawer: Drawer) -> tuple[Floats, Floats, Floats]:
+    """Return the places of the gammas, of their logarithms, and of one component's normals."""
+    room = len(drawer.shapes) + _PADDING
+    return drawer.variates, drawer.variates[room:], drawer.variates[2 * room :]
 
 
 def draw_parameters(at: int, totals: Floats, stream: Stream) -> None:
     """Draw each component from its posterior, and its weight as Gamma(concentration + n)."""
-    drawer = _drawer_at(at)
+    drawer = drawer_at(at)
     prior, shapes, k, n = drawer.prior, drawer.shapes, len(totals), drawer.prior.n_gammas
-    has_weights, room = len(shapes) > k * n, len(shapes) + _PADDING
-    values, logs, normals = drawer.variates, drawer.variates[room:], drawer.variates[2 * room :]
+    has_weights = len(shapes) > k * n
+    values, logs, normals = room_for_variates(drawer)
     for j in range(k):
         call_gamma_shapes(prior.gamma_shapes, prior.values, totals[j], shapes[j * n : (j + 1) * n])
         if has_weights:

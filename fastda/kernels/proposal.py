@@ -21,9 +21,14 @@ from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..arrays import Floats, Indices
-from .compile import address, caller, helper, inline, kernel, read_only, reads, writes
+from .allocation.allocate import call_allocate
+from .allocation.shards import allocator_at
+from .compile import address, caller, helper, inline, kernel, read_only, reader, reads, writes
+from .jump import JUMP
 from .layout import aligned_zeros
 from .matching import compare
+from .parameters import drawer_at
+from .partitions import log_joint
 from .random.streams import (
     ONE_STREAM,
     STREAMS,
@@ -46,7 +51,8 @@ _NEGLIGIBLE = -20.0  # The log of a member's share in q, under which it is passe
 class Proposer(NamedTuple):
     """A library, with the space to evaluate q. Its members come in whole blocks of lanes."""
 
-    address: int  # Of the step that gives log q. Only the one that this k needs is compiled.
+    jump: int  # The address of `library_jump`, or 0 if there are no members,
+    address: int  # and of the step that gives log q. Only the one that this k needs is compiled.
     members: Floats  # (member, component, coefficient)
     in_lanes: Floats  # (block, component, coefficient, lane)
     log_likelihood: Floats
@@ -63,19 +69,20 @@ class Proposer(NamedTuple):
         table = aligned_zeros(k * k + 2**k if k <= MOST_PERMUTED else 2 * k, LANES, np.float64)
         space = scores, table, np.zeros((2, size)), np.zeros(k, np.int64)
         step = _log_q_permuted if k <= MOST_PERMUTED else _log_q_sampled
-        return cls(address(step, _LOG_PROPOSAL), members, in_lanes, log_likelihood, *space)
+        steps = address(library_jump, JUMP), address(step, _LOG_PROPOSAL)
+        return cls(*steps, members, in_lanes, log_likelihood, *space)
 
     @classmethod
     def none(cls) -> "Proposer":
-        """Return an empty library, for a chain that never jumps."""
+        """Return an empty library, for a chain that does not jump by one."""
         library = (read_only(np.zeros((0,) * ndim)) for ndim in (3, 4, 1))
         space = (np.zeros((0,) * ndim) for ndim in (4, 2, 2))
-        return cls._make((0, *library, *space, np.zeros(0, np.int64)))
+        return cls._make((0, 0, *library, *space, np.zeros(0, np.int64)))
 
 
 PROPOSER = types.NamedTuple(
     (
-        types.int64,
+        *[types.int64] * 2,
         *(reads(types.float64, ndim) for ndim in (3, 4, 1)),
         *(writes(types.float64, ndim) for ndim in (4, 2, 2)),
         writes(types.int64, 1),
@@ -83,7 +90,7 @@ PROPOSER = types.NamedTuple(
     Proposer,
 )
 _LOG_PROPOSAL = types.float64(PROPOSER, reads(types.float64, 2), types.int64, ONE_STREAM)
-call_log_proposal = caller(_LOG_PROPOSAL)
+call_log_proposal, _library_at = caller(_LOG_PROPOSAL), reader(PROPOSER)
 
 
 @inline
@@ -136,7 +143,8 @@ def _permanents(library: Proposer, block: int, k: int) -> None:
 
 
 @helper
-def _log_add(a: float, b: float) -> float:
+def log_add(a: float, b: float) -> float:
+    """Return log(e^a + e^b)."""
     high, low = (a, b) if a > b else (b, a)
     return high + math.log(1.0 + math.exp(low - high)) if low > high - 40.0 else high
 
@@ -149,13 +157,13 @@ def _log_permanent(scores: Floats, lane: int, sums: Floats) -> float:
         cluster, summed, left = count_bits(subset) - 1, -math.inf, subset
         while left:
             j, left = trailing_zeros(left), left & (left - 1)
-            summed = _log_add(summed, sums[subset - (1 << j), 0] + scores[cluster, j, lane])
+            summed = log_add(summed, sums[subset - (1 << j), 0] + scores[cluster, j, lane])
         sums[subset, 0] = summed
     return sums[(1 << k) - 1, 0]
 
 
 @inline
-def _order_turns(totals: Floats, stream: Stream, turns: Indices) -> None:
+def order_turns(totals: Floats, stream: Stream, turns: Indices) -> None:
     """Sort the clusters, largest first and equal ones at random, so that labels play no part."""
     for cluster in range(len(totals)):
         larger, equal = 0, 0
@@ -207,13 +215,13 @@ def _sample_ways(library: Proposer, block: int, source: int, stream: Stream) -> 
 
 def _log_q_sampled(library: Proposer, totals: Floats, source: int, stream: Stream) -> float:
     """Estimate log q. ``source`` is the member that just proposed y under these labels, or -1."""
-    _order_turns(totals, stream, library.turns)
+    order_turns(totals, stream, library.turns)
     for block in range(len(library.scores)):
         _score_block(library, block, totals)
         _sample_ways(library, block, source, stream)
     log_sum = -math.inf
     for r in range(len(library.members)):
-        log_sum = _log_add(log_sum, library.each[0, r])
+        log_sum = log_add(log_sum, library.each[0, r])
     return log_sum - math.log(len(library.members))
 
 
@@ -233,8 +241,20 @@ def _log_q_permuted(library: Proposer, totals: Floats, source: int, stream: Stre
     for r in range(size):
         if each[1, r] <= least and each[0, r] + _LEAST_PERMANENT > log_sum + _NEGLIGIBLE:
             in_logs = _log_permanent(library.scores[r // LANES], r % LANES, library.table)
-            log_sum = _log_add(log_sum, each[0, r] + in_logs)
+            log_sum = log_add(log_sum, each[0, r] + in_logs)
     return log_sum - math.log(size)
+
+
+def library_jump(
+    of_drawer: int, of_allocator: int, at: int, totals: Floats, proposed: Floats, stream: Stream
+) -> tuple[float, float]:
+    """Fill a random member's proposal, and return its log(pi / q) and the present totals'."""
+    prior, library = drawer_at(of_drawer).prior, _library_at(at)
+    member, allocate = int(uniform(stream) * len(library.members)), allocator_at(of_allocator)[0]
+    call_allocate(allocate, of_allocator, library.members[member], stream, proposed)
+    of_proposed = call_log_proposal(library.address, library, proposed, member, stream)
+    of_present = call_log_proposal(library.address, library, totals, -1, stream)
+    return log_joint(prior, proposed) - of_proposed, log_joint(prior, totals) - of_present
 
 
 @kernel(PROPOSER, reads(types.float64, 3), reads(types.int64, 1), STREAMS, writes(types.float64, 1))

@@ -18,9 +18,10 @@ from ..arrays import Floats, Indices
 from .allocation.allocate import call_allocate
 from .allocation.shards import ALLOCATOR, Allocator
 from .compile import inline, kernel, reads, reference, writes
+from .jump import call_jump
+from .normal_jump import LAWS, Laws
 from .parameters import DRAWER, Drawer, call_draw_parameters
-from .partitions import log_joint
-from .proposal import PROPOSER, Proposer, call_log_proposal
+from .proposal import PROPOSER, Proposer
 from .random.streams import STREAMS, Stream, uniform
 
 
@@ -31,6 +32,14 @@ class Sweep(NamedTuple):
     allocator: Allocator
     spare: Floats  # Totals, for a proposal.
     labels: Indices
+
+
+class Jumper(NamedTuple):
+    """The two kinds of proposal, of which one at most is not empty, and a record of the jumps."""
+
+    library: Proposer
+    laws: Laws
+    log_weights: Floats  # (jump, 2): of the proposal, and of the state that it would replace.
 
 
 class Schedule(NamedTuple):
@@ -58,6 +67,7 @@ SWEEP = types.NamedTuple(
     (DRAWER, ALLOCATOR, writes(types.float64, 2), writes(types.int64, 1)),
     Sweep,
 )
+_JUMPER = types.NamedTuple((PROPOSER, LAWS, writes(types.float64, 2)), Jumper)
 _SCHEDULE = types.NamedUniTuple(types.int64, len(Schedule._fields), Schedule)
 _TRACE = types.NamedTuple([writes(types.float64, ndim) for ndim in (3, 2, 1, 3)], Trace)
 
@@ -73,18 +83,16 @@ def advance(sweep: Sweep, at: Places, stream: Stream, totals: Floats) -> float:
 
 
 @inline
-def _jump(sweep: Sweep, at: Places, library: Proposer, stream: Stream, totals: Floats) -> bool:
-    """Propose y' from a random member, and accept it with pi(y') q(y) / (pi(y) q(y'))."""
-    member, proposed = int(uniform(stream) * len(library.members)), sweep.spare
-    call_allocate(sweep.allocator.address, at[1], library.members[member], stream, proposed)
-    log_ratio = log_joint(sweep.drawer.prior, proposed) - log_joint(sweep.drawer.prior, totals)
-    log_ratio -= call_log_proposal(library.address, library, proposed, member, stream)
-    log_ratio += call_log_proposal(library.address, library, totals, -1, stream)
-    if not math.log(uniform(stream)) < log_ratio:
+def _jump(
+    sweep: Sweep, at: Places, by: Places, stream: Stream, totals: Floats, out: Floats
+) -> bool:
+    """Accept a proposal y' with probability w(y') / w(y), and keep the two log w in ``out``."""
+    out[0], out[1] = call_jump(by[0], at[0], at[1], by[1], totals, sweep.spare, stream)
+    if not math.log(uniform(stream)) < out[0] - out[1]:
         return False
     for j in range(len(totals)):
         for s in range(totals.shape[1]):
-            totals[j, s] = proposed[j, s]
+            totals[j, s] = sweep.spare[j, s]
     return True
 
 
@@ -115,21 +123,24 @@ def _record(
                 trace.totals[at, labels[j], s] = totals[j, s]
 
 
-@kernel(SWEEP, PROPOSER, _SCHEDULE, _TOTALS, STREAMS, _TRACE)
+@kernel(SWEEP, _JUMPER, _SCHEDULE, _TOTALS, STREAMS, _TRACE)
 def run_chains(
-    sweep: Sweep, library: Proposer, schedule: Schedule, states: Floats, streams: Any, trace: Trace
+    sweep: Sweep, jumper: Jumper, schedule: Schedule, states: Floats, streams: Any, trace: Trace
 ) -> int:
     """Advance each state in turn, recording them end to end; return the jumps accepted."""
-    stream, accepted = streams[0], 0
+    stream, proposed, accepted = streams[0], 0, 0
     kept: Any = np.int64(0)  # Given a literal 0, Numba would compile `_record` twice.
     at = reference(sweep.drawer), reference(sweep.allocator)
+    by = jumper.library.jump, reference(jumper.library)
+    if jumper.laws.jump:
+        by = jumper.laws.jump, reference(jumper.laws)
     for chain in range(len(states)):
         totals, next_kept, next_jump = states[chain], schedule.first_kept, schedule.first_jump
         for number in range(schedule.sweeps):
             if number == next_jump:
-                if _jump(sweep, at, library, stream, totals):
+                if _jump(sweep, at, by, stream, totals, jumper.log_weights[proposed]):
                     accepted += 1
-                next_jump += schedule.interval
+                proposed, next_jump = proposed + 1, next_jump + schedule.interval
             if schedule.switch:
                 _shuffle(stream, sweep.labels)
             log_likelihood = advance(sweep, at, stream, totals)

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..jobs import costs
 from ..kernels.compile import read_only
 from ..kernels.layout import aligned_zeros
 from ..kernels.proposal import Proposer, log_proposals, log_proposals_by_block
@@ -42,6 +43,10 @@ class Library(Record):
     def for_kernel(self) -> Proposer:
         """Return the library as the kernels take it, with scratch space of its own."""
         return Proposer.new(*map(read_only, (self.members, self._in_lanes, self.log_likelihood)))
+
+    def jump_seconds(self, sweep: float) -> float:
+        """Return a rough guess at the time of one jump, given that of a sweep."""
+        return sweep + 2 * costs.proposal(*self.members.shape)
 
     def log_proposal(
         self, totals: Floats, stream: Streams, sources: Indices | None = None

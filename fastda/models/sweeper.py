@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,19 +13,25 @@ from ..kernels.allocation.allocate import ALLOCATE, allocate
 from ..kernels.allocation.completing import draw_completed_shard
 from ..kernels.allocation.forms import FORMS, LOGITS, MOVE, spare_size
 from ..kernels.allocation.shards import DRAW_SHARD, Allocator, Private, Shared, draw_shard
+from ..kernels.chart import components_at
 from ..kernels.compile import address
-from ..kernels.layout import Observations
+from ..kernels.layout import Observations, Prior
 from ..kernels.parameters import Drawer
 from ..kernels.partitions import log_joints
+from ..kernels.normal_jump import Laws
 from ..kernels.proposal import Proposer
 from ..kernels.random.streams import STREAM, Streams
-from ..kernels.sweep import Schedule, Sweep, Trace, allocate_each, run_chains
+from ..kernels.sweep import Jumper, Schedule, Sweep, Trace, allocate_each, run_chains
 from .assistants import assistants
+from .laws import NormalLaws
 from .library import Library
 from .mixture import Mixture, kernel_prior
 from .observations import for_kernel
 
 NEVER = range(0)
+
+Proposal = Library | NormalLaws
+_NO_LIBRARY, _NO_LAWS = Proposer.none(), Laws.none()
 
 
 class Run(NamedTuple):
@@ -33,6 +40,7 @@ class Run(NamedTuple):
     states: Floats
     trace: Trace
     accepted: int
+    log_weights: Floats  # (jump, 2): log(pi / q) of the proposal, and of the chain's own state.
 
 
 def with_weights(coefficients: Floats, weight: Floats) -> Floats:
@@ -50,12 +58,25 @@ class Sweeper:
     observations: Observations
     form: str
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leave out what is cached, since addresses hold in one process only."""
+        return Sweeper, (self.model, self.observations, self.form)
+
+    @cached_property
+    def _prior(self) -> Prior:
+        return kernel_prior(self.model)
+
+    @property
+    def variates(self) -> int:
+        """The number of one component's variates, in `kernels.chart`."""
+        return self._prior.n_gammas + self._prior.n_normals + (not self.model.equal_weights)
+
     @property
     def width(self) -> int:
         """The length of a component's total."""
         return self.observations.summed.shape[1]
 
-    @property
+    @cached_property
     def m(self) -> float:
         """The number of observations."""
         return self.observations.n_single + float(self.observations.ties.sum())
@@ -72,7 +93,7 @@ class Sweeper:
     def for_kernel(self) -> Sweep:
         """Return all that a kernel needs to sweep, with scratch space of its own."""
         k, width = self.model.k, self.width
-        drawer = Drawer.new(kernel_prior(self.model), k, width)
+        drawer = Drawer.new(self._prior, k, width)
         data, (logits, move) = for_kernel(self.observations), FORMS[self.form]
         if move is None:
             form, shard = (0, 0, 0), address(draw_completed_shard, DRAW_SHARD)
@@ -93,7 +114,7 @@ class Sweeper:
         kept: range = NEVER,
         *,
         switch: bool = False,
-        library: Library | None = None,
+        proposal: Proposal | None = None,
         jumps: range = NEVER,
         coefficients: bool = True,
         totals: bool = True,
@@ -102,7 +123,7 @@ class Sweeper:
     ) -> Run:
         """Run a chain from each state, recording the sweeps that are numbered in ``kept``.
 
-        A jump from the ``library`` comes before each sweep in ``jumps``. The arguments
+        A jump by the ``proposal`` comes before each sweep in ``jumps``. The arguments
         ``coefficients`` and ``totals`` say whether to record those arrays, the bulky ones.
         Large data are shared among the ``threads``, which changes nothing in the result.
         A trace to record ``into`` saves making one.
@@ -116,11 +137,22 @@ class Sweeper:
         )
         first_kept, first_jump = (each.start if each else sweeps for each in (kept, jumps))
         schedule = Schedule(sweeps, first_kept, kept.step, first_jump, jumps.step, int(switch))
-        proposer = library.for_kernel() if library else Proposer.none()
+        jumper = Jumper(
+            proposal.for_kernel() if isinstance(proposal, Library) else _NO_LIBRARY,
+            proposal.for_kernel() if isinstance(proposal, NormalLaws) else _NO_LAWS,
+            np.empty((len(states) * len(range(first_jump, sweeps, jumps.step)), 2)),
+        )
         sweep = self.for_kernel()
         with assistants(sweep.allocator, threads - 1):
-            accepted = run_chains(sweep, proposer, schedule, states, stream, trace)
-        return Run(states, trace, accepted)
+            accepted = run_chains(sweep, jumper, schedule, states, stream, trace)
+        return Run(states, trace, accepted, jumper.log_weights + self._log_constant)
+
+    def coefficients_at(self, centre: Floats, variates: Floats) -> Floats:
+        """Return C(v) as (component, point, coefficient), in the chart about these totals."""
+        out = np.empty((*variates.shape[:2], self.width))
+        drawer = Drawer.new(self._prior, 1, self.width)
+        components_at(drawer, np.ascontiguousarray(centre), np.ascontiguousarray(variates), out)
+        return out
 
     def allocate(self, weighted: Floats, stream: Streams) -> tuple[Floats, Floats]:
         """Return an allocation's totals, and the log-likelihood, under each set of coefficients."""
@@ -135,13 +167,18 @@ class Sweeper:
         """Return log(pi / q) of each allocation, where pi is p(allocation, data)."""
         return self.log_joint(totals) - library.log_proposal(totals, stream, sources)
 
+    @cached_property
+    def _log_constant(self) -> float:
+        """What the kernels leave out of log p(allocation, data), beside the base measure."""
+        k, concentration, of_no_data = self.model.k, self.model.concentration, np.empty(1)
+        log_joints(self._prior, np.zeros((1, k, self.width)), of_no_data)
+        if self.model.equal_weights:
+            return float(-of_no_data[0] - self.m * math.log(k))
+        rising = math.lgamma(k * concentration + self.m) - math.lgamma(k * concentration)
+        return float(-of_no_data[0] - rising)
+
     def log_joint(self, totals: Floats) -> Floats:
         """Return log p(allocation, data) for each state, less the data's base measure."""
-        k, concentration = self.model.k, self.model.concentration
-        with_empty = np.concatenate([np.zeros((1, k, self.width)), totals])
-        out = np.empty(len(with_empty))
-        log_joints(kernel_prior(self.model), with_empty, out)
-        if self.model.equal_weights:
-            return out[1:] - out[0] - self.m * math.log(k)
-        rising = math.lgamma(k * concentration + self.m) - math.lgamma(k * concentration)
-        return out[1:] - out[0] - rising
+        out = np.empty(len(totals))
+        log_joints(self._prior, np.ascontiguousarray(totals), out)
+        return out + self._log_constant

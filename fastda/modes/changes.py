@@ -1,6 +1,7 @@
 """Bold changes to a state, which sweeps then tidy up. None has to be reversible.
 
-A change frees one component and gives it new rows, in one of three ways:
+A change frees one component and gives it new rows. The search also *grows* a state, by giving rows
+to a new component, and *shrinks* one, by freeing a component. Rows are given in one of three ways:
 
 - a point's nearest neighbours, which finds small and tight groups;
 - a piece of another component;
@@ -23,6 +24,7 @@ from .planes import a_few, squared_residuals
 from .rows import SearchRows, softmax
 
 _FEWEST_NEIGHBOURS = 3
+_NEIGHBOURS_SHARE = 1 / 3  # Of the ways to give rows.
 _RADIAL_SHARE = 0.2  # Of cuts. They part a core from its tails, for groups with one centre.
 _RIDGE = 1e-6  # On a covariance, relative to its trace, so that flat directions are not blown up.
 
@@ -69,6 +71,31 @@ def _cut(rows: SearchRows, members: Floats, rng: np.random.Generator) -> NDArray
     return position > np.where(rng.random((states, 1)) < 0.5, centre, through_member)
 
 
+def _losses(rows: SearchRows, shares: Floats) -> Floats:
+    """Return the log-likelihood (state, component) that would be lost with each component."""
+    return -np.log((1 + 1e-12 - shares).astype(np.float32)) @ rows.stands_for
+
+
+def _refilled(
+    rows: SearchRows,
+    shares: Floats,
+    fit: Floats,
+    freed: Indices,
+    donor: Indices,
+    by_neighbours: NDArray[np.bool_],
+    rng: np.random.Generator,
+) -> Floats:
+    """Give each state's freed component a piece of its donor, or neighbours; return the totals."""
+    each, by_cut = np.arange(len(shares)), ~by_neighbours
+    members, piece = shares[each[by_cut], donor[by_cut]], np.empty_like(fit)
+    piece[by_cut] = np.where(_cut(rows, members, rng), members, 0.0)
+    shares[by_cut, donor[by_cut]] -= piece[by_cut]
+    piece[by_neighbours] = near = _neighbours(rows, fit[by_neighbours], shares.shape[1], rng)
+    shares[by_neighbours] = np.where(near[:, None], 0.0, shares[by_neighbours])
+    shares[each, freed] = piece
+    return rows.totals(shares)
+
+
 def changed(rows: SearchRows, weighted: Floats, rng: np.random.Generator) -> Floats:
     """Return the totals after a random change to each state, given its weighted coefficients."""
     (states, k, _), each = weighted.shape, np.arange(len(weighted))
@@ -76,8 +103,7 @@ def changed(rows: SearchRows, weighted: Floats, rng: np.random.Generator) -> Flo
     fit, before = logits.max(axis=1), softmax(logits)
 
     # Free a component: often the one whose rows the others would take over most cheaply.
-    loss = -np.log((1 + 1e-12 - before).astype(np.float32)) @ rows.stands_for
-    freed = _either(loss.argmin(axis=1), np.ones((states, k)), rng)
+    freed = _either(_losses(rows, before).argmin(axis=1), np.ones((states, k)), rng)
     logits[each, freed] = -np.inf
     shares = softmax(logits)
     heirs = np.matvec(shares, before[each, freed])
@@ -89,12 +115,22 @@ def changed(rows: SearchRows, weighted: Floats, rng: np.random.Generator) -> Flo
     donor = _either(np.where(afresh, heirs.argmax(axis=1), largest), others.astype(float), rng)
     shares[afresh] = before[afresh]
     shares[afresh, donor[afresh]] += before[afresh, freed[afresh]]
+    return _refilled(rows, shares, fit, freed, donor, by_neighbours, rng)
 
-    members = shares[each, donor]
-    piece = np.where(_cut(rows, members, rng), members, 0.0)
-    by_cut = ~by_neighbours
-    shares[by_cut, donor[by_cut]] -= piece[by_cut]
-    piece[by_neighbours] = near = _neighbours(rows, fit[by_neighbours], k, rng)
-    shares[by_neighbours] = np.where(near[:, None], 0.0, shares[by_neighbours])
-    shares[each, freed] = piece
-    return rows.totals(shares)
+
+def grown(rows: SearchRows, weighted: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Return so many totals that have a component more than one state. The donors take turns."""
+    k, logits = len(weighted), rows.logits(weighted[None])
+    shares = np.zeros((count, k + 1, logits.shape[2]))
+    shares[:, :k] = softmax(logits)
+    fit, donor = logits.max(axis=1).repeat(count, axis=0), np.resize(rng.permutation(k), count)
+    by_neighbours = rng.random(count) < _NEIGHBOURS_SHARE
+    return _refilled(rows, shares, fit, np.full(count, k), donor, by_neighbours, rng)
+
+
+def shrunk(rows: SearchRows, weighted: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Return so many totals that lack one of a state's components, the less needed more often."""
+    k, logits = len(weighted), rows.logits(weighted[None])
+    losses = _losses(rows, softmax(logits))[0]
+    freed = np.argsort(losses * rng.exponential(size=k))[:count]
+    return rows.totals(softmax(np.array([np.delete(logits[0], j, axis=0) for j in freed])))

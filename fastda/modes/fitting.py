@@ -51,7 +51,7 @@ class LibraryPlan(NamedTuple):
 
 def _sweep(sweeper: Sweeper, sweeps: int, starts: Floats, stream: Streams) -> tuple[Floats, ...]:
     last = range(sweeps - 1, sweeps)
-    ends, trace, _ = sweeper.run(starts, stream, sweeps, last, totals=False)
+    ends, trace, *_ = sweeper.run(starts, stream, sweeps, last, totals=False)
     return ends, with_weights(trace.coefficients, trace.weight), trace.log_likelihood
 
 

@@ -162,11 +162,11 @@ def _union(first: Indices, second: Indices) -> Indices:
     return np.append(first, second[~np.isin(second, first)])
 
 
-def choose_part(problem: Problem, rng: np.random.Generator) -> tuple[Indices, Indices]:
-    """Return some rows at random, and the extreme and worst-fitted rows."""
+def odd_rows(problem: Problem, rng: np.random.Generator) -> Indices:
+    """Return the extreme and the worst-fitted rows of large data, which a part would miss."""
     part = problem.random_rows(part_size(problem), rng)
     extreme = _largest(problem, _remoteness(problem, part))
-    return part, _union(extreme, _worst_fitted(problem, part, rng))
+    return _union(extreme, _worst_fitted(problem, part, rng))
 
 
 def rows_with_outliers(problem: Problem, rng: np.random.Generator) -> Indices:

@@ -1,21 +1,19 @@
-"""The search for modes: several independent populations, whose finds are pooled.
+"""The search for modes, at one k or several: independent lineages, whose finds are pooled.
 
-In each generation every state is changed, and swept until it has settled. The result
-replaces it unless it scores clearly worse, and then the best states replace the worst.
-
-Chains that share a library agree with each other even if it lacks a mode. So the only sign
-of a missed mode is that the best was found by one population alone, and then more are run.
-Conversely, a *brief* search ends early if every population has found the same best mode.
+Chains that share a proposal agree with each other even if it lacks a mode. So the only sign of a
+missed mode is that the best was found by one lineage alone, and then the search goes on. That is
+judged on all the rows, since lineages that agree on a part can both be wrong.
 """
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..jobs import costs
 from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
 from ..kernels.random.streams import new_stream
@@ -23,24 +21,19 @@ from ..models.problem import Problem
 from ..models.sweeper import Sweeper
 from ..reliability import Caution, Kind
 from ..storage import Record
-from .changes import changed
+from .grounds import SWEEPS, Ground, part_ground, part_sizes, whole_ground
+from .lineage import Lineage, Population, evolve, tolerance, transplant
 from .pieces import in_pieces
-from .rows import SearchRows, choose_part, needs_a_part
-from .states import States
+from .rows import SearchRows, needs_a_part, odd_rows
+from .states import MARGIN, States
 
-_SEARCHES = 4  # At a time. One in four was seen to miss the best mode of a hard posterior.
-_POPULATION, _SMALLEST_POPULATION = 32, 4
-_SWEEPS = 40  # After a change. Fewer would leave a good change looking worse than it is.
-_TOLERANCE = 2.0  # About the noise in a score. Less than this is no gain, and no loss.
-_AGREEMENT = 2 * _TOLERANCE  # Two searches whose best scores are this close found one mode.
-_REPLACED = 1 / 8
-_PATIENCE, _MOST_GENERATIONS = 7, 60  # A search ends after so many generations with no gain.
-# On 42 real problems, a single population had the best mode within three generations in every
-# run, and within two in 99.7%. So two will do for four populations that all agree.
-_BRIEF_PATIENCE = 2
-_QUICK_SECONDS = 0.2
+_LINEAGES = 4  # One in four was seen to miss the best mode of a hard posterior.
+_FEWEST_LINEAGES, _SMALLEST_POPULATION = 2, 4
+_AGREEMENT = 2.0  # Tolerances. Two lineages whose best scores are so close have found one mode.
+_MOST_GENERATIONS = 60
 _KEPT = 32  # Distinct states.
-_REFINED = 12  # The population on all of large data, which starts from a part's finds.
+_TRANSPLANTED = 3  # Distinct states of the last part. Each earlier part adds its best.
+_QUICK_SECONDS = 0.2
 
 UNCONFIRMED = Caution(
     Kind.UNCONFIRMED_MODE,
@@ -49,190 +42,230 @@ UNCONFIRMED = Caution(
 )
 
 
+class Effort(NamedTuple):
+    """How hard to search: the states in a population, and the generations with no gain."""
+
+    size: int
+    patience: int  # Before a lineage gives up. A long climb earns more.
+    patience_if_unanimous: int
+
+
+# On 42 real problems, a single population of 32 had the best mode within three generations in
+# every run, and within two in 99.7%. So two will do for four populations that all agree.
+THOROUGH, ALONE, BRIEF, AMONG_OTHERS = (
+    Effort(32, 7, 7),
+    Effort(16, 7, 7),
+    Effort(16, 7, 2),
+    Effort(8, 4, 2),
+)
+
+
 @dataclass(frozen=True, eq=False)
 class Modes(Record):
-    """Distinct states, the best first, and whether more than one search reached the best."""
+    """Distinct states of one k, the best first."""
 
     states: States
-    confirmed: bool
+    lead: float  # Of the best lineage over the next, if that is more than noise, and otherwise 0.
     seconds: float  # Spent, by the cost model.
 
-
-@dataclass(frozen=True, eq=False)
-class _Search(Record):
-    population: States
-    found: States
-    generations: int
-    last_gain: int  # The generation in which the best score last rose.
-
-    def goes_on(self, most: int, patience: int = _PATIENCE) -> bool:
-        """Say whether to run another generation. A long climb earns more patience."""
-        return self.generations < min(patience + 2 * self.last_gain, most)
+    @property
+    def confirmed(self) -> bool:
+        """Whether more than one lineage reached the best mode."""
+        return not self.lead
 
 
-def _next_generation(population: States, offspring: States) -> States:
-    size = len(population)
-    is_kept = offspring.score > population.score - _TOLERANCE
-    survivors = States.joined(population, offspring)[np.arange(size) + np.where(is_kept, size, 0)]
-    order, replaced = np.argsort(-survivors.score, kind="stable"), int(np.ceil(_REPLACED * size))
-    return survivors[np.concatenate([order[: size - replaced], order[:replaced]])]
+class _Search:
+    """Some lineages, each on its ground, and the seconds that have been spent on them."""
+
+    def __init__(
+        self, job: Job, wanted: list[int], effort: Effort, rng: np.random.Generator
+    ) -> None:
+        self._job, self._wanted, self._effort = job, wanted, effort
+        self._key, self._tasks = int(rng.integers(2**63)), itertools.count()
+        self.grounds: list[Ground] = []
+        self.lineages: list[Lineage] = []
+        self._earlier: list[dict[int, list[Floats]]] = []  # Each one's best on earlier grounds.
+        self.spent = 0.0
+
+    def _task(self, seconds: float, *arguments: object) -> Task:
+        self.spent += seconds
+        self._job.progress.expect(seconds)
+        threads = self._job.workers.threads_for_each(len(self.grounds))
+        return Task((*arguments, [self._key, next(self._tasks)]), seconds, (threads,))
+
+    def begin(self, grounds: list[Ground]) -> None:
+        """Start a lineage on each ground."""
+        self.grounds = grounds
+        self.lineages = [{} for _ in grounds]
+        self._earlier = [{k: [] for k in ground.sweepers} for ground in grounds]
+
+    def move_to(self, grounds: list[Ground]) -> None:
+        """Take each lineage's finds to a larger ground."""
+        tasks = []
+        for old, new, lineage, earlier in zip(
+            self.grounds, grounds, self.lineages, self._earlier, strict=True
+        ):
+            for k in new.sweepers:
+                best = lineage[k].found.distinct(_TRANSPLANTED, old.rows).totals
+                starts = np.array([*best, *earlier[k]])
+                earlier[k].append(best[0])
+                tasks.append(self._task(new.seconds(k, len(starts)), new, starts))
+        moved = self._job.map(transplant, tasks)
+        self.lineages = [{k: next(moved) for k in ground.sweepers} for ground in grounds]
+        self.grounds = grounds
+
+    def scores(self, k: int) -> Floats:
+        """Return the lineages' best scores, the highest first."""
+        return -np.sort([-lineage[k].score for lineage in self.lineages])
+
+    def lead(self, k: int, over: int = 1) -> float:
+        """Return how far the best lineage is ahead of another, or 0 if they agree."""
+        lead = self.scores(k)[0] - self.scores(k)[over]
+        return float(lead) if lead >= _AGREEMENT * tolerance(self.grounds[0].sweepers[k]) else 0.0
+
+    def _matters(self, k: int) -> bool:
+        """Say whether this k may have the most evidence, or its place may be in doubt."""
+        if k not in self._wanted:
+            return False
+        others = np.array([self.scores(each)[0] for each in self._wanted if each != k])
+        if self.scores(k)[0] > others.max(initial=-np.inf) - MARGIN:
+            return True
+        return bool((np.abs(others - self.scores(k)[0]) < 3 * self.lead(k)).any())
+
+    def _is_open(self, k: int, population: Population) -> bool:
+        """Say whether a population is to have another generation."""
+        if population.generations >= _MOST_GENERATIONS:
+            return False
+        idle = population.generations - population.last_gain
+        if k not in self._wanted:  # It is there to help its neighbours, for as long as they go on.
+            return population.is_stirred or idle < 1
+        is_behind = self.lead(k) > 0 and population.score < self.scores(k)[0]
+        if is_behind:
+            return idle < 2 * self._effort.patience + population.last_gain or population.is_stirred
+        if not self._matters(k):
+            return population.is_stirred and idle < 1
+        if not self.lead(k, over=-1):
+            return idle < self._effort.patience_if_unanimous or population.is_stirred
+        return idle < self._effort.patience + population.last_gain or population.is_stirred
+
+    def _visit(self, visits: list[list[int]], size: int) -> None:
+        """Give each lineage a generation at each of its k in turn, in tasks of the usual length."""
+        while any(visits):
+            going, tasks = [i for i, ks in enumerate(visits) if ks], []
+            for i in going:
+                seconds = np.cumsum([self.grounds[i].seconds(k, size) for k in visits[i]])
+                count = max(int(seconds.searchsorted(TASK_SECONDS)), 1)
+                now, visits[i] = visits[i][:count], visits[i][count:]
+                populations = list(self.lineages[i].values())
+                tasks.append(
+                    self._task(seconds[count - 1], self.grounds[i], populations, now, size)
+                )
+            for i, populations in zip(going, self._job.map(evolve, tasks), strict=True):
+                self.lineages[i] = {each.k: each for each in populations}
+
+    def _seconds(self, visits: list[list[int]], size: int) -> float:
+        pairs = zip(self.grounds, visits, strict=True)
+        return sum(ground.seconds(k, size) for ground, ks in pairs for k in ks)
+
+    def climb(self, seconds: float) -> None:
+        """Pass up and down the k, until no population is open or the seconds are spent."""
+        ks, end = sorted(self.grounds[0].sweepers), self.spent + seconds
+        size = _population_size(self.grounds, self._effort, seconds)
+        if not self.lineages[0]:
+            self._visit([ks for _ in self.lineages], size)
+            ks = ks[::-1]
+        while True:
+            visits = [[k for k in ks if self._is_open(k, each[k])] for each in self.lineages]
+            if not any(visits) or self.spent + self._seconds(visits, size) / 2 > end:
+                return
+            self._visit(visits, size)
+            ks = ks[::-1]
+
+    def modes(self, k: int) -> Modes:
+        """Return what the lineages have found at one k."""
+        found = States.joined(*(lineage[k].found for lineage in self.lineages))
+        seconds = self.spent / len(self._wanted)
+        return Modes(found.distinct(_KEPT, self.grounds[0].rows), self.lead(k), seconds)
 
 
-def _evolve(
-    sweeper: Sweeper, rows: SearchRows, search: _Search | Floats, stop: int, seed: list[int]
-) -> _Search:
-    """Take a search, or the totals that it starts from, on to generation ``stop`` at most."""
-    rng = np.random.default_rng(seed)
-    stream = new_stream(int(rng.integers(2**63)), 0)
-    if not isinstance(search, _Search):
-        first = States.settled(sweeper, _SWEEPS, search, stream)
-        search = _Search(first, first, 0, 0)
-    finds, best = [search.found], search.found.score.max()
-    while search.goes_on(stop):
-        starts = changed(rows, search.population.weighted, rng)
-        finds.append(offspring := States.settled(sweeper, _SWEEPS, starts, stream))
-        generation, last_gain = search.generations + 1, search.last_gain
-        if offspring.score.max() > best + _TOLERANCE:
-            best, last_gain = offspring.score.max(), generation
-        population = _next_generation(search.population, offspring)
-        search = _Search(population, search.found, generation, last_gain)
-    found = States.joined(*finds).distinct(_KEPT, rows)
-    return _Search(search.population, found, search.generations, search.last_gain)
+def _population_size(grounds: list[Ground], effort: Effort, seconds: float) -> int:
+    """Return a size at which lineages of a usual length fit in the time."""
+    passes = 2 * effort.patience
+    for size in range(effort.size, _SMALLEST_POPULATION, -4):
+        each_pass = sum(ground.seconds(k, size) for ground in grounds for k in ground.sweepers)
+        if passes * each_pass <= seconds:
+            return size
+    return _SMALLEST_POPULATION
 
 
-class _Ground(NamedTuple):
-    """What is swept, and the rows on which changes are planned."""
-
-    sweeper: Sweeper
-    rows: SearchRows
-
-    def seconds(self) -> float:
-        """Return a rough guess at the time to change and settle one state."""
-        change = costs.change(self.sweeper.model.k, self.sweeper.width, *self.rows.points.shape)
-        return _SWEEPS * self.sweeper.seconds + change
+def _with_helpers(problems: Sequence[Problem]) -> list[Problem]:
+    """Return the problems by k. On large data, a k that has no neighbour is given k + 1."""
+    by_k = {problem.model.k: problem for problem in problems}
+    for k, problem in list(by_k.items()):
+        if needs_a_part(problem) and not {k - 1, k + 1} & set(by_k):
+            by_k[k + 1] = problem.with_same_prior(k + 1)
+    return [by_k[k] for k in sorted(by_k)]
 
 
-def _are_unanimous(searches: list[_Search]) -> bool:
-    """Say whether all have found one best mode, and none has gained of late."""
-    if any(search.goes_on(_MOST_GENERATIONS, _BRIEF_PATIENCE) for search in searches):
-        return False
-    return bool(np.ptp([search.found.score[0] for search in searches]) < _AGREEMENT)
-
-
-def _run_searches(
+def find_modes(
     job: Job,
-    ground: _Ground,
-    starts: list[Floats],
+    problems: Sequence[Problem],
     seconds: float,
     rng: np.random.Generator,
-    is_brief: bool = False,
-) -> tuple[list[States], float]:
-    """Run a search from each population of starts; return their finds, and the time taken."""
-    generation = len(starts[0]) * ground.seconds()
-    most = int(np.clip(seconds / (len(starts) * generation) - 1, 0, _MOST_GENERATIONS))
-    step, key = max(int(TASK_SECONDS / generation), 1), int(rng.integers(2**63))
-    if is_brief:
-        step = min(step, _BRIEF_PATIENCE + 1)  # The starts count as a generation.
-    job.progress.expect(len(starts) * generation * min(most, 2 * _PATIENCE))
-    searches: list[Any] = list(starts)
-    going = list(range(len(starts)))
-    for stop in range(step - 1, most + step, step):
-        tasks = [
-            Task(
-                (*ground, searches[i], min(stop, most), [key, i, stop]),
-                generation * min(step, _PATIENCE),
-            )
-            for i in going
-        ]
-        for i, search in zip(going, job.map(_evolve, tasks), strict=True):
-            searches[i] = search
-        if is_brief and _are_unanimous(searches):
-            break
-        going = [i for i in going if searches[i].goes_on(most)]
-    spent = generation * sum(search.generations + 1 for search in searches)
-    return [search.found for search in searches], spent
-
-
-def _population_size(ground: _Ground, searches: int, seconds: float) -> int:
-    """Return a size at which searches of a usual length fit in the time."""
-    affordable = seconds / (searches * 3 * _PATIENCE * ground.seconds())
-    return int(np.clip(affordable, _SMALLEST_POPULATION, _POPULATION))
-
-
-def _search_until_confirmed(
-    job: Job,
-    ground: _Ground,
-    searches: int,
-    size: int,
-    seconds: float,
-    rng: np.random.Generator,
-    is_brief: bool = False,
-) -> Modes:
-    size, k = min(size, _population_size(ground, searches, seconds / 2)), ground.sweeper.model.k
-    finds, left = list[States](), seconds
-    while True:
-        starts = [ground.rows.clustered(k, size, rng) for _ in range(searches)]
-        found, spent = _run_searches(job, ground, starts, left, rng, is_brief)
-        finds, left = finds + found, left - spent
-        second, best = np.sort([states.score[0] for states in finds])[-2:]
-        if (confirmed := second > best - _AGREEMENT) or left < spent / 2:
-            states = States.joined(*finds).distinct(_KEPT, ground.rows)
-            return Modes(states, bool(confirmed), seconds - left)
-
-
-def _search_by_parts(
-    job: Job, problem: Problem, size: int, seconds: float, rng: np.random.Generator
-) -> Modes:
-    """Search two parts of large data, with and without the odd rows, then refine on all."""
-    part, odd = choose_part(problem, rng)
-    both = np.concatenate([part, odd])
-    grounds = (
-        _Ground(problem.part(rows).sweeper, SearchRows.of(problem, rows)) for rows in (part, both)
-    )
-    on_parts = [
-        _search_until_confirmed(job, ground, _SEARCHES // 2, size, seconds / 4, rng)
-        for ground in grounds
+    effort: Effort = THOROUGH,
+) -> list[Modes]:
+    """Search the posteriors of one data set, for about so many seconds of one core at most."""
+    several = [problem for problem in problems if problem.model.k > 1]
+    found = iter(_search(job, several, seconds, rng, effort) if several else ())
+    return [
+        next(found) if problem.model.k > 1 else _only_mode(problem, rng) for problem in problems
     ]
-    stands_for = np.append(np.full(len(part), problem.m / len(part)), np.ones(len(odd)))
-    whole = _Ground(problem.sweeper, SearchRows.of(problem, both, stands_for))
-    size = min(_population_size(whole, len(on_parts), seconds / 2), _REFINED)
-    finds = [modes.states.distinct(size, whole.rows).totals for modes in on_parts]
-    starts = [totals[np.arange(size) % len(totals)] for totals in finds]
-    refined, spent = _run_searches(job, whole, starts, seconds / 2, rng)
-    best = max(range(len(refined)), key=lambda i: refined[i].score[0])
-    states = States.joined(*refined).distinct(_KEPT, whole.rows)
-    return Modes(states, on_parts[best].confirmed, spent + sum(each.seconds for each in on_parts))
+
+
+def _only_mode(problem: Problem, rng: np.random.Generator) -> Modes:
+    """Return the mode of one component, whose totals move only if rows are completed."""
+    sweeps, stream = SWEEPS if problem.is_completed else 1, new_stream(int(rng.integers(2**63)), 0)
+    return Modes(States.settled(problem.sweeper, sweeps, problem.totals_in_one(), stream), 0.0, 0.0)
+
+
+def _search(
+    job: Job, problems: Sequence[Problem], seconds: float, rng: np.random.Generator, effort: Effort
+) -> list[Modes]:
+    wanted = [problem.model.k for problem in problems]
+    problems, search = _with_helpers(problems), _Search(job, wanted, effort, rng)
+    none = np.zeros(0, np.intp)
+    odd = odd_rows(problems[-1], rng) if needs_a_part(problems[-1]) else none
+    whole, sizes = whole_ground(problems, odd, rng), part_sizes(problems[-1])
+    is_cheap = not sizes and _population_size([whole] * _LINEAGES, effort, seconds) >= 8
+    lineages = range(_LINEAGES if is_cheap else _FEWEST_LINEAGES)
+    for level, size in enumerate([*sizes, None]):
+        # Odd rows would distort the first part too much.
+        grounds = [
+            part_ground(problems, size, odd if level else none, rng) if size else whole
+            for _ in lineages
+        ]
+        left = seconds - search.spent
+        (search.move_to if level else search.begin)(grounds)
+        search.climb(left / (len(sizes) + 3 - level) if size else seconds - search.spent)
+    return [search.modes(k) for k in wanted]
 
 
 def quick_search(
     sweeper: Sweeper, rows: SearchRows, start: Floats, rng: np.random.Generator
 ) -> Floats:
     """Search briefly from one state, in this thread, and return the best one's coefficients."""
-    ground = _Ground(sweeper, rows)
-    size = min(_population_size(ground, 1, _QUICK_SECONDS), _POPULATION // 2)
-    most = int(np.clip(_QUICK_SECONDS / (size * ground.seconds()), 1, _MOST_GENERATIONS))
-    search = _evolve(sweeper, rows, start.repeat(size, axis=0), most, [int(rng.integers(2**63))])
-    return search.found.weighted[0]
+    k, key = sweeper.model.k, int(rng.integers(2**63))
+    ground = Ground({k: sweeper}, rows)
+    size = _population_size([ground], BRIEF, _QUICK_SECONDS)
+    population = transplant(ground, start, [key])
+    for generation in range(int(_QUICK_SECONDS / ground.seconds(k, size)) + 1):
+        (population,) = evolve(ground, [population], [k], size, [key, generation])
+        if population.generations >= BRIEF.patience + 2 * population.last_gain:
+            break
+    return population.found.best().weighted[0]
 
 
 def settle(job: Job, sweeper: Sweeper, starts: Floats, rng: np.random.Generator) -> States:
     """Return the states that these totals settle in."""
-    work = partial(States.settled, sweeper, _SWEEPS)
-    return States.joined(*in_pieces(job, work, starts, _SWEEPS * sweeper.seconds, rng))
-
-
-def find_modes(
-    job: Job,
-    problem: Problem,
-    seconds: float,
-    rng: np.random.Generator,
-    size: int = _POPULATION,
-    is_brief: bool = False,
-) -> Modes:
-    """Search for the posterior's modes, for about so many seconds of one core at most."""
-    if problem.model.k == 1:  # There is no component to free.
-        return Modes(settle(job, problem.sweeper, problem.totals_in_one(), rng), True, 0.0)
-    if needs_a_part(problem):
-        return _search_by_parts(job, problem, size, seconds, rng)
-    ground = _Ground(problem.sweeper, SearchRows.of(problem, problem.all_rows()))
-    return _search_until_confirmed(job, ground, _SEARCHES, size, seconds, rng, is_brief)
+    work = partial(States.settled, sweeper, SWEEPS)
+    return States.joined(*in_pieces(job, work, starts, SWEEPS * sweeper.seconds, rng))

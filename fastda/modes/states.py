@@ -45,15 +45,21 @@ class States(Record):
         return cls(*map(np.concatenate, zip(*fields, strict=True)))
 
     @classmethod
-    def settled(cls, sweeper: Sweeper, sweeps: int, starts: Floats, stream: Streams) -> "States":
+    def settled(
+        cls, sweeper: Sweeper, sweeps: int, starts: Floats, stream: Streams, threads: int = 1
+    ) -> "States":
         """Sweep from each start, and score it by the last quarter of its sweeps."""
         scored = range(sweeps - max(sweeps // 4, 1), sweeps)
-        ends, trace, _ = sweeper.run(starts, stream, sweeps, scored)
+        ends, trace, *_ = sweeper.run(starts, stream, sweeps, scored, threads=threads)
         weighted = with_weights(trace.coefficients, trace.weight)
         given = np.vecdot(weighted, trace.totals).sum(axis=1) - trace.log_likelihood
         scores = np.nan_to_num(sweeper.log_joint(trace.totals) - given, nan=-1e300)
         mean = weighted.reshape(len(ends), -1, *ends.shape[1:]).mean(axis=1)
         return cls(ends, mean, scores.reshape(len(ends), -1).mean(axis=1))
+
+    def best(self, count: int = 1) -> "States":
+        """Return the states with the highest scores, in that order."""
+        return self[np.argsort(-self.score, kind="stable")[:count]]
 
     def distinct(self, most: int, rows: SearchRows, margin: float = MARGIN) -> "States":
         """Return at most so many good states, as unlike each other as can be, the best first.
@@ -61,8 +67,7 @@ class States(Record):
         States are compared by their log densities at the rows, which ignore the labels. They
         are shared among cells about far-apart centres, and the best of each cell is kept.
         """
-        order = np.argsort(-self.score, kind="stable")
-        good = self[order[self.score[order] >= self.score[order[0]] - margin]]
+        good = self.best(int(np.sum(self.score >= self.score.max() - margin)))
         if len(good) <= most:
             return good
         step = max(2**20 // (len(rows.terms) * self.totals.shape[1]), 1)

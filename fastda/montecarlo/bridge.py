@@ -19,15 +19,31 @@ import numpy as np
 from ..arrays import Floats
 
 
+def _terms(of_proposals: Floats, of_draws: Floats, log_z: float) -> tuple[Floats, Floats, float]:
+    """Return the terms of the two means, and the slope in log Z of the log of their ratio."""
+    with np.errstate(over="ignore"):
+        up, down = (1 / (1 + np.exp(x)) for x in (log_z - of_proposals, of_draws - log_z))
+    up, down = up + 1e-300, down + 1e-300
+    slope = 2 - np.vdot(up, up) / up.sum() - np.vdot(down, down) / down.sum()
+    return up, down, float(slope)
+
+
 def log_normalising_constant(
     of_proposals: Floats, of_draws: Floats, guess: float
 ) -> tuple[float, float]:
     """Return log Z by Newton's method, given log w, and the overlap as a number of pairs."""
     for _ in range(100):
-        up, down = (np.exp(-np.logaddexp(0, x)) for x in (guess - of_proposals, of_draws - guess))
-        left, right = up.mean() + 1e-300, down.mean() + 1e-300
-        slope = np.mean(up * (1 - up)) / left + np.mean(down * (1 - down)) / right
-        guess += (step := math.log(left / right) / max(slope, 0.5))
+        up, down, slope = _terms(of_proposals, of_draws, guess)
+        guess += (step := math.log(up.mean() / down.mean()) / max(slope, 0.5))
         if abs(step) < 1e-6:
             break
-    return float(guess), float(left * len(up))
+    return float(guess), float(up.sum())
+
+
+def without_each_run(of_proposals: Floats, of_draws: Floats, log_z: float) -> Floats:
+    """Return log Z with each run left out, given log w as (run, pair), by one step from it."""
+    up, down, slope = _terms(of_proposals, of_draws, log_z)
+    others = 1 - np.eye(len(up))
+    return log_z + np.log((others @ up.sum(axis=1)) / (others @ down.sum(axis=1))) / max(
+        slope, 0.01
+    )

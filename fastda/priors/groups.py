@@ -47,7 +47,7 @@ class Hyper(NamedTuple):
     scale: Any  # (response, response)
 
 
-class Rows(NamedTuple):
+class Regressed(NamedTuple):
     """Standardised rows, and the variance that rounding hides in each response."""
 
     terms: Floats  # (term, row)
@@ -55,7 +55,7 @@ class Rows(NamedTuple):
     rounding: Floats
 
     @classmethod
-    def of(cls, points: Floats, rounding: Floats) -> "Rows":
+    def of(cls, points: Floats, rounding: Floats) -> "Regressed":
         """Take the last columns as the responses, and a 1 and the others as the terms."""
         predictors, responses = np.split(points.T, [-len(rounding)])
         return cls(np.vstack([np.ones(len(points)), predictors]), responses.copy(), rounding)
@@ -71,7 +71,7 @@ class Groups(NamedTuple):
     pooled: Floats
 
     @classmethod
-    def of(cls, rows: Rows, shares: Floats, prior: Hyper) -> "Groups":
+    def of(cls, rows: Regressed, shares: Floats, prior: Hyper) -> "Groups":
         """Describe the groups (group, row), with the variance that rounding hides put back."""
         (p, _), (d, _) = rows.terms.shape, rows.responses.shape
         kappa = _LEAST_KAPPA * np.eye(p) if prior.kappa is None else prior.kappa

@@ -19,7 +19,7 @@ from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..modes.rows import SearchRows, rows_with_outliers
 from ..modes.states import States
-from .groups import Groups, Rows
+from .groups import Groups, Regressed
 from .ladder import Ladder, Rung, is_open
 from .normal import as_arguments, as_hyper
 
@@ -45,7 +45,7 @@ class IndependentPriors(Ladder):
             is_all_open = (given.kappa, given.shape, given.scale) == (None, None, None)
             return changed(filled, kappa=_FIRM, shape=_FIRM, scale=_FIRM) if is_all_open else filled
         stated, _ = as_hyper(given, filled, np.array([filled._origin]), np.ones(1))
-        rows = Rows.of(points, rounding=grid_steps(points) ** 2 / 12)
+        rows = Regressed.of(points, rounding=grid_steps(points) ** 2 / 12)
         groups = Groups.of(rows, shares[:, is_seen], stated)
         prior = groups.best_prior(stated, columns=len(self._given))
         return changed(filled, **as_arguments(filled, prior, np.ones(1)))

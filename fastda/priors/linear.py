@@ -17,7 +17,7 @@ from ..models.problem import Problem
 from ..modes.kmeans import best_of, kmeans
 from ..modes.planes import k_planes
 from ..modes.rows import SearchRows
-from .groups import Groups, Hyper, Rows
+from .groups import Groups, Hyper, Regressed
 from .ladder import Ladder, Rung
 
 STARTS = 20  # Of a rough clustering.
@@ -46,7 +46,7 @@ class LinearLadder(Ladder):
     """Standardised points, whose last columns are the responses, and what the user stated."""
 
     def __init__(self, points: Floats, rounding: Floats, stated: Hyper, is_df_free: bool) -> None:
-        self.points, self.standard = points, Rows.of(points, rounding)
+        self.points, self.standard = points, Regressed.of(points, rounding)
         self._stated, self._is_df_free = stated, is_df_free
         p, d = stated.mean.shape
         whole = self.under(stated._replace(kappa=np.eye(p), scale=np.eye(d)), 1)

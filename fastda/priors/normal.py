@@ -20,7 +20,7 @@ from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..modes.kmeans import best_of, kmeans
 from ..modes.rows import rows_with_outliers
-from .groups import Groups, Hyper, Rows
+from .groups import Groups, Hyper, Regressed
 from .ladder import Rung
 from .linear import EM_STEPS, STARTS, LinearLadder, weak_df
 
@@ -98,7 +98,7 @@ class NormalPriors(LinearLadder):
         The group is whitened first, so that neither its width nor its shape can hide a valley.
         """
         points = self.points[members]
-        alone = Rows.of(points, self.standard.rounding)
+        alone = Regressed.of(points, self.standard.rounding)
         group = Groups.of(alone, np.ones((1, len(points))), self._stated._replace(kappa=None))
         points = group.residuals[0].T @ np.linalg.cholesky(np.linalg.inv(group.pooled))
         halves, within = best_of(kmeans, points, 2, STARTS, rng)

@@ -9,9 +9,8 @@ from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job, Task
 from ..kernels.random.streams import Streams, new_stream
 from ..kernels.sweep import Trace
-from ..models.library import Library
 from ..models.problem import Problem
-from ..models.sweeper import NEVER, Sweeper
+from ..models.sweeper import NEVER, Proposal, Sweeper
 
 Observer = Callable[[Floats], Any]
 
@@ -19,9 +18,9 @@ _MOST_RECORDED = 2**21  # Numbers in one segment's record.
 
 
 class Jumps(NamedTuple):
-    """A library, the time of one jump, and the sweeps from one to the next."""
+    """A proposal, the time of one jump, and the sweeps from one to the next."""
 
-    library: Library
+    proposal: Proposal
     seconds: float
     interval: int
 
@@ -37,7 +36,7 @@ class _Segment(NamedTuple):
 def _run_segment(
     sweeper: Sweeper,
     switch: bool,
-    library: Library | None,
+    proposal: Proposal | None,
     segment: _Segment,
     observe: Observer | None,
     totals: Floats,
@@ -51,9 +50,9 @@ def _run_segment(
     coefficients, the weights and the log-likelihood less its base measure.
     """
     stream = stream.copy()
-    moves: dict[str, Any] = {"switch": switch, "library": library, "jumps": segment.jumps}
+    moves: dict[str, Any] = {"switch": switch, "proposal": proposal, "jumps": segment.jumps}
     recorded: dict[str, Any] = {"coefficients": observe is None, "totals": observe is not None}
-    states, trace, accepted = sweeper.run(
+    states, trace, accepted, _ = sweeper.run(
         totals[None],
         stream,
         segment.sweeps,
@@ -120,16 +119,16 @@ class Chains:
         longest = max(min(int(TASK_SECONDS / seconds), most_kept * kept.step), 1)
         segments = max(math.ceil(sweeps / longest), 1)
         length = max(math.ceil(sweeps / segments), 1)
-        library, jumps = None, NEVER
+        proposal, jumps = None, NEVER
         if self.jumps:
-            library, _, interval = self.jumps
+            proposal, _, interval = self.jumps
             jumps = range(interval - 1, sweeps, interval)
         accepted, recorded = 0, 0
         threads = self._job.workers.threads_for_each(len(self.ends))
         for first in range(0, sweeps, length):
             n = min(length, sweeps - first)
             segment = _Segment(n, _within(kept, first, n), _within(jumps, first, n))
-            common = self._sweeper, self._switch, library, segment, observe
+            common = self._sweeper, self._switch, proposal, segment, observe
             place = slice(recorded, recorded + len(segment.kept))
             recorded = place.stop
             traces: list[Trace | None] = [None] * len(self.ends)

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..families.base import Family, Parameters
+from ..jobs.memory import USABLE_SHARE, memory_limit, require_memory
 from ..kernels.sweep import Trace
 from ..models.problem import Problem
-from ..posterior.posterior import Posterior
+from ..posterior.posterior import Posterior, fit_of
 from .chains import Chains
 
 
@@ -24,6 +25,26 @@ def _parameters(family: Family, coefficients: Floats) -> Parameters:
     return {
         name: out[name].reshape(*coefficients.shape[:-1], *shape) for name, shape in shapes.items()
     }
+
+
+def _bytes_of_a_draw(chains: int, k: int, width: int) -> int:
+    """Return the memory that one draw of every chain takes, with its relabelled copies."""
+    return 40 * chains * k * (width + 1)
+
+
+def require_room(problem: Problem, chains: int, draws: int) -> None:
+    """Raise if so many draws in each chain would not fit in memory."""
+    require_memory(
+        draws * _bytes_of_a_draw(chains, problem.model.k, problem.width) + 4000 * chains,
+        f"{chains:,} chains of {draws:,} draws",
+        "keep fewer draws, and use thin to run as long",
+    )
+
+
+def room_for_draws(post: Posterior) -> int:
+    """Return how many draws each of a run's chains could keep in memory."""
+    chains, _, k, width = fit_of(post).coefficients.shape
+    return int(USABLE_SHARE * memory_limit() / _bytes_of_a_draw(chains, k, width))
 
 
 def draw(

@@ -1,7 +1,10 @@
-"""How much longer a run should be, and how long one with ``draws="auto"`` starts."""
+"""How long a run is: rounds of ever more draws, or ever more thinning, until they are enough.
+
+Only the last round's draws are kept. Those before it are warm-up.
+"""
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -9,10 +12,14 @@ from ..jobs.runner import Job
 from ..posterior import verdict
 from ..posterior.diagnostics import diagnose
 from ..posterior.posterior import Posterior, fit_of
+from .draws import room_for_draws
+
+Settings = dict[str, Any]
 
 USUAL_DRAWS, USUAL_WARMUP = 5000, 1000
+BUDGET = 30.0  # Seconds of one core, by the cost model, past which a run is thinned no further.
 
-MOST_GROWTH = 12  # From round to round. A short run's diagnostics are too rough for more.
+_MOST_GROWTH = 12  # From round to round. A short run's diagnostics are too rough for more.
 _HEADROOM = 2.0  # A round aims this far past the thresholds, so that it is likely the last.
 
 # Where modes differ much, 400 effective draws leave the means rough. So these errors are also
@@ -25,31 +32,39 @@ _QUICK_SECONDS = 0.015  # A round of less would mostly be the fixed cost of judg
 _ROUGHER = 2.0  # Times the fine errors, which will do where no more draws than needed are wanted.
 
 
-def first_draws(chains: int, seconds: float) -> int:
-    """Return each chain's draws in a first automatic round, if one draw takes so many seconds."""
-    fewest = max(_FEWEST_DRAWS, math.ceil(_FEWEST_IN_ALL / chains))
-    return int(np.clip(_QUICK_SECONDS / (chains * seconds), fewest, max(fewest, USUAL_DRAWS // 4)))
+class Rounds(Protocol):
+    """A sampler that has been started, and the seconds that it has spent."""
+
+    spent: float
+
+    def seconds(self, draws: float, thin: float) -> float:
+        """Return a rough guess at the time of a round, with so many draws in each chain."""
+
+    def run(self, settings: Settings, previous: Posterior | None) -> Posterior:
+        """Run a round. A ``warmup`` of None leaves its length to the sampler."""
 
 
-def with_more_draws(settings: dict[str, Any], growth: float) -> dict[str, Any]:
-    """Return the settings of an automatic round that is so many times as long, up to the usual."""
-    return settings | {"draws": min(math.ceil(settings["draws"] * growth), USUAL_DRAWS)}
+def first_draws(chains: int) -> int:
+    """Return the fewest draws of each chain in an automatic round."""
+    return max(_FEWEST_DRAWS, math.ceil(_FEWEST_IN_ALL / chains))
 
 
-def growth_to_converge(shortfall: float) -> float:
-    """Return how many times as long the next round should be, or 0 if this one has converged."""
-    return min(_HEADROOM * shortfall, MOST_GROWTH) if shortfall >= 1 else 0.0
+def _first_settings(rounds: Rounds, asked: Settings, is_thinned_gradually: bool) -> Settings:
+    if asked["draws"] != "auto":
+        return asked | {"thin": 1} if is_thinned_gradually else asked
+    thin = asked["thin"] or 1
+    quick = min(int(_QUICK_SECONDS / rounds.seconds(1, thin)), USUAL_DRAWS // 4)
+    return asked | {"draws": max(quick, first_draws(asked["chains"])), "thin": thin}
 
 
 def _growth_to_refine(job: Job, post: Posterior, is_automatic: bool) -> float:
     """Return how many times as long a run would reach the fine errors, or 0 if none need."""
-    draws, weight = post.log_likelihood.size, post.draws["weight"]
-    weight = np.take_along_axis(weight.reshape(draws, -1), fit_of(post).labels().orders, axis=1)
+    fit, draws = fit_of(post), post.log_likelihood.size
     of_fit = post.log_likelihood.std() / _FINE_LOG_LIKELIHOOD
-    wanted = np.append(weight.std(axis=0) / _FINE_WEIGHT, of_fit) ** 2  # Effective draws.
+    of_weights = fit.relabelled("weight").std(axis=0) / _FINE_WEIGHT
+    wanted = np.append(of_weights, of_fit) ** 2  # Effective draws.
     ess = np.append(
-        fit_of(post).convergence(job.share).ess[: post.model.k],
-        diagnose(post.log_likelihood[None])[0],
+        fit.convergence(job.share).ess[: post.model.k], diagnose(post.log_likelihood[None])[0]
     )
     # No more are sought than the usual number of draws could give.
     most = post.settings["chains"] * USUAL_DRAWS if is_automatic else draws
@@ -61,14 +76,54 @@ def _growth_to_refine(job: Job, post: Posterior, is_automatic: bool) -> float:
     return _HEADROOM * float(np.nanmax(np.minimum(wanted, most) / ess))
 
 
-def growth(job: Job, post: Posterior, seconds: float, is_automatic: bool = False) -> float:
+def _growth(job: Job, post: Posterior, seconds: float, is_automatic: bool) -> float:
     """Return how many times as long as this round the next should be, or 0 if none is needed."""
     found = fit_of(post).convergence(job.share)
     if verdict.draws_are_few(post.settings) and not is_automatic:
         # The thresholds are out of reach, so stop once longer runs would change nothing.
         are_correlated = (found.ess < post.log_likelihood.size / 8).any()
-        return MOST_GROWTH if are_correlated else 0.0
-    to_refine = 0.0
+        return _MOST_GROWTH if are_correlated else 0.0
+    to_converge = to_refine = 0.0
+    if (shortfall := verdict.shortfall(found)) >= 1:
+        to_converge = min(_HEADROOM * shortfall, _MOST_GROWTH)
     if (affordable := _CHEAP_SECONDS / seconds) >= 2:
         to_refine = min(_growth_to_refine(job, post, is_automatic), affordable)
-    return max(growth_to_converge(verdict.shortfall(found)), to_refine)
+    return max(to_converge, to_refine)
+
+
+def _next_settings(job: Job, rounds: Rounds, post: Posterior, asked: Settings) -> Settings | None:
+    """Return the settings of the round after this one, or None if it is the last.
+
+    A ``thin`` that was asked for is reached through the same rounds as one that was not. So the
+    value that a run ended with repeats it, and a larger one goes on from where it stopped.
+    """
+    draws, thin = post.settings["draws"], post.settings["thin"]
+    may_draw_more = asked["draws"] == "auto" and draws < USUAL_DRAWS
+    if thin == asked["thin"] and not may_draw_more:
+        return None
+    growth = _growth(job, post, rounds.seconds(draws, thin), may_draw_more)
+    if may_draw_more and not growth:
+        return None
+    if may_draw_more and draws < (most := min(USUAL_DRAWS, room_for_draws(post))):
+        return asked | {"draws": min(math.ceil(draws * growth), most), "thin": thin}
+    if thin == asked["thin"]:
+        return None
+
+    wanted = math.ceil(thin * growth)
+    affordable = int(
+        (BUDGET - rounds.spent) / (rounds.seconds(draws, 1) - rounds.seconds(draws, 0))
+    )
+    if 3 * wanted > affordable:  # It would be the last round, so it takes what is left.
+        wanted = affordable if affordable >= 2 * thin else 0
+    choices = [each for each in (wanted, asked["thin"]) if each]
+    return asked | {"draws": draws, "thin": min(choices)} if choices else None
+
+
+def run_until_enough(
+    job: Job, rounds: Rounds, asked: Settings, is_thinned_gradually: bool
+) -> Posterior:
+    """Run rounds until one has converged, or has the length asked for, or the budget is spent."""
+    post = rounds.run(_first_settings(rounds, asked, is_thinned_gradually), None)
+    while settings := _next_settings(job, rounds, post, asked):
+        post = rounds.run(settings, post)
+    return post

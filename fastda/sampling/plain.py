@@ -1,7 +1,5 @@
 """The paper's two chains, from dispersed starts and with no jumps."""
 
-from typing import Any
-
 import numpy as np
 
 from ..arrays import Floats
@@ -13,9 +11,9 @@ from ..posterior.likelihood import spread_out
 from ..posterior.posterior import Posterior, fit_of
 from ..posterior.scalars import Convergence
 from ..reliability import Caution
-from . import length
 from .chains import Chains
 from .draws import draw
+from .length import Settings, run_until_enough
 from .starts import dispersed_start
 
 _CHECKED_DRAWS = 2500  # Of each chain. Thinning to so many hides no fault that matters.
@@ -33,41 +31,38 @@ def label_free_convergence(post: Posterior) -> Convergence:
     return Convergence(list(quantities), *diagnose(np.array(list(quantities.values()))))
 
 
-def _run(job: Job, chains: Chains, problem: Problem, settings: dict[str, Any]) -> Posterior:
-    sweeps = settings["warmup"] + settings["draws"] * settings["thin"]
-    job.progress.expect(settings["chains"] * sweeps * chains.seconds)
-    return draw(chains, problem, settings, job.seed, settings["warmup"])
+class _Rounds:
+    """Chains that run straight on, so that each round is the next one's warm-up."""
 
+    def __init__(self, job: Job, problem: Problem, chains: Chains) -> None:
+        self._job, self._problem, self._chains = job, problem, chains
+        self.spent, self._sweeps = 0.0, 0
 
-def _with_enough_draws(
-    job: Job, chains: Chains, problem: Problem, settings: dict[str, Any]
-) -> Posterior:
-    """Run rounds of ever more draws, up to the usual number. Each is the next one's warm-up."""
-    draws = length.first_draws(settings["chains"], settings["thin"] * chains.seconds)
-    warmup = draws // 2 if settings["warmup"] is None else settings["warmup"]
-    post = _run(job, chains, problem, settings | {"draws": draws, "warmup": warmup})
-    while post.settings["draws"] < length.USUAL_DRAWS:
-        growth = length.growth_to_converge(verdict.shortfall(fit_of(post).convergence(job.share)))
-        if not growth:
-            break
-        warmup += post.settings["draws"] * settings["thin"]
-        post = _run(
-            job, chains, problem, length.with_more_draws(post.settings, growth) | {"warmup": 0}
-        )
-    post.settings["warmup"] = warmup
-    return post
+    def seconds(self, draws: float, thin: float) -> float:
+        """Return a rough guess at the time of a round, with so many draws in each chain."""
+        return len(self._chains.ends) * draws * thin * self._chains.seconds
+
+    def run(self, settings: Settings, previous: Posterior | None) -> Posterior:
+        """Warm up if this is the first round, and draw."""
+        warmup = 0
+        if previous is None:
+            warmup = settings["draws"] // 2 if settings["warmup"] is None else settings["warmup"]
+        settings = settings | {"warmup": self._sweeps + warmup}
+        sweeps = warmup + settings["draws"] * settings["thin"]
+        self._job.progress.expect(seconds := self.seconds(sweeps, 1))
+        self.spent, self._sweeps = self.spent + seconds, self._sweeps + sweeps
+        return draw(self._chains, self._problem, settings, self._job.seed, warmup)
 
 
 def sample_plainly(
-    job: Job, problem: Problem, settings: dict[str, Any], starts: list[Floats] | None
+    job: Job, problem: Problem, asked: Settings, starts: list[Floats] | None
 ) -> tuple[Posterior, list[Caution]]:
     """Return the draws, and what is wrong with the run."""
-    settings = settings | {"thin": settings["thin"] or 1}
-    numbers = range(settings["chains"])
+    asked = asked | {"thin": asked["thin"] or 1}
+    numbers = range(asked["chains"])
     starts = starts or [dispersed_start(problem, job.generator(chain)) for chain in numbers]
-    chains = Chains(job, problem, starts, switch=settings["algorithm"] != "mda")
-    if settings["draws"] == "auto":
-        post = _with_enough_draws(job, chains, problem, settings)
+    chains = Chains(job, problem, starts, switch=asked["algorithm"] != "mda")
+    post = run_until_enough(job, _Rounds(job, problem, chains), asked, is_thinned_gradually=False)
+    if asked["draws"] == "auto":
         return post, verdict.faults(fit_of(post).convergence(job.share), post.settings)
-    post = _run(job, chains, problem, settings)
-    return post, verdict.faults(label_free_convergence(post), settings)
+    return post, verdict.faults(label_free_convergence(post), post.settings)

@@ -5,23 +5,26 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..cautions.misfit import misfits
 from ..checks import one_of, whole
-from ..jobs.memory import require_memory
 from ..jobs.runner import Job, Seed, start_job
 from ..models.mixture import Mixture
 from ..models.problem import Problem
+from ..modes.search import Modes
 from ..posterior.posterior import Posterior, fit_of, with_warnings
 from ..priors.defaults import with_prior_of_groups
-from ..reliability import warn_of
+from ..reliability import Caution, warn_of
 from ..storage import PathLike
 from ..tables import duration
+from .draws import require_room
 from .jump import sample_with_jumps
-from .length import USUAL_DRAWS, USUAL_WARMUP
+from .length import USUAL_DRAWS, USUAL_WARMUP, first_draws
 from .plain import sample_plainly
 from .resuming import finished_or_run
 from .starts import given_starts
 
+_AUTOMATIC = dict(algorithm="jump", draws="auto", warmup=None, chains=4, thin=None, init=None)
 _LONG_SECONDS = 30.0
 _WITH_JUMPS = 1.5  # Times as long as the sweeps alone, since every second one follows a jump.
 
@@ -45,6 +48,22 @@ def _say_if_long(job: Job, problem: Problem, settings: dict[str, Any]) -> None:
             f"{USUAL_DRAWS:,} draws a chain will take roughly {duration(seconds)}. With "
             'draws="auto" (--draws auto) it stops once it has converged, often ten times sooner'
         )
+
+
+def _sampled(
+    job: Job,
+    problem: Problem,
+    settings: dict[str, Any],
+    of_prior: list[Caution],
+    starts: list[Floats] | None,
+    modes: Modes | None = None,
+) -> Posterior:
+    """Return the draws, with all their warnings."""
+    run = partial(sample_plainly, job, problem, settings, starts)
+    if settings["algorithm"] == "jump" and problem.model.k > 1:
+        run = partial(sample_with_jumps, job, problem, settings, starts, modes)
+    post, warnings = finished_or_run(job, problem, settings, run)
+    return with_warnings(post, warnings + misfits(problem, fit_of(post), of_prior))
 
 
 def sample(
@@ -119,12 +138,7 @@ def sample(
     if warmup is None and draws != "auto":
         settings["warmup"] = USUAL_WARMUP
     problem = Problem.of(model, data, frequency)
-    most = USUAL_DRAWS if isinstance(draws, str) else draws
-    require_memory(
-        40 * chains * most * model.k * (problem.width + 1) + 4000 * chains,
-        f"{chains:,} chains of {most:,} draws",
-        "keep fewer draws, and use thin to run as long",
-    )
+    require_room(problem, chains, first_draws(chains) if isinstance(draws, str) else draws)
     starts = None if init is None else given_starts(problem, init, chains)
     settings["init"] = None if init is None else np.array(init, dtype=np.int16)
 
@@ -134,10 +148,15 @@ def sample(
         problem, of_prior = with_prior_of_groups(job, problem)
         settings |= job.begun_with
         _say_if_long(job, problem, settings)
-        has_jumps = settings["algorithm"] == "jump" and model.k > 1
-        sampler = sample_with_jumps if has_jumps else sample_plainly
-        run = partial(sampler, job, problem, settings, starts)
-        post, warnings = finished_or_run(job, problem, settings, run)
-        warnings += misfits(problem, fit_of(post), of_prior)
-    warn_of(warnings)
-    return with_warnings(post, warnings)
+        post = _sampled(job, problem, settings, of_prior, starts)
+    warn_of(post.warnings)
+    return post
+
+
+def sample_on(
+    job: Job, problem: Problem, modes: Modes | None, of_prior: list[Caution]
+) -> Posterior:
+    """Do as ``sample(draws="auto")`` does, from the prior and the modes that a job has found."""
+    post = _sampled(job, problem, _AUTOMATIC, of_prior, None, modes)
+    warn_of(post.warnings)
+    return post

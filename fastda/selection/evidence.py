@@ -1,8 +1,8 @@
 """The marginal likelihood of a mixture, and the comparison of several k."""
 
 import dataclasses
+import math
 from collections.abc import Iterable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,25 +13,31 @@ from ..cautions.columns import misleading_columns
 from ..cautions.misfit import DRAWS
 from ..checks import positive, whole
 from ..jobs.runner import Job, Seed, start_job
-from ..models.library import Library
 from ..models.mixture import Mixture
 from ..models.problem import Problem
+from ..modes.search import ALONE, AMONG_OTHERS, Modes
 from ..priors.defaults import with_fitted_priors
 from ..reliability import Caution, Kind, warn_of
 from ..storage import PathLike
-from .estimates import Estimate
+from .candidates import Candidate, first_looks
+from .estimates import Estimate, deficits, without_idle_doubts
 from .results import Comparison, Evidence
-from .survey import Goal, Survey, refine, survey
 
-_SECONDS = 30.0  # Of one core, by the cost model, to refine one estimate.
-_HOPELESS = 10.0  # So far under the best, a k keeps its first estimate.
+_SECONDS = 30.0  # Of one core, by the cost model, to refine one estimate to a stated tol.
+_HOPELESS = 10.0  # So far under the best, a k keeps its first estimate unless its place is unsure.
+_LOOSEST_TOL = 1.0
+_USUAL_TOL = 0.03
 
-# A comparison with no tol takes its estimates to the usual one while some seconds last. Beyond
-# that it works on a k only until its probability is known well enough.
-_USUAL_TOL, _SHARED_SECONDS = 0.03, 2.0
-_PROBABILITY_ERROR, _LOOSEST_TOL, _SECONDS_AMONG_OTHERS = 0.025, 1.0, 4.0
 
-_SURVEY_SECONDS = 0.5  # For the progress bar.
+class _Precision(NamedTuple):
+    """What a comparison with no ``tol`` seeks. Times are in seconds of one core."""
+
+    probability: float  # The standard error of each k's probability.
+    seconds: float  # The most for one k, and less if it is improbable.
+    spare_seconds: float  # Among all contenders, to take them on to the usual tol.
+
+
+_FOR_A_TABLE, _FOR_A_CHOICE = _Precision(0.025, 4.0, 1.5), _Precision(0.1, 0.1, 0.0)
 
 
 class _Finding(NamedTuple):
@@ -40,38 +46,50 @@ class _Finding(NamedTuple):
     estimate: Estimate
     needed: float  # The standard error that was sought.
     deficit: float
-    library: Library | None
+    draws: Floats | None  # Some weighted coefficients.
 
 
-def _deficits(surveys: list[Survey], problems: list[Problem]) -> Floats:
-    """Return how far each log evidence is, at the least, under the best."""
-    values = np.add([each.estimate.value for each in surveys], [p.log_base for p in problems])
-    errors = 2 * np.array([each.estimate.stderr for each in surveys])
-    return np.maximum((values - errors).max() - (values + errors), 0.0)
+def _estimates(candidates: list[Candidate]) -> list[Estimate]:
+    return without_idle_doubts([each.estimate for each in candidates])
 
 
-def _findings(job: Job, problems: list[Problem], tol: float | None) -> list[_Finding]:
-    """Take a first look at every k, and then refine each by what it matters."""
-    surveys, findings = [], {}
-    for problem in problems:
-        job.progress.expect(-_SURVEY_SECONDS / 2)
-        surveys.append(job.stage(partial(survey, job, problem), f"survey-{problem.model.k}"))
-    deficits, shared = _deficits(surveys, problems), _SHARED_SECONDS
-    probability = np.exp(-deficits) / np.exp(-deficits).sum()
-    needed = np.minimum(_PROBABILITY_ERROR / (probability * (1 - probability) + 1e-9), _LOOSEST_TOL)
-    # The cheapest go first, and leave what they do not use to the rest.
-    order = np.argsort([each.estimate.seconds_to(1.0) for each in surveys], kind="stable").tolist()
+def _goal(estimates: list[Estimate], i: int, precision: _Precision) -> tuple[float, float] | None:
+    """Return the error that a k's probability calls for, and the seconds that it is worth."""
+    odds = np.exp(-deficits(estimates))
+    probability = odds[i] / odds.sum()
+    needed = min(precision.probability / (probability * (1 - probability) + 1e-9), _LOOSEST_TOL)
+    if probability > precision.probability / 4:
+        return needed, precision.seconds * min(20 * probability, 1)
+    return (needed, precision.seconds / 10) if estimates[i].doubt else None
+
+
+def _refine(candidates: list[Candidate], tol: float | None, precision: _Precision) -> list[float]:
+    """Work on each k by what it matters, from the smallest up; return the errors sought."""
+    order = sorted(range(len(candidates)), key=lambda i: candidates[i].problem.model.k)
+    needed, spare = [tol or math.inf] * len(candidates), precision.spare_seconds
     for turn, i in enumerate(order):
-        contenders = (deficits[order[turn:]] <= _HOPELESS).sum().clip(1)
-        usual = Goal(_USUAL_TOL, shared / contenders)
-        enough = Goal(needed[i], _SECONDS_AMONG_OTHERS * min(20 * probability[i], 1))
-        goals = [Goal(tol, _SECONDS)] if tol else [usual, enough]
-        is_hopeless = deficits[i] > _HOPELESS
-        work = partial(refine, job, problems[i], surveys[i], [] if is_hopeless else goals)
-        found = job.stage(work, f"refine-{problems[i].model.k}")
-        shared -= min(found.seconds, goals[0].seconds)
-        findings[i] = _Finding(found, goals[-1].tol, deficits[i], surveys[i].library)
-    return [findings[i] for i in range(len(problems))]
+        estimates = _estimates(candidates)
+        is_contender = deficits(estimates) <= _HOPELESS
+        if tol and is_contender[i]:
+            candidates[i].refine(tol, _SECONDS)
+            continue
+        if spare > 0 and is_contender[i]:
+            spare -= candidates[i].refine(_USUAL_TOL, spare / is_contender[order[turn:]].sum())
+        if goal := _goal(_estimates(candidates), i, precision):
+            candidates[i].refine(*goal)
+            needed[i] = goal[0]
+    return needed
+
+
+def _findings(
+    job: Job, problems: list[Problem], tol: float | None, precision: _Precision
+) -> tuple[list[_Finding], list[Candidate]]:
+    """Take a first look at every k, and then refine each by what it matters."""
+    candidates = first_looks(job, problems, AMONG_OTHERS if len(problems) > 1 else ALONE)
+    needed, estimates = _refine(candidates, tol, precision), _estimates(candidates)
+    draws = [each.modes and each.modes.states.weighted[:DRAWS] for each in candidates]
+    findings = zip(estimates, needed, deficits(estimates), draws, strict=True)
+    return list(map(_Finding._make, findings)), candidates
 
 
 def _shortcomings(found: Estimate, k: int, tol: float) -> list[Caution]:
@@ -96,12 +114,12 @@ def _results(
 ) -> list[Evidence]:
     results = []
     of_data = of_priors + misleading_columns(max(problems, key=lambda each: each.model.k))
-    for problem, (found, needed, deficit, library) in zip(problems, findings, strict=True):
+    for problem, (found, needed, deficit, draws) in zip(problems, findings, strict=True):
         warnings = list(of_data)
         if deficit <= _HOPELESS:
             warnings += _shortcomings(found, problem.model.k, needed)
-        if not deficit and library:
-            warnings += collapsed_components(problem, library.members[-DRAWS:])
+        if not deficit and draws is not None:
+            warnings += collapsed_components(problem, draws[-DRAWS:])
         estimate = found.value + problem.log_base, found.stderr, found.method
         origin = problem.model, problem.data, {"tol": tol}, job.seed
         results.append(
@@ -111,16 +129,24 @@ def _results(
 
 
 def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Evidence, ...]:
-    job.progress.expect(_SURVEY_SECONDS * len(problems))
     problems, of_priors = with_fitted_priors(job, problems, needs_groups=False)
 
     def run() -> list[Evidence]:
-        findings = job.older_findings or _findings(job, problems, tol)
+        findings = job.older_findings or _findings(job, problems, tol, _FOR_A_TABLE)[0]
         return _results(job, problems, tol, findings, of_priors)
 
     evidences = tuple(run() if job.older_findings else job.result(run))
     warn_of(Comparison(evidences).warnings)
     return evidences
+
+
+def _comparison(evidences: tuple[Evidence, ...]) -> Comparison:
+    comparison = Comparison(evidences)
+    largest = comparison.k.max()
+    if len(evidences) == 1 or comparison.k[comparison.log_evidence.argmax()] < largest:
+        return comparison
+    note = f"The best k is the largest that was tried, {largest}: a larger one may be better."
+    return dataclasses.replace(comparison, notes=(note,))
 
 
 def evidence(
@@ -137,9 +163,9 @@ def evidence(
     """Compute the marginal likelihood of the data under a mixture.
 
     It is exact when the partitions of the data are few enough to sum. Otherwise it comes
-    from the modes that a search finds, by bridge sampling, or from sequential Monte Carlo if
-    that agrees and is faster. The default prior is `sample`'s, unless the data are best
-    taken as one group: `sample` must then assume more, and this need not.
+    from the modes that a search finds, by bridge sampling. The default prior is `sample`'s,
+    unless the data are best taken as one group: `sample` must then assume more, and this
+    need not.
 
     Parameters
     ----------
@@ -196,8 +222,18 @@ def compare_k(
     problems = [problem.with_k(n) for n in numbers]
     identity = problem.identity(k=numbers, tol=tol)
     with start_job("evidence", identity, rng, n_jobs, progress, checkpoint) as job:
-        comparison = Comparison(_evidences(job, problems, tol))
-    if len(numbers) == 1 or numbers[comparison.log_evidence.argmax()] < max(numbers):
-        return comparison
-    note = f"The best k is the largest that was tried, {max(numbers)}: a larger one may be better."
-    return dataclasses.replace(comparison, notes=(note,))
+        return _comparison(_evidences(job, problems, tol))
+
+
+def choose_k(job: Job, problem: Problem) -> tuple[Comparison, Problem, Modes | None, list[Caution]]:
+    """Compare every k up to the problem's, only as far as is needed to choose one.
+
+    Also return the chosen problem with its prior, its modes, and the warnings of that prior.
+    """
+    problems = [problem.with_k(k) for k in range(1, problem.model.k + 1)]
+    problems, of_priors = with_fitted_priors(job, problems, needs_groups=False)
+    findings, candidates = _findings(job, problems, None, _FOR_A_CHOICE)
+    comparison = _comparison(tuple(_results(job, problems, None, findings, of_priors)))
+    warn_of(comparison.warnings)
+    best = candidates[comparison.log_evidence.argmax()]
+    return comparison, best.problem, best.modes, of_priors

@@ -11,8 +11,8 @@ from ..models.result import Result
 from ..reliability import Caution
 from ..storage import Saveable
 from ..tables import paragraphs, table
+from .estimates import ALLOWANCE
 
-_ALLOWANCE = 3.0  # Standard errors, and as many nats, by which a doubtful estimate may be too low.
 _NEGLIGIBLE = 0.02  # A probability.
 _DOUBTED = "An estimate marked ? cannot be trusted. It is at best a lower bound."
 
@@ -26,7 +26,8 @@ class Evidence(Result):
     log_evidence, stderr : float
         Its logarithm, and the standard error of that.
     method : str
-        "exact" for a sum over all partitions, "bridge" or "smc".
+        "exact" for a sum over all partitions, "bridge", or "empty components" for a step from
+        k - 1. Results of releases before 0.4 may have "smc".
     warnings : tuple of str
         Why the estimate falls short of what was asked, if it does.
     trusted : bool
@@ -93,7 +94,7 @@ class Comparison(Saveable):
         An estimate that cannot be trusted gets NaN, unless it is too low to matter. The others
         then get what would be left if it were as high as it might be.
         """
-        highest = self.log_evidence + np.where(self.trusted, 0.0, _ALLOWANCE * (self.stderr + 1))
+        highest = self.log_evidence + np.where(self.trusted, 0.0, ALLOWANCE * (self.stderr + 1))
         at_most = np.exp(highest - np.logaddexp.reduce(highest))
         if (is_unknown := ~self.trusted & (at_most > _NEGLIGIBLE)).any():
             return np.where(is_unknown, np.nan, at_most)
@@ -112,7 +113,7 @@ class Comparison(Saveable):
     def _probabilities(self, digits: int) -> list[str]:
         """Write each k's probability. An estimate in doubt may be far too low, so it has none."""
         posterior, written = self.posterior, []
-        lowest = self.log_evidence - np.where(self.trusted, 0.0, _ALLOWANCE * self.stderr)
+        lowest = self.log_evidence - np.where(self.trusted, 0.0, ALLOWANCE * self.stderr)
         at_most = np.exp(lowest - np.logaddexp.reduce(lowest))
         for least, most, is_trusted in zip(posterior, at_most, self.trusted, strict=True):
             text = f"{least:.{digits}f}"

@@ -15,10 +15,12 @@ from ..data.containers import unmasked
 from ..data.matching import matched
 from ..data.table import Table, as_table
 from ..families.base import Family
+from ..jobs.runner import start_job
 from ..models.mixture import Mixture
+from ..models.problem import Problem
 from ..posterior.posterior import fit_of
-from ..sampling.sample import sample
-from ..selection.evidence import compare_k
+from ..sampling.sample import sample, sample_on
+from ..selection.evidence import choose_k
 from . import columns
 
 _DRAWS = 4000  # Of the posterior, that means are taken over and that rows are simulated from.
@@ -99,17 +101,21 @@ class BayesianMixture(DensityMixin, BaseEstimator):
         self._pairs = columns.two_valued(table) if self.family is None else {}
         table = columns.with_pairs_as_categories(table, self._pairs)
         family = columns.default_family(table) if self.family is None else self.family
-        running: dict[str, Any] = {"rng": self._seed(), "n_jobs": self.n_jobs, "progress": False}
-
-        self.comparison_ = None
         if is_automatic:
             most = min(whole("max_components", self.max_components), len(table.values))
-            self.comparison_ = compare_k(Mixture(family, most), table, **running)
-            k = int(self.comparison_.k[self.comparison_.log_evidence.argmax()])
+            problem = Problem.of(Mixture(family, most), table)
+            with start_job("fit", {}, self._seed(), self.n_jobs, progress=False) as job:
+                self.comparison_, *chosen = choose_k(job, problem)
+                post = sample_on(job, *chosen)
         else:
-            k = whole("n_components", self.n_components)
-        self.n_components_, self._names = k, table.names
-        self.posterior_ = post = sample(Mixture(family, k), table, draws="auto", **running)
+            model, self.comparison_ = (
+                Mixture(family, whole("n_components", self.n_components)),
+                None,
+            )
+            post = sample(
+                model, table, draws="auto", rng=self._seed(), n_jobs=self.n_jobs, progress=False
+            )
+        self.posterior_, self.n_components_, self._names = post, post.model.k, table.names
         self.labels_ = post.labels()
         draws = fit_of(post).thinned(_DRAWS)
         self.weights_ = draws["weight"].mean(axis=0)

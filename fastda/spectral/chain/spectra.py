@@ -96,7 +96,7 @@ def _survey(job: Job, problem: Problem, seconds: float) -> tuple[Cores, list[Gap
     """Find the modes and the traps that random starts fall into, and the gap of the escape."""
     rng = job.generator(CHAINS + 1)
     sweeper = problem.sweeper
-    modes = find_modes(job, problem, _SEARCH * seconds, rng).states.totals
+    modes = find_modes(job, [problem], _SEARCH * seconds, rng)[0].states.totals
     cores = with_new_cores(job, sweeper, Cores(), modes, LIFETIME, rng)
     escaping: list[Gap] = []
     for _ in range(_MOST_ESCAPES):

@@ -1,0 +1,90 @@
+"""What a search sweeps: all of a small data set, or ever larger parts of a large one.
+
+A part is swept many times faster, and shows the large groups. But its best mode need not be that
+of all the rows, so every search ends on those.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Indices
+from ..jobs import costs
+from ..models.problem import Problem
+from ..models.sweeper import Sweeper
+from .rows import SearchRows, part_size
+
+SWEEPS = 30  # After a change. Fewer would leave a good change looking worse than it is.
+
+# With more rows, a change to overlapping groups pays off only after many sweeps. So the best few
+# of a generation go on for so many more.
+MANY_ROWS, _FINALISTS, LONG_SWEEPS = 1000, 2, 120
+
+_GROWTH = 8  # From one part to the next.
+_LARGEST_PART = 1 / 3  # Of the rows. A larger one would save too little.
+
+# Changes are planned on this share of the rows that are swept, which takes about a tenth of the
+# time. With fewer, the noise of their totals would outlast the sweeps.
+_PLANNED_SHARE, _MOST_PLANNED = 1 / 4, 2**14
+
+
+class Ground(NamedTuple):
+    """The sweeper of each k, and the rows on which changes are planned."""
+
+    sweepers: dict[int, Sweeper]
+    rows: SearchRows
+
+    @classmethod
+    def of(cls, problems: Sequence[Problem], rows: SearchRows) -> "Ground":
+        """Take problems that differ only in their model."""
+        return cls({problem.model.k: problem.sweeper for problem in problems}, rows)
+
+    @property
+    def m(self) -> float:
+        """The number of observations that are swept."""
+        return next(iter(self.sweepers.values())).m
+
+    @property
+    def finalists(self) -> int:
+        """How many of a generation are swept for longer."""
+        return _FINALISTS if self.m >= MANY_ROWS else 0
+
+    def seconds(self, k: int, size: int) -> float:
+        """Return a rough guess at the time of a generation of so many states."""
+        sweeper = self.sweepers[k]
+        sweeps = size * SWEEPS + min(self.finalists, size) * LONG_SWEEPS
+        planning = costs.change(k, sweeper.width, *self.rows.points.shape)
+        return costs.GENERATION + sweeps * sweeper.seconds + size * planning
+
+
+def part_sizes(problem: Problem) -> list[int]:
+    """Return the sizes of the parts that are searched before all the rows."""
+    sizes, size = [], part_size(problem)
+    while size <= _LARGEST_PART * problem.m:
+        sizes.append(size)
+        size *= _GROWTH
+    return sizes
+
+
+def _planning_rows(problem: Problem, odd: Indices, rng: np.random.Generator) -> SearchRows:
+    """Return all the rows, or some that stand for the rest and the odd ones for themselves."""
+    size = max(min(int(_PLANNED_SHARE * problem.m), _MOST_PLANNED), part_size(problem))
+    if problem.m <= size:
+        return SearchRows.of(problem, problem.all_rows())
+    stands_for = np.append(np.full(size, problem.m / size), np.ones(len(odd)))
+    return SearchRows.of(problem, np.append(problem.random_rows(size, rng), odd), stands_for)
+
+
+def whole_ground(problems: Sequence[Problem], odd: Indices, rng: np.random.Generator) -> Ground:
+    """Return the ground of all the rows. The last problem has the largest k."""
+    return Ground.of(problems, _planning_rows(problems[-1], odd, rng))
+
+
+def part_ground(
+    problems: Sequence[Problem], size: int, odd: Indices, rng: np.random.Generator
+) -> Ground:
+    """Return the ground of so many random rows, and of the odd ones."""
+    data = problems[-1].data[np.append(odd, problems[-1].random_rows(size, rng))]
+    parts = [Problem(problem.model, data) for problem in problems]
+    return whole_ground(parts, np.arange(len(odd)), rng)

@@ -1,0 +1,120 @@
+"""Fitting a normal law to a mode, by Newton's method in a chart that follows it.
+
+In the chart about the totals T0, the posterior of the variates is
+
+    log p(v, data) = log p(T0, data) + log N(v | 0, I) + L(C(v)) - C(v) . T0.
+
+At v = 0 its gradient is J (E[T | C(0)] - T0), and its curvature is about -(I - Lambda). Newton's
+step v is the mean of the normal law. Each step ends by moving the chart, to T0 = E[T | C(v)].
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ..arrays import Floats
+from ..jobs import costs
+from ..models.laws import Law
+from ..models.problem import Problem
+from ..models.sweeper import Sweeper
+from .information import Likelihood
+
+_DIFFERENCE = 0.03  # The step of J's central differences, in standard deviations.
+_EM_STEPS = 3  # Before Newton's. They settle all but the slow directions, for far less.
+_MOST_STEPS, _MOST_HALVINGS = 12, 5
+_SETTLED = 0.25  # Of a standard deviation in each variate. The law's mean allows for such a step.
+
+# Where the posterior is flat or a saddle, I - Lambda gets the least of these that makes it positive.
+_DAMPING = 0.0, 0.001, 0.004, 0.016, 0.064, 0.25, 1.0, 16.0, 1e4
+
+_SAME_MODE = 16.0  # A squared distance from a law's mean, in its units, after the EM steps.
+
+
+def slopes_at(sweeper: Sweeper, centre: Floats) -> tuple[Floats, Floats]:
+    """Return C(0), and J as (component, variate, coefficient), in the chart about these totals."""
+    size = sweeper.variates
+    steps = _DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+    found = sweeper.coefficients_at(centre, steps[None].repeat(len(centre), axis=0))
+    ahead, behind = np.split(found[:, 1:], 2, axis=1)
+    return found[:, 0].copy(), (ahead - behind) / (2 * _DIFFERENCE)
+
+
+def _at(sweeper: Sweeper, centre: Floats, variates: Floats | float) -> Floats:
+    """Return the weighted coefficients C(v)."""
+    point = np.zeros(len(centre) * sweeper.variates) + variates
+    return sweeper.coefficients_at(centre, point.reshape(len(centre), 1, -1))[:, 0]
+
+
+def _positive(missing: Floats) -> tuple[Floats, Floats] | None:
+    """Return I - Lambda, damped if need be, and the upper triangle R that it is R'R of."""
+    for damping in _DAMPING:
+        precision = (1 + damping) * np.eye(len(missing)) - missing
+        with suppress(np.linalg.LinAlgError):
+            return precision, np.linalg.cholesky(precision, upper=True)
+    return None
+
+
+def _law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
+    """Return the normal law of Newton's step from these totals, unless they are degenerate."""
+    sweeper = likelihood.problem.sweeper
+    at_centre, slopes = slopes_at(sweeper, centre)
+    missing, of_likelihood, log_likelihood = likelihood.missing(at_centre, slopes)
+    if (positive := _positive(missing)) is None:
+        return None
+    (precision, root), gradient = positive, (of_likelihood - np.matvec(slopes, centre)).ravel()
+    mean = np.linalg.solve(precision, gradient)
+    at_zero = sweeper.log_joint(centre[None])[0] + log_likelihood - np.vdot(at_centre, centre)
+    log_mass = float(at_zero + gradient @ mean / 2 - np.log(root.diagonal()).sum())
+    if not math.isfinite(log_mass):
+        return None
+    return Law(centre, at_centre, slopes, root, mean, log_likelihood, log_mass)
+
+
+def _step(likelihood: Likelihood, law: Law) -> Floats | None:
+    """Return the next centre, halving the step until it gains. None says that it never did."""
+    before, step = law.log_likelihood - np.vdot(law.at_centre, law.centre), law.mean
+    for _ in range(_MOST_HALVINGS):
+        weighted = _at(likelihood.problem.sweeper, law.centre, step)
+        log_likelihood, totals = likelihood.expected(weighted)
+        if log_likelihood - np.vdot(weighted, law.centre) - step @ step / 2 > before:
+            return totals
+        step = step / 2
+    return None
+
+
+def _is_within(law: Law, totals: Floats) -> bool:
+    """Say whether these totals, under their best labels, are near a law's mean."""
+    from scipy.optimize import linear_sum_assignment
+
+    _, clusters = linear_sum_assignment(law.at_centre @ totals.T, maximize=True)
+    variates = np.matvec(law.slopes, totals[clusters] - law.centre).ravel()
+    return bool(np.sum((law.root @ (variates - law.mean)) ** 2) < _SAME_MODE)
+
+
+def fit_law(likelihood: Likelihood, totals: Floats, known: Sequence[Law] = ()) -> Law | None:
+    """Return the law of the mode that these totals lead to, unless it is one of the ``known``."""
+    centre, law = totals, None
+    for _ in range(_EM_STEPS):
+        centre = likelihood.expected(_at(likelihood.problem.sweeper, centre, 0.0)).totals
+    for _ in range(_MOST_STEPS):
+        if not np.isfinite(centre).all() or any(_is_within(each, centre) for each in known):
+            return None
+        if (found := _law_at(likelihood, centre)) is None:
+            break
+        law = found
+        is_settled = np.mean((law.root @ law.mean) ** 2) < _SETTLED**2
+        if is_settled or (moved := _step(likelihood, law)) is None:
+            break
+        centre = moved
+    return law
+
+
+def law_seconds(problem: Problem) -> float:
+    """Return a rough guess at the time to fit one law, in the usual three steps."""
+    k, size, rows = problem.model.k, problem.sweeper.variates, len(problem.data)
+    step = costs.newton_step(k, size, problem.width, rows)
+    if problem.is_completed:
+        step += costs.curvature(k, size, problem.width, rows)
+    return 3 * step
