@@ -153,6 +153,16 @@ def spectrum(
     of_budget = [] if found.reached else [_short_of_tol(found, tol)]
     warnings = (*of_prior, *of_budget, *found.warnings)
     warn_of(warnings)
-    origin = problem.model, problem.data, settings, job.seed
-    rates = found.mda, found.fs, method, warnings, found.bulk, found.causes
-    return Spectra(*origin, *rates, frequency=problem.counts)
+    return Spectra(
+        problem.model,
+        problem.data,
+        settings,
+        job.seed,
+        found.mda,
+        found.fs,
+        method,
+        warnings,
+        found.bulk,
+        found.causes,
+        frequency=problem.counts,
+    )
