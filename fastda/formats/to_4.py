@@ -4,10 +4,24 @@ from typing import Any
 
 import numpy as np
 
+from ..reliability import FEWEST_JUDGED, ONE_GROUP
 from .finished import has_jumps, older_estimates, older_run
-from .step import Entry, Identity, Recorded, Step
+from .step import Entry, Fields, Identity, Node, Recorded, Step
 
 _FITTED = "kappa", "shape", "df", "scale"  # The prior values that were fitted to the groups.
+
+
+def _without_learnt(node: Node) -> Node:
+    """What is learnt from the data tells no two of an older release's jobs apart."""
+    learnt = ["trend", "is_reordered"] if node["record"] == "Design" else ["_fitted_columns"]
+    kept = {name: value for name, value in node["fields"].items() if name not in learnt}
+    return node | {"fields": kept}
+
+
+def _name_fitted_columns(fields: Fields) -> None:
+    family = vars(fields["model"].family)  # The record is frozen, but was only just read.
+    if "_fitted_columns" in family:
+        family["_fitted_columns"] = fields["columns"]
 
 
 def _without_outline(result: Any) -> Entry:
@@ -17,8 +31,10 @@ def _without_outline(result: Any) -> Entry:
 def _keeps(stated: Any, rough: Any, fitted: Any) -> bool:
     """Say whether a fitted family has the stated values, in the form that the rough one has."""
     for name in _FITTED:
-        is_stated = getattr(stated, name, None) is not None
-        if is_stated and not np.array_equal(getattr(rough, name), getattr(fitted, name, None)):
+        if getattr(stated, name, None) is None:
+            continue
+        ours, theirs = (np.ravel(getattr(family, name, ())) for family in (rough, fitted))
+        if not np.array_equal(ours, theirs):  # Flat, since a number can become a 1 x 1 matrix.
             return False
     columns = [getattr(family, "columns", None) for family in (stated, rough, fitted)]
     if not all(isinstance(each, dict) for each in columns):
@@ -39,21 +55,48 @@ def _findings(job: Identity, record: Recorded) -> Any:
     return older_estimates(job, record.before(4)) if job["kind"] == "evidence" else None
 
 
+def _unrecorded(job: Identity, record: Recorded) -> dict[str, Any]:
+    """The one warning of a prior was recorded as a truth value, whatever the number of rows."""
+    if not record.before(4).stage("priors"):
+        return {}
+    one_group = record.stage("one-group")
+    rows = job["frequency"].sum() if "frequency" in job else len(job["data"])
+    is_warned = one_group and one_group.result and rows >= FEWEST_JUDGED
+    return {"prior-warnings": [ONE_GROUP] if is_warned else []}
+
+
+def _starts_again(job: Identity) -> bool:
+    """Say whether a job that was left unfinished keeps nothing but its prior."""
+    if job["kind"] == "sample":
+        return has_jumps(job) or job["draws"] == "auto"
+    return job["kind"] == "evidence"
+
+
 def _changed_stages(job: Identity) -> list[str]:
-    """These tasks have no outlines, so all that a change of plan can reach must be listed."""
-    if job["kind"] == "evidence":
-        return ["survey-*", "refine-*"]
-    if job["kind"] == "sample" and (has_jumps(job) or job["draws"] == "auto"):
-        return ["modes*", "library-*", "sweep", "diagnosis", "0-from-*"]
-    return ["survey-from-*", "rare-from-*", "limit-from-*"]  # They search, or fit libraries.
+    """Older tasks have no outlines, so all that a change of plan can reach must be listed."""
+    if _starts_again(job):
+        return ["modes*", "library-*", "sweep", "diagnosis", "0-from-*", "survey-*", "refine-*"]
+    return ["survey", "survey-from-*", "rare-from-*", "limit-from-*"]  # These hold libraries.
 
 
 STEP = Step(
     version=4,
+    added={
+        "Design": {"trend": (), "is_reordered": False},
+        "LatentClass": {"_fitted_columns": ()},
+        "MultivariateNormal": {"_fitted_columns": ()},
+        "StudentT": {"_fitted_columns": ()},
+    },
+    mended={"Posterior": _name_fitted_columns},
+    older_node=_without_learnt,
+    retired={"Estimate", "Library", "Modes", "States", "Survey", "_Search"},
     task_entry=_without_outline,
     stage_entry=_without_outline,
     changed_stages=_changed_stages,
-    older_logs={"result": "0"},
+    # The survey's libraries are used only to run the stage "rare".
+    replays_if_finished=lambda job: job.get("method") == "chain",
+    older_logs=lambda job: {} if _starts_again(job) else {"result": "0"},
     findings=_findings,
-    checked_otherwise={"stated prior": _keeps_stated_prior},
+    added_settings={"stated prior": _keeps_stated_prior},
+    unrecorded=_unrecorded,
 )

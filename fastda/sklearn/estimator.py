@@ -16,6 +16,7 @@ from ..data.matching import matched
 from ..data.table import Table, as_table
 from ..families.base import Family
 from ..models.mixture import Mixture
+from ..posterior.posterior import fit_of
 from ..sampling.sample import sample
 from ..selection.evidence import compare_k
 from . import columns
@@ -110,13 +111,13 @@ class BayesianMixture(DensityMixin, BaseEstimator):
         self.n_components_, self._names = k, table.names
         self.posterior_ = post = sample(Mixture(family, k), table, draws="auto", **running)
         self.labels_ = post.labels()
-        draws = post._thinned(_DRAWS)
+        draws = fit_of(post).thinned(_DRAWS)
         self.weights_ = draws["weight"].mean(axis=0)
         for name in ("means_", "covariances_"):
             if hasattr(self, name):
                 delattr(self, name)
         if moments := post.model.family._moments(draws, list(range(len(table.names)))):
-            self.means_, nu = moments[0].mean(axis=0), post._described()[0].nu
+            self.means_, nu = moments[0].mean(axis=0), fit_of(post).described[0].nu
             if nu > 2:
                 self.covariances_ = moments[1].mean(axis=0) / (1 - 2 / nu)
         return self
@@ -154,7 +155,7 @@ class BayesianMixture(DensityMixin, BaseEstimator):
     def sample(self, n_samples: int = 1) -> tuple[NDArray[Any], Indices]:
         """Return rows from the posterior predictive, and the component of each."""
         check_is_fitted(self, "posterior_")
-        rng, draws = np.random.default_rng(self._seed()), self.posterior_._thinned(_DRAWS)
+        rng, draws = np.random.default_rng(self._seed()), fit_of(self.posterior_).thinned(_DRAWS)
         weights = draws.pop("weight")
         picks = rng.choice(
             weights.size, whole("n_samples", n_samples), p=weights.ravel() / weights.sum()
