@@ -1,12 +1,14 @@
 """The jump whose proposal is a normal law about each mode, in the coordinates of `chart`.
 
 Draw variates v from a law g, and an allocation y' from p(y | C(v)). For the present allocation y,
-draw v from r(v | y) = N(J (T(y) - T0), I), where J = dC / dv. The jump is then a Metropolis-Hastings
-step for pi(y) r(v | y), with the weights
+draw v from a law r(v | y). The jump is then a Metropolis-Hastings step for pi(y) r(v | y), with
 
     w(y, v) = pi(y) r(v | y) / (g(v) p(y | C(v))),    log p(y | C) = C . T(y) - L(C).
 
-So it is reversible for pi whatever g and r are.
+So it is reversible for pi whatever g and r are. The best r would be the posterior of v given y,
+which is N(0, I) tilted by exp(C(v) . D), for D = T(y) - T0. To second order in each variate, that is
+
+    r(v | y) = N(J D / h, 1 / h),    h = 1 - H D,    J = dC / dv,    H = d^2 C / dv^2.
 
 A law holds for one mode and one labelling, and these are drawn too. For each mode the clusters in
 turn take a free component of C(0), as in `proposal`, which gives the term
@@ -34,6 +36,8 @@ from .partitions import log_joint
 from .proposal import log_add, order_turns
 from .random.streams import Stream, normal, uniform
 
+_LEAST_PRECISION = 0.25  # Of r. Far from T0, the expansion could make it negative.
+
 
 class Laws(NamedTuple):
     """A normal law for each mode, with the space to weigh an allocation."""
@@ -42,6 +46,7 @@ class Laws(NamedTuple):
     centres: Floats  # (mode, component, total): T0.
     at_centres: Floats  # (mode, component, coefficient): C(0).
     slopes: Floats  # (mode, component, variate, coefficient): J.
+    bends: Floats  # Likewise, H.
     roots: Floats  # (mode, variate, variate): an upper triangle R, with R'R the precision of g.
     means: Floats  # (mode, variate)
     log_likelihoods: Floats  # L(C(0)).
@@ -65,7 +70,7 @@ class Laws(NamedTuple):
         return cls.new(*(np.zeros((0,) * ndim) for ndim in _DIMENSIONS))
 
 
-_DIMENSIONS = 3, 3, 4, 3, 2, 1, 1
+_DIMENSIONS = 3, 3, 4, 4, 3, 2, 1, 1
 LAWS = types.NamedTuple(
     (
         types.int64,
@@ -150,10 +155,11 @@ def _log_r(laws: Laws, mode: int, is_given: bool, stream: Stream) -> float:
         for s in range(len(shift)):
             shift[s] = laws.matched[0, j, s] - laws.centres[mode, j, s]
         for a in range(size):
-            mean = _dot(laws.slopes[mode, j, a], shift)
+            h = max(1.0 - _dot(laws.bends[mode, j, a], shift), _LEAST_PRECISION)
+            mean = _dot(laws.slopes[mode, j, a], shift) / h
             if not is_given:
-                laws.variates[j * size + a] = mean + normal(stream)
-            log_r -= 0.5 * (laws.variates[j * size + a] - mean) ** 2
+                laws.variates[j * size + a] = mean + normal(stream) / math.sqrt(h)
+            log_r += 0.5 * (math.log(h) - h * (laws.variates[j * size + a] - mean) ** 2)
     return log_r
 
 

@@ -23,6 +23,7 @@ class Law(Record):
     centre: Floats  # (component, total): T0.
     at_centre: Floats  # (component, coefficient): the weighted coefficients C(0).
     slopes: Floats  # (component, variate, coefficient): J = dC / dv.
+    bends: Floats  # Likewise, the second derivatives.
     root: Floats  # (variate, variate): the upper triangle R, with R'R = I - Lambda.
     mean: Floats
     log_likelihood: float  # L(C(0)), less the base measure.
@@ -46,7 +47,7 @@ class NormalLaws(Record):
 
     @cached_property
     def _stacked(self) -> list[Floats]:
-        fields = "centre", "at_centre", "slopes", "root", "mean", "log_likelihood"
+        fields = "centre", "at_centre", "slopes", "bends", "root", "mean", "log_likelihood"
         return [np.array([getattr(law, name) for law in self.laws], order="C") for name in fields]
 
     def for_kernel(self) -> Laws:

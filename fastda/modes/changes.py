@@ -26,6 +26,7 @@ from .rows import SearchRows, softmax
 _FEWEST_NEIGHBOURS = 3
 _NEIGHBOURS_SHARE = 1 / 3  # Of the ways to give rows.
 _RADIAL_SHARE = 0.2  # Of cuts. They part a core from its tails, for groups with one centre.
+_SKEW_SHARE = 1 / 3  # Of the others. They cross the direction in which the members are most skewed.
 _RIDGE = 1e-6  # On a covariance, relative to its trace, so that flat directions are not blown up.
 
 
@@ -60,11 +61,15 @@ def _cut(rows: SearchRows, members: Floats, rng: np.random.Generator) -> NDArray
     ridge = _RIDGE * np.trace(covariance, axis1=1, axis2=2) + 1e-300
     root = np.linalg.cholesky(covariance + ridge[:, None, None] * np.eye(d))
     white = np.linalg.inv(root) @ centred
-    along = (rng.standard_normal((states, 1, d)) @ white)[:, 0]
+    squares = np.einsum("sdi,sdi->si", white, white)
+    direction = rng.standard_normal((states, d))
+    skewness = np.matvec(white, weight * squares)
+    is_skew = rng.random((states, 1)) < _SKEW_SHARE
+    along = np.vecmat(np.where(is_skew, skewness, direction), white)
     if rows.has_response:  # The last whitened coordinate is the residual.
         along = white[:, -1] * np.where(rng.random((states, 1)) < 0.5, 1.0, np.sign(along))
     radial = rng.random((states, 1)) < _RADIAL_SHARE
-    position = np.where(radial, np.einsum("sdi,sdi->si", white, white), along)
+    position = np.where(radial, squares, along)
     # The cut goes through the centre, or through a member for pieces of unequal size.
     through_member = np.take_along_axis(position, pick(weight, rng), axis=1)
     centre = np.vecdot(weight, position)[:, None]

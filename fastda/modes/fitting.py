@@ -91,19 +91,19 @@ def fit_library(
     modes: States,
     plan: LibraryPlan,
     rng: np.random.Generator,
-    drawn: Floats | None = None,
+    visited: Floats | None = None,
 ) -> tuple[Library, Floats]:
-    """Fit a library, starting from the modes, or from coefficients that chains have drawn.
+    """Fit a library, starting from the modes, or from totals that chains have visited.
 
     Returns it with allocations, resampled from the last round, for chains to start from.
     """
     job.progress.expect(plan.seconds(sweeper))
     scouts = modes.totals[: int(_SCOUTS * plan.size)]
     size = plan.size - len(scouts)
-    if drawn is None:
+    if visited is None:
         others = modes.totals[resampled(_POWER * modes.score / 2, size, rng)]
     else:
-        others = allocated(job, sweeper, drawn[np.arange(size) * len(drawn) // size], rng)
+        others = visited[np.arange(size) * len(visited) // size]
     for _ in range(_ROUNDS):
         starts = np.concatenate([scouts, others])
         library, ends = swept_library(job, sweeper, starts, plan.sweeps, rng)

@@ -19,10 +19,10 @@ SWEEPS = 30  # After a change. Fewer would leave a good change looking worse tha
 
 # With more rows, a change to overlapping groups pays off only after many sweeps. So the best few
 # of a generation go on for so many more.
-MANY_ROWS, _FINALISTS, LONG_SWEEPS = 1000, 2, 120
+MANY_ROWS, _FINALISTS, LONG_SWEEPS = 1000, 3, 120
 
 _GROWTH = 8  # From one part to the next.
-_LARGEST_PART = 1 / 3  # Of the rows. A larger one would save too little.
+_LARGEST_PART = 1 / 6  # Of the rows. A larger one would save too little.
 
 # Changes are planned on this share of the rows that are swept, which takes about a tenth of the
 # time. With fewer, the noise of their totals would outlast the sweeps.

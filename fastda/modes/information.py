@@ -18,7 +18,7 @@ along J, since a logit is the cumulant function of the completed row's statistic
 import itertools
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -104,7 +104,7 @@ class Likelihood:
         log_likelihood, totals = 0.0, np.zeros_like(weighted)
         for rows in self._parts():
             shares, of_rows = self._shares(weighted, rows)
-            totals += (shares * rows.counts) @ np.transpose(rows.terms)
+            totals += (shares * rows.counts) @ cast(Floats, rows.terms).T
             log_likelihood += of_rows
         return Expected(log_likelihood, totals)
 

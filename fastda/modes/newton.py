@@ -8,9 +8,9 @@ At v = 0 its gradient is J (E[T | C(0)] - T0), and its curvature is about -(I - 
 step v is the mean of the normal law. Each step ends by moving the chart, to T0 = E[T | C(v)].
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -24,21 +24,27 @@ from .information import Likelihood
 _DIFFERENCE = 0.03  # The step of J's central differences, in standard deviations.
 _EM_STEPS = 3  # Before Newton's. They settle all but the slow directions, for far less.
 _MOST_STEPS, _MOST_HALVINGS = 12, 5
-_SETTLED = 0.25  # Of a standard deviation in each variate. The law's mean allows for such a step.
 
-# Where the posterior is flat or a saddle, I - Lambda gets the least of these that makes it positive.
-_DAMPING = 0.0, 0.001, 0.004, 0.016, 0.064, 0.25, 1.0, 16.0, 1e4
+# Steps end once one is a standard deviation long, which the law's mean allows for. Where rows are
+# completed the centre's noise is more than that, so they also end once the log mass stays put.
+_SHORT_STEP, _SETTLED_MASS = 1.0, 0.2
 
+# Along a direction that is flat to second order, the next term is about v^4 / m. That bounds the
+# variance as a curvature of some 1 / sqrt(m) would, so no less than this many of those is taken.
+_LEAST_CURVATURE = 0.3
+
+_MOST_GAIN = 2.0  # That a step is credited with in advance. A long one seldom gains what it should.
 _SAME_MODE = 16.0  # A squared distance from a law's mean, in its units, after the EM steps.
 
 
-def slopes_at(sweeper: Sweeper, centre: Floats) -> tuple[Floats, Floats]:
-    """Return C(0), and J as (component, variate, coefficient), in the chart about these totals."""
+def slopes_at(sweeper: Sweeper, centre: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return C(0), and its first and second derivatives (component, variate, coefficient)."""
     size = sweeper.variates
     steps = _DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
     found = sweeper.coefficients_at(centre, steps[None].repeat(len(centre), axis=0))
     ahead, behind = np.split(found[:, 1:], 2, axis=1)
-    return found[:, 0].copy(), (ahead - behind) / (2 * _DIFFERENCE)
+    bends = (ahead + behind - 2 * found[:, :1]) / _DIFFERENCE**2
+    return found[:, 0].copy(), (ahead - behind) / (2 * _DIFFERENCE), bends
 
 
 def _at(sweeper: Sweeper, centre: Floats, variates: Floats | float) -> Floats:
@@ -47,29 +53,34 @@ def _at(sweeper: Sweeper, centre: Floats, variates: Floats | float) -> Floats:
     return sweeper.coefficients_at(centre, point.reshape(len(centre), 1, -1))[:, 0]
 
 
-def _positive(missing: Floats) -> tuple[Floats, Floats] | None:
-    """Return I - Lambda, damped if need be, and the upper triangle R that it is R'R of."""
-    for damping in _DAMPING:
-        precision = (1 + damping) * np.eye(len(missing)) - missing
-        with suppress(np.linalg.LinAlgError):
-            return precision, np.linalg.cholesky(precision, upper=True)
-    return None
+def _precision(missing: Floats, m: float) -> Floats:
+    """Return I - Lambda, made positive along any direction that is flat or leaves a saddle."""
+    identity, least = np.eye(len(missing)), _LEAST_CURVATURE / math.sqrt(m)
+    try:
+        np.linalg.cholesky((1 - least) * identity - missing)
+    except np.linalg.LinAlgError:
+        curvatures, directions = np.linalg.eigh(identity - missing)
+        return (directions * np.maximum(np.abs(curvatures), least)) @ directions.T
+    return identity - missing
 
 
 def _law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
     """Return the normal law of Newton's step from these totals, unless they are degenerate."""
     sweeper = likelihood.problem.sweeper
-    at_centre, slopes = slopes_at(sweeper, centre)
+    at_centre, slopes, bends = slopes_at(sweeper, centre)
     missing, of_likelihood, log_likelihood = likelihood.missing(at_centre, slopes)
-    if (positive := _positive(missing)) is None:
+    gradient = (of_likelihood - np.matvec(slopes, centre)).ravel()
+    try:
+        precision = _precision(missing, sweeper.m)
+        root, mean = np.linalg.cholesky(precision, upper=True), np.linalg.solve(precision, gradient)
+    except np.linalg.LinAlgError:
         return None
-    (precision, root), gradient = positive, (of_likelihood - np.matvec(slopes, centre)).ravel()
-    mean = np.linalg.solve(precision, gradient)
     at_zero = sweeper.log_joint(centre[None])[0] + log_likelihood - np.vdot(at_centre, centre)
-    log_mass = float(at_zero + gradient @ mean / 2 - np.log(root.diagonal()).sum())
+    gain = min(gradient @ mean / 2, _MOST_GAIN)
+    log_mass = float(at_zero + gain - np.log(root.diagonal()).sum())
     if not math.isfinite(log_mass):
         return None
-    return Law(centre, at_centre, slopes, root, mean, log_likelihood, log_mass)
+    return Law(centre, at_centre, slopes, bends, root, mean, log_likelihood, log_mass)
 
 
 def _step(likelihood: Likelihood, law: Law) -> Floats | None:
@@ -103,10 +114,14 @@ def fit_law(likelihood: Likelihood, totals: Floats, known: Sequence[Law] = ()) -
             return None
         if (found := _law_at(likelihood, centre)) is None:
             break
+        is_settled = np.linalg.norm(found.root @ found.mean) < _SHORT_STEP
+        if law and abs(found.log_mass - law.log_mass) < _SETTLED_MASS:
+            is_settled = True
         law = found
-        is_settled = np.mean((law.root @ law.mean) ** 2) < _SETTLED**2
-        if is_settled or (moved := _step(likelihood, law)) is None:
+        if is_settled:
             break
+        if (moved := _step(likelihood, law)) is None:
+            return dataclasses.replace(law, mean=np.zeros_like(law.mean))
         centre = moved
     return law
 

@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..jobs.runner import Job
-from ..kernels.random.streams import Streams
+from ..kernels.random.streams import Streams, new_stream
 from ..models.laws import Law, NormalLaws
 from ..models.problem import Problem
 from ..models.sweeper import Proposal, Sweeper
@@ -33,7 +34,10 @@ _NEGLIGIBLE = 12.0  # A mode whose log mass is so far under the best gets no law
 _TEMPER = 0.7  # Laplace's masses can be off by a factor of ten, so the shares are evened out.
 _MOST_INFORMATION = 15.0  # With more, no member of a library ever proposes the chain's state.
 _IF_MODES_ARE_LEFT = 0.1  # Of its acceptance, for a proposal that cannot reach every mode.
-_MOST_OVERRUN = 3.0  # Times the seconds given, that a first law may take.
+_HEAVY = 4.0  # In log w. Within a mode it is seldom more than a quarter of the information over that.
+
+_FEWEST_TRIES = 3  # At fitting a law, however few seconds are given,
+_LONGEST_LAW_SECONDS = 2.0  # unless each would take longer than this.
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,35 +76,62 @@ def _tried(
     return Fitted(proposal, ends, float(np.nan_to_num(chances).mean()), STARTS * each)
 
 
-def fit_laws(problem: Problem, modes: States, seconds: float) -> tuple[list[Law], bool]:
-    """Return a law for each mode that matters, and whether the seconds sufficed for them all."""
-    likelihood, laws = Likelihood(problem), list[Law]()
-    most = int(np.clip(seconds / law_seconds(problem), 1, _MOST_LAWS))
-    is_complete = True
-    for totals, score in zip(modes.totals, modes.score, strict=True):
-        if len(laws) == most:
-            is_complete = score < modes.score[0] - _NEGLIGIBLE
-            break
-        if law := fit_law(likelihood, totals, laws):
+def _mixed(laws: list[Law]) -> NormalLaws:
+    """Return the laws of the modes that matter most, each with a share that follows its mass."""
+    laws = sorted(laws, key=lambda law: -law.log_mass)[:_MOST_LAWS]
+    laws = [law for law in laws if law.log_mass > laws[0].log_mass - _NEGLIGIBLE]
+    tempered = _TEMPER * np.array([law.log_mass for law in laws])
+    return NormalLaws(laws, tempered - np.logaddexp.reduce(tempered))
+
+
+def _are_covered(
+    sweeper: Sweeper, law: Law, totals: Floats, stream: Streams
+) -> NDArray[np.bool_]:
+    """Say of each state whether its weight is small enough for it to lie in this law's mode."""
+    alone = NormalLaws([law], np.zeros(1))
+    log_weights = sweeper.run(totals, stream, 1, proposal=alone, jumps=range(1)).log_weights
+    return log_weights[:, 1] < law.log_mass + law.information / 4 + _HEAVY
+
+
+def fit_laws(
+    problem: Problem, totals: Floats, seconds: float, stream: Streams
+) -> tuple[list[Law], NDArray[np.bool_]]:
+    """Fit a law to each state in turn that has none yet. Also say which states were left."""
+    likelihood, laws, is_left = Likelihood(problem), list[Law](), np.ones(len(totals), bool)
+    for _ in range(max(int(seconds / law_seconds(problem)), _FEWEST_TRIES)):
+        is_left[first := is_left.argmax()] = False
+        if law := fit_law(likelihood, totals[first], laws):
             laws.append(law)
-    top = max((law.log_mass for law in laws), default=0.0)
-    return [law for law in laws if law.log_mass > top - _NEGLIGIBLE], bool(is_complete)
+            is_left[is_left] = ~_are_covered(problem.sweeper, law, totals[is_left], stream)
+        if not is_left.any():
+            break
+    return laws, is_left
 
 
 def _by_laws(
-    job: Job, problem: Problem, modes: States, seconds: float, rng: np.random.Generator
+    job: Job,
+    problem: Problem,
+    modes: States,
+    seconds: float,
+    rng: np.random.Generator,
+    visited: Floats | None,
 ) -> Fitted | None:
-    if law_seconds(problem) > _MOST_OVERRUN * seconds:
+    if law_seconds(problem) > _LONGEST_LAW_SECONDS:
         return None
-    laws, is_complete = fit_laws(problem, modes, seconds)
+    totals, is_good = modes.totals, modes.score > modes.score.max() - _NEGLIGIBLE
+    if visited is not None:  # Chains drift to the heavy modes, whatever those score.
+        some = visited[:: len(visited) // STARTS + 1]
+        totals = np.concatenate([totals[:1], some, totals[1:]])
+        is_good = np.concatenate([np.ones(len(some), bool), is_good])
+    laws, is_left = fit_laws(problem, totals, seconds, new_stream(int(rng.integers(2**63)), 0))
     if not laws:
         return None
-    masses = np.array([law.log_mass for law in laws])
-    proposal = NormalLaws(laws, _TEMPER * masses - np.logaddexp.reduce(_TEMPER * masses))
-    starts = np.array([laws[i].centre for i in rng.permutation(resampled(masses, STARTS, rng))])
+    proposal = _mixed(laws)
+    chosen = rng.permutation(resampled(proposal.log_shares / _TEMPER, STARTS, rng))
+    starts = np.array([proposal.laws[i].centre for i in chosen])
     tried = _tried(job, problem.sweeper, proposal, starts, rng)
     spent = tried.seconds + len(laws) * law_seconds(problem)
-    return replace(tried, seconds=spent, has_every_mode=is_complete)
+    return replace(tried, seconds=spent, has_every_mode=not (is_left & is_good).any())
 
 
 def _by_library(
@@ -109,10 +140,10 @@ def _by_library(
     modes: States,
     seconds: float,
     rng: np.random.Generator,
-    drawn: Floats | None,
-) -> Fitted:
+    visited: Floats | None,
+) -> Fitted | None:
     plan = LibraryPlan.within(problem.sweeper, seconds)
-    library, starts = fit_library(job, problem.sweeper, modes, plan, rng, drawn)
+    library, starts = fit_library(job, problem.sweeper, modes, plan, rng, visited)
     tried = _tried(job, problem.sweeper, library, starts, rng)
     return replace(tried, seconds=tried.seconds + plan.seconds(problem.sweeper))
 
@@ -129,19 +160,18 @@ def fit_proposal(
     modes: States,
     seconds: float,
     rng: np.random.Generator,
-    drawn: Floats | None = None,
+    visited: Floats | None = None,
 ) -> Fitted:
     """Return the better kind of proposal. Each that is fitted takes about so many seconds at most.
 
-    A library starts from coefficients that chains have ``drawn``, if there are any.
+    The totals that chains have ``visited`` show where an earlier one fell short.
     """
-    common = job, problem, modes, seconds, rng
-    kinds = [partial(_by_library, *common, drawn), partial(_by_laws, *common)]
+    kinds = [_by_library, _by_laws]
     if problem.m >= MANY_ROWS:
         kinds.reverse()
     tried: list[Fitted] = []
     for kind in kinds:
-        if fitted := kind():
+        if fitted := kind(job, problem, modes, seconds, rng, visited):
             tried.append(fitted)
             if fitted.worth >= GOOD_ACCEPTANCE or _information(fitted) > _MOST_INFORMATION:
                 break

@@ -29,6 +29,7 @@ from .states import MARGIN, States
 
 _LINEAGES = 4  # One in four was seen to miss the best mode of a hard posterior.
 _FEWEST_LINEAGES, _SMALLEST_POPULATION = 2, 4
+_PASSES, _USUAL_POPULATION = 6, 8
 _AGREEMENT = 2.0  # Tolerances. Two lineages whose best scores are so close have found one mode.
 _MOST_GENERATIONS = 60
 _KEPT = 32  # Distinct states.
@@ -143,7 +144,7 @@ class _Search:
         if is_behind:
             return idle < 2 * self._effort.patience + population.last_gain or population.is_stirred
         if not self._matters(k):
-            return population.is_stirred and idle < 1
+            return idle < (2 if self.grounds[0].finalists else 1)
         if not self.lead(k, over=-1):
             return idle < self._effort.patience_if_unanimous or population.is_stirred
         return idle < self._effort.patience + population.last_gain or population.is_stirred
@@ -190,10 +191,9 @@ class _Search:
 
 def _population_size(grounds: list[Ground], effort: Effort, seconds: float) -> int:
     """Return a size at which lineages of a usual length fit in the time."""
-    passes = 2 * effort.patience
     for size in range(effort.size, _SMALLEST_POPULATION, -4):
         each_pass = sum(ground.seconds(k, size) for ground in grounds for k in ground.sweepers)
-        if passes * each_pass <= seconds:
+        if _PASSES * each_pass <= seconds:
             return size
     return _SMALLEST_POPULATION
 
@@ -236,8 +236,8 @@ def _search(
     none = np.zeros(0, np.intp)
     odd = odd_rows(problems[-1], rng) if needs_a_part(problems[-1]) else none
     whole, sizes = whole_ground(problems, odd, rng), part_sizes(problems[-1])
-    is_cheap = not sizes and _population_size([whole] * _LINEAGES, effort, seconds) >= 8
-    lineages = range(_LINEAGES if is_cheap else _FEWEST_LINEAGES)
+    each = _PASSES * sum(whole.seconds(k, _USUAL_POPULATION) for k in whole.sweepers)
+    lineages = range(int(np.clip(seconds / each, _FEWEST_LINEAGES, _LINEAGES)))
     for level, size in enumerate([*sizes, None]):
         # Odd rows would distort the first part too much.
         grounds = [

@@ -13,8 +13,8 @@ import numpy as np
 from ..arrays import Floats
 from ..jobs import costs
 from ..jobs.runner import Job
-from ..models.library import Library
 from ..models.problem import Problem
+from ..modes.fitting import allocated
 from ..modes.proposals import GOOD_ACCEPTANCE, Fitted, fit_proposal
 from ..modes.search import BRIEF, THOROUGH, UNCONFIRMED, Modes, find_modes, settle
 from ..modes.states import States
@@ -28,8 +28,8 @@ from .length import Settings, run_until_enough
 _SEARCH_SECONDS, _PROPOSAL_SECONDS = 6.0, 2.0  # At most, of one core, by the cost model.
 
 _SHORT_WARMUP = 50  # Sweeps. The chains start from proposals, close to the posterior.
-_FIT_AGAIN = 3.0  # An automatic round that falls so many times too short has a poor library.
-_DRAWN = 512  # Draws that a library is fitted again from: as many as it has members, at most.
+_FIT_AGAIN = 3.0  # An automatic round that falls so many times too short has a poor proposal.
+_VISITED = 128  # Draws that a proposal is fitted again from: as many as a library usually has.
 
 _POOR_ACCEPTANCE = 0.003
 
@@ -67,11 +67,11 @@ class _Rounds:
         return dataclasses.replace(modes, states=States.joined(given, modes.states))
 
     def _fitted(self, previous: Posterior | None) -> Fitted:
-        drawn = fit_of(previous).weighted(fit_of(previous).some(_DRAWN)) if previous else None
-        rng = self._job.generator(self._fits)
-        return fit_proposal(
-            self._job, self._problem, self.modes.states, _PROPOSAL_SECONDS, rng, drawn
-        )
+        job, problem, rng, visited = self._job, self._problem, self._job.generator(self._fits), None
+        if previous:
+            fit = fit_of(previous)
+            visited = allocated(job, problem.sweeper, fit.weighted(fit.some(_VISITED)), rng)
+        return fit_proposal(job, problem, self.modes.states, _PROPOSAL_SECONDS, rng, visited)
 
     def _fit_proposal(self, previous: Posterior | None) -> None:
         """Fit a proposal, to the ``previous`` round's draws if it can, and start the chains."""
@@ -90,12 +90,8 @@ class _Rounds:
         return jumps._replace(interval=max(interval, 1 if self._is_automatic else 2))
 
     def _needs_a_new_proposal(self, previous: Posterior) -> bool:
-        """Say whether to fit again. Normal laws would come out as they were."""
-        if not (self._chains.jumps and isinstance(self._chains.jumps.proposal, Library)):
-            return False
-        return (
-            not self._is_automatic or verdict.shortfall(fit_of(previous).convergence()) > _FIT_AGAIN
-        )
+        shortfall = verdict.shortfall(fit_of(previous).convergence())
+        return shortfall > _FIT_AGAIN or not self._is_automatic
 
     def run(self, settings: Settings, previous: Posterior | None) -> Posterior:
         """Warm up if the proposal is new, and draw."""

@@ -20,7 +20,7 @@ from ..priors.defaults import with_fitted_priors
 from ..reliability import Caution, Kind, warn_of
 from ..storage import PathLike
 from .candidates import Candidate, first_looks
-from .estimates import Estimate, deficits, without_idle_doubts
+from .estimates import Estimate, are_in_place, as_reported, deficits
 from .results import Comparison, Evidence
 
 _SECONDS = 30.0  # Of one core, by the cost model, to refine one estimate to a stated tol.
@@ -50,7 +50,7 @@ class _Finding(NamedTuple):
 
 
 def _estimates(candidates: list[Candidate]) -> list[Estimate]:
-    return without_idle_doubts([each.estimate for each in candidates])
+    return [each.estimate for each in candidates]
 
 
 def _goal(estimates: list[Estimate], i: int, precision: _Precision) -> tuple[float, float] | None:
@@ -60,7 +60,7 @@ def _goal(estimates: list[Estimate], i: int, precision: _Precision) -> tuple[flo
     needed = min(precision.probability / (probability * (1 - probability) + 1e-9), _LOOSEST_TOL)
     if probability > precision.probability / 4:
         return needed, precision.seconds * min(20 * probability, 1)
-    return (needed, precision.seconds / 10) if estimates[i].doubt else None
+    return (needed, precision.seconds / 10) if estimates[i].doubt and not are_in_place(estimates)[i] else None
 
 
 def _refine(candidates: list[Candidate], tol: float | None, precision: _Precision) -> list[float]:
@@ -87,8 +87,8 @@ def _findings(
     """Take a first look at every k, and then refine each by what it matters."""
     candidates = first_looks(job, problems, AMONG_OTHERS if len(problems) > 1 else ALONE)
     needed, estimates = _refine(candidates, tol, precision), _estimates(candidates)
-    draws = [each.modes and each.modes.states.weighted[:DRAWS] for each in candidates]
-    findings = zip(estimates, needed, deficits(estimates), draws, strict=True)
+    draws = [each.modes.states.weighted[:DRAWS] for each in candidates]
+    findings = zip(as_reported(estimates), needed, deficits(estimates), draws, strict=True)
     return list(map(_Finding._make, findings)), candidates
 
 
@@ -225,7 +225,7 @@ def compare_k(
         return _comparison(_evidences(job, problems, tol))
 
 
-def choose_k(job: Job, problem: Problem) -> tuple[Comparison, Problem, Modes | None, list[Caution]]:
+def choose_k(job: Job, problem: Problem) -> tuple[Comparison, Problem, Modes, list[Caution]]:
     """Compare every k up to the problem's, only as far as is needed to choose one.
 
     Also return the chosen problem with its prior, its modes, and the warnings of that prior.

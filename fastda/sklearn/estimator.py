@@ -101,17 +101,15 @@ class BayesianMixture(DensityMixin, BaseEstimator):
         self._pairs = columns.two_valued(table) if self.family is None else {}
         table = columns.with_pairs_as_categories(table, self._pairs)
         family = columns.default_family(table) if self.family is None else self.family
+        self.comparison_ = None
         if is_automatic:
             most = min(whole("max_components", self.max_components), len(table.values))
             problem = Problem.of(Mixture(family, most), table)
             with start_job("fit", {}, self._seed(), self.n_jobs, progress=False) as job:
-                self.comparison_, *chosen = choose_k(job, problem)
-                post = sample_on(job, *chosen)
+                self.comparison_, chosen, modes, of_prior = choose_k(job, problem)
+                post = sample_on(job, chosen, modes, of_prior)
         else:
-            model, self.comparison_ = (
-                Mixture(family, whole("n_components", self.n_components)),
-                None,
-            )
+            model = Mixture(family, whole("n_components", self.n_components))
             post = sample(
                 model, table, draws="auto", rng=self._seed(), n_jobs=self.n_jobs, progress=False
             )
