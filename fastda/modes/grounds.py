@@ -18,8 +18,8 @@ from .rows import SearchRows, part_size
 SWEEPS = 30  # After a change. Fewer would leave a good change looking worse than it is.
 
 # With more rows, a change to overlapping groups pays off only after many sweeps. So the best few
-# of a generation go on for so many more.
-MANY_ROWS, _FINALISTS, LONG_SWEEPS = 1000, 3, 120
+# of a generation go on for some more laps of those, and usually for two.
+MANY_ROWS, _FINALISTS, MOST_LAPS, _USUAL_LAPS = 1000, 3, 6, 2
 
 _GROWTH = 8  # From one part to the next.
 _LARGEST_PART = 1 / 6  # Of the rows. A larger one would save too little.
@@ -53,7 +53,7 @@ class Ground(NamedTuple):
     def seconds(self, k: int, size: int) -> float:
         """Return a rough guess at the time of a generation of so many states."""
         sweeper = self.sweepers[k]
-        sweeps = size * SWEEPS + min(self.finalists, size) * LONG_SWEEPS
+        sweeps = SWEEPS * (size + min(self.finalists, size) * _USUAL_LAPS)
         planning = costs.change(k, sweeper.width, *self.rows.points.shape)
         return costs.GENERATION + sweeps * sweeper.seconds + size * planning
 

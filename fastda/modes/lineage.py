@@ -17,7 +17,7 @@ from ..kernels.random.streams import Streams, new_stream
 from ..models.sweeper import Sweeper
 from ..storage import Record
 from .changes import changed, grown, shrunk
-from .grounds import LONG_SWEEPS, SWEEPS, Ground
+from .grounds import MOST_LAPS, SWEEPS, Ground
 from .states import MARGIN, States
 
 _REPLACED = 1 / 8  # Of a population, at the least. With more it would soon hold only one mode.
@@ -58,15 +58,17 @@ Lineage = dict[int, Population]  # By k.
 
 
 def _raced(ground: Ground, k: int, starts: Floats, stream: Streams, threads: int) -> States:
-    """Sweep from each start, and on a large ground go on with the best few."""
-    states = States.settled(ground.sweepers[k], SWEEPS, starts, stream, threads)
-    if ground.finalists:
-        best = np.argsort(-states.score, kind="stable")[: ground.finalists]
-        later = States.settled(
-            ground.sweepers[k], LONG_SWEEPS, states.totals[best], stream, threads
-        )
-        states.totals[best], states.weighted[best] = later.totals, later.weighted
-        states.score[best] = later.score
+    """Sweep from each start, and on a large ground go on with the best few while they climb."""
+    sweeper = ground.sweepers[k]
+    states = States.settled(sweeper, SWEEPS, starts, stream, threads)
+    going = np.argsort(-states.score, kind="stable")[: ground.finalists]
+    for _ in range(MOST_LAPS):
+        if not len(going):
+            break
+        later = States.settled(sweeper, SWEEPS, states.totals[going], stream, threads)
+        is_climbing = later.score > states.score[going] + tolerance(sweeper) / 2
+        states.totals[going], states.weighted[going] = later.totals, later.weighted
+        states.score[going], going = later.score, going[is_climbing]
     return states
 
 
@@ -76,12 +78,11 @@ def _survivors(parents: States, offspring: States, noise: float) -> States:
     is_kept = offspring.score > parents.score - noise
     living = States.joined(parents, offspring)[np.arange(size) + np.where(is_kept, size, 0)]
     living = living.best(size)
-    behind = int(np.sum(living.score < living.score[0] - _BEHIND * MARGIN))
+    behind = int(np.sum(living.score < living.score[0] - MARGIN))
     kept = max(size - max(behind, math.ceil(_REPLACED * size)), 1)
     return living[np.sort(np.resize(np.arange(kept), size))]
 
 
-_BEHIND = 1.0
 
 
 def _from_neighbours(

@@ -28,13 +28,15 @@ from .states import States
 
 GOOD_ACCEPTANCE = 0.15  # A jump then does more than the sweeps that it costs.
 
-STARTS, _TRIAL_JUMPS = 16, 6  # They give an acceptance rate to about a quarter of a good one.
+STARTS, _TRIAL_JUMPS = 16, 4  # They give an acceptance rate to about a quarter of a good one.
 _MOST_LAWS = 8
 _NEGLIGIBLE = 12.0  # A mode whose log mass is so far under the best gets no law.
 _TEMPER = 0.7  # Laplace's masses can be off by a factor of ten, so the shares are evened out.
 _MOST_INFORMATION = 15.0  # With more, no member of a library ever proposes the chain's state.
 _IF_MODES_ARE_LEFT = 0.1  # Of its acceptance, for a proposal that cannot reach every mode.
 _HEAVY = 4.0  # In log w. Within a mode it is seldom more than a quarter of the information over that.
+
+_DRIFT = 15  # Sweeps, which take less than it would to find that a state has a law already.
 
 _FEWEST_TRIES = 3  # At fitting a law, however few seconds are given,
 _LONGEST_LAW_SECONDS = 2.0  # unless each would take longer than this.
@@ -84,13 +86,14 @@ def _mixed(laws: list[Law]) -> NormalLaws:
     return NormalLaws(laws, tempered - np.logaddexp.reduce(tempered))
 
 
-def _are_covered(
-    sweeper: Sweeper, law: Law, totals: Floats, stream: Streams
-) -> NDArray[np.bool_]:
-    """Say of each state whether its weight is small enough for it to lie in this law's mode."""
-    alone = NormalLaws([law], np.zeros(1))
-    log_weights = sweeper.run(totals, stream, 1, proposal=alone, jumps=range(1)).log_weights
-    return log_weights[:, 1] < law.log_mass + law.information / 4 + _HEAVY
+def _are_covered(sweeper: Sweeper, law: Law, totals: Floats, stream: Streams) -> NDArray[np.bool_]:
+    """Say of each state whether it lies in this law's mode, or soon drifts into it."""
+    alone, is_covered = NormalLaws([law], np.zeros(1)), np.zeros(len(totals), bool)
+    for sweeps in (1, _DRIFT):
+        last = range(sweeps - 1, sweeps)
+        run = sweeper.run(totals[~is_covered], stream, sweeps, proposal=alone, jumps=last)
+        is_covered[~is_covered] = run.log_weights[:, 1] < law.log_mass + law.information / 4 + _HEAVY
+    return is_covered
 
 
 def fit_laws(

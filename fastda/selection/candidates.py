@@ -26,7 +26,8 @@ _SEARCH_SECONDS, _SEARCH_SECONDS_EACH = 4.0, 0.6  # The most in all, and more fo
 _FIRST_LOOK_SECONDS = 0.005
 _FIT_SECONDS = 0.008, 1.0  # For a proposal: at first, and if much work lies ahead.
 
-_FIRST_DRAWS = 30, 100  # In each run of a first look.
+_FIRST_DRAWS = 30, 100  # In each run of a first look,
+_FIRST_JUMPS = 8  # unless fewer have so many accepted jumps.
 _HEADROOM = 1.15  # A round aims this far past the tolerance, so that it is likely the last.
 _LEAST_GROWTH, _MOST_GROWTH = 1 / 3, 12.0
 _GROWTH_IN_DOUBT = 3.0  # At least. A round as short as the last would be as doubtful.
@@ -78,8 +79,10 @@ class Candidate:
         if self.below:
             self._step = runs.step() or self._step
 
-    def _begin(self, runs: Runs) -> None:
-        self._extend(runs, int(np.clip(_FIRST_LOOK_SECONDS / runs.draw_seconds, *_FIRST_DRAWS)))
+    def _begin(self, runs: Runs, acceptance: float = 0.0) -> None:
+        """Make the first draws, which need be few if most of them are independent."""
+        fewest = min(_FIRST_JUMPS / (acceptance + 1e-9), _FIRST_DRAWS[0])
+        self._extend(runs, int(np.clip(_FIRST_LOOK_SECONDS / runs.draw_seconds, fewest, _FIRST_DRAWS[1])))
 
     def _begin_bridge(self, is_thorough: bool) -> None:
         k, self._is_thorough = self.problem.model.k, is_thorough
@@ -89,7 +92,7 @@ class Candidate:
         work = partial(fit_proposal, self._job, self.problem, modes, seconds, rng, visited)
         fitted = self._job.stage(work, f"proposal-{k}-{int(is_thorough)}")
         self._has_every_mode = fitted.has_every_mode
-        self._begin(Runs(self.problem.sweeper, fitted.proposal, fitted.starts))
+        self._begin(Runs(self.problem.sweeper, fitted.proposal, fitted.starts), fitted.acceptance)
 
     def _spare_starts(self) -> Floats | None:
         """Return this k's states and those of k - 1, if a further component gained nothing."""

@@ -70,6 +70,6 @@ def as_reported(estimates: list[Estimate]) -> list[Estimate]:
 
 
 def deficits(estimates: list[Estimate]) -> Floats:
-    """Return how far each is, at the least, under the best whose runs can be trusted."""
+    """Return how far each is, at the least, under the best that can be trusted."""
     best = max((each.lowest for each in estimates if not each.doubt), default=-math.inf)
     return np.maximum(best - np.array([each.highest for each in estimates]), 0.0)

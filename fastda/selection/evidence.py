@@ -20,7 +20,7 @@ from ..priors.defaults import with_fitted_priors
 from ..reliability import Caution, Kind, warn_of
 from ..storage import PathLike
 from .candidates import Candidate, first_looks
-from .estimates import Estimate, are_in_place, as_reported, deficits
+from .estimates import Estimate, as_reported, deficits
 from .results import Comparison, Evidence
 
 _SECONDS = 30.0  # Of one core, by the cost model, to refine one estimate to a stated tol.
@@ -37,7 +37,7 @@ class _Precision(NamedTuple):
     spare_seconds: float  # Among all contenders, to take them on to the usual tol.
 
 
-_FOR_A_TABLE, _FOR_A_CHOICE = _Precision(0.025, 4.0, 1.5), _Precision(0.1, 0.1, 0.0)
+_FOR_A_TABLE, _FOR_A_CHOICE = _Precision(0.025, 4.0, 1.0), _Precision(0.1, 0.1, 0.0)
 
 
 class _Finding(NamedTuple):
@@ -50,34 +50,33 @@ class _Finding(NamedTuple):
 
 
 def _estimates(candidates: list[Candidate]) -> list[Estimate]:
-    return [each.estimate for each in candidates]
+    return as_reported([each.estimate for each in candidates])
 
 
-def _goal(estimates: list[Estimate], i: int, precision: _Precision) -> tuple[float, float] | None:
+def _goal(estimates: list[Estimate], i: int, precision: _Precision) -> tuple[float, float]:
     """Return the error that a k's probability calls for, and the seconds that it is worth."""
     odds = np.exp(-deficits(estimates))
     probability = odds[i] / odds.sum()
-    needed = min(precision.probability / (probability * (1 - probability) + 1e-9), _LOOSEST_TOL)
-    if probability > precision.probability / 4:
-        return needed, precision.seconds * min(20 * probability, 1)
-    return (needed, precision.seconds / 10) if estimates[i].doubt and not are_in_place(estimates)[i] else None
+    needed = precision.probability / (probability * (1 - probability) + 1e-9)
+    if needed < _LOOSEST_TOL or estimates[i].doubt:
+        return min(needed, _LOOSEST_TOL), precision.seconds * np.clip(20 * probability, 0.1, 1)
+    return math.inf, 0.0
 
 
 def _refine(candidates: list[Candidate], tol: float | None, precision: _Precision) -> list[float]:
-    """Work on each k by what it matters, from the smallest up; return the errors sought."""
-    order = sorted(range(len(candidates)), key=lambda i: candidates[i].problem.model.k)
+    """Work on each k by what it matters, from the best down; return the errors sought."""
+    order = np.argsort([-each.estimate.value for each in candidates], kind="stable")
     needed, spare = [tol or math.inf] * len(candidates), precision.spare_seconds
     for turn, i in enumerate(order):
-        estimates = _estimates(candidates)
-        is_contender = deficits(estimates) <= _HOPELESS
+        is_contender = deficits(_estimates(candidates)) <= _HOPELESS
         if tol and is_contender[i]:
             candidates[i].refine(tol, _SECONDS)
             continue
         if spare > 0 and is_contender[i]:
             spare -= candidates[i].refine(_USUAL_TOL, spare / is_contender[order[turn:]].sum())
-        if goal := _goal(_estimates(candidates), i, precision):
-            candidates[i].refine(*goal)
-            needed[i] = goal[0]
+        needed[i], seconds = _goal(_estimates(candidates), i, precision)
+        if seconds:
+            candidates[i].refine(needed[i], seconds)
     return needed
 
 
@@ -88,7 +87,7 @@ def _findings(
     candidates = first_looks(job, problems, AMONG_OTHERS if len(problems) > 1 else ALONE)
     needed, estimates = _refine(candidates, tol, precision), _estimates(candidates)
     draws = [each.modes.states.weighted[:DRAWS] for each in candidates]
-    findings = zip(as_reported(estimates), needed, deficits(estimates), draws, strict=True)
+    findings = zip(estimates, needed, deficits(estimates), draws, strict=True)
     return list(map(_Finding._make, findings)), candidates
 
 
