@@ -5,6 +5,7 @@ References
 Arthur and Vassilvitskii (2007), Proc. 18th ACM-SIAM Symp. Discrete Algorithms, 1027-1035.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -18,7 +19,8 @@ _MOST_DISTANCES = 2**21  # In one step of all the runs.
 
 def squared_distances(centres: Floats, points: Floats) -> Floats:
     """Return the squared distances (..., centre, point)."""
-    distances = centres @ (-2 * points.T)
+    flat = -2 * centres.reshape(math.prod(centres.shape[:-1]), points.shape[1])  # For one product.
+    distances = (flat @ points.T).reshape(*centres.shape[:-1], len(points))
     distances += np.vecdot(centres, centres)[..., None]
     distances += np.vecdot(points, points)
     return np.maximum(distances, 0.0, out=distances)
@@ -57,6 +59,29 @@ def kmeans(
         if np.array_equal(centres, before):
             break
     return members, np.vecdot(members, distances).sum(axis=1)
+
+
+def halves(
+    points: Floats, weights: Floats, runs: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Cut each group of centred points (group, axis, point) in two, by the best of some runs.
+
+    Returns the weights (group, point) of one half, and the variance between the halves. Each
+    run starts from the points that are nearer to one of them than to the centre.
+    """
+    each, weights = np.arange(len(points)), weights[:, None]
+    size = weights.sum(axis=2, keepdims=True) + 1e-300
+    squares = np.einsum("gdi,gdi->gi", points, points)
+    sums = points.mT[each[:, None], pick(weights[:, 0] * squares, rng, runs)]
+    count, rest = np.ones_like(size), size
+    for _ in range(_STEPS):
+        # The halves' centres are sums / count and -sums / rest.
+        middle = np.vecdot(sums, sums)[..., None] * (1 / count - 1 / rest) / 2
+        half = (sums @ points > middle) * weights
+        sums, count = half @ points.mT, half.sum(axis=2, keepdims=True)
+        count, rest = np.maximum(count, 1.0), np.maximum(size - count, 1.0)
+    between = np.vecdot(sums, sums) / (count * rest)[..., 0]
+    return half[each, between.argmax(axis=1)], between.max(axis=1)
 
 
 def best_of(

@@ -24,7 +24,7 @@ from ..storage import Record
 from .grounds import SWEEPS, Ground, part_ground, part_sizes, whole_ground
 from .lineage import Lineage, Population, evolve, tolerance, transplant
 from .pieces import in_pieces
-from .rows import SearchRows, needs_a_part, odd_rows
+from .rows import needs_a_part, odd_rows
 from .states import MARGIN, States
 
 _LINEAGES = 4  # One in four was seen to miss the best mode of a hard posterior.
@@ -33,7 +33,6 @@ _AGREEMENT = 2.0  # Tolerances. Two lineages whose best scores are so close have
 _MOST_GENERATIONS = 60
 _KEPT = 32  # Distinct states.
 _TRANSPLANTED = 3  # Distinct states of the last part. Each earlier part adds its best.
-_QUICK_SECONDS = 0.2
 
 UNCONFIRMED = Caution(
     Kind.UNCONFIRMED_MODE,
@@ -248,21 +247,6 @@ def _search(
         (search.move_to if level else search.begin)(grounds)
         search.climb(left / (len(sizes) + 3 - level) if size else seconds - search.spent)
     return [search.modes(k) for k in wanted]
-
-
-def quick_search(
-    sweeper: Sweeper, rows: SearchRows, start: Floats, rng: np.random.Generator
-) -> Floats:
-    """Search briefly from one state, in this thread, and return the best one's coefficients."""
-    k, key = sweeper.model.k, int(rng.integers(2**63))
-    ground = Ground({k: sweeper}, rows)
-    size = _population_size([ground], BRIEF, _QUICK_SECONDS)
-    population = transplant(ground, start, [key])
-    for generation in range(int(_QUICK_SECONDS / ground.seconds(k, size)) + 1):
-        (population,) = evolve(ground, [population], [k], size, [key, generation])
-        if population.generations >= BRIEF.patience + 2 * population.last_gain:
-            break
-    return population.found.best().weighted[0]
 
 
 def settle(job: Job, sweeper: Sweeper, starts: Floats, rng: np.random.Generator) -> States:

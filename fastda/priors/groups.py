@@ -12,6 +12,9 @@ marginal likelihood is then greatest at the fixed point of
     kappa = p d / mean of trace((B_j - mean) Lambda_j (B_j - mean)').
 
 W counts as one more group, so that no one tight group can shrink the scale to nothing.
+
+NumPy takes longer to start on such small arrays than to finish them. So several partitions are
+fitted at once, along a first axis that the shapes below leave out.
 """
 
 from typing import Any, NamedTuple
@@ -32,118 +35,167 @@ _RIDGE = 1e-6  # Of each column's variance in a group, so that duplicated column
 _MOST_STEPS, _SETTLED = 40, 0.01  # Steps to the fixed point end once no value moves by this share.
 
 
-def _fitted_kappa(distance: float, dimension: int) -> float:
-    """Return the kappa for means that lie at this mean square, in each dimension and in widths."""
-    best = min(1 / (distance + 1e-300), _MOST_KAPPA)
-    return max(float(best) / _ROOM ** (2 / dimension), _LEAST_KAPPA)
+def _solve(matrix: Floats, right: Floats) -> Floats:
+    return right / matrix if matrix.shape[-1] == 1 else np.linalg.solve(matrix, right)
+
+
+def _log_determinant(matrix: Floats) -> Floats:
+    return np.asarray(np.linalg.slogdet(matrix).logabsdet)
+
+
+def _diagonal(matrix: Floats) -> Floats:
+    return matrix.diagonal(axis1=-2, axis2=-1)
 
 
 class Hyper(NamedTuple):
     """A prior's values. Where they stand for what a user stated, kappa and scale may be None."""
 
-    mean: Floats  # (term, response)
+    mean: Floats  # (term, response), and the same for every partition.
     kappa: Any  # (term, term): the matrix K.
-    df: float
+    df: Any
     scale: Any  # (response, response)
 
+    def of_partition(self, number: int) -> "Hyper":
+        """Return the prior of one of several partitions."""
+        return Hyper(self.mean, self.kappa[number], float(self.df[number]), self.scale[number])
 
-class Regressed(NamedTuple):
+
+class LinearRows(NamedTuple):
     """Standardised rows, and the variance that rounding hides in each response."""
 
     terms: Floats  # (term, row)
-    responses: Floats  # (response, row)
+    responses: Floats  # (response, row), less what the prior's mean gives.
     rounding: Floats
 
     @classmethod
-    def of(cls, points: Floats, rounding: Floats) -> "Regressed":
+    def of(cls, points: Floats, rounding: Floats, mean: Floats) -> "LinearRows":
         """Take the last columns as the responses, and a 1 and the others as the terms."""
         predictors, responses = np.split(points.T, [-len(rounding)])
-        return cls(np.vstack([np.ones(len(points)), predictors]), responses.copy(), rounding)
+        terms = np.vstack([np.ones(len(points)), predictors])
+        return cls(terms, np.ascontiguousarray(responses - mean.T @ terms), rounding)
 
 
 class Groups(NamedTuple):
-    """Each group's estimates, and the pooled covariance."""
+    """Each group's least-squares fit.
+
+    No prior has a part in it, or else its pull on a far group would be counted as spread.
+    """
 
     sizes: Floats  # (group,)
-    shifts: Floats  # (group, term, response): B_j less the prior's mean.
+    products: Floats  # (group, term, term)
+    fitted: Floats  # (group, term, response): the estimate of B_j, less the prior's mean.
     residuals: Floats  # (group, response, row)
     scatters: Floats  # (group, response, response)
-    pooled: Floats
+    widened: Floats  # The scatters, with the variance that the rows cannot show.
+    pooled: Floats  # (response, response)
 
     @classmethod
-    def of(cls, rows: Regressed, shares: Floats, prior: Hyper) -> "Groups":
-        """Describe the groups (group, row), with the variance that rounding hides put back."""
-        (p, _), (d, _) = rows.terms.shape, rows.responses.shape
-        kappa = _LEAST_KAPPA * np.eye(p) if prior.kappa is None else prior.kappa
-        sizes, weighted = shares.sum(axis=1), shares[:, None] * rows.terms
-        centred = rows.responses - prior.mean.T @ rows.terms
-        shifts = np.linalg.solve(weighted @ rows.terms.T + kappa, weighted @ centred.T)
-        residuals = centred - shifts.mT @ rows.terms
-        scatters = (residuals * shares[:, None]) @ residuals.mT
+    def of(cls, rows: LinearRows, shares: Floats) -> "Groups":
+        """Describe the groups that have these shares (group, row)."""
+        p, d = len(rows.terms), len(rows.responses)
+        weighted = shares[..., None, :] * rows.terms
+        products = weighted @ rows.terms.T
+        sizes = products[..., 0, 0]
+        on_slopes = np.diag(_LEAST_KAPPA * np.sign(np.arange(p)) + 1e-300)  # If none is fixed.
+        fitted = _solve(products + (1 + products) * on_slopes, weighted @ rows.responses.T)
+        residuals = rows.responses - (fitted.mT if p == 1 else fitted.mT @ rows.terms)
+        scatters = (residuals * shares[..., None, :]) @ residuals.mT
 
-        freedom = max(np.maximum(sizes - p, 0).sum(), 1.0)
-        pooled = scatters.sum(axis=0) / freedom
-        unseen = max(2 * d / freedom - 1, 0)  # Too few rows cannot show the correlations.
-        floor = np.diag(rows.rounding + (_RIDGE**2 + unseen) * pooled.diagonal())
-        ridge = 1 + _RIDGE * np.eye(d)
-        scatters = scatters * ridge + sizes[:, None, None] * floor
-        return cls(sizes, shifts, residuals, scatters, pooled * ridge + floor)
+        freedom = np.maximum(np.maximum(sizes - p, 0).sum(axis=-1), 1.0)[..., None, None]
+        pooled = scatters.sum(axis=-3) / freedom
+        unseen = np.maximum(2 * d / freedom - 1, 0)  # Too few rows cannot show the correlations.
+        identity = np.eye(d)
+        floor = (rows.rounding + (_RIDGE**2 + unseen) * pooled) * identity
+        ridge = 1 + _RIDGE * identity
+        widened = scatters * ridge + sizes[..., None, None] * floor[..., None, :, :]
+        return cls(sizes, products, fitted, residuals, scatters, widened, pooled * ridge + floor)
 
-    def precisions(self, prior: Hyper) -> Floats:
-        """Return each group's posterior mean precision."""
-        scales = prior.scale + self.scatters + self.shifts.mT @ prior.kappa @ self.shifts
-        return (prior.df + self.sizes)[:, None, None] * np.linalg.inv(scales)
+    def _update(self, prior: Hyper) -> tuple[Floats, Floats]:
+        """Return each B_j's posterior mean less its prior's, and the scale that its rows add to."""
+        kappa = prior.kappa[..., None, :, :]
+        shifts = _solve(self.products + kappa, self.products @ self.fitted)
+        return shifts, prior.scale[..., None, :, :] + shifts.mT @ (kappa @ self.fitted)
 
-    def width_ratio(self, prior: Hyper) -> float:
+    def posterior(self, prior: Hyper) -> tuple[Floats, Floats]:
+        """Return the posterior means of B_j less its prior's, and of the precisions."""
+        shifts, scales = self._update(prior)
+        df = np.asarray(prior.df)[..., None] + self.sizes
+        return shifts, df[..., None, None] * np.linalg.inv(scales + self.widened)
+
+    def log_marginal(self, prior: Hyper) -> Floats:
+        """Return the log density of the responses given the partition, less a constant."""
+        from scipy.special import gammaln
+
+        def log_normalizer(kappa: Floats, df: Floats, scale: Floats) -> Floats:
+            d = scale.shape[-1]
+            gammas: Floats = gammaln((df[..., None] - np.arange(d)) / 2).sum(axis=-1)
+            return gammas - (d * _log_determinant(kappa) + df * _log_determinant(scale)) / 2
+
+        after = log_normalizer(
+            prior.kappa[..., None, :, :] + self.products,
+            prior.df[..., None] + self.sizes,
+            self._update(prior)[1] + self.scatters,
+        )
+        before = log_normalizer(prior.kappa, prior.df, prior.scale)
+        return np.asarray((after - before[..., None]).sum(axis=-1))
+
+    def width_ratio(self, prior: Hyper) -> Floats:
         """Return the widest group's standard deviation over the narrowest's, in a mean column."""
-        log_sds = np.linalg.slogdet(self.precisions(prior))[1] / (2 * len(self.pooled))
-        return float(np.exp(np.ptp(log_sds)))
+        log_sds = _log_determinant(self.posterior(prior)[1]) / (2 * self.pooled.shape[-1])
+        return np.asarray(np.exp(np.ptp(log_sds, axis=-1)))
 
-    def best_prior(
-        self, stated: Hyper, start: Hyper | None = None, steps: int = _MOST_STEPS, columns: int = 1
+    def _prior(self, stated: Hyper, kappa: Any, covariance: Floats) -> Hyper:
+        """Return the prior with these values, where none was stated."""
+        ones = np.ones((*self.sizes.shape[:-1], 1, 1))
+        kappa = kappa * np.eye(len(stated.mean)) if stated.kappa is None else stated.kappa
+        df = np.asarray(stated.df)[..., None, None]
+        scale = df * covariance if stated.scale is None else ones * stated.scale
+        return Hyper(stated.mean, ones * kappa, stated.df, scale)
+
+    def first_prior(self, stated: Hyper) -> Hyper:
+        """Return the prior from which steps to the fixed point start."""
+        return self._prior(stated, _LEAST_KAPPA, self.pooled)
+
+    def next_prior(
+        self, stated: Hyper, shifts: Floats, precisions: Floats, columns: int = 1
     ) -> Hyper:
-        """Move the values that were not stated to the fixed point, or some steps towards it.
+        """Take a step to the fixed point, from the posterior under the last prior.
 
         These rows may be one of several ``columns``, which then share the means' room.
         """
         p, d = stated.mean.shape
         # Up to p rows lie on any plane, and say nothing of the others' widths or places.
-        is_group = self.sizes >= min(p + 0.5, self.sizes.max())
-        shifts, pooled = self.shifts[is_group], np.linalg.inv(self.pooled)
-        prior = start or _with_stated(stated, _LEAST_KAPPA, stated.df * self.pooled)
-        for _ in range(steps):
-            precisions = self.precisions(prior)[is_group]
-            scale = stated.df * (len(shifts) + 1) * np.linalg.inv(precisions.sum(axis=0) + pooled)
-            distance = np.vdot(shifts @ precisions, shifts) / shifts.size
-            kappa = _fitted_kappa(distance, columns * p * d)
-            before, prior = prior, _with_stated(stated, kappa, (scale + scale.T) / 2)
-            if _is_near(prior.kappa, before.kappa) and _is_near(prior.scale, before.scale):
+        is_group = self.sizes >= np.minimum(p + 0.5, self.sizes.max(axis=-1, keepdims=True))
+        count = is_group.sum(axis=-1)[..., None, None]
+        precisions = precisions * is_group[..., None, None]
+        inverse = np.linalg.inv(precisions.sum(axis=-3) + np.linalg.inv(self.pooled))
+        distance = (shifts @ precisions * shifts).sum(axis=(-3, -2, -1))[..., None, None]
+        best = 1 / np.maximum(distance / (count * (p * d)), 1 / _MOST_KAPPA)
+        kappa = np.maximum(best / _ROOM ** (2 / (columns * p * d)), _LEAST_KAPPA)
+        return self._prior(stated, kappa, (count + 1) / 2 * (inverse + inverse.mT))
+
+    def best_prior(self, stated: Hyper, start: Hyper | None = None, columns: int = 1) -> Hyper:
+        """Move the values that were not stated to the fixed point."""
+        prior = start or self.first_prior(stated)
+        for _ in range(_MOST_STEPS):
+            before, prior = prior, self.next_prior(stated, *self.posterior(prior), columns)
+            if _is_near(prior.scale, before.scale) and _is_near(prior.kappa, before.kappa):
                 break
         return prior
 
-    def distances(self, prior: Hyper) -> tuple[Floats, Floats]:
-        """Return the squared distances (group, row), and each log determinant of a precision."""
-        roots = np.linalg.cholesky(self.precisions(prior))
+    def distances(self, precisions: Floats) -> tuple[Floats, Floats]:
+        """Return the squared distances (group, row), and half of each log det of a precision."""
+        roots = np.linalg.cholesky(precisions)
         scores = roots.mT @ self.residuals
-        log_determinants = 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        return np.einsum("jdi,jdi->ji", scores, scores), log_determinants
+        return np.einsum("...di,...di->...i", scores, scores), np.log(_diagonal(roots)).sum(axis=-1)
 
-    def shares(self, prior: Hyper) -> Floats:
+    def shares(self, precisions: Floats) -> Floats:
         """Return each group's share (group, row) of each row, under these groups' estimates."""
-        distances, log_determinants = self.distances(prior)
-        logits = (np.log(self.sizes + 1e-300) + log_determinants / 2)[:, None] - distances / 2
-        odds = np.exp(np.maximum(logits - logits.max(axis=0), -200.0))
-        return odds / odds.sum(axis=0)
+        distances, heights = self.distances(precisions)
+        logits = (np.log(self.sizes + 1e-300) + heights)[..., None] - distances / 2
+        odds = np.exp(np.maximum(logits - logits.max(axis=-2, keepdims=True), -200.0))
+        return np.asarray(odds / odds.sum(axis=-2, keepdims=True))
 
 
 def _is_near(matrix: Floats, other: Floats) -> bool:
-    return bool(np.abs(matrix.diagonal() / other.diagonal() - 1).max() < _SETTLED)
-
-
-def _with_stated(stated: Hyper, kappa: float, scale: Floats) -> Hyper:
-    return Hyper(
-        stated.mean,
-        kappa * np.eye(len(stated.mean)) if stated.kappa is None else stated.kappa,
-        stated.df,
-        scale if stated.scale is None else stated.scale,
-    )
+    return bool(np.abs(_diagonal(matrix) / _diagonal(other) - 1).max() < _SETTLED)

@@ -19,7 +19,7 @@ from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..modes.rows import SearchRows, rows_with_outliers
 from ..modes.states import States
-from .groups import Groups, Regressed
+from .groups import Groups, LinearRows
 from .ladder import Ladder, Rung, is_open
 from .normal import as_arguments, as_hyper
 
@@ -35,7 +35,8 @@ class IndependentPriors(Ladder):
         self._filled = cast(Any, problem.model.family)
         rows = rows_with_outliers(problem, np.random.default_rng(0))
         self._data = problem.data[rows]
-        super().__init__(SearchRows.of(problem, rows), len(rows) // 2)
+        self._rows = SearchRows.of(problem, rows)
+        super().__init__(len(rows) // 2)
 
     def _column(self, c: int, filled: Normal, shares: Floats) -> Normal:
         """Return one column's family, with the prior that suits these groups."""
@@ -45,9 +46,8 @@ class IndependentPriors(Ladder):
             is_all_open = (given.kappa, given.shape, given.scale) == (None, None, None)
             return changed(filled, kappa=_FIRM, shape=_FIRM, scale=_FIRM) if is_all_open else filled
         stated, _ = as_hyper(given, filled, np.array([filled._origin]), np.ones(1))
-        rows = Regressed.of(points, rounding=grid_steps(points) ** 2 / 12)
-        groups = Groups.of(rows, shares[:, is_seen], stated)
-        prior = groups.best_prior(stated, columns=len(self._given))
+        rows = LinearRows.of(points, grid_steps(points) ** 2 / 12, stated.mean)
+        prior = Groups.of(rows, shares[:, is_seen]).best_prior(stated, columns=len(self._given))
         return changed(filled, **as_arguments(filled, prior, np.ones(1)))
 
     def _under_best_prior(self, shares: Floats) -> Problem:
@@ -64,22 +64,15 @@ class IndependentPriors(Ladder):
         states = States.settled(problem.sweeper, _SWEEPS, starts, new_stream(0, groups))
         best = states.score.argmax()
         bound = states.score[best] + math.lgamma(groups + 1)
-        moved = self.rows.shares(states.weighted[best, None])[0]
+        moved = self._rows.shares(states.weighted[best, None])[0]
         return moved, Rung(shares, problem.model.family, bound)
 
-    def settled(self, shares: Floats) -> Rung:
-        """Fit the prior to the partition, and score them by some sweeps."""
-        return self._swept(shares, self.rows.totals(shares[None]))[1]
-
-    def rough(self, groups: int) -> Rung:
+    def fitted(self, groups: int, below: Rung | None) -> Rung:
         """Return the rung of the best state that several rough clusterings settle in."""
         rng = np.random.default_rng(groups)
-        clusters = self.rows.best_clusters(groups, _STARTS, rng)
-        return self.settled(self._swept(clusters, self.rows.clustered(groups, _STARTS, rng))[0])
-
-    def problem(self, rung: Rung) -> Problem:
-        """Return the ladder's rows, under this rung's prior."""
-        return Problem(Mixture(rung.prior, len(rung.shares)), self._data)
+        clusters = self._rows.best_clusters(groups, _STARTS, rng)
+        shares, _ = self._swept(clusters, self._rows.clustered(groups, _STARTS, rng))
+        return self._swept(shares, self._rows.totals(shares[None]))[1]
 
     def family_of(self, rung: Rung) -> Family:
         """Return the user's family, filled in with this rung's prior."""

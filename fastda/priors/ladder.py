@@ -12,20 +12,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..arrays import Floats
 from ..families.base import Family
 from ..families.fields import inherits
-from ..models.problem import Problem
-from ..modes.rows import SearchRows
-from ..modes.search import quick_search
 
 #: A subclass that replaces one of these has a model or a default prior of its own, and keeps it.
 MODEL_MEMBERS = "for_data", "statistics", "prior", "gamma_shapes", "draw", "log_normalizer"
 
 _MOST_SETBACKS = 2  # Partitions in a row that do not beat the best, before no more are tried.
-_SEARCHES = 2  # Each under the prior that the last one led to. A third hardly ever gains.
 
 
 def is_open(family: Any, kind: type[Family]) -> bool:
@@ -52,55 +46,25 @@ def _numbers_of_groups() -> Iterator[int]:
 class Ladder(ABC):
     """The priors of one data set, for any k. Each partition is fitted once."""
 
-    #: The log evidence by which a partition must beat the first one found, to replace it.
-    clear_gain = 1.0
-
-    def __init__(self, rows: SearchRows, most_groups: int) -> None:
-        self.rows, self._most_groups = rows, most_groups
+    def __init__(self, most_groups: int) -> None:
+        self._most_groups = most_groups
         self._rungs: dict[int, Rung] = {}
 
     @abstractmethod
-    def rough(self, groups: int) -> Rung:
-        """Return the rung that a rough clustering settles in."""
+    def fitted(self, groups: int, below: Rung | None) -> Rung:
+        """Return a good partition into so many groups, given any that has one fewer."""
 
-    @abstractmethod
-    def settled(self, shares: Floats) -> Rung:
-        """Fit the prior to the partition, and the partition to the prior."""
-
-    @abstractmethod
-    def problem(self, rung: Rung) -> Problem:
-        """Return the ladder's rows, under this rung's prior."""
+    def glimpsed(self, groups: int) -> Rung:
+        """Return a partition that need be good only if its groups lie well apart."""
+        return self.fitted(groups, None)
 
     @abstractmethod
     def family_of(self, rung: Rung) -> Family:
         """Return the user's family, filled in with this rung's prior."""
 
-    def split(self, rung: Rung, rng: np.random.Generator) -> Floats | None:
-        """Return the shares with one group cut in two, if the ladder knows a good way."""
-        return None
-
-    def _climbed(self, groups: int) -> Rung:
-        """Return the best of a rough clustering, a split of the rung below, and short searches."""
-        best, rng = self.rough(groups), np.random.default_rng(groups)
-        if groups == 1:
-            return best
-        below = self._rungs.get(groups - 1)
-        if below and (shares := self.split(below, rng)) is not None:
-            found = self.settled(shares)
-            if found.bound > best.bound + self.clear_gain:
-                best = found
-        for _ in range(_SEARCHES):
-            start = self.rows.totals(best.shares[None])
-            weighted = quick_search(self.problem(best).sweeper, self.rows, start, rng)
-            found = self.settled(self.rows.shares(weighted[None])[0])
-            if found.bound < best.bound + self.clear_gain:
-                break
-            best = found
-        return best
-
     def _rung(self, groups: int) -> Rung:
         if groups not in self._rungs:
-            self._rungs[groups] = self._climbed(groups)
+            self._rungs[groups] = self.fitted(groups, self._rungs.get(groups - 1))
         return self._rungs[groups]
 
     def rungs(self, k: int) -> list[Rung]:
@@ -114,5 +78,5 @@ class Ladder(ABC):
             rungs.append(found)
         # Many groups in a row, or on a grid, show no gain until nearly all have a component.
         if len(rungs[-1].shares) < k <= self._most_groups:
-            rungs.append(self.rough(k))
+            rungs.append(self.glimpsed(k))
         return rungs

@@ -8,20 +8,20 @@ prior depends on the data and k alone, and follows a shift or rescaling of any c
 """
 
 import math
-from abc import abstractmethod
 
 import numpy as np
 
 from ..arrays import Floats
-from ..models.problem import Problem
 from ..modes.kmeans import best_of, kmeans
 from ..modes.planes import k_planes
-from ..modes.rows import SearchRows
-from .groups import Groups, Hyper, Regressed
+from .groups import Groups, Hyper, LinearRows
 from .ladder import Ladder, Rung
 
-STARTS = 20  # Of a rough clustering.
-EM_STEPS, _SETTLED = 30, 1e-3  # Steps end early once no row's share moves by more.
+STARTS = 10  # Of a rough clustering.
+
+# EM steps end early once no row's share moves by so much. Rows that move later lie between
+# groups, and hardly change their widths. Groups that lie well apart need next to no steps.
+_EM_STEPS, _FEW_EM_STEPS, _SETTLED = 12, 2, 0.01
 
 # Where one group is so many times as wide as another, any shared scale would inflate the
 # narrowest. So the least df, d + 1, is tried too, and taken if it gains so much log evidence.
@@ -33,73 +33,83 @@ def weak_df(responses: int) -> float:
     return 2.0 * responses + 3
 
 
-def evidence_bound(problem: Problem, rows: SearchRows, shares: Floats) -> float:
-    """Return the lower bound on the log evidence that a soft partition (group, row) gives."""
-    entropy = -np.vecdot(shares, np.log(shares)).sum()
-    log_joint = problem.sweeper.log_joint(rows.totals(shares[None]))[0]
-    empty = (shares.sum(axis=1) < 0.5).sum()
-    labellings = math.lgamma(len(shares) + 1) - math.lgamma(empty + 1)
-    return float(log_joint + entropy + labellings)
+def _log_labels(shares: Floats) -> float:
+    """Return what a soft partition (group, row) adds to a lower bound on the log evidence.
+
+    That is its entropy, and its probability under uniform weights in any of its labellings.
+    """
+    (groups, m), sizes = shares.shape, shares.sum(axis=1).tolist()
+    log_prior = sum(math.lgamma(1 + n) for n in sizes) - math.lgamma(groups + m)
+    labellings = math.lgamma(groups + 1) - math.lgamma(sum(n < 0.5 for n in sizes) + 1)
+    return float(log_prior + math.lgamma(groups) + labellings - np.vdot(shares, np.log(shares)))
 
 
 class LinearLadder(Ladder):
     """Standardised points, whose last columns are the responses, and what the user stated."""
 
+    #: The log evidence by which a split must beat a rough clustering, to replace it.
+    clear_gain = 1.0
+
     def __init__(self, points: Floats, rounding: Floats, stated: Hyper, is_df_free: bool) -> None:
-        self.points, self.standard = points, Regressed.of(points, rounding)
+        self.points, self.rows = points, LinearRows.of(points, rounding, stated.mean)
         self._stated, self._is_df_free = stated, is_df_free
-        p, d = stated.mean.shape
-        whole = self.under(stated._replace(kappa=np.eye(p), scale=np.eye(d)), 1)
-        super().__init__(SearchRows.of(whole, whole.all_rows()), len(points) // (p + 1))
+        super().__init__(len(points) // (len(stated.mean) + 1))
 
-    @abstractmethod
-    def under(self, prior: Hyper, groups: int) -> Problem:
-        """Return the standardised points, with a model that has this prior."""
+    def _fixed_points(self, shares: Floats, df: Floats, steps: int) -> tuple[list[Rung], Floats]:
+        """Fit a prior to each partition and each partition to its prior, in turn.
 
-    def problem(self, rung: Rung) -> Problem:
-        """Return the ladder's rows, under this rung's prior."""
-        return self.under(rung.prior, len(rung.shares))
-
-    def _fixed_point(self, shares: Floats, df: float) -> tuple[Rung, Groups]:
-        """Fit the prior to the partition, and the partition to the prior, in turn."""
-        stated = self._stated._replace(df=df)
-        groups = Groups.of(self.standard, shares, stated)
-        prior = groups.best_prior(stated)
-        for _ in range(EM_STEPS):
-            shares, before = groups.shares(prior), shares
-            groups = Groups.of(self.standard, shares, prior)
+        Returns their rungs, and how unlike the widths of their groups are.
+        """
+        stated, groups = self._stated._replace(df=df), Groups.of(self.rows, shares)
+        prior = groups.first_prior(stated)
+        for _ in range(steps):
+            shifts, precisions = groups.posterior(prior)
+            prior = groups.next_prior(stated, shifts, precisions)
+            shares, before = groups.shares(precisions), shares
+            groups = Groups.of(self.rows, shares)
             if np.abs(shares - before).max() < _SETTLED:
                 break
-            prior = groups.best_prior(stated, prior, steps=1)
         prior = groups.best_prior(stated, prior)
-        bound = evidence_bound(self.under(prior, len(shares)), self.rows, shares)
-        return Rung(shares, prior, bound), groups
+        rungs = [
+            Rung(each, prior.of_partition(i), float(marginal) + _log_labels(each))
+            for i, (each, marginal) in enumerate(zip(shares, groups.log_marginal(prior), strict=True))
+        ]
+        return rungs, groups.width_ratio(prior)
 
-    def settled(self, shares: Floats) -> Rung:
-        """Return the best of the fixed points under each df that is worth a trial."""
-        weak, groups = self._fixed_point(shares, self._stated.df)
-        if not self._is_df_free:
-            return weak
+    def _dfs(self, groups: int) -> list[float]:
+        """Return the stated or weak df, and perhaps a firm one, by which groups share a shape.
 
-        # Under a firm df, groups lend each other their shape. That is worth one group's rows at
-        # most, and only as far as there are correlations.
-        best, (d, m) = weak, self.standard.responses.shape
-        if extra := min(m // len(shares), 3 * d * (d - 1)):
-            firm, firm_groups = self._fixed_point(shares, self._stated.df + extra)
-            if len(shares) == 1:
-                # There is none to lend to, but a second group must not win by the firm df alone.
-                return weak._replace(bound=firm.bound)
-            if firm.bound > weak.bound:
-                best, groups = firm, firm_groups
+        That is worth one group's rows at most, and only as far as there are correlations.
+        """
+        (d, m), df = self.rows.responses.shape, self._stated.df
+        extra = min(m // groups, 3 * d * (d - 1))
+        return [df, df + extra] if self._is_df_free and extra else [df]
 
-        if groups.width_ratio(best.prior) > _UNLIKE:
-            loose, _ = self._fixed_point(best.shares, d + 1.0)
+    def _splits(self, rung: Rung) -> list[Floats]:
+        """Return the shares with one group cut in two, in any good ways that the ladder knows."""
+        return []
+
+    def fitted(self, groups: int, below: Rung | None, steps: int = _EM_STEPS) -> Rung:
+        """Return the best fixed point, from a rough clustering or a split and under each df."""
+        cluster = kmeans if len(self.rows.terms) == 1 else k_planes
+        rough, _ = best_of(cluster, self.points, groups, STARTS, np.random.default_rng(0))
+        starts, dfs = np.array([rough, *(self._splits(below) if below else [])]), self._dfs(groups)
+        shares, df = starts.repeat(len(dfs), axis=0), np.tile(dfs, len(starts))
+        rungs, unlike = self._fixed_points(shares, df, steps)
+        if groups == 1:
+            # There is none to share with, but a second group must not win by the firm df alone.
+            return rungs[0]._replace(bound=rungs[-1].bound)
+
+        bounds = np.array([rung.bound for rung in rungs])
+        bounds[: len(dfs)] += self.clear_gain
+        best = rungs[bounds.argmax()]
+        if self._is_df_free and unlike[bounds.argmax()] > _UNLIKE:
+            least_df = np.array([len(self.rows.responses) + 1.0])
+            (loose,), _ = self._fixed_points(best.shares[None], least_df, steps)
             if loose.bound > best.bound + _GAIN_OF_LEAST_DF:
                 return loose
         return best
 
-    def rough(self, groups: int) -> Rung:
-        """Return the rung that the best of several rough clusterings settles in."""
-        cluster = kmeans if len(self.standard.terms) == 1 else k_planes
-        members, _ = best_of(cluster, self.points, groups, STARTS, np.random.default_rng(0))
-        return self.settled(members)
+    def glimpsed(self, groups: int) -> Rung:
+        """Return the rung of a rough clustering."""
+        return self.fitted(groups, None, _FEW_EM_STEPS)

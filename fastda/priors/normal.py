@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..data.frequency import in_proportion
@@ -13,18 +12,17 @@ from ..data.stand_ins import filled_in, is_blank, remoteness
 from ..families.base import Family
 from ..families.fields import changed
 from ..families.location import centre_and_variance
-from ..families.multivariate_normal import MultivariateNormal
 from ..families.normal import Normal
 from ..families.student_t import StudentT
-from ..models.mixture import Mixture
 from ..models.problem import Problem
-from ..modes.kmeans import best_of, kmeans
+from ..modes.kmeans import halves
 from ..modes.rows import rows_with_outliers
-from .groups import Groups, Hyper, Regressed
+from .groups import Groups, Hyper
 from .ladder import Rung
-from .linear import EM_STEPS, STARTS, LinearLadder, weak_df
+from .linear import STARTS, LinearLadder, weak_df
 
 _LEAST_SHRINKING = 0.1  # Of a covariance to a t's dispersion. Heaps of equal rows would go on to 0.
+_TAIL_STEPS = 30  # To that ratio.
 _FEWEST_TO_SPLIT = 4  # Rows, for two in each half.
 
 
@@ -85,41 +83,20 @@ class NormalPriors(LinearLadder):
         stated = as_hyper(self._given, self._filled, centre, self._unit)
         super().__init__(filled_in(seen), rounding, *stated)
 
-    def under(self, prior: Hyper, groups: int) -> Problem:
-        """Return the standardised points, with a model that has this prior."""
-        values = as_arguments(self._filled, prior, np.ones(len(self._unit)))
-        if isinstance(self._filled, Normal):
-            return Problem(Mixture(Normal(prior.mean.item(), **values), groups), self.points[:, 0])
-        return Problem(Mixture(MultivariateNormal(prior.mean[0], **values), groups), self.points)
+    def _splits(self, rung: Rung) -> list[Floats]:
+        """Return the shares with that group cut in two which gains most by it.
 
-    def _halves(self, members: NDArray[np.bool_], rng: np.random.Generator) -> tuple[float, Floats]:
-        """Cut a group in two; return about the log-likelihood that this gains, and one half.
-
-        The group is whitened first, so that neither its width nor its shape can hide a valley.
+        Each group is whitened first, so that neither its width nor its shape can hide a valley.
         """
-        points = self.points[members]
-        alone = Regressed.of(points, self.standard.rounding)
-        group = Groups.of(alone, np.ones((1, len(points))), self._stated._replace(kappa=None))
-        points = group.residuals[0].T @ np.linalg.cholesky(np.linalg.inv(group.pooled))
-        halves, within = best_of(kmeans, points, 2, STARTS, rng)
-        between = (np.vdot(points, points) - within) / len(points)
-        piece = np.zeros(len(members))
-        piece[members] = halves[0]
-        return -0.5 * len(points) * math.log(4 * max(1 - between, 1e-9)), piece
-
-    def split(self, rung: Rung, rng: np.random.Generator) -> Floats | None:
-        """Return the shares with that group cut in two which gains most by it."""
-        cuts = {
-            j: self._halves(members, rng)
-            for j, members in enumerate(rung.shares > 0.5)
-            if members.sum() >= _FEWEST_TO_SPLIT
-        }
-        if not cuts:
-            return None
-        j = max(cuts, key=lambda j: cuts[j][0])
-        shares = np.vstack([rung.shares, rung.shares[j] * cuts[j][1]])
-        shares[j] -= shares[-1]
-        return shares
+        alone = Groups.of(self.rows, rung.shares[:, None])
+        white = np.linalg.cholesky(np.linalg.inv(alone.pooled)).mT @ alone.residuals[:, 0]
+        pieces, between = halves(white, rung.shares, STARTS, np.random.default_rng(0))
+        sizes = alone.sizes[:, 0]
+        gains = -sizes / 2 * np.log(4 * np.maximum(1 - between, 1e-9))  # In log-likelihood.
+        j = np.where(sizes >= _FEWEST_TO_SPLIT, gains, -np.inf).argmax()
+        shares = np.vstack([rung.shares, pieces[j]])
+        shares[j] -= pieces[j]
+        return [shares]
 
     def _for_tails(self, rung: Rung, nu: float) -> Hyper:
         """Return the prior of a t's dispersions, which are s times the fitted covariances.
@@ -128,8 +105,9 @@ class NormalPriors(LinearLadder):
         point of s = mean of delta (nu + d) / (nu + delta / s), over d.
         """
         prior, (m, d), s = rung.prior, self.points.shape, 1.0
-        delta, _ = Groups.of(self.standard, rung.shares, prior).distances(prior)
-        for _ in range(EM_STEPS):
+        groups = Groups.of(self.rows, rung.shares)
+        delta, _ = groups.distances(groups.posterior(prior)[1])
+        for _ in range(_TAIL_STEPS):
             s = (rung.shares * delta * (nu + d) / (nu + delta / s)).sum() / (d * m)
             s = max(s, _LEAST_SHRINKING)
         return prior._replace(kappa=s * prior.kappa, scale=s * prior.scale)

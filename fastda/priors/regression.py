@@ -6,11 +6,8 @@ import numpy as np
 
 from ..data.rounding import grid_steps, without_last_bits
 from ..families.base import Family
-from ..families.design import Design
 from ..families.fields import changed
 from ..families.location import centre_and_variance
-from ..families.regression import Regression
-from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..modes.rows import rows_with_outliers
 from .groups import Hyper
@@ -58,14 +55,6 @@ class RegressionPriors(LinearLadder):
             scale=None if scale is None else np.array([[2 * scale / self._variance]]),
         )
         super().__init__(points, rounding, stated, is_df_free)
-
-    def under(self, prior: Hyper, groups: int) -> Problem:
-        """Return the standardised points, with a model that has this prior."""
-        p = len(prior.mean)
-        design = Design(tuple(map(str, range(p))), ((),) * p, p - 1, p, (0.0,) * p, (1.0,) * p)
-        values = {"kappa": prior.kappa, "shape": prior.df / 2, "scale": prior.scale.item() / 2}
-        family = changed(Regression(p - 1), _design=design, mean=prior.mean[:, 0], **values)
-        return Problem(Mixture(family, groups), self.points)
 
     def family_of(self, rung: Rung) -> Family:
         """Return the user's family, filled in with this rung's prior."""
