@@ -61,29 +61,6 @@ def kmeans(
     return members, np.vecdot(members, distances).sum(axis=1)
 
 
-def halves(
-    points: Floats, weights: Floats, runs: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Cut each group of centred points (group, axis, point) in two, by the best of some runs.
-
-    Returns the weights (group, point) of one half, and the variance between the halves. Each
-    run starts from the points that are nearer to one of them than to the centre.
-    """
-    each, weights = np.arange(len(points)), weights[:, None]
-    size = weights.sum(axis=2, keepdims=True) + 1e-300
-    squares = np.einsum("gdi,gdi->gi", points, points)
-    sums = points.mT[each[:, None], pick(weights[:, 0] * squares, rng, runs)]
-    count, rest = np.ones_like(size), size
-    for _ in range(_STEPS):
-        # The halves' centres are sums / count and -sums / rest.
-        middle = np.vecdot(sums, sums)[..., None] * (1 / count - 1 / rest) / 2
-        half = (sums @ points > middle) * weights
-        sums, count = half @ points.mT, half.sum(axis=2, keepdims=True)
-        count, rest = np.maximum(count, 1.0), np.maximum(size - count, 1.0)
-    between = np.vecdot(sums, sums) / (count * rest)[..., 0]
-    return half[each, between.argmax(axis=1)], between.max(axis=1)
-
-
 def best_of(
     cluster: Callable[..., tuple[Floats, Floats]],
     points: Floats,

@@ -92,12 +92,12 @@ class Groups(NamedTuple):
     @classmethod
     def of(cls, rows: LinearRows, shares: Floats) -> "Groups":
         """Describe the groups that have these shares (group, row)."""
-        p, d = len(rows.terms), len(rows.responses)
+        p, d = len(rows.terms), rows.responses.shape[-2]
         weighted = shares[..., None, :] * rows.terms
         products = weighted @ rows.terms.T
         sizes = products[..., 0, 0]
         on_slopes = np.diag(_LEAST_KAPPA * np.sign(np.arange(p)) + 1e-300)  # If none is fixed.
-        fitted = _solve(products + (1 + products) * on_slopes, weighted @ rows.responses.T)
+        fitted = _solve(products + (1 + products) * on_slopes, weighted @ rows.responses.mT)
         residuals = rows.responses - (fitted.mT if p == 1 else fitted.mT @ rows.terms)
         scatters = (residuals * shares[..., None, :]) @ residuals.mT
 

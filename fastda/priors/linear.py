@@ -14,10 +14,12 @@ import numpy as np
 from ..arrays import Floats
 from ..modes.kmeans import best_of, kmeans
 from ..modes.planes import k_planes
+from .cuts import cuts
 from .groups import Groups, Hyper, LinearRows
 from .ladder import Ladder, Rung
 
-STARTS = 10  # Of a rough clustering.
+_STARTS, _PLANE_STARTS = 10, 30  # Of a rough clustering. Planes have no start like k-means++.
+_FEWEST_TO_SPLIT = 4  # Rows, for two in each half.
 
 # EM steps end early once no row's share moves by so much. Rows that move later lie between
 # groups, and hardly change their widths. Groups that lie well apart need next to no steps.
@@ -72,7 +74,9 @@ class LinearLadder(Ladder):
         prior = groups.best_prior(stated, prior)
         rungs = [
             Rung(each, prior.of_partition(i), float(marginal) + _log_labels(each))
-            for i, (each, marginal) in enumerate(zip(shares, groups.log_marginal(prior), strict=True))
+            for i, (each, marginal) in enumerate(
+                zip(shares, groups.log_marginal(prior), strict=True)
+            )
         ]
         return rungs, groups.width_ratio(prior)
 
@@ -85,15 +89,29 @@ class LinearLadder(Ladder):
         extra = min(m // groups, 3 * d * (d - 1))
         return [df, df + extra] if self._is_df_free and extra else [df]
 
-    def _splits(self, rung: Rung) -> list[Floats]:
-        """Return the shares with one group cut in two, in any good ways that the ladder knows."""
-        return []
+    def _split(self, shares: Floats) -> Floats:
+        """Return the shares with that group cut in two which gains most by it."""
+        alone = Groups.of(self.rows, shares[:, None])
+        white = np.linalg.cholesky(np.linalg.inv(alone.pooled)).mT @ alone.residuals[:, 0]
+        pieces, gains = cuts(white, shares)
+        gains[alone.sizes[:, 0] < _FEWEST_TO_SPLIT] = -np.inf
+        j, cut = np.unravel_index(gains.argmax(), gains.shape)
+        shares = np.vstack([shares, pieces[j, cut]])
+        shares[j] -= shares[-1]
+        return shares
+
+    def _rough(self, groups: int) -> Floats:
+        if groups == 1:
+            return np.ones((1, len(self.points)))
+        cluster, runs = (
+            (kmeans, _STARTS) if len(self.rows.terms) == 1 else (k_planes, _PLANE_STARTS)
+        )
+        return best_of(cluster, self.points, groups, runs, np.random.default_rng(0))[0]
 
     def fitted(self, groups: int, below: Rung | None, steps: int = _EM_STEPS) -> Rung:
         """Return the best fixed point, from a rough clustering or a split and under each df."""
-        cluster = kmeans if len(self.rows.terms) == 1 else k_planes
-        rough, _ = best_of(cluster, self.points, groups, STARTS, np.random.default_rng(0))
-        starts, dfs = np.array([rough, *(self._splits(below) if below else [])]), self._dfs(groups)
+        rough, dfs = self._rough(groups), self._dfs(groups)
+        starts = np.array([rough, self._split(below.shares)] if below else [rough])
         shares, df = starts.repeat(len(dfs), axis=0), np.tile(dfs, len(starts))
         rungs, unlike = self._fixed_points(shares, df, steps)
         if groups == 1:

@@ -15,15 +15,13 @@ from ..families.location import centre_and_variance
 from ..families.normal import Normal
 from ..families.student_t import StudentT
 from ..models.problem import Problem
-from ..modes.kmeans import halves
 from ..modes.rows import rows_with_outliers
 from .groups import Groups, Hyper
 from .ladder import Rung
-from .linear import STARTS, LinearLadder, weak_df
+from .linear import LinearLadder, weak_df
 
 _LEAST_SHRINKING = 0.1  # Of a covariance to a t's dispersion. Heaps of equal rows would go on to 0.
 _TAIL_STEPS = 30  # To that ratio.
-_FEWEST_TO_SPLIT = 4  # Rows, for two in each half.
 
 
 def _clean_rows(problem: Problem) -> Floats:
@@ -82,21 +80,6 @@ class NormalPriors(LinearLadder):
         rounding = np.where(steps > 0, steps**2 / 12, 1.0)
         stated = as_hyper(self._given, self._filled, centre, self._unit)
         super().__init__(filled_in(seen), rounding, *stated)
-
-    def _splits(self, rung: Rung) -> list[Floats]:
-        """Return the shares with that group cut in two which gains most by it.
-
-        Each group is whitened first, so that neither its width nor its shape can hide a valley.
-        """
-        alone = Groups.of(self.rows, rung.shares[:, None])
-        white = np.linalg.cholesky(np.linalg.inv(alone.pooled)).mT @ alone.residuals[:, 0]
-        pieces, between = halves(white, rung.shares, STARTS, np.random.default_rng(0))
-        sizes = alone.sizes[:, 0]
-        gains = -sizes / 2 * np.log(4 * np.maximum(1 - between, 1e-9))  # In log-likelihood.
-        j = np.where(sizes >= _FEWEST_TO_SPLIT, gains, -np.inf).argmax()
-        shares = np.vstack([rung.shares, pieces[j]])
-        shares[j] -= pieces[j]
-        return [shares]
 
     def _for_tails(self, rung: Rung, nu: float) -> Hyper:
         """Return the prior of a t's dispersions, which are s times the fitted covariances.

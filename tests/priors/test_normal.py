@@ -135,3 +135,18 @@ def test_holes_do_not_hide_the_grid_that_answers_lie_on(rng):
     np.testing.assert_allclose(
         np.diag(lacking.scale) / lacking.df, np.diag(whole.scale) / whole.df, rtol=0.3
     )
+
+
+@pytest.mark.parametrize("centre", [0.0, 5.0])
+def test_a_tight_group_inside_a_wide_one_sets_the_scale(centre):
+    rng = np.random.default_rng(0)
+    found = prior(Normal(), 2, np.append(rng.normal(0, 10, 300), rng.normal(centre, 0.3, 100)))
+    assert found.scale / found.shape < 0.5  # Halves of the wide group would give about 45.
+
+
+@pytest.mark.parametrize(
+    ("stated", "far"), [({}, [1e12]), ({}, [1e9] * 2), ({"kappa": 0.1}, [1e5])]
+)
+def test_the_pull_of_the_prior_on_far_rows_is_not_taken_for_spread(stated, far):
+    found = prior(Normal(**stated), 2, np.append(np.random.default_rng(0).normal(size=100), far))
+    assert found.scale / found.shape < 2
