@@ -5,6 +5,7 @@ References
 Arthur and Vassilvitskii (2007), Proc. 18th ACM-SIAM Symp. Discrete Algorithms, 1027-1035.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -18,7 +19,8 @@ _MOST_DISTANCES = 2**21  # In one step of all the runs.
 
 def squared_distances(centres: Floats, points: Floats) -> Floats:
     """Return the squared distances (..., centre, point)."""
-    distances = centres @ (-2 * points.T)
+    flat = -2 * centres.reshape(math.prod(centres.shape[:-1]), points.shape[1])  # For one product.
+    distances = (flat @ points.T).reshape(*centres.shape[:-1], len(points))
     distances += np.vecdot(centres, centres)[..., None]
     distances += np.vecdot(points, points)
     return np.maximum(distances, 0.0, out=distances)
