@@ -32,7 +32,11 @@ STARTS, _TRIAL_JUMPS = 16, 4  # They give an acceptance rate to about a quarter 
 _MOST_LAWS = 8
 _NEGLIGIBLE = 12.0  # A mode whose log mass is so far under the best gets no law.
 _TEMPER = 0.7  # Laplace's masses can be off by a factor of ten, so the shares are evened out.
-_MOST_INFORMATION = 15.0  # With more, no member of a library ever proposes the chain's state.
+
+# A mode's information. With more, no member of a library ever proposes the chain's state. With
+# less, a library covers it, so one that fails on a small table has met many modes, as laws would.
+_MOST_INFORMATION, _LEAST_INFORMATION = 15.0, 7.0
+
 _IF_MODES_ARE_LEFT = 0.1  # Of its acceptance, for a proposal that cannot reach every mode.
 _HEAVY = 4.0  # In log w. Within a mode it is seldom more than a quarter of the information over that.
 
@@ -104,6 +108,8 @@ def fit_laws(
     for _ in range(max(int(seconds / law_seconds(problem)), _FEWEST_TRIES)):
         is_left[first := is_left.argmax()] = False
         if law := fit_law(likelihood, totals[first], laws):
+            if problem.m < MANY_ROWS and law.information < _LEAST_INFORMATION:
+                return [], is_left
             laws.append(law)
             is_left[is_left] = ~_are_covered(problem.sweeper, law, totals[is_left], stream)
         if not is_left.any():
@@ -119,7 +125,8 @@ def _by_laws(
     rng: np.random.Generator,
     visited: Floats | None,
 ) -> Fitted | None:
-    if law_seconds(problem) > _LONGEST_LAW_SECONDS:
+    variates = problem.model.k * problem.sweeper.variates
+    if problem.m < variates or law_seconds(problem) > _LONGEST_LAW_SECONDS:
         return None
     totals, is_good = modes.totals, modes.score > modes.score.max() - _NEGLIGIBLE
     if visited is not None:  # Chains drift to the heavy modes, whatever those score.

@@ -48,20 +48,22 @@ def room_for_draws(post: Posterior) -> int:
 
 
 def draw(
-    chains: Chains, problem: Problem, settings: dict[str, Any], seed: int | None, warmup: int = 0
+    chains: Chains, problem: Problem, settings: dict[str, Any], seed: int | None, warmup: int = 0, earlier: Posterior | None = None,
 ) -> Posterior:
-    """Run the chains on, and keep the ``draws`` that the settings ask for at their ``thin``."""
+    """Run the chains on, until there are the settings' ``draws``, any ``earlier`` ones included."""
     shape, thin = (settings["chains"], settings["draws"], problem.model.k), settings["thin"]
     coefficients, weight = np.empty((*shape, problem.width)), np.empty(shape)
-    log_likelihood, filled = np.empty(shape[:2]), [0] * shape[0]
-    sweeps = warmup + shape[1] * thin
+    log_likelihood, first = np.empty(shape[:2]), earlier.settings["draws"] if earlier else 0
+    if earlier:
+        coefficients[:, :first] = fit_of(earlier).coefficients
+        weight[:, :first] = earlier.draws["weight"]
+        log_likelihood[:, :first] = earlier.log_likelihood - problem.log_base
+    sweeps, filled = warmup + (shape[1] - first) * thin, [first] * shape[0]
     no_totals = np.empty((0, *coefficients.shape[2:]))
-    traces = [
-        Trace(*each, no_totals) for each in zip(coefficients, weight, log_likelihood, strict=True)
-    ]
-    for chain, record in chains.advance(
-        sweeps, range(warmup + thin - 1, sweeps, thin), into=traces
-    ):
+    ahead = coefficients[:, first:], weight[:, first:], log_likelihood[:, first:]
+    traces = [Trace(*each, no_totals) for each in zip(*ahead, strict=True)]
+    kept = range(warmup + thin - 1, sweeps, thin)
+    for chain, record in chains.advance(sweeps, kept, into=traces):
         place = chain, slice(filled[chain], filled[chain] + len(record[0]))
         coefficients[place], weight[place], log_likelihood[place] = record
         filled[chain] += len(record[0])

@@ -25,7 +25,9 @@ from .chains import Chains, Jumps
 from .draws import draw
 from .length import Settings, run_until_enough
 
-_SEARCH_SECONDS, _PROPOSAL_SECONDS = 6.0, 2.0  # At most, of one core, by the cost model.
+# The most seconds of one core, by the cost model. An automatic run tries a quick proposal first.
+_SEARCH_SECONDS, _BRIEF_SEARCH_SECONDS = 6.0, 3.0
+_PROPOSAL_SECONDS, _QUICK_PROPOSAL_SECONDS = 2.0, 0.01
 
 _SHORT_WARMUP = 50  # Sweeps. The chains start from proposals, close to the posterior.
 _FIT_AGAIN = 3.0  # An automatic round that falls so many times too short has a poor proposal.
@@ -58,8 +60,10 @@ class _Rounds:
         return len(self._chains.ends) * draws * (thin * self._chains.seconds + self._diagnosis)
 
     def _search(self, rng: np.random.Generator) -> Modes:
-        effort = BRIEF if self._is_automatic else THOROUGH
-        (modes,) = find_modes(self._job, [self._problem], _SEARCH_SECONDS, rng, effort)
+        seconds, effort = _SEARCH_SECONDS, THOROUGH
+        if self._is_automatic:
+            seconds, effort = _BRIEF_SEARCH_SECONDS, BRIEF
+        (modes,) = find_modes(self._job, [self._problem], seconds, rng, effort)
         if not self._starts:
             return modes
         # A chain could never jump out of a mode that the proposal did not cover.
@@ -69,9 +73,14 @@ class _Rounds:
     def _fitted(self, previous: Posterior | None) -> Fitted:
         job, problem, rng, visited = self._job, self._problem, self._job.generator(self._fits), None
         if previous:
-            fit = fit_of(previous)
-            visited = allocated(job, problem.sweeper, fit.weighted(fit.some(_VISITED)), rng)
-        return fit_proposal(job, problem, self.modes.states, _PROPOSAL_SECONDS, rng, visited)
+            drawn = fit_of(previous).weighted(fit_of(previous).some(_VISITED))
+            visited = allocated(job, problem.sweeper, drawn, rng)
+        fit = partial(fit_proposal, job, problem, self.modes.states, rng=rng, visited=visited)
+        if self._is_automatic and not previous:
+            quick = fit(_QUICK_PROPOSAL_SECONDS)
+            if quick.has_every_mode:
+                return quick
+        return fit(_PROPOSAL_SECONDS)
 
     def _fit_proposal(self, previous: Posterior | None) -> None:
         """Fit a proposal, to the ``previous`` round's draws if it can, and start the chains."""
@@ -90,24 +99,28 @@ class _Rounds:
         return jumps._replace(interval=max(interval, 1 if self._is_automatic else 2))
 
     def _needs_a_new_proposal(self, previous: Posterior) -> bool:
-        shortfall = verdict.shortfall(fit_of(previous).convergence())
-        return shortfall > _FIT_AGAIN or not self._is_automatic
+        """Say whether to fit again. An automatic run does so once, if it falls far short."""
+        if not self._is_automatic:
+            return True
+        return self._fits == 1 and verdict.shortfall(fit_of(previous).convergence()) > _FIT_AGAIN
 
     def run(self, settings: Settings, previous: Posterior | None) -> Posterior:
         """Warm up if the proposal is new, and draw."""
         chains = self._chains
         warmup = _SHORT_WARMUP if settings["warmup"] is None else settings["warmup"]
-        is_new = previous is None
         if previous and self._needs_a_new_proposal(previous):
             self._fit_proposal(previous)
-            is_new = True
-        if is_new:
+            previous = None
+        if previous is None:
             self._spend(len(chains.ends) * warmup * chains.seconds)
             list(chains.advance(warmup))
         if chains.jumps and chains.acceptance is not None:
             chains.jumps = self._paced(chains.jumps, chains.acceptance)
-        self._spend(self.seconds(settings["draws"], settings["thin"]))
-        return draw(chains, self._problem, settings | {"warmup": warmup}, self._job.seed)
+        kept = previous if previous and previous.settings["thin"] == settings["thin"] else None
+        more = settings["draws"] - (kept.settings["draws"] if kept else 0)
+        self._spend(self.seconds(more, settings["thin"]))
+        settings = settings | {"warmup": warmup}
+        return draw(chains, self._problem, settings, self._job.seed, earlier=kept)
 
     def _spend(self, seconds: float) -> None:
         self._job.progress.expect(seconds)

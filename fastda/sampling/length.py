@@ -1,6 +1,6 @@
 """How long a run is: rounds of ever more draws, or ever more thinning, until they are enough.
 
-Only the last round's draws are kept. Those before it are warm-up.
+A round may add to the draws of the one before. Otherwise those become warm-up.
 """
 
 import math
@@ -17,9 +17,13 @@ from .draws import room_for_draws
 Settings = dict[str, Any]
 
 USUAL_DRAWS, USUAL_WARMUP = 5000, 1000
-BUDGET = 30.0  # Seconds of one core, by the cost model, past which a run is thinned no further.
+
+# Seconds of one core, by the cost model, past which a run is thinned no further. An automatic run
+# is for those who wait. On large data it may still take a few times its shortest round.
+_BUDGET, _AUTOMATIC_BUDGET, _SHORTEST_ROUNDS = 30.0, 8.0, 8
 
 _MOST_GROWTH = 12  # From round to round. A short run's diagnostics are too rough for more.
+
 _HEADROOM = 2.0  # A round aims this far past the thresholds, so that it is likely the last.
 
 # Where modes differ much, 400 effective draws leave the means rough. So these errors are also
@@ -91,39 +95,60 @@ def _growth(job: Job, post: Posterior, seconds: float, is_automatic: bool) -> fl
     return max(to_converge, to_refine)
 
 
-def _next_settings(job: Job, rounds: Rounds, post: Posterior, asked: Settings) -> Settings | None:
-    """Return the settings of the round after this one, or None if it is the last.
+def _thinned(rounds: Rounds, settings: Settings, growth: float, budget: float) -> int:
+    """Return the thin of a round so many times as long, within the budget, or 0 if none is."""
+    draws, thin = settings["draws"], settings["thin"]
+    each = rounds.seconds(draws, 1) - rounds.seconds(draws, 0)
+    wanted, affordable = math.ceil(thin * growth), int((budget - rounds.spent) / each)
+    if 3 * wanted <= affordable or not wanted:
+        return wanted
+    return affordable if affordable >= 2 * thin else 0  # The last round takes what is left.
+
+
+def _next_of_fixed(job: Job, rounds: Rounds, post: Posterior, asked: Settings) -> Settings | None:
+    """Return the next round's settings, if the number of draws was given.
 
     A ``thin`` that was asked for is reached through the same rounds as one that was not. So the
     value that a run ended with repeats it, and a larger one goes on from where it stopped.
     """
     draws, thin = post.settings["draws"], post.settings["thin"]
-    may_draw_more = asked["draws"] == "auto" and draws < USUAL_DRAWS
-    if thin == asked["thin"] and not may_draw_more:
-        return None
-    growth = _growth(job, post, rounds.seconds(draws, thin), may_draw_more)
-    if may_draw_more and not growth:
-        return None
-    if may_draw_more and draws < (most := min(USUAL_DRAWS, room_for_draws(post))):
-        return asked | {"draws": min(math.ceil(draws * growth), most), "thin": thin}
     if thin == asked["thin"]:
         return None
-
-    wanted = math.ceil(thin * growth)
-    affordable = int(
-        (BUDGET - rounds.spent) / (rounds.seconds(draws, 1) - rounds.seconds(draws, 0))
-    )
-    if 3 * wanted > affordable:  # It would be the last round, so it takes what is left.
-        wanted = affordable if affordable >= 2 * thin else 0
+    growth = _growth(job, post, rounds.seconds(draws, thin), is_automatic=False)
+    wanted = _thinned(rounds, post.settings, growth, _BUDGET)
     choices = [each for each in (wanted, asked["thin"]) if each]
-    return asked | {"draws": draws, "thin": min(choices)} if choices else None
+    return asked | {"thin": min(choices)} if choices else None
+
+
+def _next_of_automatic(
+    job: Job, rounds: Rounds, post: Posterior, asked: Settings
+) -> Settings | None:
+    """Return the next round's settings: more draws if few more will do, and else more thinning."""
+    draws, thin = post.settings["draws"], post.settings["thin"]
+    seconds, most = rounds.seconds(draws, thin), min(USUAL_DRAWS, room_for_draws(post))
+    if not (growth := _growth(job, post, seconds, is_automatic=True)):
+        return None
+    shortest = rounds.seconds(first_draws(asked["chains"]), asked["thin"] or 1)
+    budget = max(_AUTOMATIC_BUDGET, _SHORTEST_ROUNDS * shortest)
+    # A short run's shortfall errs on the low side. If even that is out of reach, the rest of the
+    # budget would buy the same warning.
+    needed = seconds * verdict.shortfall(fit_of(post).convergence(job.share))
+    if needed > budget and growth * seconds > _CHEAP_SECONDS:
+        return None
+    may_thin = not asked["thin"] and (growth >= _MOST_GROWTH or draws >= most)
+    if may_thin and (thinned := _thinned(rounds, post.settings, growth, budget)):
+        return asked | {"draws": draws, "thin": thinned}
+    if may_thin or draws >= most:
+        return None
+    return asked | {"draws": min(math.ceil(draws * growth), most), "thin": thin}
 
 
 def run_until_enough(
     job: Job, rounds: Rounds, asked: Settings, is_thinned_gradually: bool
 ) -> Posterior:
     """Run rounds until one has converged, or has the length asked for, or the budget is spent."""
+    next_settings = _next_of_automatic if asked["draws"] == "auto" else _next_of_fixed
     post = rounds.run(_first_settings(rounds, asked, is_thinned_gradually), None)
-    while settings := _next_settings(job, rounds, post, asked):
+    while settings := next_settings(job, rounds, post, asked):
         post = rounds.run(settings, post)
     return post
