@@ -26,7 +26,6 @@ from .rows import SearchRows, softmax
 _FEWEST_NEIGHBOURS = 3
 _NEIGHBOURS_SHARE = 1 / 3  # Of the ways to give rows.
 _RADIAL_SHARE = 0.2  # Of cuts. They part a core from its tails, for groups with one centre.
-_SKEW_SHARE = 1 / 3  # Of the others. They cross the direction in which the members are most skewed.
 _RIDGE = 1e-6  # On a covariance, relative to its trace, so that flat directions are not blown up.
 
 
@@ -52,8 +51,20 @@ def _neighbours(
     return distances <= radius[:, None]
 
 
+def _directions(white: Floats, reach: Floats, rng: np.random.Generator) -> Floats:
+    """Return a direction (state, axis) for each cut, given each row's share times its |z|^2.
+
+    Two groups of unequal size are skewed along E[|z|^2 z]. Two of like size have short tails along
+    the least eigenvector of E[|z|^2 z z']. Each is taken a third of the time, as is a random one.
+    """
+    states, d, _ = white.shape
+    of_tails = np.linalg.eigh((white * reach[:, None]) @ white.mT).eigenvectors[..., 0]
+    choices = np.array([np.matvec(white, reach), of_tails, rng.standard_normal((states, d))])
+    return choices[rng.integers(3, size=states), np.arange(states)]
+
+
 def _cut(rows: SearchRows, members: Floats, rng: np.random.Generator) -> NDArray[np.bool_]:
-    """Mark (state, row) the rows on one side of a random plane or sphere through the members."""
+    """Mark (state, row) the rows on one side of a plane or sphere through the members."""
     points, states, d = rows.points, len(members), rows.points.shape[1]
     weight = (members + 1e-12) / (members + 1e-12).sum(axis=1, keepdims=True)
     centred = points.T - (weight @ points)[..., None]
@@ -62,10 +73,7 @@ def _cut(rows: SearchRows, members: Floats, rng: np.random.Generator) -> NDArray
     root = np.linalg.cholesky(covariance + ridge[:, None, None] * np.eye(d))
     white = np.linalg.inv(root) @ centred
     squares = np.einsum("sdi,sdi->si", white, white)
-    direction = rng.standard_normal((states, d))
-    skewness = np.matvec(white, weight * squares)
-    is_skew = rng.random((states, 1)) < _SKEW_SHARE
-    along = np.vecmat(np.where(is_skew, skewness, direction), white)
+    along = np.vecmat(_directions(white, weight * squares, rng), white)
     if rows.has_response:  # The last whitened coordinate is the residual.
         along = white[:, -1] * np.where(rng.random((states, 1)) < 0.5, 1.0, np.sign(along))
     radial = rng.random((states, 1)) < _RADIAL_SHARE

@@ -21,7 +21,7 @@ SWEEPS = 30  # After a change. Fewer would leave a good change looking worse tha
 # of a generation go on for some more laps of those, and usually for two.
 MANY_ROWS, _FINALISTS, MOST_LAPS, _USUAL_LAPS = 1000, 3, 6, 2
 
-_GROWTH = 8  # From one part to the next.
+_GROWTH = 4  # From one part to the next.
 _LARGEST_PART = 1 / 6  # Of the rows. A larger one would save too little.
 
 # Changes are planned on this share of the rows that are swept, which takes about a tenth of the

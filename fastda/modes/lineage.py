@@ -67,8 +67,7 @@ def _raced(ground: Ground, k: int, starts: Floats, stream: Streams, threads: int
             break
         later = States.settled(sweeper, SWEEPS, states.totals[going], stream, threads)
         is_climbing = later.score > states.score[going] + tolerance(sweeper) / 2
-        states.totals[going], states.weighted[going] = later.totals, later.weighted
-        states.score[going], going = later.score, going[is_climbing]
+        states[going], going = later, going[is_climbing]
     return states
 
 
@@ -115,7 +114,7 @@ def _next_generation(
     offspring = _raced(ground, k, starts, stream, threads)
     found, generations = States.joined(before.found, offspring), before.generations + 1
     if len(found) > _MOST_FOUND:
-        found = found.distinct(_MOST_FOUND // 4, ground.rows)
+        found = States.joined(found.distinct(_MOST_FOUND // 4, ground.rows), found.likeliest())
     has_gained = offspring.score.max() > before.score + noise
     last_gain = generations if has_gained else before.last_gain
     return Population(_survivors(parents, offspring, noise), found, generations, last_gain)

@@ -23,7 +23,7 @@ from .information import Likelihood
 
 _DIFFERENCE = 0.03  # The step of J's central differences, in standard deviations.
 _EM_STEPS = 3  # Before Newton's. They settle all but the slow directions, for far less.
-_MOST_STEPS, _MOST_HALVINGS = 12, 5
+_MOST_STEPS, _MOST_SHORTENINGS = 12, 6
 
 # Steps end once one is a standard deviation long, which the law's mean allows for. Where rows are
 # completed the centre's noise is more than that, so they also end once the log mass stays put.
@@ -64,6 +64,11 @@ def _precision(missing: Floats, m: float) -> Floats:
     return identity - missing
 
 
+def _bound(sweeper: Sweeper, totals: Floats, weighted: Floats, log_likelihood: float) -> float:
+    """Return log p(T, data) + L(C) - C . T. For T = E[T | C], it bounds the evidence from below."""
+    return float(sweeper.log_joint(totals[None])[0] + log_likelihood - np.vdot(weighted, totals))
+
+
 def _law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
     """Return the normal law of Newton's step from these totals, unless they are degenerate."""
     sweeper = likelihood.problem.sweeper
@@ -75,7 +80,7 @@ def _law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
         root, mean = np.linalg.cholesky(precision, upper=True), np.linalg.solve(precision, gradient)
     except np.linalg.LinAlgError:
         return None
-    at_zero = sweeper.log_joint(centre[None])[0] + log_likelihood - np.vdot(at_centre, centre)
+    at_zero = _bound(sweeper, centre, at_centre, log_likelihood)
     gain = min(gradient @ mean / 2, _MOST_GAIN)
     log_mass = float(at_zero + gain - np.log(root.diagonal()).sum())
     if not math.isfinite(log_mass):
@@ -84,14 +89,15 @@ def _law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
 
 
 def _step(likelihood: Likelihood, law: Law) -> Floats | None:
-    """Return the next centre, halving the step until it gains. None says that it never did."""
-    before, step = law.log_likelihood - np.vdot(law.at_centre, law.centre), law.mean
-    for _ in range(_MOST_HALVINGS):
-        weighted = _at(likelihood.problem.sweeper, law.centre, step)
+    """Return the next centre, shortening the step until it gains. None says that it never did."""
+    sweeper, step = likelihood.problem.sweeper, law.mean
+    before = _bound(sweeper, law.centre, law.at_centre, law.log_likelihood)
+    for _ in range(_MOST_SHORTENINGS):
+        weighted = _at(sweeper, law.centre, step)
         log_likelihood, totals = likelihood.expected(weighted)
-        if log_likelihood - np.vdot(weighted, law.centre) - step @ step / 2 > before:
+        if _bound(sweeper, totals, weighted, log_likelihood) > before:
             return totals
-        step = step / 2
+        step = step / 3
     return None
 
 

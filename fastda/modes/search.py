@@ -7,7 +7,7 @@ judged on all the rows, since lineages that agree on a part can both be wrong.
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -22,18 +22,20 @@ from ..models.sweeper import Sweeper
 from ..reliability import Caution, Kind
 from ..storage import Record
 from .grounds import SWEEPS, Ground, part_ground, part_sizes, whole_ground
+from .information import Likelihood
 from .lineage import Lineage, Population, evolve, tolerance, transplant
+from .newton import fit_law, law_seconds
 from .pieces import in_pieces
 from .rows import needs_a_part, odd_rows
 from .states import MARGIN, States
 
 _LINEAGES = 4  # One in four was seen to miss the best mode of a hard posterior.
 _FEWEST_LINEAGES, _SMALLEST_POPULATION = 2, 4
-_PASSES, _USUAL_POPULATION = 6, 8
+_PASSES, _FEWEST_PASSES, _USUAL_POPULATION = 6, 2, 8
 _AGREEMENT = 2.0  # Tolerances. Two lineages whose best scores are so close have found one mode.
 _MOST_GENERATIONS = 60
 _KEPT = 32  # Distinct states.
-_TRANSPLANTED = 3  # Distinct states of the last part. Each earlier part adds its best.
+_TRANSPLANTED = 3  # Distinct states of the last part, beside its likeliest and the first part's best.
 
 UNCONFIRMED = Caution(
     Kind.UNCONFIRMED_MODE,
@@ -93,26 +95,38 @@ class _Search:
         threads = self._job.workers.threads_for_each(len(self.grounds))
         return Task((*arguments, [self._key, next(self._tasks)]), seconds, (threads,))
 
-    def begin(self, grounds: list[Ground]) -> None:
-        """Start a lineage on each ground."""
-        self.grounds = grounds
-        self.lineages = [{} for _ in grounds]
-        self._earlier = [{k: [] for k in ground.sweepers} for ground in grounds]
-
-    def move_to(self, grounds: list[Ground]) -> None:
-        """Take each lineage's finds to a larger ground."""
-        tasks = []
-        for old, new, lineage, earlier in zip(
-            self.grounds, grounds, self.lineages, self._earlier, strict=True
-        ):
-            for k in new.sweepers:
-                best = lineage[k].found.distinct(_TRANSPLANTED, old.rows).totals
-                starts = np.array([*best, *earlier[k]])
-                earlier[k].append(best[0])
+    def go_to(self, grounds: list[Ground], is_searched: bool = True) -> None:
+        """Start a lineage on each ground, or take its finds there: just the best, to be judged."""
+        if not self.grounds:
+            self.grounds, self.lineages = grounds, [{} for _ in grounds]
+            self._earlier = [{k: [] for k in ground.sweepers} for ground in grounds]
+            return
+        tasks, ks = [], list(grounds[0].sweepers) if is_searched else self._wanted
+        for i, (old, new) in enumerate(zip(self.grounds, grounds, strict=True)):
+            for k in ks:
+                found, earlier = self.lineages[i][k].found, self._earlier[i][k]
+                best = found.distinct(_TRANSPLANTED if is_searched else 1, old.rows).totals
+                starts = np.unique([*best, *earlier[:1], *found.likeliest().totals], axis=0)
+                earlier.append(best[0])
                 tasks.append(self._task(new.seconds(k, len(starts)), new, starts))
         moved = self._job.map(transplant, tasks)
-        self.lineages = [{k: next(moved) for k in ground.sweepers} for ground in grounds]
+        self.lineages = [{k: next(moved) for k in ks} for _ in grounds]
         self.grounds = grounds
+
+    def polish(self, problem: Problem) -> None:
+        """Take each lineage's best to the top of its mode, if they disagree.
+
+        Along a ridge, sweeps would take too long to show that they have found the same one.
+        """
+        k, likelihood = problem.model.k, Likelihood(problem)
+        if not self.lead(k) or law_seconds(problem) > self.spent / 4:
+            return
+        for ground, lineage in zip(self.grounds, self.lineages, strict=True):
+            self.spent += law_seconds(problem)
+            if law := fit_law(likelihood, lineage[k].found.best().totals[0]):
+                task = self._task(ground.seconds(k, 1), ground, law.centre[None])
+                (top,) = self._job.map(transplant, [task])
+                lineage[k] = replace(lineage[k], found=States.joined(top.found, lineage[k].found))
 
     def scores(self, k: int) -> Floats:
         """Return the lineages' best scores, the highest first."""
@@ -232,20 +246,29 @@ def _search(
 ) -> list[Modes]:
     wanted = [problem.model.k for problem in problems]
     problems, search = _with_helpers(problems), _Search(job, wanted, effort, rng)
-    none = np.zeros(0, np.intp)
-    odd = odd_rows(problems[-1], rng) if needs_a_part(problems[-1]) else none
-    whole, sizes = whole_ground(problems, odd, rng), part_sizes(problems[-1])
-    each = _PASSES * sum(whole.seconds(k, _USUAL_POPULATION) for k in whole.sweepers)
-    lineages = range(int(np.clip(seconds / each, _FEWEST_LINEAGES, _LINEAGES)))
-    for level, size in enumerate([*sizes, None]):
-        # Odd rows would distort the first part too much.
-        grounds = [
-            part_ground(problems, size, odd if level else none, rng) if size else whole
-            for _ in lineages
-        ]
-        left = seconds - search.spent
-        (search.move_to if level else search.begin)(grounds)
-        search.climb(left / (len(sizes) + 3 - level) if size else seconds - search.spent)
+    largest, none = problems[-1], np.zeros(0, np.intp)
+    odd = odd_rows(largest, rng) if needs_a_part(largest) else none
+    whole = whole_ground(problems, odd, rng)
+    # A ground is searched if the fewest lineages can make a few passes over it.
+    one_pass = sum(whole.seconds(k, _USUAL_POPULATION) for k in whole.sweepers)
+    most_rows = largest.m * seconds / (_FEWEST_LINEAGES * _FEWEST_PASSES * one_pass)
+    sizes = [size for i, size in enumerate(part_sizes(largest)) if size <= most_rows or i == 0]
+    is_searched = largest.m <= most_rows or not sizes
+    most = _LINEAGES - 1 if whole.finalists else _LINEAGES
+    lineages = range(int(np.clip(seconds / (_PASSES * one_pass), _FEWEST_LINEAGES, most)))
+
+    # Each ground has twice the seconds of the one before. Odd rows would distort the first part.
+    shares = 2.0 ** np.arange(len(sizes) + is_searched)
+    for level, size in enumerate(sizes):
+        search.go_to([part_ground(problems, size, odd if level else none, rng) for _ in lineages])
+        search.climb((seconds - search.spent) * shares[level] / shares[level:].sum())
+    search.go_to([whole for _ in lineages], is_searched)
+    if is_searched:
+        search.climb(seconds - search.spent)
+    if sizes:
+        for problem in problems:
+            if problem.model.k in wanted:
+                search.polish(problem)
     return [search.modes(k) for k in wanted]
 
 

@@ -26,22 +26,27 @@ MARGIN = 25.0
 
 @dataclass(frozen=True, eq=False)
 class States(Record):
-    """Each state's totals, its weighted coefficients averaged over some sweeps, and its score."""
+    """Each state's totals, and its means over some sweeps of the other three."""
 
     totals: Floats
     weighted: Floats
     score: Floats
+    log_likelihood: Floats
 
     def __len__(self) -> int:
         return len(self.score)
 
     def __getitem__(self, which: Indices | slice) -> "States":
-        return States(self.totals[which], self.weighted[which], self.score[which])
+        return States(*(values[which] for values in vars(self).values()))
+
+    def __setitem__(self, which: Indices, states: "States") -> None:
+        for name, values in vars(self).items():
+            values[which] = getattr(states, name)
 
     @classmethod
     def joined(cls, *parts: "States") -> "States":
         """Return the parts' states, end to end."""
-        fields = ((part.totals, part.weighted, part.score) for part in parts)
+        fields = (vars(part).values() for part in parts)
         return cls(*map(np.concatenate, zip(*fields, strict=True)))
 
     @classmethod
@@ -55,7 +60,12 @@ class States(Record):
         given = np.vecdot(weighted, trace.totals).sum(axis=1) - trace.log_likelihood
         scores = np.nan_to_num(sweeper.log_joint(trace.totals) - given, nan=-1e300)
         mean = weighted.reshape(len(ends), -1, *ends.shape[1:]).mean(axis=1)
-        return cls(ends, mean, scores.reshape(len(ends), -1).mean(axis=1))
+        fits = np.nan_to_num(trace.log_likelihood, nan=-1e300)
+        return cls(ends, mean, *(each.reshape(len(ends), -1).mean(axis=1) for each in (scores, fits)))
+
+    def likeliest(self) -> "States":
+        """Return the state that fits best, which more rows may show to be worth its detail."""
+        return self[self.log_likelihood.argmax(keepdims=True)]
 
     def best(self, count: int = 1) -> "States":
         """Return the states with the highest scores, in that order."""

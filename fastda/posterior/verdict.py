@@ -32,7 +32,7 @@ def draws_are_few(settings: dict[str, Any]) -> bool:
 
 def _remedy(found: Convergence, settings: dict[str, Any]) -> str:
     is_stuck = np.fmax.reduce(found.r_hat, initial=1.0) > _STUCK_R_HAT
-    if draws_are_few(settings):
+    if draws_are_few(settings) and not is_stuck:
         return "raise draws to 1000 or more, with thin at its default"
     if settings["algorithm"] != "jump":
         cause = "they are stuck in different modes, so " if is_stuck else ""

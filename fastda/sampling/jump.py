@@ -26,7 +26,7 @@ from .draws import draw
 from .length import Settings, run_until_enough
 
 # The most seconds of one core, by the cost model. An automatic run tries a quick proposal first.
-_SEARCH_SECONDS, _BRIEF_SEARCH_SECONDS = 6.0, 3.0
+_SEARCH_SECONDS, _BRIEF_SEARCH_SECONDS = 6.0, 2.0
 _PROPOSAL_SECONDS, _QUICK_PROPOSAL_SECONDS = 2.0, 0.01
 
 _SHORT_WARMUP = 50  # Sweeps. The chains start from proposals, close to the posterior.
