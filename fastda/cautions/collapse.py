@@ -40,14 +40,15 @@ def _cores(problem: Problem, logits: Floats) -> Iterator[tuple[Indices, Indices]
 
 def _spikes(columns: Floats, core: Floats, steps: Floats) -> dict[int, float]:
     """Return the columns in which one component's rows are all but equal, with their value."""
-    found = {}
-    for c, (values, densest) in enumerate(zip(columns.T, core.T, strict=True)):
-        values, densest = values[~np.isnan(values)], densest[~np.isnan(densest)]
-        if len(densest) < _FEWEST_ROWS or not steps[c]:
-            continue
-        if not np.ptp(densest) or values.std() < _NARROW * steps[c]:
-            found[c] = float(np.sort(densest)[len(densest) // 2])
-    return found
+    seen, is_dense = ~np.isnan(columns), (~np.isnan(core)).sum(axis=0) >= _FEWEST_ROWS
+    count = np.maximum(seen.sum(axis=0), 1)
+    centred = np.where(seen, columns - columns.sum(axis=0, where=seen) / count, 0.0)
+    is_narrow = np.linalg.norm(centred, axis=0) < _NARROW * steps * np.sqrt(count)
+    is_heap = np.fmax.reduce(core) == np.fmin.reduce(core)
+    return {
+        c: float(np.nanquantile(core[:, c], 0.5, method="higher"))
+        for c in np.flatnonzero(is_dense & (steps > 0) & (is_heap | is_narrow)).tolist()
+    }
 
 
 def _spike(name: str, values: Floats, step: float, at: float) -> str:
@@ -74,7 +75,9 @@ def _spike(name: str, values: Floats, step: float, at: float) -> str:
 
 def _exactly_determined(problem: Problem, rows: Floats, places: list[int]) -> set[int]:
     """Return the measured columns that follow exactly from others, in these rows."""
-    rows = np.unique(rows[~np.isnan(rows).any(axis=1)], axis=0)
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    rows = rows[np.lexsort(rows.T)]
+    rows = rows[np.diff(rows, axis=0, prepend=np.nan).any(axis=1)]  # Each distinct one, once.
     is_regression = any(column.is_given for column in problem.described)
     points = problem.model.family.coordinates(rows) if is_regression else rows[:, places]
     if len(points) < 2 * points.shape[1] + _FEWEST_ROWS:  # Rounded rows can line up by chance.
@@ -101,7 +104,9 @@ def collapsed_components(problem: Problem, draws: Floats) -> list[Caution]:
     has_planes = table.shape[1] > 1 and not parts(problem.model.family)
 
     spikes, planes, values = Counter[int](), Counter[int](), dict[int, float]()
-    for logits in problem.logits(draws, rows):
+    for done, logits in enumerate(problem.logits(draws, rows)):
+        if 2 * done >= len(draws) and not spikes and not planes:
+            break  # No fault can now show in most draws.
         on_values, on_planes = dict[int, float](), set[int]()
         for members, core in _cores(problem, logits):
             on_values |= _spikes(columns[members], columns[core], steps)

@@ -26,13 +26,17 @@ def determined_columns(columns: Floats, steps: Floats) -> list[int]:
     for the coefficients b. Up to twice as much is put down to rounding.
     """
     # Far rows are weighted down, or one of them would line the columns up by itself.
-    centred = columns - np.median(columns, axis=0)
-    spread = np.quantile(np.abs(centred), 0.9, axis=0)
+    centred = columns - np.sort(columns, axis=0)[len(columns) // 2]
+    spread = np.sort(np.abs(centred), axis=0)[int(0.9 * (len(columns) - 1))]
     weight = 1 / np.maximum(np.abs(centred / np.where(spread > 0, spread, np.inf)).max(axis=1), 1)
     weighted = np.column_stack([weight, centred * weight[:, None]])
     lengths = np.linalg.norm(weighted, axis=0)
     lengths[lengths == 0] = 1.0
     triangle = np.asarray(np.linalg.qr(weighted / lengths, mode="r"))
+    if (triangle.diagonal() ** 2 > (_ROUNDED if steps.any() else _DETERMINED)).sum() == len(
+        lengths
+    ):
+        return []  # The diagonal holds what is left of each column, if none before it is dropped.
     rounding = (np.append(0.0, steps) / lengths) ** 2 / 12 * (weight @ weight)
 
     free, found = [0], []

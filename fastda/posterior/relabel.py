@@ -32,7 +32,7 @@ Orders = NDArray[np.intp]  # (draw, label): the component that takes each label.
 
 # Many rows stand for the data, but fewer if they are wide, when each tells components apart.
 _MOST_ROWS, _MOST_STATISTICS = (256, 2048), 2**15
-_TRAINING_DRAWS = 2000  # More would hardly move the target.
+_TRAINING_DRAWS = 500  # They give each probability of the target to about 0.02.
 _MOST_ROUNDS, _SETTLED = 30, 1e-3  # The target is refined until no probability moves by more.
 _MOST_ENUMERATED = 6  # Up to this k, all permutations are tried at once.
 _CLOSE_CALL = 1 / 3  # Of what a swap of two labels usually costs.

@@ -21,7 +21,7 @@ def _members(white: Floats, odds: Floats, rng: np.random.Generator) -> Floats:
 def _halves(
     white: Floats, squares: Floats, shares: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Cut across valleys by k-means, from the rows that are nearer to a member than to the centre."""
+    """Cut across valleys by k-means, from the rows nearer to a member than to the centre."""
     sums, size = _members(white, (shares * squares)[:, 0], rng), shares.sum(axis=2)
     count, rest = np.ones_like(size), size + 1.0
     for _ in range(_STEPS):
@@ -48,7 +48,7 @@ def _cores(
     counts, sums = pieces.sum(axis=3) + 1, pieces @ white.mT
     variances = (d + np.vecdot(pieces, squares) - np.vecdot(sums, sums) / counts) / (d * counts)
     each_row = np.log(counts / (size + 2)) - d / 2 * np.log(np.maximum(variances, _LEAST_VARIANCE))
-    return core, np.vecdot(counts, each_row, axis=0)
+    return core, (counts * each_row).sum(axis=0)
 
 
 def cuts(white: Floats, shares: Floats) -> tuple[Floats, Floats]:

@@ -36,7 +36,7 @@ _MOST_STEPS, _SETTLED = 40, 0.01  # Steps to the fixed point end once no value m
 
 
 def _solve(matrix: Floats, right: Floats) -> Floats:
-    return right / matrix if matrix.shape[-1] == 1 else np.linalg.solve(matrix, right)
+    return np.asarray(right / matrix if matrix.shape[-1] == 1 else np.linalg.solve(matrix, right))
 
 
 def _log_determinant(matrix: Floats) -> Floats:
@@ -185,7 +185,7 @@ class Groups(NamedTuple):
 
     def distances(self, precisions: Floats) -> tuple[Floats, Floats]:
         """Return the squared distances (group, row), and half of each log det of a precision."""
-        roots = np.linalg.cholesky(precisions)
+        roots = np.asarray(np.linalg.cholesky(precisions), float)
         scores = roots.mT @ self.residuals
         return np.einsum("...di,...di->...i", scores, scores), np.log(_diagonal(roots)).sum(axis=-1)
 
