@@ -28,29 +28,24 @@ def _normal_scores(n: int) -> Singles:
 
 
 def _scores(ordered: Floats, places: NDArray[np.intp]) -> Singles:
-    """Return the normal scores of sorted rows, put back in the flat places that they came from."""
-    n, out = ordered.shape[1], np.empty(ordered.size, np.float32)
-    is_new = np.ones(ordered.shape, bool)
-    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=is_new[:, 1:])
+    """Return the normal scores of sorted values, put back in the places that they came from."""
+    table, out = _normal_scores(len(ordered)), np.empty(len(ordered), np.float32)
+    is_new = ordered[1:] != ordered[:-1]
     if is_new.all():
-        out[places] = _normal_scores(n)[::2]
+        out[places] = table[::2]
     else:
-        firsts = np.flatnonzero(is_new)
-        ties = np.diff(firsts, append=ordered.size)
-        ranks = np.broadcast_to(np.arange(-1, 2 * n - 1, 2), ordered.shape)[is_new] + ties
-        out[places.ravel()] = _normal_scores(n)[ranks].repeat(ties)
-    return out.reshape(ordered.shape)
+        edges = np.concatenate([[0], np.flatnonzero(is_new) + 1, [len(ordered)]])
+        out[places] = table[edges[:-1] + edges[1:] - 1].repeat(np.diff(edges))
+    return out
 
 
-def _ranked(values: Floats) -> Singles:
-    """Return the normal scores of each row's values, and of their distances from its median."""
-    n = values.shape[1]
-    starts = np.arange(0, values.size, n)[:, None]
-    places = values.argsort() + starts
-    ordered = values.take(places)
-    folded = np.abs(ordered - (ordered[:, (n - 1) // 2, None] + ordered[:, n // 2, None]) / 2)
-    merge = folded.argsort(kind="stable") + starts  # Of two sorted runs, which takes linear time.
-    return np.stack([_scores(ordered, places), _scores(folded.take(merge), places.take(merge))], 1)
+def _ranked(values: Floats) -> tuple[Singles, Singles]:
+    """Return the normal scores of the values, and of their distances from the median."""
+    places = values.argsort()
+    ordered, n = values[places], len(values)
+    folded = np.abs(ordered - (ordered[(n - 1) // 2] + ordered[n // 2]) / 2)
+    merge = folded.argsort(kind="stable")  # Of two sorted runs, which takes linear time.
+    return _scores(ordered, places), _scores(folded[merge], places[merge])
 
 
 def _variances(chains: Singles) -> tuple[Floats, Floats]:
@@ -90,7 +85,7 @@ def diagnose(values: Floats) -> tuple[Floats, Floats]:
         return np.full(rows, np.nan), np.full(rows, np.nan)
     half = draws // 2
     halves = np.delete(values, half, axis=2) if draws % 2 else values
-    scores = _ranked(halves.reshape(rows, -1)).reshape(rows, 2, 2 * chains, half)
+    scores = np.array([_ranked(row.ravel()) for row in halves]).reshape(rows, 2, 2 * chains, half)
     within, blended = _variances(scores)
     with np.errstate(divide="ignore", invalid="ignore"):
         ess = _effective_size(scores[:, 0], within[:, 0], blended[:, 0])
