@@ -139,10 +139,10 @@ class Groups(NamedTuple):
         before = log_normalizer(prior.kappa, prior.df, prior.scale)
         return np.asarray((after - before[..., None]).sum(axis=-1))
 
-    def width_ratio(self, prior: Hyper) -> Floats:
+    def width_ratio(self, prior: Hyper) -> float:
         """Return the widest group's standard deviation over the narrowest's, in a mean column."""
         log_sds = _log_determinant(self.posterior(prior)[1]) / (2 * self.pooled.shape[-1])
-        return np.asarray(np.exp(np.ptp(log_sds, axis=-1)))
+        return float(np.exp(np.ptp(log_sds)))
 
     def _prior(self, stated: Hyper, kappa: Any, covariance: Floats) -> Hyper:
         """Return the prior with these values, where none was stated."""
@@ -151,10 +151,6 @@ class Groups(NamedTuple):
         df = np.asarray(stated.df)[..., None, None]
         scale = df * covariance if stated.scale is None else ones * stated.scale
         return Hyper(stated.mean, ones * kappa, stated.df, scale)
-
-    def first_prior(self, stated: Hyper) -> Hyper:
-        """Return the prior from which steps to the fixed point start."""
-        return self._prior(stated, _LEAST_KAPPA, self.pooled)
 
     def next_prior(
         self, stated: Hyper, shifts: Floats, precisions: Floats, columns: int = 1
@@ -176,7 +172,7 @@ class Groups(NamedTuple):
 
     def best_prior(self, stated: Hyper, start: Hyper | None = None, columns: int = 1) -> Hyper:
         """Move the values that were not stated to the fixed point."""
-        prior = start or self.first_prior(stated)
+        prior = start or self._prior(stated, _LEAST_KAPPA, self.pooled)
         for _ in range(_MOST_STEPS):
             before, prior = prior, self.next_prior(stated, *self.posterior(prior), columns)
             if _is_near(prior.scale, before.scale) and _is_near(prior.kappa, before.kappa):

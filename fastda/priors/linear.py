@@ -21,9 +21,9 @@ from .ladder import Ladder, Rung
 _STARTS, _PLANE_STARTS = 10, 30  # Of a rough clustering. Planes have no start like k-means++.
 _FEWEST_TO_SPLIT = 4  # Rows, for two in each half.
 
-# EM steps end early once no row's share moves by so much. Rows that move later lie between
-# groups, and hardly change their widths. Groups that lie well apart need next to no steps.
-_EM_STEPS, _FEW_EM_STEPS, _SETTLED = 12, 2, 0.01
+# EM steps by which all starts are compared, and those that the best then goes on for. They end
+# early once no row's share moves by so much. Groups that lie well apart need next to none.
+_EM_STEPS, _FEW_EM_STEPS, _SETTLED = (8, 22), (2, 0), 0.01
 
 # Where one group is so many times as wide as another, any shared scale would inflate the
 # narrowest. So the least df, d + 1, is tried too, and taken if it gains so much log evidence.
@@ -57,13 +57,10 @@ class LinearLadder(Ladder):
         self._stated, self._is_df_free = stated, is_df_free
         super().__init__(len(points) // (len(stated.mean) + 1))
 
-    def _fixed_points(self, shares: Floats, df: Floats, steps: int) -> tuple[list[Rung], Floats]:
-        """Fit a prior to each partition and each partition to its prior, in turn.
-
-        Returns their rungs, and how unlike the widths of their groups are.
-        """
+    def _fixed_points(self, shares: Floats, df: Floats, steps: int) -> list[Rung]:
+        """Fit a prior to each partition and each partition to its prior, in turn."""
         stated, groups = self._stated._replace(df=df), Groups.of(self.rows, shares)
-        prior = groups.first_prior(stated)
+        prior = groups.best_prior(stated)
         for _ in range(steps):
             shifts, precisions = groups.posterior(prior)
             prior = groups.next_prior(stated, shifts, precisions)
@@ -72,13 +69,11 @@ class LinearLadder(Ladder):
             if np.abs(shares - before).max() < _SETTLED:
                 break
         prior = groups.best_prior(stated, prior)
-        rungs = [
-            Rung(each, prior.of_partition(i), float(marginal) + _log_labels(each))
-            for i, (each, marginal) in enumerate(
-                zip(shares, groups.log_marginal(prior), strict=True)
-            )
+        marginals = groups.log_marginal(prior).tolist()
+        return [
+            Rung(each, prior.of_partition(i), marginals[i] + _log_labels(each))
+            for i, each in enumerate(shares)
         ]
-        return rungs, groups.width_ratio(prior)
 
     def _dfs(self, groups: int) -> list[float]:
         """Return the stated or weak df, and perhaps a firm one, by which groups share a shape.
@@ -108,12 +103,12 @@ class LinearLadder(Ladder):
         )
         return best_of(cluster, self.points, groups, runs, np.random.default_rng(0))[0]
 
-    def fitted(self, groups: int, below: Rung | None, steps: int = _EM_STEPS) -> Rung:
+    def fitted(self, groups: int, below: Rung | None, steps: tuple[int, int] = _EM_STEPS) -> Rung:
         """Return the best fixed point, from a rough clustering or a split and under each df."""
-        rough, dfs = self._rough(groups), self._dfs(groups)
+        (first, later), rough, dfs = steps, self._rough(groups), self._dfs(groups)
         starts = np.array([rough, self._split(below.shares)] if below else [rough])
         shares, df = starts.repeat(len(dfs), axis=0), np.tile(dfs, len(starts))
-        rungs, unlike = self._fixed_points(shares, df, steps)
+        rungs = self._fixed_points(shares, df, first)
         if groups == 1:
             # There is none to share with, but a second group must not win by the firm df alone.
             return rungs[0]._replace(bound=rungs[-1].bound)
@@ -121,9 +116,11 @@ class LinearLadder(Ladder):
         bounds = np.array([rung.bound for rung in rungs])
         bounds[: len(dfs)] += self.clear_gain
         best = rungs[bounds.argmax()]
-        if self._is_df_free and unlike[bounds.argmax()] > _UNLIKE:
+        if later:
+            (best,) = self._fixed_points(best.shares[None], np.array([best.prior.df]), later)
+        if self._is_df_free and Groups.of(self.rows, best.shares).width_ratio(best.prior) > _UNLIKE:
             least_df = np.array([len(self.rows.responses) + 1.0])
-            (loose,), _ = self._fixed_points(best.shares[None], least_df, steps)
+            (loose,) = self._fixed_points(best.shares[None], least_df, first)
             if loose.bound > best.bound + _GAIN_OF_LEAST_DF:
                 return loose
         return best

@@ -144,6 +144,7 @@ def test_a_tight_group_inside_a_wide_one_sets_the_scale(centre):
     assert found.scale / found.shape < 0.5  # Halves of the wide group would give about 45.
 
 
+@pytest.mark.filterwarnings("ignore::fastda.ReliabilityWarning")
 @pytest.mark.parametrize(
     ("stated", "far"), [({}, [1e12]), ({}, [1e9] * 2), ({"kappa": 0.1}, [1e5])]
 )
