@@ -18,13 +18,14 @@ from ..families.normal import Normal
 from ..kernels.random.streams import new_stream
 from ..models.mixture import Mixture
 from ..models.problem import Problem
+from ..modes import changes
 from ..modes.rows import SearchRows, rows_with_outliers
 from ..modes.states import States
 from .groups import Groups, Hyper, LinearRows
 from .ladder import Ladder, Rung, is_open
 from .normal import as_arguments, as_hyper
 
-_STARTS, _SWEEPS = 8, 40
+_STARTS, _CHANGES, _SWEEPS = 8, 24, 40
 _FIRM = 1e6  # A constant column would reward large components, unless its prior fixes them alike.
 
 
@@ -101,20 +102,24 @@ class IndependentPriors(Ladder):
         return Problem(Mixture(changed(self._filled, columns=parts), len(shares)), self._data)
 
     def _swept(self, shares: Floats, starts: Floats) -> tuple[Floats, Rung]:
-        """Sweep under these groups' prior; return the best state's shares, and the groups' rung."""
+        """Sweep under these groups' prior; return the best coefficients, and the groups' rung."""
         problem, groups = self._under_best_prior(shares), len(shares)
         states = States.settled(problem.sweeper, _SWEEPS, starts, new_stream(0, groups))
         best = states.score.argmax()
         bound = states.score[best] + math.lgamma(groups + 1)
-        moved = self._rows.shares(states.weighted[best, None])[0]
-        return moved, Rung(shares, problem.model.family, bound)
+        return states.weighted[best, None], Rung(shares, problem.model.family, bound)
 
     def fitted(self, groups: int, below: Rung | None) -> Rung:
         """Return the rung of the best state that several rough clusterings settle in."""
         rng = np.random.default_rng(groups)
         clusters = self._rows.best_clusters(groups, _STARTS, rng)
-        shares, _ = self._swept(clusters, self._rows.clustered(groups, _STARTS, rng))
-        return self._swept(shares, self._rows.totals(shares[None]))[1]
+        best, _ = self._swept(clusters, self._rows.clustered(groups, _STARTS, rng))
+        shares = self._rows.shares(best)
+        if groups > 1:  # Bold changes find the tight groups that k-means cannot.
+            bold = changes.changed(self._rows, best.repeat(_CHANGES, axis=0), rng)
+            best, _ = self._swept(shares[0], np.concatenate([self._rows.totals(shares), bold]))
+            shares = self._rows.shares(best)
+        return self._swept(shares[0], self._rows.totals(shares))[1]
 
     def family_of(self, rung: Rung) -> Family:
         """Return the user's family, filled in with this rung's prior."""
