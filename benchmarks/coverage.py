@@ -105,7 +105,7 @@ def evidence(seeds=20):
     for name, (model, data) in cases.items():
         exact = fastda.evidence(model, data)
         assert exact.method == "exact"
-        with mock.patch("fastda.selection.smc.exact_estimate", return_value=None):
+        with mock.patch("fastda.selection.candidates.is_summable", return_value=False):
             found = [fastda.evidence(exact.model, data, rng=seed) for seed in range(seeds)]
         scores.append([(each.log_evidence - exact.log_evidence) / each.stderr for each in found])
         print(f"{name:20}{np.mean(np.abs(scores[-1]) < 2):5.0%} (bias {np.mean(scores[-1]):+.1f})")

@@ -105,7 +105,9 @@ def million_rows(m=10**6):
     """Return a model and three groups in three columns, two of them 1.5 sd apart."""
     rng = np.random.default_rng(0)
     means = np.array([[0, 0, 0], [1.5, 0, 0], [0, 6, 0]])
-    return fastda.Mixture(fastda.MultivariateNormal(), 3), rng.normal(means[rng.integers(3, size=m)])
+    return fastda.Mixture(fastda.MultivariateNormal(), 3), rng.normal(
+        means[rng.integers(3, size=m)]
+    )
 
 
 def million():

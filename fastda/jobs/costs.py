@@ -81,7 +81,7 @@ def newton_step(k: int, variates: int, width: int, rows: int) -> float:
 
 def curvature(k: int, variates: int, width: int, rows: int) -> float:
     """What completed rows add to a Newton step."""
-    logits = 2 * variates * min(k, 4) * rows + k * variates**2 * min(rows, 40 * variates)
+    logits = 2 * variates * min(k, 4) * rows + k * variates**2 * min(rows, max(40 * variates, 2000))
     return 1e-9 * logits * (4 + 0.15 * width)
 
 

@@ -6,7 +6,7 @@ draw v from a law r(v | y). The jump is then a Metropolis-Hastings step for pi(y
     w(y, v) = pi(y) r(v | y) / (g(v) p(y | C(v))),    log p(y | C) = C . T(y) - L(C).
 
 So it is reversible for pi whatever g and r are. The best r would be the posterior of v given y,
-which is N(0, I) tilted by exp(C(v) . D), for D = T(y) - T0. To second order in each variate, that is
+which is N(0, I) tilted by exp(C(v) . D), for D = T(y) - T0. To second order in each variate, it is
 
     r(v | y) = N(J D / h, 1 / h),    h = 1 - H D,    J = dC / dv,    H = d^2 C / dv^2.
 

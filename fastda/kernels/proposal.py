@@ -70,7 +70,7 @@ class Proposer(NamedTuple):
         space = scores, table, np.zeros((2, size)), np.zeros(k, np.int64)
         step = _log_q_permuted if k <= MOST_PERMUTED else _log_q_sampled
         steps = address(library_jump, JUMP), address(step, _LOG_PROPOSAL)
-        return cls(*steps, members, in_lanes, log_likelihood, *space)
+        return cls._make((*steps, members, in_lanes, log_likelihood, *space))
 
     @classmethod
     def none(cls) -> "Proposer":

@@ -146,10 +146,6 @@ class Problem:
         check_contract(family, self.data)
         return replace(self, model=replace(stated, family=family), stated=stated)
 
-    def with_same_prior(self, k: int) -> "Problem":
-        """Return the same problem with this number of components, and the prior that it has."""
-        return replace(self, model=replace(self.model, k=k))
-
     def part(self, rows: Indices) -> "Problem":
         """Return the same model on these rows alone."""
         return Problem(self.model, self.data[rows])

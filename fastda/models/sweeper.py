@@ -16,9 +16,9 @@ from ..kernels.allocation.shards import DRAW_SHARD, Allocator, Private, Shared, 
 from ..kernels.chart import components_at
 from ..kernels.compile import address
 from ..kernels.layout import Observations, Prior
+from ..kernels.normal_jump import Laws
 from ..kernels.parameters import Drawer
 from ..kernels.partitions import log_joints
-from ..kernels.normal_jump import Laws
 from ..kernels.proposal import Proposer
 from ..kernels.random.streams import STREAM, Streams
 from ..kernels.sweep import Jumper, Schedule, Sweep, Trace, allocate_each, run_chains

@@ -93,17 +93,16 @@ def fit_library(
     rng: np.random.Generator,
     visited: Floats | None = None,
 ) -> tuple[Library, Floats]:
-    """Fit a library, starting from the modes, or from totals that chains have visited.
+    """Fit a library, starting from any totals that chains have visited, and from the modes.
 
     Returns it with allocations, resampled from the last round, for chains to start from.
     """
     job.progress.expect(plan.seconds(sweeper))
     scouts = modes.totals[: int(_SCOUTS * plan.size)]
     size = plan.size - len(scouts)
-    if visited is None:
-        others = modes.totals[resampled(_POWER * modes.score / 2, size, rng)]
-    else:
-        others = visited[np.arange(size) * len(visited) // size]
+    known = modes.totals[:0] if visited is None else visited[:size]
+    from_modes = modes.totals[resampled(_POWER * modes.score / 2, size, rng)]
+    others = np.concatenate([known, rng.permutation(from_modes)[len(known) :]])
     for _ in range(_ROUNDS):
         starts = np.concatenate([scouts, others])
         library, ends = swept_library(job, sweeper, starts, plan.sweeps, rng)

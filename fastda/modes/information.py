@@ -33,7 +33,9 @@ _MOST_HELD = 2**24  # Statistics. More are computed anew in each pass.
 _SURE = 1e-7  # A row whose p_ij p_il is less adds nothing that 1 - Lambda = 1e-4 would show.
 _STEP = 0.1  # Of a difference, in posterior standard deviations. Logits have seven digits.
 _COMPLETIONS = 4  # Averaged for the mean totals, whose noise then costs a chart next to nothing.
-_ROWS_FOR_CURVATURE = 40  # To a variate. W is a mean over rows, which these give to a few percent.
+
+# W is a mean over rows. So many to a variate, and so many at least, give it to a few percent.
+_ROWS_TO_A_VARIATE, _FEWEST_ROWS = 40, 2000
 
 
 class Expected(NamedTuple):
@@ -43,7 +45,7 @@ class Expected(NamedTuple):
     totals: Floats
 
 
-class _Rows(NamedTuple):
+class _Chunk(NamedTuple):
     """Some rows, how often each was seen, and their terms if the logits are linear in those."""
 
     data: Floats
@@ -58,22 +60,22 @@ class Likelihood:
         self.problem = problem
         self._stream = new_stream(0, 0)
 
-    def _cut(self) -> Iterator[_Rows]:
+    def _cut(self) -> Iterator[_Chunk]:
         problem = self.problem
         step = max(_CHUNK // max(problem.width, problem.model.k), 1)
         for start in range(0, len(problem.data), step):
             part = slice(start, start + step)
             data, counts = problem.data[part], problem.weights[part]
             if not problem.is_completed:
-                yield _Rows(data, counts, problem.terms(part).T)
+                yield _Chunk(data, counts, problem.terms(part).T)
             elif (is_swept := ~is_blank(data)).any():
-                yield _Rows(data[is_swept], counts[is_swept], None)
+                yield _Chunk(data[is_swept], counts[is_swept], None)
 
     @cached_property
-    def _held(self) -> list[_Rows]:
+    def _held(self) -> list[_Chunk]:
         return list(self._cut())
 
-    def _parts(self) -> Iterator[_Rows]:
+    def _parts(self) -> Iterator[_Chunk]:
         is_small = len(self.problem.data) * self.problem.width <= _MOST_HELD
         return iter(self._held) if is_small else self._cut()
 
@@ -82,7 +84,7 @@ class Likelihood:
         packing = self.problem.model.family._packing(np.vstack([data, np.nan * data[:1]]))
         return completed_logits(in_tiles(packing, data), weighted)[:, : len(data)]
 
-    def _shares(self, weighted: Floats, rows: _Rows) -> tuple[Floats, float]:
+    def _shares(self, weighted: Floats, rows: _Chunk) -> tuple[Floats, float]:
         """Return the probabilities (component, row), and the rows' log-likelihood."""
         if rows.terms is None:
             logits = self._completed_logits(weighted, rows.data)
@@ -108,7 +110,7 @@ class Likelihood:
             log_likelihood += of_rows
         return Expected(log_likelihood, totals)
 
-    def _scores(self, weighted: Floats, slopes: Floats, rows: _Rows, which: Indices) -> Floats:
+    def _scores(self, weighted: Floats, slopes: Floats, rows: _Chunk, which: Indices) -> Floats:
         """Return one component's scores (row, variate) at some of the rows."""
         if rows.terms is not None:
             return rows.terms.T[which] @ slopes.T
@@ -118,7 +120,7 @@ class Likelihood:
 
     def _curvature(self, weighted: Floats, slopes: Floats, data: Floats, counts: Floats) -> Floats:
         """Return one component's W, from second differences along the sums of pairs of slopes."""
-        size, most = len(slopes), _ROWS_FOR_CURVATURE * len(slopes)
+        size, most = len(slopes), max(_ROWS_TO_A_VARIATE * len(slopes), _FEWEST_ROWS)
         if len(data) > most:  # Systematic sampling, in proportion to the counts.
             places = (np.arange(most) + 0.5) * counts.sum() / most
             data = data[counts.cumsum().searchsorted(places)]

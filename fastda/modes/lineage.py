@@ -82,8 +82,6 @@ def _survivors(parents: States, offspring: States, noise: float) -> States:
     return living[np.sort(np.resize(np.arange(kept), size))]
 
 
-
-
 def _from_neighbours(
     ground: Ground, lineage: Lineage, k: int, size: int, rng: np.random.Generator
 ) -> list[Floats]:

@@ -77,7 +77,8 @@ def _law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
     gradient = (of_likelihood - np.matvec(slopes, centre)).ravel()
     try:
         precision = _precision(missing, sweeper.m)
-        root, mean = np.linalg.cholesky(precision, upper=True), np.linalg.solve(precision, gradient)
+        root: Floats = np.linalg.cholesky(precision, upper=True).astype(float, copy=False)
+        mean: Floats = np.linalg.solve(precision, gradient)
     except np.linalg.LinAlgError:
         return None
     at_zero = _bound(sweeper, centre, at_centre, log_likelihood)
@@ -120,7 +121,7 @@ def fit_law(likelihood: Likelihood, totals: Floats, known: Sequence[Law] = ()) -
             return None
         if (found := _law_at(likelihood, centre)) is None:
             break
-        is_settled = np.linalg.norm(found.root @ found.mean) < _SHORT_STEP
+        is_settled = math.hypot(*found.root @ found.mean) < _SHORT_STEP
         if law and abs(found.log_mass - law.log_mass) < _SETTLED_MASS:
             is_settled = True
         law = found

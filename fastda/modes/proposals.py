@@ -38,7 +38,9 @@ _TEMPER = 0.7  # Laplace's masses can be off by a factor of ten, so the shares a
 _MOST_INFORMATION, _LEAST_INFORMATION = 15.0, 7.0
 
 _IF_MODES_ARE_LEFT = 0.1  # Of its acceptance, for a proposal that cannot reach every mode.
-_HEAVY = 4.0  # In log w. Within a mode it is seldom more than a quarter of the information over that.
+_HEAVY = (
+    4.0  # In log w. Within a mode it is seldom more than a quarter of the information over that.
+)
 
 _DRIFT = 15  # Sweeps, which take less than it would to find that a state has a law already.
 
@@ -96,7 +98,9 @@ def _are_covered(sweeper: Sweeper, law: Law, totals: Floats, stream: Streams) ->
     for sweeps in (1, _DRIFT):
         last = range(sweeps - 1, sweeps)
         run = sweeper.run(totals[~is_covered], stream, sweeps, proposal=alone, jumps=last)
-        is_covered[~is_covered] = run.log_weights[:, 1] < law.log_mass + law.information / 4 + _HEAVY
+        is_covered[~is_covered] = (
+            run.log_weights[:, 1] < law.log_mass + law.information / 4 + _HEAVY
+        )
     return is_covered
 
 
@@ -130,7 +134,7 @@ def _by_laws(
         return None
     totals, is_good = modes.totals, modes.score > modes.score.max() - _NEGLIGIBLE
     if visited is not None:  # Chains drift to the heavy modes, whatever those score.
-        some = visited[:: len(visited) // STARTS + 1]
+        some = visited[:STARTS]
         totals = np.concatenate([totals[:1], some, totals[1:]])
         is_good = np.concatenate([np.ones(len(some), bool), is_good])
     laws, is_left = fit_laws(problem, totals, seconds, new_stream(int(rng.integers(2**63)), 0))

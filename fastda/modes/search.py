@@ -29,13 +29,14 @@ from .pieces import in_pieces
 from .rows import needs_a_part, odd_rows
 from .states import MARGIN, States
 
-_LINEAGES = 4  # One in four was seen to miss the best mode of a hard posterior.
-_FEWEST_LINEAGES, _SMALLEST_POPULATION = 2, 4
-_PASSES, _FEWEST_PASSES, _USUAL_POPULATION = 6, 2, 8
+# One lineage in four was seen to miss the best mode of a hard posterior. With many rows they cost
+# more, and there are fewer modes near the best.
+_LINEAGES, _LINEAGES_ON_MANY_ROWS, _FEWEST_LINEAGES = 4, 3, 2
+_USUAL_POPULATION, _SMALLEST_POPULATION = 8, 4
+_USUAL_PASSES, _FEWEST_PASSES, _MOST_GENERATIONS = 6, 2, 60
 _AGREEMENT = 2.0  # Tolerances. Two lineages whose best scores are so close have found one mode.
-_MOST_GENERATIONS = 60
 _KEPT = 32  # Distinct states.
-_TRANSPLANTED = 3  # Distinct states of the last part, beside its likeliest and the first part's best.
+_TRANSPLANTED = 3  # Distinct states of a part, beside its likeliest and the first part's best.
 
 UNCONFIRMED = Caution(
     Kind.UNCONFIRMED_MODE,
@@ -52,14 +53,10 @@ class Effort(NamedTuple):
     patience_if_unanimous: int
 
 
-# On 42 real problems, a single population of 32 had the best mode within three generations in
-# every run, and within two in 99.7%. So two will do for four populations that all agree.
-THOROUGH, ALONE, BRIEF, AMONG_OTHERS = (
-    Effort(32, 7, 7),
-    Effort(16, 7, 7),
-    Effort(16, 7, 2),
-    Effort(8, 4, 2),
-)
+THOROUGH = Effort(32, 7, 7)
+ALONE = Effort(16, 7, 7)  # For the evidence of one k.
+BRIEF = Effort(16, 7, 2)  # Lineages that all start in one mode seldom find a better one later.
+AMONG_OTHERS = Effort(8, 4, 2)  # The neighbouring k lend their finds.
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,145 +76,168 @@ class Modes(Record):
 class _Search:
     """Some lineages, each on its ground, and the seconds that have been spent on them."""
 
-    def __init__(
-        self, job: Job, wanted: list[int], effort: Effort, rng: np.random.Generator
-    ) -> None:
-        self._job, self._wanted, self._effort = job, wanted, effort
-        self._key, self._tasks = int(rng.integers(2**63)), itertools.count()
-        self.grounds: list[Ground] = []
-        self.lineages: list[Lineage] = []
-        self._earlier: list[dict[int, list[Floats]]] = []  # Each one's best on earlier grounds.
+    def __init__(self, job: Job, grounds: list[Ground], effort: Effort, key: int) -> None:
+        self._job, self._effort, self._key, self._numbers = job, effort, key, itertools.count()
+        self._grounds, self._ks = grounds, sorted(grounds[0].sweepers)
+        self._lineages: list[Lineage] = [{} for _ in grounds]
+        self._first: list[Lineage] = []  # As they were on their first ground.
         self.spent = 0.0
 
     def _task(self, seconds: float, *arguments: object) -> Task:
         self.spent += seconds
         self._job.progress.expect(seconds)
-        threads = self._job.workers.threads_for_each(len(self.grounds))
-        return Task((*arguments, [self._key, next(self._tasks)]), seconds, (threads,))
+        threads = self._job.workers.threads_for_each(len(self._grounds))
+        return Task((*arguments, [self._key, next(self._numbers)]), seconds, (threads,))
 
-    def go_to(self, grounds: list[Ground], is_searched: bool = True) -> None:
-        """Start a lineage on each ground, or take its finds there: just the best, to be judged."""
-        if not self.grounds:
-            self.grounds, self.lineages = grounds, [{} for _ in grounds]
-            self._earlier = [{k: [] for k in ground.sweepers} for ground in grounds]
-            return
-        tasks, ks = [], list(grounds[0].sweepers) if is_searched else self._wanted
-        for i, (old, new) in enumerate(zip(self.grounds, grounds, strict=True)):
-            for k in ks:
-                found, earlier = self.lineages[i][k].found, self._earlier[i][k]
-                best = found.distinct(_TRANSPLANTED if is_searched else 1, old.rows).totals
-                starts = np.unique([*best, *earlier[:1], *found.likeliest().totals], axis=0)
-                earlier.append(best[0])
+    def _scores(self, k: int) -> Floats:
+        """Return the lineages' best scores, the highest first."""
+        return -np.sort([-lineage[k].score for lineage in self._lineages])
+
+    def _lead(self, k: int, over: int = 1) -> float:
+        """Return how far the best lineage is ahead of another, or 0 if they agree."""
+        scores = self._scores(k)
+        lead = float(scores[0] - scores[over])
+        return lead if lead >= _AGREEMENT * tolerance(self._grounds[0].sweepers[k]) else 0.0
+
+    def _patience(self, population: Population) -> int:
+        """Return how many generations a population may go on with no gain."""
+        k, effort = population.k, self._effort
+        best, lead = self._scores(k)[0], self._lead(k)
+        if lead and population.score < best:  # It is to confirm the leader, or to beat it.
+            return 2 * effort.patience + population.last_gain
+        others = np.array([self._scores(other)[0] for other in self._ks if other != k])
+        may_win = best > others.max(initial=-np.inf) - MARGIN
+        may_move = (np.abs(others - best) < 2 * lead).any()
+        if not (may_win or may_move):  # With many rows, a missed mode is a large error even so.
+            return 2 if self._grounds[0].finalists else 1
+        if self._lead(k, over=-1):
+            return effort.patience + population.last_gain
+        return effort.patience_if_unanimous
+
+    def _is_open(self, population: Population) -> bool:
+        """Say whether a population is to have another generation."""
+        if population.generations >= _MOST_GENERATIONS:
+            return False
+        idle = population.generations - population.last_gain
+        return idle < self._patience(population) + population.is_stirred
+
+    def _visit(self, visits: list[list[int]], size: int) -> None:
+        """Give each lineage a generation at each of its k in turn, in tasks of the usual length."""
+        while going := [i for i, ks in enumerate(visits) if ks]:
+            tasks = []
+            for i in going:
+                ground, populations = self._grounds[i], list(self._lineages[i].values())
+                seconds = np.cumsum([ground.seconds(k, size) for k in visits[i]])
+                count = max(int(seconds.searchsorted(TASK_SECONDS)), 1)
+                now, visits[i] = visits[i][:count], visits[i][count:]
+                tasks.append(self._task(float(seconds[count - 1]), ground, populations, now, size))
+            for i, populations in zip(going, self._job.map(evolve, tasks), strict=True):
+                self._lineages[i] = {each.k: each for each in populations}
+
+    def _seconds(self, visits: list[list[int]], size: int) -> float:
+        pairs = zip(self._grounds, visits, strict=True)
+        return sum(ground.seconds(k, size) for ground, ks in pairs for k in ks)
+
+    def _population_size(self, seconds: float) -> int:
+        """Return a size at which the usual number of passes fit in the time."""
+        one_pass = [self._ks] * len(self._grounds)
+        for size in range(self._effort.size, _SMALLEST_POPULATION, -_SMALLEST_POPULATION):
+            if _USUAL_PASSES * self._seconds(one_pass, size) <= seconds:
+                return size
+        return _SMALLEST_POPULATION
+
+    def climb(self, seconds: float) -> None:
+        """Pass up and down the k, until no population is open or the seconds are spent."""
+        ks, size, end = self._ks, self._population_size(seconds), self.spent + seconds
+        if not self._lineages[0]:
+            self._visit([ks] * len(self._lineages), size)
+        while True:
+            ks = ks[::-1]
+            visits = [[k for k in ks if self._is_open(each[k])] for each in self._lineages]
+            if not any(visits) or self.spent + self._seconds(visits, size) / 2 > end:
+                return
+            self._visit(visits, size)
+
+    def move_to(self, grounds: list[Ground], count: int) -> None:
+        """Take so many of each lineage's distinct states to a larger ground.
+
+        The likeliest goes too, since a part may be too small to pay for a real group. So does the
+        first part's best, since the odd rows of the later ones can draw a component to them.
+        """
+        tasks, self._first = [], self._first or self._lineages
+        for i, (old, new) in enumerate(zip(self._grounds, grounds, strict=True)):
+            for k in self._ks:
+                found, first = self._lineages[i][k].found, self._first[i][k].found
+                chosen = found.distinct(count, old.rows), found.likeliest(), first.best()
+                starts = np.unique(States.joined(*chosen).totals, axis=0)
                 tasks.append(self._task(new.seconds(k, len(starts)), new, starts))
         moved = self._job.map(transplant, tasks)
-        self.lineages = [{k: next(moved) for k in ks} for _ in grounds]
-        self.grounds = grounds
+        self._grounds, self._lineages = (
+            grounds,
+            [{k: next(moved) for k in self._ks} for _ in grounds],
+        )
 
     def polish(self, problem: Problem) -> None:
-        """Take each lineage's best to the top of its mode, if they disagree.
+        """Take each lineage's best to the top of its mode, if they disagree and it is affordable.
 
         Along a ridge, sweeps would take too long to show that they have found the same one.
         """
         k, likelihood = problem.model.k, Likelihood(problem)
-        if not self.lead(k) or law_seconds(problem) > self.spent / 4:
+        if not self._lead(k) or len(self._lineages) * law_seconds(problem) > self.spent:
             return
-        for ground, lineage in zip(self.grounds, self.lineages, strict=True):
+        for ground, lineage in zip(self._grounds, self._lineages, strict=True):
             self.spent += law_seconds(problem)
             if law := fit_law(likelihood, lineage[k].found.best().totals[0]):
                 task = self._task(ground.seconds(k, 1), ground, law.centre[None])
                 (top,) = self._job.map(transplant, [task])
                 lineage[k] = replace(lineage[k], found=States.joined(top.found, lineage[k].found))
 
-    def scores(self, k: int) -> Floats:
-        """Return the lineages' best scores, the highest first."""
-        return -np.sort([-lineage[k].score for lineage in self.lineages])
-
-    def lead(self, k: int, over: int = 1) -> float:
-        """Return how far the best lineage is ahead of another, or 0 if they agree."""
-        lead = self.scores(k)[0] - self.scores(k)[over]
-        return float(lead) if lead >= _AGREEMENT * tolerance(self.grounds[0].sweepers[k]) else 0.0
-
-    def _matters(self, k: int) -> bool:
-        """Say whether this k may have the most evidence, or its place may be in doubt."""
-        if k not in self._wanted:
-            return False
-        others = np.array([self.scores(each)[0] for each in self._wanted if each != k])
-        if self.scores(k)[0] > others.max(initial=-np.inf) - MARGIN:
-            return True
-        return bool((np.abs(others - self.scores(k)[0]) < 3 * self.lead(k)).any())
-
-    def _is_open(self, k: int, population: Population) -> bool:
-        """Say whether a population is to have another generation."""
-        if population.generations >= _MOST_GENERATIONS:
-            return False
-        idle = population.generations - population.last_gain
-        if k not in self._wanted:  # It is there to help its neighbours, for as long as they go on.
-            return population.is_stirred or idle < 1
-        is_behind = self.lead(k) > 0 and population.score < self.scores(k)[0]
-        if is_behind:
-            return idle < 2 * self._effort.patience + population.last_gain or population.is_stirred
-        if not self._matters(k):
-            return idle < (2 if self.grounds[0].finalists else 1)
-        if not self.lead(k, over=-1):
-            return idle < self._effort.patience_if_unanimous or population.is_stirred
-        return idle < self._effort.patience + population.last_gain or population.is_stirred
-
-    def _visit(self, visits: list[list[int]], size: int) -> None:
-        """Give each lineage a generation at each of its k in turn, in tasks of the usual length."""
-        while any(visits):
-            going, tasks = [i for i, ks in enumerate(visits) if ks], []
-            for i in going:
-                seconds = np.cumsum([self.grounds[i].seconds(k, size) for k in visits[i]])
-                count = max(int(seconds.searchsorted(TASK_SECONDS)), 1)
-                now, visits[i] = visits[i][:count], visits[i][count:]
-                populations = list(self.lineages[i].values())
-                tasks.append(
-                    self._task(seconds[count - 1], self.grounds[i], populations, now, size)
-                )
-            for i, populations in zip(going, self._job.map(evolve, tasks), strict=True):
-                self.lineages[i] = {each.k: each for each in populations}
-
-    def _seconds(self, visits: list[list[int]], size: int) -> float:
-        pairs = zip(self.grounds, visits, strict=True)
-        return sum(ground.seconds(k, size) for ground, ks in pairs for k in ks)
-
-    def climb(self, seconds: float) -> None:
-        """Pass up and down the k, until no population is open or the seconds are spent."""
-        ks, end = sorted(self.grounds[0].sweepers), self.spent + seconds
-        size = _population_size(self.grounds, self._effort, seconds)
-        if not self.lineages[0]:
-            self._visit([ks for _ in self.lineages], size)
-            ks = ks[::-1]
-        while True:
-            visits = [[k for k in ks if self._is_open(k, each[k])] for each in self.lineages]
-            if not any(visits) or self.spent + self._seconds(visits, size) / 2 > end:
-                return
-            self._visit(visits, size)
-            ks = ks[::-1]
-
     def modes(self, k: int) -> Modes:
         """Return what the lineages have found at one k."""
-        found = States.joined(*(lineage[k].found for lineage in self.lineages))
-        seconds = self.spent / len(self._wanted)
-        return Modes(found.distinct(_KEPT, self.grounds[0].rows), self.lead(k), seconds)
+        found = States.joined(*(lineage[k].found for lineage in self._lineages))
+        states = found.distinct(_KEPT, self._grounds[0].rows)
+        return Modes(states, self._lead(k), self.spent / len(self._ks))
 
 
-def _population_size(grounds: list[Ground], effort: Effort, seconds: float) -> int:
-    """Return a size at which lineages of a usual length fit in the time."""
-    for size in range(effort.size, _SMALLEST_POPULATION, -4):
-        each_pass = sum(ground.seconds(k, size) for ground in grounds for k in ground.sweepers)
-        if _PASSES * each_pass <= seconds:
-            return size
-    return _SMALLEST_POPULATION
+def _search(
+    job: Job, problems: Sequence[Problem], seconds: float, rng: np.random.Generator, effort: Effort
+) -> list[Modes]:
+    """Search ever larger parts of the rows, as far as the seconds allow, and end on them all."""
+    ordered = sorted(problems, key=lambda problem: problem.model.k)
+    largest, none = ordered[-1], np.zeros(0, np.intp)
+    odd = odd_rows(largest, rng) if needs_a_part(largest) else none
+    whole = whole_ground(ordered, odd, rng)
+
+    passes = seconds / sum(whole.seconds(k, _USUAL_POPULATION) for k in whole.sweepers)
+    most = _LINEAGES_ON_MANY_ROWS if whole.finalists else _LINEAGES
+    lineages = int(np.clip(passes / _USUAL_PASSES, _FEWEST_LINEAGES, most))
+    most_rows = largest.m * passes / (_FEWEST_LINEAGES * _FEWEST_PASSES)
+    sizes = [size for i, size in enumerate(part_sizes(largest)) if size <= most_rows or i == 0]
+    levels = [  # Odd rows would distort the first part too much.
+        [part_ground(ordered, size, odd if i else none, rng) for _ in range(lineages)]
+        for i, size in enumerate(sizes)
+    ]
+    is_whole_searched = largest.m <= most_rows or not sizes
+    if is_whole_searched:
+        levels.append([whole] * lineages)
+
+    search = _Search(job, levels[0], effort, int(rng.integers(2**63)))
+    for level, grounds in enumerate(levels):
+        if level:
+            search.move_to(grounds, _TRANSPLANTED)
+        # Each ground has twice the seconds of the one before.
+        search.climb((seconds - search.spent) / (2 ** (len(levels) - level) - 1))
+    if not is_whole_searched:
+        search.move_to([whole] * lineages, 1)
+    for problem in problems if sizes else ():
+        search.polish(problem)
+    return [search.modes(problem.model.k) for problem in problems]
 
 
-def _with_helpers(problems: Sequence[Problem]) -> list[Problem]:
-    """Return the problems by k. On large data, a k that has no neighbour is given k + 1."""
-    by_k = {problem.model.k: problem for problem in problems}
-    for k, problem in list(by_k.items()):
-        if needs_a_part(problem) and not {k - 1, k + 1} & set(by_k):
-            by_k[k + 1] = problem.with_same_prior(k + 1)
-    return [by_k[k] for k in sorted(by_k)]
+def _only_mode(problem: Problem, rng: np.random.Generator) -> Modes:
+    """Return the mode of one component, whose totals move only if rows are completed."""
+    sweeps, stream = SWEEPS if problem.is_completed else 1, new_stream(int(rng.integers(2**63)), 0)
+    return Modes(States.settled(problem.sweeper, sweeps, problem.totals_in_one(), stream), 0.0, 0.0)
 
 
 def find_modes(
@@ -230,46 +250,7 @@ def find_modes(
     """Search the posteriors of one data set, for about so many seconds of one core at most."""
     several = [problem for problem in problems if problem.model.k > 1]
     found = iter(_search(job, several, seconds, rng, effort) if several else ())
-    return [
-        next(found) if problem.model.k > 1 else _only_mode(problem, rng) for problem in problems
-    ]
-
-
-def _only_mode(problem: Problem, rng: np.random.Generator) -> Modes:
-    """Return the mode of one component, whose totals move only if rows are completed."""
-    sweeps, stream = SWEEPS if problem.is_completed else 1, new_stream(int(rng.integers(2**63)), 0)
-    return Modes(States.settled(problem.sweeper, sweeps, problem.totals_in_one(), stream), 0.0, 0.0)
-
-
-def _search(
-    job: Job, problems: Sequence[Problem], seconds: float, rng: np.random.Generator, effort: Effort
-) -> list[Modes]:
-    wanted = [problem.model.k for problem in problems]
-    problems, search = _with_helpers(problems), _Search(job, wanted, effort, rng)
-    largest, none = problems[-1], np.zeros(0, np.intp)
-    odd = odd_rows(largest, rng) if needs_a_part(largest) else none
-    whole = whole_ground(problems, odd, rng)
-    # A ground is searched if the fewest lineages can make a few passes over it.
-    one_pass = sum(whole.seconds(k, _USUAL_POPULATION) for k in whole.sweepers)
-    most_rows = largest.m * seconds / (_FEWEST_LINEAGES * _FEWEST_PASSES * one_pass)
-    sizes = [size for i, size in enumerate(part_sizes(largest)) if size <= most_rows or i == 0]
-    is_searched = largest.m <= most_rows or not sizes
-    most = _LINEAGES - 1 if whole.finalists else _LINEAGES
-    lineages = range(int(np.clip(seconds / (_PASSES * one_pass), _FEWEST_LINEAGES, most)))
-
-    # Each ground has twice the seconds of the one before. Odd rows would distort the first part.
-    shares = 2.0 ** np.arange(len(sizes) + is_searched)
-    for level, size in enumerate(sizes):
-        search.go_to([part_ground(problems, size, odd if level else none, rng) for _ in lineages])
-        search.climb((seconds - search.spent) * shares[level] / shares[level:].sum())
-    search.go_to([whole for _ in lineages], is_searched)
-    if is_searched:
-        search.climb(seconds - search.spent)
-    if sizes:
-        for problem in problems:
-            if problem.model.k in wanted:
-                search.polish(problem)
-    return [search.modes(k) for k in wanted]
+    return [next(found) if each.model.k > 1 else _only_mode(each, rng) for each in problems]
 
 
 def settle(job: Job, sweeper: Sweeper, starts: Floats, rng: np.random.Generator) -> States:

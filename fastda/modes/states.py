@@ -61,11 +61,13 @@ class States(Record):
         scores = np.nan_to_num(sweeper.log_joint(trace.totals) - given, nan=-1e300)
         mean = weighted.reshape(len(ends), -1, *ends.shape[1:]).mean(axis=1)
         fits = np.nan_to_num(trace.log_likelihood, nan=-1e300)
-        return cls(ends, mean, *(each.reshape(len(ends), -1).mean(axis=1) for each in (scores, fits)))
+        return cls(
+            ends, mean, *(each.reshape(len(ends), -1).mean(axis=1) for each in (scores, fits))
+        )
 
     def likeliest(self) -> "States":
         """Return the state that fits best, which more rows may show to be worth its detail."""
-        return self[self.log_likelihood.argmax(keepdims=True)]
+        return self[self.log_likelihood.argmax(axis=0, keepdims=True)]
 
     def best(self, count: int = 1) -> "States":
         """Return the states with the highest scores, in that order."""

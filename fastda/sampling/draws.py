@@ -48,7 +48,12 @@ def room_for_draws(post: Posterior) -> int:
 
 
 def draw(
-    chains: Chains, problem: Problem, settings: dict[str, Any], seed: int | None, warmup: int = 0, earlier: Posterior | None = None,
+    chains: Chains,
+    problem: Problem,
+    settings: dict[str, Any],
+    seed: int | None,
+    warmup: int = 0,
+    earlier: Posterior | None = None,
 ) -> Posterior:
     """Run the chains on, until there are the settings' ``draws``, any ``earlier`` ones included."""
     shape, thin = (settings["chains"], settings["draws"], problem.model.k), settings["thin"]

@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..jobs import costs
 from ..jobs.runner import Job
 from ..models.problem import Problem
-from ..modes.fitting import allocated
+from ..modes.fitting import LibraryPlan, allocated
 from ..modes.proposals import GOOD_ACCEPTANCE, Fitted, fit_proposal
 from ..modes.search import BRIEF, THOROUGH, UNCONFIRMED, Modes, find_modes, settle
 from ..modes.states import States
@@ -28,15 +28,15 @@ from .length import Settings, run_until_enough
 # The most seconds of one core, by the cost model. An automatic run tries a quick proposal first.
 _SEARCH_SECONDS, _BRIEF_SEARCH_SECONDS = 6.0, 2.0
 _PROPOSAL_SECONDS, _QUICK_PROPOSAL_SECONDS = 2.0, 0.01
+_SEARCH_SWEEPS = 1000  # It may always take as long as these, a fraction of the shortest run.
 
 _SHORT_WARMUP = 50  # Sweeps. The chains start from proposals, close to the posterior.
 _FIT_AGAIN = 3.0  # An automatic round that falls so many times too short has a poor proposal.
-_VISITED = 128  # Draws that a proposal is fitted again from: as many as a library usually has.
 
 _POOR_ACCEPTANCE = 0.003
 
 
-class _Rounds:
+class _JumpRounds:
     """The chains, with the modes that they jump between and the seconds spent on them."""
 
     def __init__(
@@ -63,6 +63,7 @@ class _Rounds:
         seconds, effort = _SEARCH_SECONDS, THOROUGH
         if self._is_automatic:
             seconds, effort = _BRIEF_SEARCH_SECONDS, BRIEF
+        seconds = max(seconds, _SEARCH_SWEEPS * self._problem.sweeper.seconds)
         (modes,) = find_modes(self._job, [self._problem], seconds, rng, effort)
         if not self._starts:
             return modes
@@ -73,8 +74,9 @@ class _Rounds:
     def _fitted(self, previous: Posterior | None) -> Fitted:
         job, problem, rng, visited = self._job, self._problem, self._job.generator(self._fits), None
         if previous:
-            drawn = fit_of(previous).weighted(fit_of(previous).some(_VISITED))
-            visited = allocated(job, problem.sweeper, drawn, rng)
+            size = LibraryPlan.within(problem.sweeper, _PROPOSAL_SECONDS).size
+            drawn = fit_of(previous).weighted(fit_of(previous).some(size))
+            visited = rng.permutation(allocated(job, problem.sweeper, drawn, rng))
         fit = partial(fit_proposal, job, problem, self.modes.states, rng=rng, visited=visited)
         if self._is_automatic and not previous:
             quick = fit(_QUICK_PROPOSAL_SECONDS)
@@ -135,7 +137,7 @@ def sample_with_jumps(
     modes: Modes | None = None,
 ) -> tuple[Posterior, list[Caution]]:
     """Return the draws, and what is wrong with the run. Known ``modes`` save a search."""
-    rounds = _Rounds(job, problem, asked, starts, modes)
+    rounds = _JumpRounds(job, problem, asked, starts, modes)
     post = run_until_enough(job, rounds, asked, is_thinned_gradually=True)
     warnings = verdict.faults(fit_of(post).convergence(job.share), post.settings)
     if not rounds.modes.confirmed:

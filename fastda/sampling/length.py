@@ -24,6 +24,7 @@ _BUDGET, _AUTOMATIC_BUDGET, _SHORTEST_ROUNDS = 30.0, 8.0, 8
 
 _MOST_GROWTH = 12  # From round to round. A short run's diagnostics are too rough for more.
 
+_LEAST_GROWTH = 1.5  # Of an automatic run whose draws cost far more than it takes to judge them.
 _HEADROOM = 2.0  # A round aims this far past the thresholds, so that it is likely the last.
 
 # Where modes differ much, 400 effective draws leave the means rough. So these errors are also
@@ -140,6 +141,8 @@ def _next_of_automatic(
         return asked | {"draws": draws, "thin": thinned}
     if may_thin or draws >= most:
         return None
+    if seconds > _CHEAP_SECONDS:
+        growth = _LEAST_GROWTH
     return asked | {"draws": min(math.ceil(draws * growth), most), "thin": thin}
 
 

@@ -31,7 +31,7 @@ def label_free_convergence(post: Posterior) -> Convergence:
     return Convergence(list(quantities), *diagnose(np.array(list(quantities.values()))))
 
 
-class _Rounds:
+class _PlainRounds:
     """Chains that run straight on, so that each round is the next one's warm-up."""
 
     def __init__(self, job: Job, problem: Problem, chains: Chains) -> None:
@@ -62,7 +62,9 @@ def sample_plainly(
     numbers = range(asked["chains"])
     starts = starts or [dispersed_start(problem, job.generator(chain)) for chain in numbers]
     chains = Chains(job, problem, starts, switch=asked["algorithm"] != "mda")
-    post = run_until_enough(job, _Rounds(job, problem, chains), asked, is_thinned_gradually=False)
+    post = run_until_enough(
+        job, _PlainRounds(job, problem, chains), asked, is_thinned_gradually=False
+    )
     if asked["draws"] == "auto":
         return post, verdict.faults(fit_of(post).convergence(job.share), post.settings)
     return post, verdict.faults(label_free_convergence(post), post.settings)

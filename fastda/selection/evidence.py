@@ -37,7 +37,7 @@ class _Precision(NamedTuple):
     spare_seconds: float  # Among all contenders, to take them on to the usual tol.
 
 
-_FOR_A_TABLE, _FOR_A_CHOICE = _Precision(0.025, 4.0, 1.0), _Precision(0.1, 0.1, 0.0)
+_FOR_A_TABLE, _FOR_A_CHOICE = _Precision(0.025, 4.0, 2.0), _Precision(0.1, 0.1, 0.0)
 
 
 class _Finding(NamedTuple):
@@ -74,9 +74,10 @@ def _refine(candidates: list[Candidate], tol: float | None, precision: _Precisio
             continue
         if spare > 0 and is_contender[i]:
             spare -= candidates[i].refine(_USUAL_TOL, spare / is_contender[order[turn:]].sum())
-        needed[i], seconds = _goal(_estimates(candidates), i, precision)
+        sought, seconds = _goal(_estimates(candidates), i, precision)
         if seconds:
-            candidates[i].refine(needed[i], seconds)
+            candidates[i].refine(sought, seconds)
+        needed[i] = tol or 2 * sought  # A near miss of what no one asked for is not worth a word.
     return needed
 
 
@@ -86,7 +87,7 @@ def _findings(
     """Take a first look at every k, and then refine each by what it matters."""
     candidates = first_looks(job, problems, AMONG_OTHERS if len(problems) > 1 else ALONE)
     needed, estimates = _refine(candidates, tol, precision), _estimates(candidates)
-    draws = [each.modes.states.weighted[:DRAWS] for each in candidates]
+    draws = [each.modes.states.weighted[:DRAWS] if each.modes else None for each in candidates]
     findings = zip(estimates, needed, deficits(estimates), draws, strict=True)
     return list(map(_Finding._make, findings)), candidates
 
@@ -224,7 +225,7 @@ def compare_k(
         return _comparison(_evidences(job, problems, tol))
 
 
-def choose_k(job: Job, problem: Problem) -> tuple[Comparison, Problem, Modes, list[Caution]]:
+def choose_k(job: Job, problem: Problem) -> tuple[Comparison, Problem, Modes | None, list[Caution]]:
     """Compare every k up to the problem's, only as far as is needed to choose one.
 
     Also return the chosen problem with its prior, its modes, and the warnings of that prior.

@@ -11,12 +11,13 @@ import fastda
 from fastda.jobs import costs
 from fastda.jobs.runner import start_job
 from fastda.kernels.random.streams import new_stream
+from fastda.models.laws import Law, NormalLaws
 from fastda.models.library import Library
 from fastda.models.problem import Problem
 from fastda.models.sweeper import with_weights
+from fastda.modes.newton import slopes_at
 from fastda.sampling.chains import Chains, Jumps
-from fastda.selection.bridge import Bridge
-from fastda.selection.smc import log_evidences
+from fastda.selection.runs import Runs
 
 from .. import naive
 from ..naive import brief
@@ -151,10 +152,24 @@ def poor_library(problem):
     return Library(members, problem.sweeper.allocate(members, stream)[1])
 
 
-@pytest.mark.parametrize("k", [2, 3, 4])
-def test_jumps_from_a_poor_library_match_enumeration(name, k):
+def poor_laws(problem):
+    """Two laws about random allocations, shifted, skewed and with shares that mean nothing."""
+    rng, (k, size) = np.random.default_rng(0), (problem.model.k, problem.sweeper.variates)
+    laws = []
+    for centre in problem.totals(rng.integers(k, size=(2, problem.m))):
+        at_centre, slopes, bends = slopes_at(problem.sweeper, centre)
+        root = np.triu(rng.normal(0, 0.3 / (k * size), (k * size,) * 2)) + 0.9 * np.eye(k * size)
+        mean, fit = rng.normal(0, 0.2, k * size), rng.normal()
+        laws.append(Law(centre, at_centre, 0.7 * slopes, bends, root, mean, fit, 0.0))
+    return NormalLaws(laws, np.log([0.7, 0.3]))
+
+
+@pytest.mark.parametrize(
+    ("proposal", "k"), [(poor_library, 2), (poor_library, 4), (poor_laws, 2), (poor_laws, 3)]
+)
+def test_jumps_by_a_poor_proposal_match_enumeration(name, proposal, k):
     problem = Problem(*case(name, k))
-    jumps = Jumps(poor_library(problem), 1e-6, 1)
+    jumps = Jumps(proposal(problem), 1e-6, 1)
     of_state, seen = classes(problem, visits(problem, True, 60_100, jumps))
     log_joint = naive.log_joint(problem.model, problem.data)
     # Pooling the states by their probability leaves enough visits to each pool.
@@ -164,9 +179,11 @@ def test_jumps_from_a_poor_library_match_enumeration(name, k):
     shares, error = naive.batch_mean(np.array(parts))
     assert (np.abs(shares - np.bincount(pool, law, 11)) < 4.5 * error + 5e-5).all()
 
-    bridge = Bridge(problem.sweeper, jumps.library, problem.totals(np.zeros((1, 5), int)))
+    runs = Runs(problem.sweeper, jumps.proposal, problem.totals(np.zeros((1, 5), int)))
     with start_job("test", {}, 0, 1, False) as job:
-        found = bridge.estimate(job, 400, job.generator())
+        runs.extend(job, 400, job.generator())
+    found = runs.bridge()
+    assert not found.doubt and found.stderr < 0.1
     assert (
         abs(found.value + problem.log_base - special.logsumexp(log_joint)) < 4 * found.stderr + 1e-6
     )
@@ -212,12 +229,6 @@ def test_evidence_matches_enumeration(name, k):
     found = fastda.evidence(model, z)
     assert (found.method, found.stderr) == ("exact", 0)
     assert found.log_evidence == pytest.approx(exact, abs=1e-9)
-    with start_job("test", {}, 0, 1, False) as job:  # So few particles that they are resampled.
-        problem = Problem(model, z)
-        ratios = np.exp(
-            log_evidences(job, problem, 6, 200, job.generator()) + problem.log_base - exact
-        )
-    assert abs(ratios.mean() - 1) < 4 * ratios.std() / np.sqrt(200) + 1e-9
 
 
 def test_simulating_from_the_prior_gives_the_prior_predictive(name):

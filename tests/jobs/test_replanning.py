@@ -13,8 +13,6 @@ import pytest
 import fastda
 from fastda.jobs import checkpoint, costs
 from fastda.jobs.runner import Job, Task, start_job
-from fastda.models.problem import Problem
-from fastda.selection import smc
 
 from ..calls import JOBS, MODEL, assert_identical
 from ..naive import DATA_1, PAPER, two_groups
@@ -33,10 +31,9 @@ def mean_fit(post):
     return post.log_likelihood.mean(), post.log_likelihood.std() / 5  # 25 effective draws.
 
 
-def by_particles(rng=0, n_jobs=1, checkpoint=None):
-    with start_job("particles", {}, rng, n_jobs, False, checkpoint) as job:
-        problem = Problem.of(MODEL, np.sin(np.arange(100)))
-        return job.result(lambda: smc.log_evidences(job, problem, 256, 6, job.generator(0)))
+def by_normal_laws(**given):
+    data = np.random.default_rng(0).normal(np.repeat([0, 2], 600))
+    return fastda.compare_k(MODEL, data, k=[2, 3], tol=0.5, **given).evidences[0]
 
 
 # With each job, an estimate and its error, if it has stages that stay whichever plan made them.
@@ -53,7 +50,7 @@ SMALL_JOBS = {
         ),
         mean_fit,
     ),
-    "particles": (by_particles, None),
+    "laws": (by_normal_laws, lambda result: (result.log_evidence, result.stderr)),
     "matrix": (
         lambda **given: fastda.transition_matrix(PAPER, DATA_1[:5], draws_per_row=10**5, **given),
         None,

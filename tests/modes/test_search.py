@@ -9,11 +9,12 @@ from fastda import Mixture, MultivariateNormal, Normal, Regression
 from fastda.jobs.runner import start_job
 from fastda.kernels.random.streams import new_stream
 from fastda.models.problem import Problem
-from fastda.modes.changes import changed
+from fastda.modes import lineage
+from fastda.modes.changes import changed, grown, shrunk
 from fastda.modes.fitting import resampled
 from fastda.modes.kmeans import best_of, kmeans
 from fastda.modes.planes import k_planes
-from fastda.modes.rows import SearchRows, choose_part
+from fastda.modes.rows import SearchRows, odd_rows
 from fastda.modes.search import find_modes
 from fastda.modes.states import States
 
@@ -22,7 +23,7 @@ from ..naive import adjusted_rand_index
 
 def search(problem, seed=0):
     with start_job("search", {}, seed, 1, False) as job:
-        return find_modes(job, problem, 2.0, job.generator(0))
+        return find_modes(job, [problem], 2.0, job.generator(0))[0]
 
 
 def three_groups(rng, k):
@@ -64,6 +65,39 @@ def test_a_change_moves_rows_and_loses_none(family, rng):
     assert (np.abs(totals - before)[..., 0].max(axis=1) > 0.5).mean() > 0.8
 
 
+def test_growing_and_shrinking_keep_every_row(rng):
+    problem = Problem.of(Mixture(MultivariateNormal(), 3), rng.normal(size=(90, 2)))
+    rows = SearchRows.of(problem, problem.all_rows())
+    state = States.settled(problem.sweeper, 5, rows.clustered(3, 1, rng), new_stream(0, 0))
+    more, fewer = (step(rows, state.weighted[0], 3, rng) for step in (grown, shrunk))
+    assert more.shape[:2] == (3, 4) and fewer.shape[:2] == (3, 2) and more[:, -1, 0].max() > 2
+    for totals in (*more, *fewer):
+        np.testing.assert_allclose(totals.sum(axis=0), state.totals[0].sum(axis=0), atol=1e-3)
+
+
+def test_a_split_that_only_all_the_rows_can_pay_for_is_found(rng):
+    """On any part, two groups 1.5 sd apart score lower than one group and an empty component."""
+    data = rng.normal(np.array([[0, 0], [1.5, 0], [0, 6]])[np.arange(200_000) % 3])
+    problem = Problem.of(Mixture(MultivariateNormal(0, 0.01, 5, 4.0), 3), data)
+    with start_job("search", {}, 0, 1, False) as job:
+        (modes,) = find_modes(job, [problem], 0.9, job.generator(0))
+    assert modes.states.totals[0, :, 0].min() > 20_000
+
+
+def test_lineages_that_agree_on_a_part_are_judged_on_all_the_rows(rng, monkeypatch):
+    data = rng.normal(8.0 * (np.arange(13_000) % 3))
+    problem, moved = Problem.of(Mixture(Normal(0, 0.01, 2, 1), 2), data), []
+
+    def transplant(ground, starts, *rest):
+        population = lineage.transplant(ground, starts, *rest)
+        moved.append(ground.m)
+        population.found.score[:] += 100 * len(moved)  # As if each had a mode of its own there.
+        return population
+
+    monkeypatch.setattr("fastda.modes.search.transplant", transplant)
+    assert not search(problem).confirmed and set(moved) == {13_000}
+
+
 def test_rival_modes_are_both_kept_the_best_first(rng):
     problem, labels = three_groups(rng, 2)
     rivals = problem.totals(np.array([labels > 0, labels > 1]))
@@ -84,7 +118,7 @@ def test_thin_groups_side_by_side_are_found_where_kmeans_cuts_across_them(rng):
 
 def test_a_part_of_large_data_takes_in_a_tiny_far_group(rng):
     data = np.append(rng.normal(size=30_000), rng.normal(12, 1, 5))
-    _, odd = choose_part(Problem.of(Mixture(Normal(), 2), data), rng)
+    odd = odd_rows(Problem.of(Mixture(Normal(), 2), data), rng)
     assert set(range(30_000, 30_005)) <= set(odd)
 
 

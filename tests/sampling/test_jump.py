@@ -12,7 +12,7 @@ from fastda.models.library import Library
 from fastda.models.problem import Problem
 from fastda.models.sweeper import with_weights
 from fastda.modes import search
-from fastda.sampling import jump
+from fastda.sampling import jump, length
 
 from .. import naive
 from ..calls import assert_identical
@@ -71,7 +71,7 @@ def test_a_run_lengthens_itself_and_its_settings_repeat_it(galaxy):
 
 
 def test_a_spent_budget_warns_with_a_remedy_that_works(galaxy, monkeypatch):
-    monkeypatch.setattr(jump, "BUDGET", 0.0)
+    monkeypatch.setattr(length, "_BUDGET", 0.0)
     model = Mixture(Normal(), 5)
     with pytest.warns(ReliabilityWarning, match="not converged: .* Give thin=") as caught:
         post = fastda.sample(model, galaxy, draws=1000, rng=0)
@@ -114,7 +114,7 @@ def test_jumps_are_exact_and_often_accepted_where_the_permanent_is_sampled():
     trace = sweeper.run(start, stream, 640, range(0, 640, 10)).trace
     library = Library(with_weights(trace.coefficients, trace.weight), trace.log_likelihood)
     every = range(60_000)
-    jumping = sweeper.run(start, stream, len(every), every, library=library, jumps=every)
+    jumping = sweeper.run(start, stream, len(every), every, proposal=library, jumps=every)
     plain = sweeper.run(start, stream, 5 * len(every), range(0, 5 * len(every), 5))
     assert jumping.accepted > 0.7 * len(every)
     (ours, error), (theirs, their_error) = (

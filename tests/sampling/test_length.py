@@ -5,6 +5,8 @@ import pytest
 
 import fastda
 from fastda import Mixture, Normal
+from fastda.jobs import memory
+from fastda.sampling import draws, length
 from fastda.sampling import sample as sampling
 
 from .. import naive
@@ -39,6 +41,26 @@ def test_a_chain_that_cannot_converge_stops_at_the_usual_length_and_warns():
     with pytest.warns(fastda.ReliabilityWarning, match="converged"):
         post = fastda.sample(Mixture(Normal(), 2), overlapping, algorithm="fs", draws="auto", rng=0)
     assert post.settings["draws"] == 5000
+
+
+@pytest.mark.filterwarnings("ignore:.*(little evidence|mostly empty)")
+def test_a_run_that_its_budget_cannot_bring_to_converge_stops_at_once(monkeypatch):
+    monkeypatch.setattr(length, "_CHEAP_SECONDS", 0.0)
+    monkeypatch.setattr(length, "_AUTOMATIC_BUDGET", 0.0)
+    overlapping = np.random.default_rng(0).normal(np.repeat([0, 1], 5000))
+    with pytest.warns(fastda.ReliabilityWarning, match="converged"):
+        post = fastda.sample(Mixture(Normal(), 2), overlapping, algorithm="fs", draws="auto", rng=0)
+    assert post.settings["draws"] == 300
+
+
+def test_an_automatic_run_needs_room_only_for_the_draws_that_it_takes(monkeypatch):
+    model = Mixture(fastda.MultivariateNormal(), 1)
+    data = np.random.default_rng(0).normal(size=(200, 30))
+    for module in (memory, draws):
+        monkeypatch.setattr(module, "memory_limit", lambda: 10**8)
+    with pytest.raises(ValueError, match="5,000 draws would need"):
+        fastda.sample(model, data, rng=0)
+    assert fastda.sample(model, data, draws="auto", rng=0).settings["draws"] < 1200
 
 
 def test_a_long_default_run_says_so_at_its_start(monkeypatch, capsys):

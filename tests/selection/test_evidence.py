@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 import fastda
-from fastda.selection import bridge, smc
+from fastda.jobs.runner import start_job
+from fastda.models.problem import Problem
+from fastda.selection import candidates, runs
 from fastda.selection import evidence as module
-from fastda.selection.order import balanced_order
+from fastda.selection.estimates import Estimate, as_reported, deficits
 from fastda.selection.results import Comparison
 
 from .. import naive
@@ -44,7 +46,9 @@ def test_one_k_is_the_same_alone_or_in_a_comparison(galaxy):
     model = fastda.Mixture(fastda.Normal(), 2)
     alone = fastda.evidence(model, galaxy, tol=0.2, rng=0, n_jobs=1)
     together = fastda.compare_k(model, galaxy, tol=0.2, rng=0, n_jobs=2).evidences[1]
-    assert (alone.log_evidence, alone.model) == (together.log_evidence, together.model)
+    error = np.hypot(alone.stderr, together.stderr)
+    assert alone.model == together.model
+    assert abs(alone.log_evidence - together.log_evidence) < 4 * error + 1e-6
 
 
 def test_many_tied_observations_against_a_direct_sum():
@@ -75,7 +79,7 @@ def test_an_estimate_that_cannot_be_trusted_is_marked_and_gets_no_probability(mo
     monkeypatch.setattr(module, "_SECONDS", 1e-3)
     data, prior = np.random.default_rng(0).normal(size=(1500, 4)), (0, 1e4, 1e4, 1e4)
     model = fastda.Mixture(fastda.MultivariateNormal(*prior), 2, concentration=1e4)
-    monkeypatch.setattr(bridge, "_LEAST_OVERLAP", 1e9)
+    monkeypatch.setattr(runs, "_LEAST_OVERLAP", 1e9)
     with pytest.warns(fastda.ReliabilityWarning, match="k = 2 .* cannot be trusted"):
         found = fastda.compare_k(model, data, tol=1, rng=0)
     assert found.trusted.tolist() == [True, False]
@@ -94,7 +98,7 @@ def test_beside_a_doubtful_estimate_each_probability_is_bounded_on_its_useful_si
 
 def test_weights_that_do_not_overlap_are_doubted():
     log_w = np.random.default_rng(0).normal([[-30], [30]], 8, (16, 2, 100))
-    found = bridge._from_weights(log_w, 1.0)
+    found = runs._from_weights(log_w[:, 0], log_w[:, 1])
     assert found.doubt and abs(found.value) < 3 * found.stderr
 
 
@@ -106,25 +110,54 @@ def test_posteriors_with_several_modes(labelled, name, k):
 
 def test_a_hopeless_k_is_not_refined_and_the_largest_is_pointed_out(monkeypatch):
     data, refined = np.random.default_rng(0).normal(30.0 * (np.arange(90) % 3)), []
-    refine = module.refine
     monkeypatch.setattr(
-        module, "refine", lambda *call: refined.append(bool(call[-1])) or refine(*call)
+        candidates.Estimated, "refine", lambda self, *_: refined.append(self.problem.model.k) or 0.0
     )
     found = fastda.compare_k(fastda.Mixture(fastda.Normal(), 3), data, rng=0)
-    assert sum(refined) == 1 and "best k is the largest that was tried" in str(found)
+    assert set(refined) == {3} and "best k is the largest that was tried" in str(found)
 
 
-@pytest.mark.parametrize("m", [1, 5, 1000, 9000])
-def test_every_prefix_of_the_order_looks_like_the_whole(m):
-    order = balanced_order(np.linspace(0, 1, m)[:, None], np.random.default_rng(0))
-    np.testing.assert_array_equal(np.sort(order), np.arange(m))
-    assert np.abs(np.cumsum(order < m / 3) - np.arange(1, m + 1) / 3)[:1000].max() < 6
+def test_a_doubt_is_marked_only_if_it_could_change_the_order():
+    estimates = [
+        Estimate("bridge", -100.0, 0.1, "stuck"),
+        Estimate("bridge", -50.0, 0.1, None, lead=20.0),
+        Estimate("bridge", -10.0, 0.1, None, lead=20.0),
+        Estimate("bridge", 0.0, 0.1, None),
+    ]
+    reported = as_reported(estimates)
+    assert [bool(each.doubt) for each in reported] == [False, False, True, False]
+    assert [each.stderr for each in reported] == pytest.approx([1.1, 10, 10, 0.1], abs=0.01)
+    assert as_reported(estimates[:1])[0].doubt
 
 
-def test_runs_are_pooled_as_the_mean_of_their_evidences():
-    value, stderr = smc.pooled(np.log([1.0, 2.0, 9.0]) - 5000)
-    assert value + 5000 == pytest.approx(np.log(4))
-    assert stderr == pytest.approx(np.std(np.log([11, 10, 3])) * np.sqrt(2) * 1.65)
+def test_an_untrusted_estimate_rules_no_k_out():
+    doubtful, sure = Estimate("bridge", 0.0, 0.1, "stuck"), Estimate("bridge", -50.0, 0.1, None)
+    assert not deficits([doubtful, sure]).any()
+    assert deficits([dataclasses.replace(doubtful, doubt=None), sure])[1] > 49
+
+
+@pytest.mark.parametrize("weights", [{}, {"concentration": 0.4}, {"equal_weights": True}])
+def test_the_step_from_empty_components_matches_exact_sums(weights):
+    model = fastda.Mixture(naive.PAPER_PRIOR, 4, **weights)
+    problem = Problem.of(model, DATA_1[:7])
+    chains = runs.Runs(problem.sweeper, None, problem.totals_in_one())
+    with start_job("test", {}, 0, 1, False) as job:
+        chains.extend(job, 1000, job.generator())
+    exact, step = fastda.compare_k(model, DATA_1[:7], k=[3, 4]).log_evidence, chains.step()
+    assert abs(step.value - (exact[1] - exact[0])) < 4 * step.stderr < 0.3
+
+
+def test_spare_components_on_many_rows_step_from_the_true_k():
+    data = np.random.default_rng(0).normal(np.repeat([0, 6], 3000))
+    found = fastda.compare_k(fastda.Mixture(fastda.Normal(), 5), data, rng=0)
+    assert found.trusted.all() and found.k[np.argsort(-found.log_evidence)].tolist() == [
+        2,
+        3,
+        4,
+        5,
+        1,
+    ]
+    assert found.evidences[-1].method == "empty components"
 
 
 def test_runs_that_cannot_cross_a_ridge_are_not_trusted():
