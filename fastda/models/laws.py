@@ -28,6 +28,7 @@ class Law(Record):
     mean: Floats
     log_likelihood: float  # L(C(0)), less the base measure.
     log_mass: float  # Laplace's approximation to the evidence of this mode, with these labels.
+    ridge_sweeps: float = 0.0  # To cross a direction that is too flat for the law to describe.
 
     @property
     def information(self) -> float:

@@ -116,8 +116,7 @@ def changed(rows: SearchRows, weighted: Floats, rng: np.random.Generator) -> Flo
     fit, before = logits.max(axis=1), softmax(logits)
 
     # Free a component: often the one whose rows the others would take over most cheaply.
-    losses = _losses(rows, before)
-    freed = _either(losses.argmin(axis=1), 1 / np.sqrt(losses.clip(0) + 1), rng)
+    freed = _either(_losses(rows, before).argmin(axis=1), np.ones((states, k)), rng)
     logits[each, freed] = -np.inf
     shares = softmax(logits)
     heirs = np.matvec(shares, before[each, freed])

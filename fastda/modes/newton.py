@@ -53,15 +53,21 @@ def _at(sweeper: Sweeper, centre: Floats, variates: Floats | float) -> Floats:
     return sweeper.coefficients_at(centre, point.reshape(len(centre), 1, -1))[:, 0]
 
 
-def _precision(missing: Floats, m: float) -> Floats:
-    """Return I - Lambda, made positive along any direction that is flat or leaves a saddle."""
+def _precision(missing: Floats, m: float) -> tuple[Floats, float]:
+    """Return I - Lambda, made positive along any direction that is flat or leaves a saddle.
+
+    If there is one, also return about how many sweeps would cross it, and otherwise 0.
+    """
     identity, least = np.eye(len(missing)), _LEAST_CURVATURE / math.sqrt(m)
     try:
         np.linalg.cholesky((1 - least) * identity - missing)
     except np.linalg.LinAlgError:
         curvatures, directions = np.linalg.eigh(identity - missing)
-        return (directions * np.maximum(np.abs(curvatures), least)) @ directions.T
-    return identity - missing
+        curvatures = np.abs(curvatures)
+        precision = (directions * np.maximum(curvatures, least)) @ directions.T
+        # A ridge is at most some sqrt(m) / 3 long, and a sweep takes a random step of 1 along it.
+        return precision, 1 / max(curvatures.min(), 10 / m)
+    return identity - missing, 0.0
 
 
 def _bound(sweeper: Sweeper, totals: Floats, weighted: Floats, log_likelihood: float) -> float:
@@ -76,7 +82,7 @@ def _law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
     missing, of_likelihood, log_likelihood = likelihood.missing(at_centre, slopes)
     gradient = (of_likelihood - np.matvec(slopes, centre)).ravel()
     try:
-        precision = _precision(missing, sweeper.m)
+        precision, ridge_sweeps = _precision(missing, sweeper.m)
         root: Floats = np.linalg.cholesky(precision, upper=True).astype(float, copy=False)
         mean: Floats = np.linalg.solve(precision, gradient)
     except np.linalg.LinAlgError:
@@ -86,7 +92,7 @@ def _law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
     log_mass = float(at_zero + gain - np.log(root.diagonal()).sum())
     if not math.isfinite(log_mass):
         return None
-    return Law(centre, at_centre, slopes, bends, root, mean, log_likelihood, log_mass)
+    return Law(centre, at_centre, slopes, bends, root, mean, log_likelihood, log_mass, ridge_sweeps)
 
 
 def _step(likelihood: Likelihood, law: Law) -> Floats | None:

@@ -49,13 +49,13 @@ class Effort(NamedTuple):
     """How hard to search: the states in a population, and the generations with no gain."""
 
     size: int
-    patience: int  # Before a lineage gives up. A long climb earns more.
+    patience: int  # Before a lineage gives up. Each generation of a climb earns one more.
     patience_if_unanimous: int
 
 
 THOROUGH = Effort(32, 7, 7)
 ALONE = Effort(16, 7, 7)  # For the evidence of one k.
-BRIEF = Effort(16, 7, 2)  # Lineages that all start in one mode seldom find a better one later.
+BRIEF = Effort(24, 7, 2)  # Lineages that all start in one mode seldom find a better one later.
 AMONG_OTHERS = Effort(8, 4, 2)  # The neighbouring k lend their finds.
 
 
@@ -112,7 +112,7 @@ class _Search:
             return 2 if self._grounds[0].finalists else 1
         if self._lead(k, over=-1):
             return effort.patience + population.last_gain
-        return effort.patience_if_unanimous
+        return effort.patience_if_unanimous + population.last_gain
 
     def _is_open(self, population: Population) -> bool:
         """Say whether a population is to have another generation."""

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..jobs import costs
 from ..jobs.runner import Job
+from ..models.library import Library
 from ..models.problem import Problem
 from ..modes.fitting import LibraryPlan, allocated
 from ..modes.proposals import GOOD_ACCEPTANCE, Fitted, fit_proposal
@@ -90,6 +91,7 @@ class _JumpRounds:
         fitted = self._job.stage(partial(self._fitted, previous), f"proposal-{self._fits}")
         self._chains.restart(self._starts if self._starts and not previous else fitted.starts)
         self.spent += fitted.seconds
+        self._is_library = isinstance(fitted.proposal, Library)  # Laws gain little by a third fit.
         seconds = fitted.proposal.jump_seconds(self._chains.sweep_seconds)
         self._chains.jumps = self._paced(Jumps(fitted.proposal, seconds, 0), fitted.acceptance)
 
@@ -100,17 +102,17 @@ class _JumpRounds:
         # The usual number of draws is ample with a jump before every second one.
         return jumps._replace(interval=max(interval, 1 if self._is_automatic else 2))
 
-    def _needs_a_new_proposal(self, previous: Posterior) -> bool:
-        """Say whether to fit again. An automatic run does so once, if it falls far short."""
-        if not self._is_automatic:
-            return True
+    def _needs_a_new_proposal(self, settings: Settings, previous: Posterior) -> bool:
+        """Say whether to fit again: if draws are to be thrown away, or if they fell far short."""
+        if settings["thin"] != previous.settings["thin"]:
+            return self._fits == 1 or self._is_library
         return self._fits == 1 and verdict.shortfall(fit_of(previous).convergence()) > _FIT_AGAIN
 
     def run(self, settings: Settings, previous: Posterior | None) -> Posterior:
         """Warm up if the proposal is new, and draw."""
         chains = self._chains
         warmup = _SHORT_WARMUP if settings["warmup"] is None else settings["warmup"]
-        if previous and self._needs_a_new_proposal(previous):
+        if previous and self._needs_a_new_proposal(settings, previous):
             self._fit_proposal(previous)
             previous = None
         if previous is None:

@@ -127,17 +127,17 @@ def _next_of_automatic(
     """Return the next round's settings: more draws if few more will do, and else more thinning."""
     draws, thin = post.settings["draws"], post.settings["thin"]
     seconds, most = rounds.seconds(draws, thin), min(USUAL_DRAWS, room_for_draws(post))
-    if not (growth := _growth(job, post, seconds, is_automatic=True)):
+    if not (growth := _growth(job, post, seconds, is_automatic=draws < most)):
         return None
     shortest = rounds.seconds(first_draws(asked["chains"]), asked["thin"] or 1)
     budget = max(_AUTOMATIC_BUDGET, _SHORTEST_ROUNDS * shortest)
     # A short run's shortfall errs on the low side. If even that is out of reach, the rest of the
     # budget would buy the same warning.
-    needed = seconds * verdict.shortfall(fit_of(post).convergence(job.share))
-    if needed > budget and growth * seconds > _CHEAP_SECONDS:
+    shortfall = verdict.shortfall(fit_of(post).convergence(job.share))
+    if shortfall * seconds > budget and growth * seconds > _CHEAP_SECONDS:
         return None
-    may_thin = not asked["thin"] and (growth >= _MOST_GROWTH or draws >= most)
-    if may_thin and (thinned := _thinned(rounds, post.settings, growth, budget)):
+    may_thin = not asked["thin"] and (_HEADROOM * shortfall >= _MOST_GROWTH or draws >= most)
+    if may_thin and (thinned := _thinned(rounds, post.settings, min(growth, _MOST_GROWTH), budget)):
         return asked | {"draws": draws, "thin": thinned}
     if may_thin or draws >= most:
         return None

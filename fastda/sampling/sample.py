@@ -24,7 +24,14 @@ from .plain import sample_plainly
 from .resuming import finished_or_run
 from .starts import given_starts
 
-_AUTOMATIC = {"algorithm": "jump", "draws": "auto", "warmup": None, "chains": 4, "thin": None, "init": None}
+_AUTOMATIC = {
+    "algorithm": "jump",
+    "draws": "auto",
+    "warmup": None,
+    "chains": 4,
+    "thin": None,
+    "init": None,
+}
 _LONG_SECONDS = 30.0
 _WITH_JUMPS = 1.5  # Times as long as the sweeps alone, since every second one follows a jump.
 

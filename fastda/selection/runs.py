@@ -23,6 +23,7 @@ from ..arrays import Floats
 from ..jobs.costs import TASK_SECONDS
 from ..jobs.runner import Job
 from ..kernels.random.streams import Streams
+from ..models.laws import NormalLaws
 from ..models.sweeper import NEVER, Proposal, Sweeper
 from ..modes.pieces import in_pieces
 from ..montecarlo.bridge import log_normalising_constant, without_each_run
@@ -102,6 +103,9 @@ class Runs:
 
     def _are_stuck(self) -> bool:
         """Judge the largest plain R-hat of the sizes, which are whole, so that 1 is no spread."""
+        laws = self.proposal.laws if isinstance(self.proposal, NormalLaws) else ()
+        if any(self.draws * self._thin < law.ridge_sweeps for law in laws):
+            return True  # They would all keep to the part of it that the laws cover.
         sizes = self._sizes[:, int(_WARM_UP * self.draws) :]
         within, between = sizes.var(axis=1).mean(axis=0), sizes.mean(axis=1).var(axis=0)
         r_hat = math.sqrt(1 + (between / (within + 1.0)).max())

@@ -92,5 +92,6 @@ def test_a_small_table_keeps_its_library_and_a_large_one_takes_laws(galaxy):
 
 
 def test_a_saddle_changes_only_its_own_direction():
-    precision = newton._precision(np.diag([1.2, 0.9, 1.0]), m=900)
+    precision, sweeps = newton._precision(np.diag([1.2, 0.9, 1.0]), m=900)
     np.testing.assert_allclose(precision, np.diag([0.2, 0.1, 0.01]), atol=1e-12)
+    assert sweeps == 90
