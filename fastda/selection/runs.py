@@ -33,6 +33,11 @@ from .estimates import Estimate
 RUNS = 16  # Their spread gives the standard error.
 
 _WARM_UP = 0.2  # Of a run's draws, and dropped.
+
+# Runs start where the proposal is at its best, or with an empty component, and so come out low.
+# That bias falls as 1 / draws, and the jackknife cannot see it. It equals the error at so many.
+_BIASED_DRAWS = 30
+
 _LEAST_OVERLAP = 10.0  # In pairs. With fewer, the estimate is only a guess between two bounds.
 _PLAIN_THIN, _MOST_THIN = 3, 20
 
@@ -113,11 +118,15 @@ class Runs:
         self._was_stuck |= is_stuck
         return is_stuck
 
+    def _with_bias(self, found: Estimate) -> Estimate:
+        stderr = found.stderr * math.sqrt(1 + _BIASED_DRAWS / self.draws)
+        return dataclasses.replace(found, stderr=stderr)
+
     def bridge(self) -> Estimate:
         """Estimate the log evidence, less the base measure."""
         log_w = self._log_weights[:, int(_WARM_UP * self.draws) :]
         log_w = np.nan_to_num(log_w + math.lgamma(self._sweeper.model.k + 1), nan=-1e300)
-        found = _from_weights(log_w[..., 0], log_w[..., 1])
+        found = self._with_bias(_from_weights(log_w[..., 0], log_w[..., 1]))
         if not found.doubt and self._are_stuck():
             return dataclasses.replace(found, doubt="the chains do not cross the posterior")
         return found
@@ -134,7 +143,7 @@ class Runs:
         early, late = (half.mean() for half in np.array_split(empty, 2, axis=1))
         stderr = math.hypot(jackknife(without_each), (early - late) / (early + late))
         value = _log_prior_of_empty(self._sweeper) - math.log(by_run.mean())
-        return Estimate("empty components", value, stderr, None)
+        return self._with_bias(Estimate("empty components", value, stderr, None))
 
 
 def _log_prior_of_empty(sweeper: Sweeper) -> float:
