@@ -108,3 +108,12 @@ def lines(coefficients, m, sd, seed):
     x = rng.uniform(-3, 3, (m, coefficients.shape[1] - 1))
     own = coefficients[rng.integers(len(coefficients), size=m)]
     return np.column_stack([rng.normal(own[:, 0] + np.vecdot(own[:, 1:], x), sd), x])
+
+
+def overlapping_groups(m):
+    """Return a model and three groups in three columns, two of them 1.5 sd apart."""
+    rng = np.random.default_rng(0)
+    means = np.array([[0, 0, 0], [1.5, 0, 0], [0, 6, 0]])
+    return fastda.Mixture(fastda.MultivariateNormal(), 3), rng.normal(
+        means[rng.integers(3, size=m)]
+    )

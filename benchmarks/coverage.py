@@ -157,7 +157,7 @@ def first_looks(seeds=8):
                     score = (ours.log_evidence - its.log_evidence) / error
                     scores.setdefault((title, ours.method), []).append(score)
     for (title, method), each in scores.items():
-        print(f"{title:12}{method:18}{len(each):4}{np.mean(np.abs(each) < 2):6.0%}", end="")
+        print(f"{title:14}{method:18}{len(each):4}{np.mean(np.abs(each) < 2):6.0%}", end="")
         print(f" (bias {np.mean(each):+.1f}, worst {np.abs(each).max():.1f})")
     every = np.concatenate(list(scores.values()))
     print(f"covered: {np.mean(np.abs(every) < 2):.0%} of {len(every)}")

@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import fastda
 
+from ..cases import overlapping_groups
 from .classes import HELD_OUT, SETS, labelled_sets
 from .programs import works
 
@@ -101,17 +102,10 @@ def large():
         )
 
 
-def million_rows(m=10**6):
-    """Return a model and three groups in three columns, two of them 1.5 sd apart."""
-    rng = np.random.default_rng(0)
-    means = np.array([[0, 0, 0], [1.5, 0, 0], [0, 6, 0]])
-    return fastda.Mixture(fastda.MultivariateNormal(), 3), rng.normal(
-        means[rng.integers(3, size=m)]
-    )
-
-
 def million():
-    seconds, post = timed(lambda: fastda.sample(*million_rows(), draws="auto", rng=0, n_jobs=1))
+    seconds, post = timed(
+        lambda: fastda.sample(*overlapping_groups(10**6), draws="auto", rng=0, n_jobs=1)
+    )
     print(f"{seconds:.1f} s", post.settings, post.warnings, post.summary(), sep="\n")
 
 

@@ -1,4 +1,4 @@
-"""What the two jumps share. Each is an independence sampler's step (Tierney 1994, section 2.3).
+"""What the two jumps share. Each is an independence sampler's step.
 
 A jump draws a proposal y', and gives the weights w = pi / q of y' and of the present y. The chain
 accepts with probability w(y') / w(y). The same weights give the evidence.

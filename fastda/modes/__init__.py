@@ -1,1 +1,1 @@
-"""Finding the posterior's modes, and fitting a library to them."""
+"""Finding the posterior's modes, and fitting a proposal to them."""

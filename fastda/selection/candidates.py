@@ -53,6 +53,10 @@ class Summed:
     modes: Modes | None
     estimate: Estimate
 
+    def seconds_to(self, tol: float) -> float:
+        """Return 0, since no error is left."""
+        return 0.0
+
     def refine(self, tol: float, seconds: float) -> float:
         """Spend nothing."""
         return 0.0
@@ -121,13 +125,17 @@ class Estimated:
         )
         return np.concatenate([own, np.pad(fewer, ((0, 0), (0, 1), (0, 0)))])
 
+    def seconds_to(self, tol: float) -> float:
+        """Return about how long the present runs would take to reach a standard error."""
+        return self._runs.seconds * (self.estimate.stderr / tol) ** 2
+
     def refine(self, tol: float, seconds: float) -> float:
         """Work until the error is ``tol``, with no doubt, or for so many seconds; return those."""
         if not self._runs.proposal:
             self._begin_bridge()
         spent = 0.0
         while (found := self.estimate).stderr > tol or found.doubt:
-            so_far = self._runs.draws * self._runs.draw_seconds
+            so_far = self._runs.seconds
             growth = _HEADROOM * (found.stderr / tol) ** 2 - 1
             growth = max(growth, _GROWTH_IN_DOUBT if found.doubt else _LEAST_GROWTH)
             growth = min(growth, (seconds - spent) / so_far)

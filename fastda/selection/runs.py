@@ -9,8 +9,9 @@ So if both have one prior,
 
     Z(k) / Z(k - 1) = P(that component is empty) / P(it is empty | data)
 
-(Nobile 2004, Annals of Statistics 32, 2044-2073). It needs no proposal, and can be counted wherever
-the evidence has stopped rising, since a component is then often empty.
+(see Nobile 2004, "On the posterior distribution of the number of components in a finite mixture").
+It needs no proposal, and can be counted wherever the evidence has stopped rising, since a
+component is then often empty.
 """
 
 import dataclasses
@@ -90,6 +91,11 @@ class Runs:
             jump = proposal.jump_seconds(sweeper.seconds)
             self._thin = int(np.clip(jump / sweeper.seconds - 1, 1, _MOST_THIN))
         self.draw_seconds = RUNS * (self._thin * sweeper.seconds + jump)
+
+    @property
+    def seconds(self) -> float:
+        """The time of the draws so far, by the cost model."""
+        return self.draws * self.draw_seconds
 
     def extend(self, job: Job, draws: int, rng: np.random.Generator) -> None:
         """Make so many more draws in every run."""
