@@ -13,9 +13,11 @@ from ..families.columns import Column
 from ..jobs.blas import one_blas_thread
 from ..jobs.runner import Share
 from ..models.mixture import Mixture
+from ..models.problem import Problem
 from ..models.sweeper import with_weights
 from . import relabel, scalars
 from .likelihood import Classifier, spread_out
+from .missing import Missing, missing_at_mode
 from .relabel import Labels, reordered
 
 # Occupancy reads about so many numbers, under at least and at most so many draws.
@@ -101,11 +103,25 @@ class Fit:
             )
         return values[:, :, :, *index, *[0] * (len(shape) - len(index))]
 
+    def likeliest(self) -> Floats:
+        """Return the likeliest draw's weighted coefficients (component, coefficient)."""
+        best = int(self.log_likelihood.argmax())
+        return self.weighted(slice(best, best + 1))[0]
+
+    def problem(self) -> Problem:
+        """Return the model bound to its data. It is not kept, since it lays out a copy of them."""
+        return Problem(self.model, self.data, self.columns, counts=self.frequency)
+
+    @cached_property
+    def missing(self) -> Missing | None:
+        """The missing information at the likeliest draw's mode, unless that is degenerate."""
+        with one_blas_thread(), np.errstate(all="ignore"):
+            return missing_at_mode(self.problem(), self.likeliest())
+
     @cached_property
     def pivot(self) -> Pivot:
         """The draw and the rows from which relabelling starts."""
-        best = int(self.log_likelihood.argmax())
-        draw = self.weighted(slice(best, best + 1))[0]
+        draw = self.likeliest()
         return Pivot(draw, *relabel.representatives(draw, self.family, self.data, self.frequency))
 
     def classified(self, method: str, share: Share = map) -> Labels:

@@ -17,7 +17,7 @@ from ..jobs.runner import Seed, generator
 from ..models.result import Result
 from ..reliability import Caution, Kind, warn_of
 from ..tables import table
-from . import export, given, prediction, rows, scalars, verdict
+from . import export, given, mixing, prediction, rows, scalars, verdict
 from .clusterings import rival_clusterings
 from .fit import Fit
 from .overview import overview
@@ -67,6 +67,7 @@ class Posterior(Result):
     ambiguity: float | None = None
     warnings: tuple[Caution, ...] = ()
     _acceptance: float | None = None  # The share of jumps accepted, if any were proposed.
+    _modes: int | None = None  # How many that matter the search found, if they were counted.
 
     @cached_property
     def _fit(self) -> Fit:
@@ -137,7 +138,8 @@ class Posterior(Result):
         # The shares of chains that have not converged mean nothing.
         rivals = () if faults else rival_clusterings(self._fit)
         hard_to_read = remarks(self._fit.occupancy.p_empty, self._fit.labels().ambiguity)
-        return (*faults, *others, *hard_to_read), (*rivals, *blank_rows(self.data))
+        jumps = mixing.rare_jumps(self._acceptance, self._modes, has_converged=not faults)
+        return (*faults, *others, *hard_to_read), (*rivals, *jumps, *blank_rows(self.data))
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return relabelled estimates with intervals, ESS and R-hat, and warn of trouble."""
@@ -148,9 +150,36 @@ class Posterior(Result):
         warn_of(warnings)
         table = tuple(names), mean, sd, lower, upper, ess.copy(), r_hat.copy()
         labels = self._fit.labels()
-        heading = self._description(labels.method, labels.ambiguity)
+        pace = mixing.pace(self._fit, has_one_mode=self._modes == 1)
+        heading = "\n".join([self._description(labels.method, labels.ambiguity), *pace])
         lines = overview(self._fit, dict(zip(names, mean.tolist(), strict=True)))
         return Summary(*table, level, warnings, heading, notes, lines)
+
+    def missing_information(self) -> Floats:
+        """Return the fractions of missing information at the best mode, the largest first.
+
+        They are the eigenvalues of Lambda (Dempster, Laird and Rubin 1977): along each direction
+        of the parameters, the share of the information that is lost by not seeing the labels, any
+        missing values, and the weights of t components. The mode is that of the likeliest draw.
+
+        With many rows in each component, the largest, lambda, is the rate of EM and of the FS
+        sampler within that mode, where (1 + lambda) / (1 - lambda) sweeps make one independent
+        draw. Near 1 or over it, the data hardly fix some direction, as when k is too large.
+
+        There is one for each random variate in a draw of the parameters. So each set of
+        probabilities that sum to 1 adds a 0, and so does a discrete parameter.
+
+        Raises
+        ------
+        ValueError
+            At once, if there are so many parameters that it would take minutes.
+        """
+        if self._fit.missing is None:
+            raise ValueError(
+                "the likeliest draw leads to no mode with a finite curvature, so the missing "
+                "information is undefined: try a smaller k or a firmer prior"
+            )
+        return self._fit.missing.eigenvalues.copy()
 
     def membership(self, data: Any = None) -> Floats:
         """Return each observation's probability of each relabelled component.

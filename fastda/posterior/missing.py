@@ -1,0 +1,117 @@
+"""The missing information at the mode of the likeliest draw: see `modes.information`.
+
+With many rows, the eigenvalues of Lambda are those of the FS sampler within that mode.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..jobs import costs
+from ..jobs.memory import require_memory
+from ..models.problem import Problem
+from ..modes.information import Likelihood
+from ..modes.newton import fit_law, law_seconds, slopes_at
+from ..tables import duration
+
+_LONGEST_SECONDS = 120.0  # By the cost model. There is no progress to show, and no checkpoint.
+_MATRICES = 6  # Of Lambda's size, that are held at once.
+
+# A law's centre can be a standard deviation from the mode, so its Lambda would depend on the draw
+# that it started from. Newton's steps go on until they are this short, in standard deviations.
+_AT_THE_MODE, _MOST_STEPS = 0.03, 8
+
+_E_STEPS = 16  # Where rows are completed an E step is random, and so many quarter its error.
+
+# Of completed rows, `Likelihood.missing` takes the curvature from only so many to a variate, which
+# can put an eigenvalue off by 0.1. Lambda is a sum over rows, so pieces of that size are added up.
+_PIECE, _ENOUGH_ROWS = 40, 20_000
+
+# Where a discrete parameter changes value within a central difference, the second difference is
+# 67 times the first. Where the parameter is continuous, it is seldom more than the first.
+_DISCONTINUOUS = 30.0
+
+
+class Missing(NamedTuple):
+    """Lambda's eigenvalues, the largest first, and whether they bear on the family's parameters."""
+
+    eigenvalues: Floats
+    is_continuous: bool
+
+
+def missing_seconds(problem: Problem) -> float:
+    """Return a rough guess at the time of `missing_at_mode`."""
+    seconds = 2 * law_seconds(problem) + 3 * costs.dense_solve(_size(problem))
+    if (pieces := _pieces(problem)) > 1:
+        shape = problem.model.k, problem.sweeper.variates, problem.width
+        seconds += pieces * costs.curvature(*shape, len(problem.data) // pieces)
+    return seconds
+
+
+def _pieces(problem: Problem) -> int:
+    if not problem.is_completed:
+        return 1
+    return math.ceil(min(len(problem.data), _ENOUGH_ROWS) / (_PIECE * problem.sweeper.variates))
+
+
+def _size(problem: Problem) -> int:
+    return problem.model.k * problem.sweeper.variates
+
+
+def _refuse_if_too_large(problem: Problem) -> None:
+    what = f"the missing information of {_size(problem):,} parameters"
+    remedy = "use fewer columns, categories or components"
+    if (seconds := missing_seconds(problem)) > _LONGEST_SECONDS:
+        rows = len(problem.data)
+        raise ValueError(
+            f"{what} and {rows:,} rows would take roughly {duration(seconds)}: {remedy}"
+        )
+    require_memory(8 * _MATRICES * _size(problem) ** 2, what, remedy)
+
+
+def _expected_totals(likelihood: Likelihood, weighted: Floats) -> Floats:
+    steps = _E_STEPS if likelihood.problem.is_completed else 1
+    return np.mean([likelihood.expected(weighted).totals for _ in range(steps)], axis=0)
+
+
+def _in_pieces(problem: Problem, weighted: Floats, slopes: Floats) -> Floats:
+    """Return Lambda as a sum over pieces of the rows."""
+    pieces, matrix = _pieces(problem), np.zeros((_size(problem), _size(problem)))
+    for first in range(pieces):
+        rows = slice(first, None, pieces)
+        piece = replace(problem, data=problem.data[rows].copy(), counts=problem.weights[rows])
+        matrix += Likelihood(piece).missing(weighted, slopes)[0]
+    return matrix
+
+
+def missing_at_mode(problem: Problem, weighted: Floats) -> Missing | None:
+    """Return what is missing at the mode that these coefficients lead to, if it can be found."""
+    _refuse_if_too_large(problem)
+    likelihood, sweeper = Likelihood(problem), problem.sweeper
+    if (law := fit_law(likelihood, likelihood.expected(weighted).totals)) is None:
+        return None
+    spread = np.linalg.inv(law.root)  # The law's covariance is spread spread'.
+    centre, shortest, nearest = law.centre, math.inf, None
+    for _ in range(_MOST_STEPS):
+        at_centre, slopes, bends = slopes_at(sweeper, centre)
+        slopes[np.abs(bends).sum(axis=2) > _DISCONTINUOUS * np.abs(slopes).sum(axis=2)] = 0.0
+        matrix, of_likelihood, _ = likelihood.missing(at_centre, slopes)
+        gradient = (of_likelihood - np.matvec(slopes, centre)).ravel()
+        step = gradient @ spread
+        if not (length := float(np.linalg.norm(step))) < shortest:
+            break
+        shortest, nearest = length, (at_centre, slopes, matrix)
+        if length < _AT_THE_MODE:
+            break
+        variates = (spread @ step).reshape(len(centre), 1, -1)
+        centre = _expected_totals(likelihood, sweeper.coefficients_at(centre, variates)[:, 0])
+    if nearest is None:
+        return None
+    at_centre, slopes, matrix = nearest
+    if _pieces(problem) > 1:
+        matrix = _in_pieces(problem, at_centre, slopes)
+    # Lambda is a covariance, so a negative eigenvalue is rounding error.
+    return Missing(np.maximum(np.linalg.eigvalsh(matrix)[::-1], 0.0), bool(slopes[..., 1:].any()))
