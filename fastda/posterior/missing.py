@@ -17,7 +17,7 @@ from ..modes.information import Likelihood
 from ..modes.newton import fit_law, law_seconds, slopes_at
 from ..tables import duration
 
-_LONGEST_SECONDS = 120.0  # By the cost model. There is no progress to show, and no checkpoint.
+_LONGEST_SECONDS = 60.0  # By the cost model. There is no progress to show, and no checkpoint.
 _MATRICES = 6  # Of Lambda's size, that are held at once.
 
 # A law's centre can be a standard deviation from the mode, so its Lambda would depend on the draw
@@ -44,10 +44,17 @@ class Missing(NamedTuple):
 
 def missing_seconds(problem: Problem) -> float:
     """Return a rough guess at the time of `missing_at_mode`."""
-    seconds = 2 * law_seconds(problem) + 3 * costs.dense_solve(_size(problem))
-    if (pieces := _pieces(problem)) > 1:
-        shape = problem.model.k, problem.sweeper.variates, problem.width
-        seconds += pieces * costs.curvature(*shape, len(problem.data) // pieces)
+    seconds = 3 * law_seconds(problem) + 3 * costs.dense_solve(_size(problem))
+    if problem.is_completed:
+        pieces = _pieces(problem)
+        piece = (
+            problem.model.k,
+            problem.sweeper.variates,
+            problem.width,
+            len(problem.data) // pieces,
+        )
+        seconds += pieces * (costs.newton_step(*piece) + costs.curvature(*piece))
+        seconds += _MOST_STEPS * _E_STEPS * problem.sweeper.seconds
     return seconds
 
 
