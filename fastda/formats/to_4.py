@@ -85,7 +85,7 @@ STEP = Step(
         "Design": {"trend": (), "is_reordered": False},
         "LatentClass": {"_fitted_columns": ()},
         "MultivariateNormal": {"_fitted_columns": ()},
-        "Posterior": {"_modes": None},
+        "Posterior": {"_has_rivals": None},
         "StudentT": {"_fitted_columns": ()},
     },
     mended={"Posterior": _name_fitted_columns},

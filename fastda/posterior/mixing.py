@@ -50,20 +50,20 @@ def pace(fit: Fit, has_one_mode: bool) -> list[str]:
     return textwrap.wrap(f"{text}.", 88)
 
 
-def rare_jumps(acceptance: float | None, modes: int | None, has_converged: bool) -> list[str]:
-    """Say whether it matters that jumps were rare, given the search's ``modes`` if counted."""
+def rare_jumps(acceptance: float | None, has_rivals: bool | None, has_converged: bool) -> list[str]:
+    """Say whether it matters that jumps were rare, given whether the search found rival modes."""
     if acceptance is None or acceptance >= _RARE:
         return []
     fact = "Hardly any jumps were accepted" if acceptance else "No jump was accepted"
     remedy = "Compare a few seeds, or try a smaller k."
-    if modes is None:
+    if has_rivals is None:
         meaning = (
             "That matters only if the posterior has rival modes, which this run cannot rule out: "
             f"the chains might then miss one, or give it the wrong share. {remedy}"
         )
-    elif modes > 1:
+    elif has_rivals:
         meaning = (
-            f"That matters: the search found {modes} rival modes, and without jumps the chains "
+            "That matters: the search found rival modes, and without jumps the chains "
             f"may miss one, or give it the wrong share. {remedy}"
         )
     elif has_converged:

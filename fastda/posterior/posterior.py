@@ -67,7 +67,7 @@ class Posterior(Result):
     ambiguity: float | None = None
     warnings: tuple[Caution, ...] = ()
     _acceptance: float | None = None  # The share of jumps accepted, if any were proposed.
-    _modes: int | None = None  # How many that matter the search found, if they were counted.
+    _has_rivals: bool | None = None  # Whether the search found rival modes, if that is known.
 
     @cached_property
     def _fit(self) -> Fit:
@@ -138,7 +138,7 @@ class Posterior(Result):
         # The shares of chains that have not converged mean nothing.
         rivals = () if faults else rival_clusterings(self._fit)
         hard_to_read = remarks(self._fit.occupancy.p_empty, self._fit.labels().ambiguity)
-        jumps = mixing.rare_jumps(self._acceptance, self._modes, has_converged=not faults)
+        jumps = mixing.rare_jumps(self._acceptance, self._has_rivals, has_converged=not faults)
         return (*faults, *others, *hard_to_read), (*rivals, *jumps, *blank_rows(self.data))
 
     def summary(self, level: float = 0.95) -> Summary:
@@ -150,7 +150,7 @@ class Posterior(Result):
         warn_of(warnings)
         table = tuple(names), mean, sd, lower, upper, ess.copy(), r_hat.copy()
         labels = self._fit.labels()
-        pace = mixing.pace(self._fit, has_one_mode=self._modes == 1)
+        pace = mixing.pace(self._fit, has_one_mode=self._has_rivals is False)
         heading = "\n".join([self._description(labels.method, labels.ambiguity), *pace])
         lines = overview(self._fit, dict(zip(names, mean.tolist(), strict=True)))
         return Summary(*table, level, warnings, heading, notes, lines)

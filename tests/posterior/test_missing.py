@@ -175,7 +175,7 @@ def test_the_summary_gives_the_sweeps_that_fs_is_seen_to_need():
     sweeps = int(re.search(sentence, printed(post))[1])
     # An effective size of 1,400 has an error of a tenth.
     assert sweeps == pytest.approx(40_000 / post.summary().ess.min(), rel=0.3)
-    assert "one independent draw." in printed(dataclasses.replace(post, _modes=1))
+    assert "one independent draw." in printed(dataclasses.replace(post, _has_rivals=False))
 
 
 def test_the_summary_qualifies_the_sweeps_or_leaves_them_out():
@@ -186,17 +186,24 @@ def test_the_summary_qualifies_the_sweeps_or_leaves_them_out():
 
 
 @pytest.mark.parametrize(
-    ("acceptance", "modes", "draws", "said"),
+    ("acceptance", "has_rivals", "draws", "said"),
     [
-        (0.0, 1, 1000, "No jump was accepted. That does not matter"),
-        (0.002, 1, 20, "Hardly any jumps were accepted. The search found one mode, so that costs"),
-        (0.0, 3, 1000, "That matters: the search found 3 rival modes"),
+        (0.0, False, 1000, "No jump was accepted. That does not matter"),
+        (
+            0.002,
+            False,
+            20,
+            "Hardly any jumps were accepted. The search found one mode, so that costs",
+        ),
+        (0.0, True, 1000, "That matters: the search found rival modes"),
         (0.0, None, 1000, "cannot rule out"),
-        (0.05, 3, 1000, None),
+        (0.05, True, 1000, None),
         (None, None, 1000, None),
     ],
 )
-def test_the_summary_says_whether_rare_jumps_matter(acceptance, modes, draws, said):
+def test_the_summary_says_whether_rare_jumps_matter(acceptance, has_rivals, draws, said):
     post = fitted(fastda.Normal(), 2, two_groups(100, 20), draws=draws, chains=4)
-    notes = dataclasses.replace(post, _acceptance=acceptance, _modes=modes).summary().notes
+    notes = (
+        dataclasses.replace(post, _acceptance=acceptance, _has_rivals=has_rivals).summary().notes
+    )
     assert [said in note for note in notes] == ([True] if said else [])
