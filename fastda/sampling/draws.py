@@ -54,6 +54,7 @@ def draw(
     seed: int | None,
     warmup: int = 0,
     earlier: Posterior | None = None,
+    has_rivals: bool | None = None,
 ) -> Posterior:
     """Run the chains on, until there are the settings' ``draws``, any ``earlier`` ones included."""
     shape, thin = (settings["chains"], settings["draws"], problem.model.k), settings["thin"]
@@ -73,7 +74,7 @@ def draw(
         coefficients[place], weight[place], log_likelihood[place] = record
         filled[chain] += len(record[0])
     arrays = coefficients, weight, log_likelihood
-    return posterior_of(problem, settings, seed, *arrays, chains.acceptance)
+    return posterior_of(problem, settings, seed, *arrays, chains.acceptance, has_rivals)
 
 
 def posterior_of(
@@ -84,6 +85,7 @@ def posterior_of(
     weight: Floats,
     log_likelihood: Floats,
     acceptance: float | None,
+    has_rivals: bool | None = None,
 ) -> Posterior:
     """Return the posterior of (chain, draw, ...) arrays, as the chains recorded them."""
     return Posterior(
@@ -96,5 +98,6 @@ def posterior_of(
         columns=problem.columns,
         _coefficients=coefficients,
         _acceptance=acceptance,
+        _has_rivals=has_rivals,
         frequency=problem.counts,
     )

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..jobs import costs
 from ..jobs.runner import Job
+from ..models.laws import NormalLaws
 from ..models.problem import Problem
 from ..modes.fitting import LibraryPlan, allocated
 from ..modes.proposals import GOOD_ACCEPTANCE, Fitted, fit_proposal
@@ -34,6 +35,18 @@ _SHORT_WARMUP = 50  # Sweeps. The chains start from proposals, close to the post
 _FIT_AGAIN = 3.0  # An automatic round that falls so many times too short has a poor proposal.
 
 _POOR_ACCEPTANCE = 0.003
+
+_RIVAL = 7.0  # In log mass under the best mode: a share of 1%, if Laplace's is ten times too low.
+
+
+def _has_rivals(modes: Modes, fitted: Fitted) -> bool | None:
+    """Say whether a second mode matters. None says that the modes were not all weighed."""
+    if not isinstance(fitted.proposal, NormalLaws):
+        return None
+    masses = np.array([law.log_mass for law in fitted.proposal.laws])
+    if np.sum(masses > masses.max() - _RIVAL) > 1:
+        return True
+    return False if modes.confirmed and fitted.has_every_mode else None
 
 
 class _JumpRounds:
@@ -90,6 +103,7 @@ class _JumpRounds:
         fitted = self._job.stage(partial(self._fitted, previous), f"proposal-{self._fits}")
         self._chains.restart(self._starts if self._starts and not previous else fitted.starts)
         self.spent += fitted.seconds
+        self._has_rivals = _has_rivals(self.modes, fitted)
         seconds = fitted.proposal.jump_seconds(self._chains.sweep_seconds)
         self._chains.jumps = self._paced(Jumps(fitted.proposal, seconds, 0), fitted.acceptance)
 
@@ -122,7 +136,8 @@ class _JumpRounds:
         more = settings["draws"] - (kept.settings["draws"] if kept else 0)
         self._spend(self.seconds(more, settings["thin"]))
         settings = settings | {"warmup": warmup}
-        return draw(chains, self._problem, settings, self._job.seed, earlier=kept)
+        seed, rivals = self._job.seed, self._has_rivals
+        return draw(chains, self._problem, settings, seed, earlier=kept, has_rivals=rivals)
 
     def _spend(self, seconds: float) -> None:
         self._job.progress.expect(seconds)
