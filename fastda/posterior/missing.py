@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..jobs import costs
 from ..jobs.memory import require_memory
+from ..models.laws import Law
 from ..models.problem import Problem
 from ..modes.information import Likelihood
 from ..modes.newton import fit_law, law_seconds, slopes_at
@@ -24,7 +25,7 @@ _MATRICES = 6  # Of Lambda's size, that are held at once.
 # that it started from. Newton's steps go on until they are this short, in standard deviations.
 _AT_THE_MODE, _MOST_STEPS = 0.03, 8
 
-_E_STEPS = 16  # Where rows are completed an E step is random, and so many quarter its error.
+_E_STEPS = 9  # Where rows are completed an E step is random. So many leave a third of its error.
 
 # Of completed rows, `Likelihood.missing` takes the curvature from only so many to a variate, which
 # can put an eigenvalue off by 0.1. Lambda is a sum over rows, so pieces of that size are added up.
@@ -54,7 +55,7 @@ def missing_seconds(problem: Problem) -> float:
             len(problem.data) // pieces,
         )
         seconds += pieces * (costs.newton_step(*piece) + costs.curvature(*piece))
-        seconds += _MOST_STEPS * _E_STEPS * problem.sweeper.seconds
+        seconds += 3 * _MOST_STEPS * _E_STEPS * problem.sweeper.seconds
     return seconds
 
 
@@ -84,6 +85,15 @@ def _expected_totals(likelihood: Likelihood, weighted: Floats) -> Floats:
     return np.mean([likelihood.expected(weighted).totals for _ in range(steps)], axis=0)
 
 
+def _spread(matrix: Floats, law: Law) -> Floats:
+    """Return S, with S S' the inverse of I - Lambda. On a saddle, the law's own stands in."""
+    try:
+        root = np.linalg.cholesky(np.eye(len(matrix)) - matrix, upper=True)
+    except np.linalg.LinAlgError:
+        root = law.root
+    return np.linalg.inv(root)
+
+
 def _in_pieces(problem: Problem, weighted: Floats, slopes: Floats) -> Floats:
     """Return Lambda as a sum over pieces of the rows."""
     pieces, matrix = _pieces(problem), np.zeros((_size(problem), _size(problem)))
@@ -100,13 +110,13 @@ def missing_at_mode(problem: Problem, weighted: Floats) -> Missing | None:
     likelihood, sweeper = Likelihood(problem), problem.sweeper
     if (law := fit_law(likelihood, likelihood.expected(weighted).totals)) is None:
         return None
-    spread = np.linalg.inv(law.root)  # The law's covariance is spread spread'.
     centre, shortest, nearest = law.centre, math.inf, None
     for _ in range(_MOST_STEPS):
         at_centre, slopes, bends = slopes_at(sweeper, centre)
         slopes[np.abs(bends).sum(axis=2) > _DISCONTINUOUS * np.abs(slopes).sum(axis=2)] = 0.0
         matrix, of_likelihood, _ = likelihood.missing(at_centre, slopes)
         gradient = (of_likelihood - np.matvec(slopes, centre)).ravel()
+        spread = _spread(matrix, law)
         step = gradient @ spread
         if not (length := float(np.linalg.norm(step))) < shortest:
             break
@@ -114,7 +124,9 @@ def missing_at_mode(problem: Problem, weighted: Floats) -> Missing | None:
         if length < _AT_THE_MODE:
             break
         variates = (spread @ step).reshape(len(centre), 1, -1)
-        centre = _expected_totals(likelihood, sweeper.coefficients_at(centre, variates)[:, 0])
+        # A straight step leaves a curved ridge, and two of EM's bring it back.
+        for point in (variates, 0 * variates, 0 * variates):
+            centre = _expected_totals(likelihood, sweeper.coefficients_at(centre, point)[:, 0])
     if nearest is None:
         return None
     at_centre, slopes, matrix = nearest

@@ -1,7 +1,6 @@
 """What a summary says of mixing: how slow plain sweeps are, and whether rare jumps matter."""
 
 import math
-import textwrap
 
 from .fit import Fit
 from .missing import missing_seconds
@@ -33,7 +32,7 @@ def _rate(fit: Fit) -> float | None:
 
 
 def pace(fit: Fit, has_one_mode: bool) -> list[str]:
-    """Return lines that say how many plain sweeps make one independent draw, if that is known."""
+    """Say how many plain sweeps make one independent draw, if that is known."""
     if fit.occupancy.p_empty.max() > 0.5 or (rate := _rate(fit)) is None:
         return []
     gap = (1 - rate) * math.sqrt(fit.occupancy.sizes.min())
@@ -46,8 +45,8 @@ def pace(fit: Fit, has_one_mode: bool) -> list[str]:
     if fit.model.k > 1 and not has_one_mode:
         text += " within the best mode"
     if gap < _CLEAR_GAP:
-        text += " (a rough guide, with so few rows for so much overlap)"
-    return textwrap.wrap(f"{text}.", 88)
+        text += " (a rough guide, for so few rows with so much overlap)"
+    return [f"{text}."]
 
 
 def rare_jumps(acceptance: float | None, has_rivals: bool | None, has_converged: bool) -> list[str]:

@@ -16,7 +16,7 @@ from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, generator
 from ..models.result import Result
 from ..reliability import Caution, Kind, warn_of
-from ..tables import table
+from ..tables import paragraphs, table
 from . import export, given, mixing, prediction, rows, scalars, verdict
 from .clusterings import rival_clusterings
 from .fit import Fit
@@ -150,10 +150,11 @@ class Posterior(Result):
         warn_of(warnings)
         table = tuple(names), mean, sd, lower, upper, ess.copy(), r_hat.copy()
         labels = self._fit.labels()
-        pace = mixing.pace(self._fit, has_one_mode=self._has_rivals is False)
-        heading = "\n".join([self._description(labels.method, labels.ambiguity), *pace])
+        heading = self._description(labels.method, labels.ambiguity)
         lines = overview(self._fit, dict(zip(names, mean.tolist(), strict=True)))
-        return Summary(*table, level, warnings, heading, notes, lines)
+        pace = mixing.pace(self._fit, has_one_mode=self._has_rivals is False)
+        opening = "\n".join([lines, *paragraphs(pace)])
+        return Summary(*table, level, warnings, heading, notes, opening)
 
     def missing_information(self) -> Floats:
         """Return the fractions of missing information at the best mode, the largest first.

@@ -49,7 +49,7 @@ class Summary(Saveable):
     warnings: tuple[Caution, ...]
     _heading: str
     notes: tuple[str, ...] = ()
-    _overview: str = ""  # A table with a line for each component.
+    _overview: str = ""  # A table with a line for each component, and the pace of plain sweeps.
 
     def __getitem__(self, name: str) -> dict[str, float]:
         if name not in self.names:  # Truth values also answer to 0 and 1.

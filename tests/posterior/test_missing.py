@@ -207,3 +207,11 @@ def test_the_summary_says_whether_rare_jumps_matter(acceptance, has_rivals, draw
         dataclasses.replace(post, _acceptance=acceptance, _has_rivals=has_rivals).summary().notes
     )
     assert [said in note for note in notes] == ([True] if said else [])
+
+
+@pytest.mark.parametrize(("groups", "has_rivals"), [(2, False), (3, True)])
+def test_a_run_records_whether_its_search_found_rival_modes(groups, has_rivals):
+    """Two components can take three evenly spaced groups in two ways, which mirror each other."""
+    one = two_groups(4000)[:2000]
+    z = np.concatenate([one + 8 * group for group in range(groups)])
+    assert fitted(fastda.Normal(), 2, z, algorithm="jump", thin=1)._has_rivals is has_rivals
