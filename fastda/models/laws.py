@@ -15,6 +15,8 @@ from ..jobs import costs
 from ..kernels.normal_jump import Laws
 from ..storage import Record
 
+_OF_NOTE = 7.0  # In log mass under the best mode: a share of 1%, if Laplace's is ten times too low.
+
 
 @dataclass(frozen=True, eq=False)
 class Law(Record):
@@ -50,6 +52,12 @@ class NormalLaws(Record):
     def _stacked(self) -> list[Floats]:
         fields = "centre", "at_centre", "slopes", "bends", "root", "mean", "log_likelihood"
         return [np.array([getattr(law, name) for law in self.laws], order="C") for name in fields]
+
+    @property
+    def of_note(self) -> list[Law]:
+        """The laws of the modes that hold enough mass to matter."""
+        top = max(law.log_mass for law in self.laws)
+        return [law for law in self.laws if law.log_mass > top - _OF_NOTE]
 
     def for_kernel(self) -> Laws:
         """Return the laws as the kernels take them, with scratch space of their own."""

@@ -30,7 +30,7 @@ GOOD_ACCEPTANCE = 0.15  # A jump then does more than the sweeps that it costs.
 
 STARTS, _TRIAL_JUMPS = 16, 4  # They give an acceptance rate to about a quarter of a good one.
 _MOST_LAWS = 8
-_NEGLIGIBLE = 12.0  # A mode whose log mass is so far under the best gets no law.
+_NEGLIGIBLE = 12.0  # A mode that scores so far under the best can do without a law.
 _TEMPER = 0.7  # Laplace's masses can be off by a factor of ten, so the shares are evened out.
 
 # A mode's information. With more, no member of a library ever proposes the chain's state. With
@@ -85,9 +85,11 @@ def _tried(
 
 
 def _mixed(laws: list[Law]) -> NormalLaws:
-    """Return the laws of the modes that matter most, each with a share that follows its mass."""
+    """Return the laws of the heaviest modes, each with a share that follows its mass.
+
+    A negligible mode keeps its law, since a chain that is started there needs it to jump out.
+    """
     laws = sorted(laws, key=lambda law: -law.log_mass)[:_MOST_LAWS]
-    laws = [law for law in laws if law.log_mass > laws[0].log_mass - _NEGLIGIBLE]
     tempered = _TEMPER * np.array([law.log_mass for law in laws])
     return NormalLaws(laws, tempered - np.logaddexp.reduce(tempered))
 

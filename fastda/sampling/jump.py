@@ -37,15 +37,12 @@ _FIT_AGAIN = 3.0  # An automatic round that falls so many times too short has a 
 
 _POOR_ACCEPTANCE = 0.003
 
-_RIVAL = 7.0  # In log mass under the best mode: a share of 1%, if Laplace's is ten times too low.
-
 
 def _has_rivals(modes: Modes, fitted: Fitted) -> bool | None:
     """Say whether a second mode matters. None says that the modes were not all weighed."""
     if not isinstance(fitted.proposal, NormalLaws):
         return None
-    masses = np.array([law.log_mass for law in fitted.proposal.laws])
-    if np.sum(masses > masses.max() - _RIVAL) > 1:
+    if len(fitted.proposal.of_note) > 1:
         return True
     return False if modes.confirmed and fitted.has_every_mode else None
 
@@ -92,7 +89,7 @@ class _JumpRounds:
             drawn = fit_of(previous).weighted(fit_of(previous).some(size))
             visited = rng.permutation(allocated(job, problem.sweeper, drawn, rng))
         fit = partial(fit_proposal, job, problem, self.modes.states, rng=rng, visited=visited)
-        if self._is_automatic and not previous:
+        if self._is_automatic and not previous and not self._starts:
             quick = fit(_QUICK_PROPOSAL_SECONDS)
             if quick.has_every_mode:
                 return quick

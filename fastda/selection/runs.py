@@ -114,7 +114,7 @@ class Runs:
 
     def _are_stuck(self) -> bool:
         """Judge the largest plain R-hat of the sizes, which are whole, so that 1 is no spread."""
-        laws = self.proposal.laws if isinstance(self.proposal, NormalLaws) else ()
+        laws = self.proposal.of_note if isinstance(self.proposal, NormalLaws) else ()
         if any(self.draws * self._thin < law.ridge_sweeps for law in laws):
             return True  # They would all keep to the part of it that the laws cover.
         sizes = self._sizes[:, int(_WARM_UP * self.draws) :]

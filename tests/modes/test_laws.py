@@ -51,7 +51,7 @@ def bridged(problem, found):
 def test_a_law_has_the_missing_information_and_the_mass_of_its_mode(name):
     problem = overlapping(name)
     found = fitted(problem)
-    (law,) = found.proposal.laws
+    (law,) = found.proposal.of_note
     assert found.acceptance > 0.5
 
     missing, gradient, _ = Likelihood(problem).missing(law.at_centre, law.slopes)
@@ -74,7 +74,7 @@ def test_each_of_two_modes_gets_a_law_and_its_true_share():
     problem = Problem.of(Mixture(Normal(0, 1e-10, 2, 1), 2), data)
     masses = problem.sweeper.log_joint(problem.totals(np.array([labels > 0, labels > 1])))
     found = fitted(problem)
-    assert len(found.proposal.laws) == 2 and found.has_every_mode
+    assert len(found.proposal.of_note) == 2 and found.has_every_mode
 
     runs = bridged(problem, found)
     assert runs.bridge().value == pytest.approx(np.logaddexp(*masses) + math.log(2), abs=0.1)

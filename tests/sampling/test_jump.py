@@ -95,6 +95,14 @@ def test_init_starts_the_chains_which_can_then_leave_a_poor_mode():
         fastda.sample(model, data, algorithm="fs", **options)
 
 
+@pytest.mark.parametrize("draws", [500, "auto"])
+def test_chains_that_start_in_a_poor_mode_of_many_rows_jump_out_by_its_law(draws):
+    data = np.random.default_rng(0).normal(np.repeat([0, 40, 60], 500))
+    model, init = Mixture(Normal(30, 0.01, 2, 1), 2), np.arange(1500) < 1000
+    post = fastda.sample(model, data, init=init, draws=draws, rng=0)
+    assert (post.draws["mean"].min(axis=2) < 1).all()
+
+
 def test_constant_draws_are_not_called_too_few():
     post = fastda.sample(Mixture(fastda.TwoPointBernoulli(0.01), 1), [1] * 50, rng=0)
     assert post.summary().warnings == ()
