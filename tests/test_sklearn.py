@@ -32,7 +32,9 @@ MEASURED = FRAME[["mass", "length"]]
 
 @pytest.mark.filterwarnings("ignore::fastda.ReliabilityWarning")
 def test_scikit_learns_own_checks(monkeypatch):
-    monkeypatch.setattr("fastda.sampling.jump.BUDGET", 0.5)  # Their data have no groups to find.
+    monkeypatch.setattr(
+        "fastda.sampling.length._AUTOMATIC_BUDGET", 0.5
+    )  # Their data have no groups to find.
     results = check_estimator(BayesianMixture(2), on_skip=None)
     assert sum(result["status"] == "passed" for result in results) > 30
 

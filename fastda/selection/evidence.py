@@ -73,9 +73,10 @@ def _refine(candidates: list[Candidate], tol: float | None, precision: _Precisio
             candidates[i].refine(tol, _SECONDS)
             continue
         if spare > 0 and is_contender[i]:
+            needs = np.array([each.seconds_to(_USUAL_TOL) for each in candidates]) * is_contender
+            share = spare * needs[i] / (needs[order[turn:]].sum() + 1e-9)
             # A k with no rival needs no precision. If that is not quick, it only sheds its doubts.
-            is_worth_it = is_contender.sum() > 1 or candidates[i].seconds_to(_USUAL_TOL) < spare
-            share = spare / is_contender[order[turn:]].sum()
+            is_worth_it = is_contender.sum() > 1 or needs[i] < spare
             spare -= candidates[i].refine(_USUAL_TOL if is_worth_it else _LOOSEST_TOL, share)
         sought, seconds = _goal(_estimates(candidates), i, precision)
         if seconds:

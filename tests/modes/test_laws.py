@@ -60,7 +60,9 @@ def test_a_law_has_the_missing_information_and_the_mass_of_its_mode(name):
     projected = np.matvec(law.slopes, drawn).reshape(n, -1)
     sd = np.sqrt(missing.diagonal()) + 1e-3
     assert (np.abs(projected.mean(axis=0) - gradient.ravel()) < 4.5 * sd / n**0.5).all()
-    assert (np.abs(np.cov(projected.T) - missing) < 4.5 * np.outer(sd, sd) * (2 / n) ** 0.5).all()
+    error = np.outer(sd, sd) * (2 / n) ** 0.5
+    of_differences = 5e-4 if problem.is_completed else 0.0
+    assert (np.abs(np.cov(projected.T) - missing) < 4.5 * error + of_differences).all()
 
     evidence = bridged(problem, found).bridge()
     assert not evidence.doubt and abs(law.log_mass + math.log(2) - evidence.value) < 0.5

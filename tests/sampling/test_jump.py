@@ -38,9 +38,13 @@ def test_posteriors_with_several_modes(labelled, name, k):
 
 def test_groups_with_one_centre():
     data = np.random.default_rng(1).normal(0, np.repeat([1, 5], 300))
+    model = Mixture(Normal(), 2)
+    from_truth = fastda.sample(model, data, algorithm="fs", init=np.arange(600) < 300, rng=0)
+    expected = np.median(from_truth.draws["variance"].min(axis=2))
+    assert expected < 1.35
     for seed in range(3):
-        variance = fastda.sample(Mixture(Normal(), 2), data, draws=1000, rng=seed).draws["variance"]
-        assert np.median(variance.min(axis=2)) == pytest.approx(1, abs=0.35)
+        variance = fastda.sample(model, data, draws=1000, rng=seed).draws["variance"]
+        assert np.median(variance.min(axis=2)) == pytest.approx(expected, abs=0.03)
 
 
 def test_twenty_points_far_from_forty_thousand():

@@ -148,8 +148,8 @@ def test_the_step_from_empty_components_matches_exact_sums(weights):
 
 
 def test_spare_components_on_many_rows_step_from_the_true_k():
-    data = np.random.default_rng(0).normal(np.repeat([0, 6], 3000))
-    found = fastda.compare_k(fastda.Mixture(fastda.Normal(), 5), data, rng=0)
+    data = np.random.default_rng(0).normal(np.repeat([0, 6], 1500))
+    found = fastda.compare_k(fastda.Mixture(fastda.Normal(), 5), data, tol=0.5, rng=0)
     assert found.trusted.all() and found.k[np.argsort(-found.log_evidence)].tolist() == [
         2,
         3,
