@@ -21,9 +21,8 @@ _EXPONENTIAL, _INTEGRATION = 10, 5
 _ALWAYS_AFFORDED = 250  # Draws, however wide the rows.
 
 # A far row owes its density to the few widest draws, so a density takes all that it can afford.
-# A row that is likelier than a tenth of the fit's own is about as sure with far fewer.
-_DENSITY_PRODUCTS, _TAIL = 1e5, 0.1
-_SHARE_IN_THE_BULK, _FEWEST_IN_THE_BULK = 0.3, 200  # Of those draws.
+# Likely rows would do with fewer, but only under one set of draws does it integrate to 1.
+_DENSITY_PRODUCTS = 1e5
 
 # A probability is bounded, so 400 draws give it to about 0.01. Its posterior variance goes as the
 # parameters over the observations, so a large fit needs fewer.
@@ -93,22 +92,13 @@ def membership(fit: Fit, rows: Floats) -> Floats:
 
 def log_density(fit: Fit, rows: Floats) -> Floats:
     """Return the log of each row's mean density."""
-    best, own, stands_for = fit.pivot
-    usual = likelihood.log_mean_density(best[None], fit.family, own)
-    edge = np.quantile(usual, _TAIL, weights=stands_for, method="inverted_cdf")
-
-    def under(most: float, group: Floats) -> Floats:
-        return likelihood.log_mean_density(*_draws_for(fit, group, most), group)
 
     def of_group(group: Floats) -> Floats:
         products = _DENSITY_PRODUCTS
         if np.isnan(group[0]).any() and fit.family._packing(group).form == "completed":
             products /= _INTEGRATION
-        most = _affordable(fit, products)
-        found = under(max(_SHARE_IN_THE_BULK * most, _FEWEST_IN_THE_BULK), group)
-        if (is_far := found < edge).any():
-            found[is_far] = under(most, group[is_far])
-        return found
+        weighted, family = _draws_for(fit, group, _affordable(fit, products))
+        return likelihood.log_mean_density(weighted, family, group)
 
     return _in_groups(of_group, rows)
 

@@ -119,11 +119,12 @@ def test_outliers_leave_the_classes_and_have_the_least_density(labelled, distanc
 
 
 def test_new_rows_may_have_any_holes(faithful):
-    post = fastda.sample(Mixture(MultivariateNormal(), 2), faithful, draws="auto", rng=0)
+    # So few draws that rows with holes take them all, as whole rows do.
+    post = brief(Mixture(MultivariateNormal(), 2), faithful, draws=60, rng=0)
     grid = np.linspace(20, 120, 500)
     joint = np.exp(post.log_density(np.column_stack([np.full(500, 2.0), grid])))
     marginal, nothing = post.log_density([[2.0, np.nan], [np.nan, np.nan]])
-    assert marginal == pytest.approx(np.log(np.trapezoid(joint, grid)), abs=1e-3)
+    assert marginal == pytest.approx(np.log(np.trapezoid(joint, grid)), abs=1e-4)
     assert nothing == pytest.approx(0, abs=1e-6)
 
 

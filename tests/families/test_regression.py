@@ -251,6 +251,7 @@ def test_a_stated_prior_keeps_its_meaning_on_a_huge_trend():
 
 def test_crossing_lines_whose_residuals_are_lost_in_rounding_say_so():
     table = clocks(1e9)
-    with pytest.warns(fastda.ReliabilityWarning, match="'y' follows exactly"):
-        crossing = table.assign(y=table.y * (2 * GROUP - 1))
-        fastda.sample(Mixture(Regression("y"), 2), crossing, draws="auto", rng=0)
+    crossing = table.assign(y=table.y * (2 * GROUP - 1))
+    with pytest.warns(fastda.ReliabilityWarning, match="'y' follows exactly|rounding affects"):
+        post = fastda.sample(Mixture(Regression("y"), 2), crossing, draws="auto", rng=0)
+    assert any("'y' follows exactly" in warning for warning in post.warnings)

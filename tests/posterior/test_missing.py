@@ -113,6 +113,13 @@ def test_one_hole_changes_next_to_nothing(rng):
     assert_rates(fitted(fastda.MultivariateNormal(), 2, z), whole.missing_information(), 0.005)
 
 
+def test_frequencies_of_completed_rows_count_as_repeats(rng):
+    z, counts = two_groups(600), rng.integers(0, 4, 600)
+    repeated = fitted(fastda.StudentT(), 2, z.repeat(counts))
+    post = fitted(repeated.model.family, 2, z, frequency=counts)
+    assert_rates(post, repeated.missing_information(), 0.01)
+
+
 def test_one_component_of_complete_rows_misses_nothing():
     post = fitted(fastda.Normal(), 1, two_groups(100))
     assert not post.missing_information().any()

@@ -133,13 +133,13 @@ def test_membership_of_new_observations(geyser, faithful):
 
 
 def test_density_integrates_to_one_and_matches_the_predictive(velocities):
-    x = np.linspace(-10, 60, 7001)  # Some draws have a component too narrow for a coarser grid.
+    x = np.linspace(-10, 60, 701)
     mean, lower, upper = velocities.density(x)
     assert integrate.trapezoid(mean, x) == pytest.approx(1, abs=1e-3)
-    assert ((lower < mean) & (mean < upper))[1800:3400].all()
+    assert (lower[180:340] < mean[180:340]).all() and (mean[180:340] < upper[180:340]).all()
     shares = (velocities.predictive(400, rng=0) < 20).mean(axis=1)
     assert shares.mean() == pytest.approx(
-        integrate.trapezoid(mean[:3001], x[:3001]), abs=4 * shares.std() / 20
+        integrate.trapezoid(mean[:301], x[:301]), abs=4 * shares.std() / 20
     )
 
 
