@@ -9,8 +9,9 @@ So if both have one prior,
 
     Z(k) / Z(k - 1) = P(that component is empty) / P(it is empty | data)
 
-(Nobile 2004, Annals of Statistics 32, 2044-2073). It needs no proposal, and can be counted wherever
-the evidence has stopped rising, since a component is then often empty.
+(see Nobile 2004, "On the posterior distribution of the number of components in a finite mixture").
+It needs no proposal, and can be counted wherever the evidence has stopped rising, since a
+component is then often empty.
 """
 
 import dataclasses
@@ -91,6 +92,11 @@ class Runs:
             self._thin = int(np.clip(jump / sweeper.seconds - 1, 1, _MOST_THIN))
         self.draw_seconds = RUNS * (self._thin * sweeper.seconds + jump)
 
+    @property
+    def seconds(self) -> float:
+        """The time of the draws so far, by the cost model."""
+        return self.draws * self.draw_seconds
+
     def extend(self, job: Job, draws: int, rng: np.random.Generator) -> None:
         """Make so many more draws in every run."""
         each = self.draw_seconds / RUNS
@@ -108,7 +114,7 @@ class Runs:
 
     def _are_stuck(self) -> bool:
         """Judge the largest plain R-hat of the sizes, which are whole, so that 1 is no spread."""
-        laws = self.proposal.laws if isinstance(self.proposal, NormalLaws) else ()
+        laws = self.proposal.of_note if isinstance(self.proposal, NormalLaws) else ()
         if any(self.draws * self._thin < law.ridge_sweeps for law in laws):
             return True  # They would all keep to the part of it that the laws cover.
         sizes = self._sizes[:, int(_WARM_UP * self.draws) :]
