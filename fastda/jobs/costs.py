@@ -79,9 +79,9 @@ def newton_step(k: int, variates: int, width: int, rows: int) -> float:
     return 3e-4 + 2e-5 * k * k + 1e-9 * (rows * each_row + 0.03 * (k * variates) ** 3)
 
 
-def curvature(k: int, variates: int, width: int, rows: int) -> float:
-    """What completed rows add to a Newton step."""
-    logits = 2 * variates * min(k, 4) * rows + k * variates**2 * min(rows, max(40 * variates, 2000))
+def curvature(k: int, variates: int, width: int, rows: int, sampled: int) -> float:
+    """What completed rows add to a Newton step, if so many of each component are sampled."""
+    logits = 2 * variates * min(k, 4) * rows + k * variates**2 * min(rows, sampled)
     return 1e-9 * logits * (4 + 0.15 * width)
 
 

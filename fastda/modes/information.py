@@ -34,8 +34,7 @@ _SURE = 1e-7  # A row whose p_ij p_il is less adds nothing that 1 - Lambda = 1e-
 _STEP = 0.1  # Of a difference, in posterior standard deviations. Logits have seven digits.
 _COMPLETIONS = 4  # Averaged for the mean totals, whose noise then costs a chart next to nothing.
 
-# W is a mean over rows. So many to a variate, and so many at least, give it to a few percent.
-_ROWS_TO_A_VARIATE, _FEWEST_ROWS = 40, 2000
+ROWS_FOR_CURVATURE = 2000  # Of each component. W is a mean, which these give to a few percent.
 
 
 class Expected(NamedTuple):
@@ -56,8 +55,8 @@ class _Chunk(NamedTuple):
 class Likelihood:
     """A problem's log-likelihood, as a function of the weighted coefficients."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, rows_for_curvature: int = ROWS_FOR_CURVATURE) -> None:
+        self.problem, self._rows_for_curvature = problem, rows_for_curvature
         self._stream = new_stream(0, 0)
 
     def _cut(self) -> Iterator[_Chunk]:
@@ -120,7 +119,7 @@ class Likelihood:
 
     def _curvature(self, weighted: Floats, slopes: Floats, data: Floats, counts: Floats) -> Floats:
         """Return one component's W, from second differences along the sums of pairs of slopes."""
-        size, most = len(slopes), max(_ROWS_TO_A_VARIATE * len(slopes), _FEWEST_ROWS)
+        size, most = len(slopes), self._rows_for_curvature
         if len(data) > most:  # Systematic sampling, in proportion to the counts.
             places = (np.arange(most) + 0.5) * counts.sum() / most
             data = data[counts.cumsum().searchsorted(places)]

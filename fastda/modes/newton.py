@@ -19,7 +19,7 @@ from ..jobs import costs
 from ..models.laws import Law
 from ..models.problem import Problem
 from ..models.sweeper import Sweeper
-from .information import Likelihood
+from .information import ROWS_FOR_CURVATURE, Likelihood
 
 _DIFFERENCE = 0.03  # The step of J's central differences, in standard deviations.
 _EM_STEPS = 3  # Before Newton's. They settle all but the slow directions, for far less.
@@ -144,5 +144,5 @@ def law_seconds(problem: Problem) -> float:
     k, size, rows = problem.model.k, problem.sweeper.variates, len(problem.data)
     step = costs.newton_step(k, size, problem.width, rows)
     if problem.is_completed:
-        step += costs.curvature(k, size, problem.width, rows)
+        step += costs.curvature(k, size, problem.width, rows, ROWS_FOR_CURVATURE)
     return 3 * step

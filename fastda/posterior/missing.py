@@ -4,7 +4,6 @@ With many rows, the eigenvalues of Lambda are those of the FS sampler within tha
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,9 +26,7 @@ _AT_THE_MODE, _MOST_STEPS = 0.03, 8
 
 _E_STEPS = 9  # Where rows are completed an E step is random. So many leave a third of its error.
 
-# Of completed rows, `Likelihood.missing` takes the curvature from only so many to a variate, which
-# can put an eigenvalue off by 0.1. Lambda is a sum over rows, so pieces of that size are added up.
-_PIECE, _ENOUGH_ROWS = 40, 20_000
+_ROWS_FOR_CURVATURE = 20_000  # Of each component, where rows are completed. A law needs fewer.
 
 # Where a discrete parameter changes value within a central difference, the second difference is
 # 67 times the first. Where the parameter is continuous, it is seldom more than the first.
@@ -47,22 +44,10 @@ def missing_seconds(problem: Problem) -> float:
     """Return a rough guess at the time of `missing_at_mode`."""
     seconds = 3 * law_seconds(problem) + 3 * costs.dense_solve(_size(problem))
     if problem.is_completed:
-        pieces = _pieces(problem)
-        piece = (
-            problem.model.k,
-            problem.sweeper.variates,
-            problem.width,
-            len(problem.data) // pieces,
-        )
-        seconds += pieces * (costs.newton_step(*piece) + costs.curvature(*piece))
+        k, variates, rows = problem.model.k, problem.sweeper.variates, len(problem.data)
+        seconds += costs.curvature(k, variates, problem.width, rows, _ROWS_FOR_CURVATURE)
         seconds += 3 * _MOST_STEPS * _E_STEPS * problem.sweeper.seconds
     return seconds
-
-
-def _pieces(problem: Problem) -> int:
-    if not problem.is_completed:
-        return 1
-    return math.ceil(min(len(problem.data), _ENOUGH_ROWS) / (_PIECE * problem.sweeper.variates))
 
 
 def _size(problem: Problem) -> int:
@@ -94,16 +79,6 @@ def _spread(matrix: Floats, law: Law) -> Floats:
     return np.linalg.inv(root)
 
 
-def _in_pieces(problem: Problem, weighted: Floats, slopes: Floats) -> Floats:
-    """Return Lambda as a sum over pieces of the rows."""
-    pieces, matrix = _pieces(problem), np.zeros((_size(problem), _size(problem)))
-    for first in range(pieces):
-        rows = slice(first, None, pieces)
-        piece = replace(problem, data=problem.data[rows].copy(), counts=problem.weights[rows])
-        matrix += Likelihood(piece).missing(weighted, slopes)[0]
-    return matrix
-
-
 def missing_at_mode(problem: Problem, weighted: Floats) -> Missing | None:
     """Return what is missing at the mode that these coefficients lead to, if it can be found."""
     _refuse_if_too_large(problem)
@@ -130,7 +105,7 @@ def missing_at_mode(problem: Problem, weighted: Floats) -> Missing | None:
     if nearest is None:
         return None
     at_centre, slopes, matrix = nearest
-    if _pieces(problem) > 1:
-        matrix = _in_pieces(problem, at_centre, slopes)
+    if problem.is_completed:
+        matrix = Likelihood(problem, _ROWS_FOR_CURVATURE).missing(at_centre, slopes)[0]
     # Lambda is a covariance, so a negative eigenvalue is rounding error.
     return Missing(np.maximum(np.linalg.eigvalsh(matrix)[::-1], 0.0), bool(slopes[..., 1:].any()))

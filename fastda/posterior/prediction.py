@@ -22,7 +22,7 @@ _ALWAYS_AFFORDED = 250  # Draws, however wide the rows.
 
 # A far row owes its density to the few widest draws, so a density takes all that it can afford.
 # Likely rows would do with fewer, but only under one set of draws does it integrate to 1.
-_DENSITY_PRODUCTS = 1e5
+_DENSITY_PRODUCTS = 6e4
 
 # A probability is bounded, so 400 draws give it to about 0.01. Its posterior variance goes as the
 # parameters over the observations, so a large fit needs fewer.

@@ -122,6 +122,8 @@ def test_an_older_checkpoint_never_replaces_a_stated_value(case, tmp_path):
         fitted = open_job(family, data, tmp_path / name)
         manifest = storage.read(tmp_path / name / "job.npz")
         del manifest["identity"]["stated prior"]
+        rough = Problem.of(fastda.Mixture(family, 2), data).model
+        manifest["identity"]["model"] = checkpoint._fingerprint(rough, version=3)
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(steps, "STEPS", steps.STEPS[:2])
             storage.write(tmp_path / name / "job.npz", manifest)

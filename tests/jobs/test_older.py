@@ -95,7 +95,11 @@ def test_a_finished_job_needs_none_of_the_classes_that_it_recorded(
     folder = shutil.copytree(OLDER / name, tmp_path / name)
     for _ in range(2):
         found = call(checkpoint=folder)
-        assert str(found) == json.loads((OLDER / "printed.json").read_text())[name]
+        printed = json.loads((OLDER / "printed.json").read_text())[name]
+        if name == "modes":  # 0.3 left the bulk's first eigenvalue out of those of FS.
+            printed = printed.replace("0.3510 +- 7.1e-03  0.3510", "0.4394 +- 6.0e-03  0.3510")
+            printed = printed.replace("0.1897 +- 6.0e-03  0.1897", "0.3510 +- 7.1e-03  0.1897")
+        assert str(found) == printed
         assert (ONE_GROUP in found.warnings) == (name == "one-group")
 
 
