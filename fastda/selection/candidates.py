@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..jobs.runner import Job
+from ..models.library import Library
 from ..models.problem import Problem
 from ..modes.fitting import resampled
 from ..modes.proposals import fit_proposal
@@ -28,6 +29,11 @@ _QUICK_FIT_SECONDS, _FIT_SECONDS = 0.008, 1.0  # Of a proposal: at first, and if
 
 # Each run of a first look makes enough draws to show a drift, or else enough accepted jumps.
 _FIRST_DRAWS, _FIRST_JUMPS, _MOST_FIRST_DRAWS = 30, 8, 100
+
+# Short runs can agree closely, and yet all miss a part of the posterior that a library lacks, such
+# as a nearly empty component. The smaller the error that is claimed, the longer they must look.
+_DRAWS_BY_TOL, _AMPLE_DRAWS = 40.0, 400
+
 _HEADROOM = 1.15  # A round aims this far past the tolerance, so that it is likely the last.
 _LEAST_GROWTH, _MOST_GROWTH = 1 / 3, 12.0
 _GROWTH_IN_DOUBT = 3.0  # At least. A round as short as the last would be as doubtful.
@@ -129,15 +135,25 @@ class Estimated:
         """Return about how long the present runs would take to reach a standard error."""
         return self._runs.seconds * (self.estimate.stderr / tol) ** 2
 
+    def _growth(self, tol: float) -> float:
+        """Return how many times their present draws the runs still need, or 0 if they are done."""
+        found, needs = self.estimate, []
+        if found.stderr > tol:
+            needs.append(_HEADROOM * (found.stderr / tol) ** 2 - 1)
+        if found.doubt:
+            needs.append(_GROWTH_IN_DOUBT)
+        fewest = min(_DRAWS_BY_TOL / tol, _AMPLE_DRAWS)
+        if isinstance(self._runs.proposal, Library) and self._runs.draws < fewest:
+            needs.append(fewest / self._runs.draws - 1)
+        return max(*needs, _LEAST_GROWTH) if needs else 0.0
+
     def refine(self, tol: float, seconds: float) -> float:
         """Work until the error is ``tol``, with no doubt, or for so many seconds; return those."""
         if not self._runs.proposal:
             self._begin_bridge()
         spent = 0.0
-        while (found := self.estimate).stderr > tol or found.doubt:
+        while growth := self._growth(tol):
             so_far = self._runs.seconds
-            growth = _HEADROOM * (found.stderr / tol) ** 2 - 1
-            growth = max(growth, _GROWTH_IN_DOUBT if found.doubt else _LEAST_GROWTH)
             growth = min(growth, (seconds - spent) / so_far)
             if growth < _LEAST_GROWTH:
                 break

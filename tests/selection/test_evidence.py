@@ -160,6 +160,15 @@ def test_spare_components_on_many_rows_step_from_the_true_k():
     assert found.evidences[-1].method == "empty components"
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_nearly_empty_component_under_a_small_concentration_is_not_missed(seed):
+    rng = np.random.default_rng(0)
+    is_far = rng.random(1200) < 0.35
+    model = fastda.Mixture(fastda.Normal(), 3, concentration=0.3)
+    found = fastda.evidence(model, rng.normal(size=1200) + 4 * is_far, tol=0.1, rng=seed)
+    assert abs(found.log_evidence + 2435.95) < 4 * np.hypot(found.stderr, 0.01)  # A run to 0.01.
+
+
 def test_runs_that_cannot_cross_a_ridge_are_not_trusted():
     """A third component splits another, along a ridge that is far longer than a run."""
     counts = np.array([30, 30, 20, 10, 5, 5]) * 10**5
