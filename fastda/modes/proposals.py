@@ -38,9 +38,8 @@ _TEMPER = 0.7  # Laplace's masses can be off by a factor of ten, so the shares a
 _MOST_INFORMATION, _LEAST_INFORMATION = 15.0, 7.0
 
 _IF_MODES_ARE_LEFT = 0.1  # Of its acceptance, for a proposal that cannot reach every mode.
-_HEAVY = (
-    4.0  # In log w. Within a mode it is seldom more than a quarter of the information over that.
-)
+# In log w. Within a mode it is seldom more than a quarter of the information over that.
+_HEAVY = 4.0
 
 _DRIFT = 15  # Sweeps, which take less than it would to find that a state has a law already.
 
