@@ -43,6 +43,17 @@ class Classifier(NamedTuple):
         packing = family._packing(data)
         return cls(in_tiles(packing, data), packing.form, len(data))
 
+    @classmethod
+    def as_for_many(cls, family: Family, data: Floats) -> "Classifier":
+        """Lay out these rows in the form that many would take.
+
+        The forms round differently, which shows in a row so far out that its terms cancel.
+        """
+        packing = family._packing(data)
+        if packing.form != "completed":
+            packing = family._packing(np.broadcast_to(data[0], (_ROWS_AT_ONCE, *data.shape[1:])))
+        return cls(in_tiles(packing, data), packing.form, len(data))
+
     def _pass(self, k: int, width: int) -> tuple[int, Floats, Floats]:
         """Return the address of the form's pass, its scratch space, and room for k logits."""
         spare = np.zeros(spare_size(self.form, k, width, self.tiles.shape[1]))
@@ -101,8 +112,10 @@ def mean_probabilities(weighted: Floats, family: Family, data: Floats) -> Floats
 
 def log_mean_density(weighted: Floats, family: Family, data: Floats) -> Floats:
     """Return the log of each row's mean density over the draws."""
-    parts = [Classifier.of(family, part).log_mean_density(weighted) for part in _in_parts(data)]
-    return np.concatenate(parts) + family.log_base(data)
+    parts = (Classifier.as_for_many(family, part) for part in _in_parts(data))
+    return np.concatenate([part.log_mean_density(weighted) for part in parts]) + family.log_base(
+        data
+    )
 
 
 def log_densities(weighted: Floats, family: Family, data: Floats) -> Iterator[Floats]:
