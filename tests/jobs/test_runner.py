@@ -65,6 +65,8 @@ def test_a_surrounding_parallel_config_is_honoured():
     assert os.getpid() not in {pid for pid, _ in places(backend="loky", n_jobs=2)}
 
 
+# Warning filters are shared by all threads, so one that ends can undo the other's.
+@pytest.mark.filterwarnings("ignore:.* converged:fastda.ReliabilityWarning")
 def test_two_threads_fit_at_once_and_leave_blas_as_it_was():
     expected = [serial(kind) for kind in JOBS]
     before = threadpoolctl.threadpool_info()
