@@ -8,6 +8,7 @@ paper: $(VENV)/.installed
 	$(BIN)/fastda paper --out paper
 
 test: $(VENV)/.dev
+	$(BIN)/fastda compile
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.dev

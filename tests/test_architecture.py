@@ -128,7 +128,7 @@ def compiles(source):
     nodes = ast.walk(ast.parse(source))
     decorators = (each for node in nodes for each in getattr(node, "decorator_list", ()))
     names = {ast.unparse(each).partition("(")[0].rpartition(".")[2] for each in decorators}
-    ours = {"kernel", "helper", "inline", "reduction"}
+    ours = {"kernel", "step", "helper", "inline", "reduction"}
     return bool(names & {*ours, "intrinsic", "register_jitable", "jit", "njit"})
 
 
@@ -140,7 +140,17 @@ def test_the_caches_digest_covers_all_that_is_compiled(imports):
         "checks",
         "collector",
     }
-    assert {path for path in MODULES.values() if compiles(path.read_text())} <= set(cache.SOURCES)
+    assert {name for name, path in MODULES.items() if compiles(path.read_text())} <= set(
+        cache.SOURCES
+    )
+
+
+def test_a_modules_digest_covers_all_that_it_imports(imports):
+    def reached(name):
+        return {name}.union(*(reached(other) for other in imports[name] if other in cache.SOURCES))
+
+    for name in cache.SOURCES.keys() & imports.keys():
+        assert cache.sources_of(name) == reached(name)
 
 
 def test_no_two_classes_share_a_name():

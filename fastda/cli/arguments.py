@@ -29,6 +29,12 @@ _EXAMPLES = {
     "matrix": ["fastda matrix ten.csv -k 2 --checkpoint work --out matrices.npz"],
     "evidence": ["fastda evidence galaxies.csv -k 1-8 --plot evidence.png"],
     "show": ["fastda show fit.npz"],
+    "compile": ["fastda compile"],
+}
+_JOBS: dict[str, Any] = {
+    "type": int,
+    "metavar": "N",
+    "help": "the cores to use (default: all that this process may)",
 }
 _EXIT_CODES = """exit codes:
   0    done, perhaps with warnings
@@ -168,12 +174,7 @@ def _add_running(parser: argparse.ArgumentParser, checkpoint: bool) -> None:
     add(
         "--seed", type=_count, metavar="N", help="(default: a new one, which is printed and stored)"
     )
-    add(
-        "--jobs",
-        type=int,
-        metavar="N",
-        help="the cores to use (default: all that this process may)",
-    )
+    add("--jobs", **_JOBS)
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--quiet", action="store_true", help="report no progress")
     if checkpoint:
@@ -295,4 +296,5 @@ def build_parser() -> argparse.ArgumentParser:
     show = command("show", "print or plot a stored result", {})
     show.add_argument("file", help="a file written by --out, or by a result's save method")
     _add_output(show, saves=False)
+    command("compile", "compile every kernel now, so that no later job waits", {"jobs": _JOBS})
     return parser

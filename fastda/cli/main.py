@@ -23,6 +23,7 @@ from ..jobs.runner import Job, exit_on_sigterm, start_job
 from ..tables import first_few
 from . import report
 from .arguments import COMMANDS, build_parser
+from .compiling import compile_everything
 from .membership import write_membership
 from .model import model_of, reading_of
 from .reader.options import Reading
@@ -206,6 +207,11 @@ def _paper(args: Namespace) -> None:
     _say(f"wrote normal.csv and the figures to {folder}")
 
 
+def _compile(args: Namespace) -> None:
+    with _refusing_until_a_job_starts():
+        print(compile_everything(args.jobs))
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
     args = build_parser().parse_args(argv)
@@ -217,7 +223,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.catch_warnings(action="ignore", category=fastda.ReliabilityWarning),
             exit_on_sigterm(),
         ):
-            (_paper if args.command == "paper" else _analyse)(args)
+            {"paper": _paper, "compile": _compile}.get(args.command, _analyse)(args)
     except _RefusalError as error:
         _say(f"error: {error}")
         return 2

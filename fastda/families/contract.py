@@ -13,7 +13,7 @@ from numba.core.errors import NumbaError
 
 from ..arrays import Floats
 from ..checks import is_ours
-from ..kernels.compile import compiled
+from ..kernels.compile import Kernel
 from ..kernels.layout import DRAW, GAMMA_SHAPES, LOG_NORMALIZER
 from .base import Family
 from .fields import parts
@@ -47,7 +47,7 @@ def _try(family: Family, member: str, signature: Any, *arrays: Floats) -> _Trial
     if inspect.ismethod(function):
         raise TypeError(f"{name} must be a static method, since Numba compiles it")
     try:
-        function = compiled(function, signature)
+        function = Kernel(function, signature).compiled()
     except (NumbaError, TypeError) as error:
         raise TypeError(f"Numba cannot compile {name}: {error}") from error
     (first, wrote), (second, _) = (_run_within_margins(function, [*arrays], m) for m in _MARKS)

@@ -17,8 +17,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..data.faults import RowError
 from ..data.table import Table
-from ..kernels.compile import address
-from ..kernels.layout import DRAW, GAMMA_SHAPES, LOG_NORMALIZER
+from ..kernels.layout import FamilyKernels
 from . import by_column
 from . import categories as coding
 from .base import Axes, Family, Parameters
@@ -66,14 +65,6 @@ def _unstated_part(table: Table, column: int, counts: Floats | None) -> Family:
         are_measured = not table.labels[column]
         coding.refuse_id(table, column, counts, "name it in columns", are_measured)
     return Normal() if table.labels[column] is None else LatentClass()
-
-
-def _addresses(kind: type[Family]) -> tuple[int, int, int]:
-    return (
-        address(kind.gamma_shapes, GAMMA_SHAPES),
-        address(kind.draw, DRAW),
-        address(kind.log_normalizer, LOG_NORMALIZER),
-    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -194,7 +185,7 @@ class Independent(Family):
 
     def prior(self) -> tuple[list[Any], int, int]:
         layout, kinds = self._layout(), {type(part) for part in self.columns.values()}
-        addresses = {kind: _addresses(kind) for kind in kinds}
+        addresses = {kind: FamilyKernels.of(kind).addresses() for kind in kinds}
         starts, indicator = layout.starts.tolist(), layout.indicator.tolist()
         slots, values, gammas, normals = list[int](), list[float](), 0, 0
         for c, part in enumerate(self.columns.values()):

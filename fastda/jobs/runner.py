@@ -17,9 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import whole
+from ..kernels.compile import Kernel
 from ..storage import PathLike
 from .blas import one_blas_thread
 from .checkpoint import Checkpoint
+from .compilers import compile_side_by_side
 from .outline import outline
 from .progress import Progress
 from .workers import Workers
@@ -76,6 +78,10 @@ class Job:
     def generator(self, *name: int) -> np.random.Generator:
         """Return the NumPy generator that has this name within the job."""
         return np.random.default_rng([self.key, *name])
+
+    def compile(self, kernels: Sequence[Kernel]) -> None:
+        """Compile those of the kernels that this machine has never needed, on the job's cores."""
+        compile_side_by_side(kernels, self.workers.threads)
 
     def map(self, function: Callable[..., Any], tasks: Sequence[Task]) -> Iterator[Any]:
         """Yield the result of each task in order, from the checkpoint as far as it matches."""

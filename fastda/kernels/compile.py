@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 
 from ..checks import is_ours
 from ..collector import no_garbage_collection
-from .cache import keep_on_disk
+from .cache import is_stored, keep_on_disk
 from .frozen import frozen_values
 
 Compiled = Callable[..., Any]
@@ -58,57 +58,67 @@ def reduction(function: Callable[..., Any]) -> Compiled:
     return numba.njit(**options, **_INNER)(function)
 
 
-def _compile(function: Callable[..., Any], signature: Any, **options: Any) -> Any:
-    if numba.config.DISABLE_JIT:
-        raise ValueError(
-            "fastda cannot run with NUMBA_DISABLE_JIT=1, because its kernels use vector "
-            "instructions that exist only in compiled code: unset that variable"
-        )
-    dispatcher = numba.njit(**_OPTIONS, no_cfunc_wrapper=True, **options)(function)
-    if is_ours(function):
+class Kernel:
+    """A function that is compiled apart from all others, for one signature, when first needed.
+
+    This package's are cached on disk. Declare them with `kernel` or `step`.
+    """
+
+    def __init__(self, function: Callable[..., Any], signature: Any, **options: Any) -> None:
+        self.py_func = getattr(function, "py_func", function)  # As Numba's dispatchers name it.
+        self.signature, self.options = signature, options
+        self.__doc__ = function.__doc__
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Call it from Python."""
+        return self.compiled()(*arguments)
+
+    @property
+    def address(self) -> int:
+        """Where the code is, for kernels that call it by way of `caller`."""
+        return _entry_address(self.compiled())
+
+    @property
+    def is_worth_storing(self) -> bool:
+        """Whether another process could save this one the time to compile it."""
+        return self.py_func not in _dispatchers and is_stored(self.py_func) is False
+
+    def compiled(self) -> Any:
+        """Return the Numba dispatcher.
+
+        A user's function is compiled again whenever its code, or a value that it reads, changes.
+        """
+        function = key = self.py_func
+        callees: list[Any] = []
+        if not is_ours(function):
+            key = frozen_values(function, callees), self.signature
+        if key not in _dispatchers:
+            with _compiling:
+                for callee in reversed(callees):
+                    callee.recompile()
+                if key not in _dispatchers:
+                    _dispatchers[key] = self._compile()
+        return _dispatchers[key]
+
+    def _compile(self) -> Any:
+        if numba.config.DISABLE_JIT:
+            raise ValueError(
+                "fastda cannot run with NUMBA_DISABLE_JIT=1, because its kernels use vector "
+                "instructions that exist only in compiled code: unset that variable"
+            )
+        dispatcher = numba.njit(**_OPTIONS, **self.options, no_cfunc_wrapper=True)(self.py_func)
         keep_on_disk(dispatcher)
-    with no_garbage_collection():
-        dispatcher.compile(signature)
-    dispatcher.disable_compile()
-    return dispatcher
+        with no_garbage_collection():
+            dispatcher.compile(self.signature)
+        dispatcher.disable_compile()
+        return dispatcher
 
 
 _dispatchers: dict[Hashable, Any] = {}
 _compiling = threading.RLock()
 
-
-def compiled(function: Callable[..., Any], signature: Any, **options: Any) -> Any:
-    """Return a function compiled for one signature.
-
-    This package's functions are cached on disk. A user's are not, and are compiled again
-    whenever their code, or a value that they read, has changed.
-    """
-    function = getattr(function, "py_func", function)
-    callees: list[Any] = []
-    key = function if is_ours(function) else (frozen_values(function, callees), signature)
-    if key not in _dispatchers:
-        with _compiling:
-            for callee in reversed(callees):
-                callee.recompile()
-            if key not in _dispatchers:
-                _dispatchers[key] = _compile(function, signature, **options)
-    return _dispatchers[key]
-
-
-def kernel(*arguments: Any, allocates: bool = False) -> Callable[[Callable[..., Any]], Compiled]:
-    """Declare an entry point from Python, compiled for these types at its first call.
-
-    Most are handed their scratch space, since allocating takes a second to compile.
-    """
-
-    def declare(function: Callable[..., Any]) -> Compiled:
-        def call(*values: Any) -> Any:
-            return compiled(function, arguments, _nrt=allocates)(*values)
-
-        call.__doc__ = function.__doc__
-        return call
-
-    return declare
+#: All that `kernel` and `step` have declared.
+DECLARED: list[Kernel] = []
 
 
 @cache
@@ -117,15 +127,29 @@ def _entry_address(dispatcher: Any) -> int:
     return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
 
-def address(function: Callable[..., Any], signature: Any) -> int:
-    """Compile a function that kernels call by way of `caller`, and return where it is.
+def _declaring(signature: Any, **options: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    def declare(function: Callable[..., Any]) -> Kernel:
+        DECLARED.append(Kernel(function, signature, **options))
+        return DECLARED[-1]
+
+    return declare
+
+
+def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    """Declare an entry point from Python, which takes arguments of these types.
+
+    It is handed its scratch space, since allocating takes seconds to compile.
+    """
+    return _declaring(arguments, _nrt=False)
+
+
+def step(signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    """Declare a function that kernels call by its address.
 
     Numba optimises a callee again inside each caller. Called by address, a large one is
     compiled once, and a kernel is compiled once for every family.
     """
-    is_step = function.__module__.startswith("fastda.kernels.")  # Python calls a family's too.
-    options = {"_nrt": False, "no_cpython_wrapper": True} if is_step else {}
-    return _entry_address(compiled(function, signature, **options))
+    return _declaring(signature, _nrt=False, no_cpython_wrapper=True)
 
 
 def caller(signature: Any) -> Compiled:

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from .compile import caller, reads, writes
+from .compile import Kernel, caller, reads, writes
 
 _VECTOR, _MATRIX = reads(types.float64, 1), reads(types.float64, 2)
 
@@ -21,6 +21,27 @@ LOG_NORMALIZER = types.float64(_VECTOR, _VECTOR)
 call_gamma_shapes, call_draw, call_log_normalizer = map(
     caller, (GAMMA_SHAPES, DRAW, LOG_NORMALIZER)
 )
+
+
+class FamilyKernels(NamedTuple):
+    """A family's three compiled functions."""
+
+    gamma_shapes: Kernel
+    draw: Kernel
+    log_normalizer: Kernel
+
+    @classmethod
+    def of(cls, family: Any) -> "FamilyKernels":
+        """Return those of a family, or of its class."""
+        return cls(
+            Kernel(family.gamma_shapes, GAMMA_SHAPES),
+            Kernel(family.draw, DRAW),
+            Kernel(family.log_normalizer, LOG_NORMALIZER),
+        )
+
+    def addresses(self) -> tuple[int, int, int]:
+        """Return where kernels find them."""
+        return self.gamma_shapes.address, self.draw.address, self.log_normalizer.address
 
 
 class Prior(NamedTuple):
@@ -69,9 +90,8 @@ def on_stack(typing: Any, size: Any) -> Any:
     )
 
 
-@register_jitable
 def aligned_zeros(rows: int, columns: int, dtype: Any) -> NDArray[Any]:
     """Return a matrix that starts on a cache line, so that no load straddles two."""
     flat = np.zeros(rows * columns + 16, dtype)
-    start = (64 - np.int64(flat.ctypes.data) % 64) % 64 // flat.itemsize
+    start = -flat.ctypes.data % 64 // flat.itemsize
     return flat[start : start + rows * columns].reshape(rows, columns)

@@ -29,7 +29,7 @@ from ..arrays import Floats, Indices
 from .allocation.allocate import call_allocate
 from .allocation.shards import allocator_at
 from .chart import component_at
-from .compile import address, helper, inline, read_only, reader, reads, reduction, writes
+from .compile import helper, inline, read_only, reader, reads, reduction, step, writes
 from .jump import JUMP
 from .parameters import Drawer, drawer_at
 from .partitions import log_joint
@@ -61,8 +61,8 @@ class Laws(NamedTuple):
         """Make room for the laws, which are given as the fields from ``centres`` to the masses."""
         modes, k, size, width = laws[2].shape
         space = np.zeros(k * size), np.zeros((3, k, width)), np.zeros(k)
-        step = address(normal_jump, JUMP) if modes else 0
-        return cls._make((step, *map(read_only, laws), *space, np.zeros((1 + modes, k), np.int64)))
+        jump = normal_jump.address if modes else 0
+        return cls._make((jump, *map(read_only, laws), *space, np.zeros((1 + modes, k), np.int64)))
 
     @classmethod
     def none(cls) -> "Laws":
@@ -198,6 +198,7 @@ def _log_weight(
     return log_joint(drawer.prior, totals) + log_matching + log_r - _log_g(laws, mode) - log_p
 
 
+@step(JUMP)
 def normal_jump(
     of_drawer: int, of_allocator: int, at: int, totals: Floats, proposed: Floats, stream: Stream
 ) -> tuple[float, float]:

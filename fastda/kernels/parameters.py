@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 
 from ..arrays import Floats
-from .compile import address, caller, inline, reader, reads, writes
+from .compile import caller, inline, reader, reads, step, writes
 from .layout import PRIOR, Prior, call_draw, call_gamma_shapes
 from .random.streams import ONE_STREAM, Stream, normal
 from .random.variates import gammas
@@ -33,7 +33,7 @@ class Drawer(NamedTuple):
         shapes = np.zeros(k * prior.n_gammas + weights)
         variates = np.ones((2 * (len(shapes) + _PADDING) + prior.n_normals, 1))
         draw = np.zeros((k, width, 1)), np.ones(k), np.zeros((k, width))
-        return cls(address(draw_parameters, _DRAW_PARAMETERS), prior, shapes, variates, *draw)
+        return cls(draw_parameters.address, prior, shapes, variates, *draw)
 
 
 DRAWER = types.NamedTuple(
@@ -50,6 +50,7 @@ def room_for_variates(drawer: Drawer) -> tuple[Floats, Floats, Floats]:
     return drawer.variates, drawer.variates[room:], drawer.variates[2 * room :]
 
 
+@step(_DRAW_PARAMETERS)
 def draw_parameters(at: int, totals: Floats, stream: Stream) -> None:
     """Draw each component from its posterior, and its weight as Gamma(concentration + n)."""
     drawer = drawer_at(at)

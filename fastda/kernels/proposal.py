@@ -23,7 +23,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from ..arrays import Floats, Indices
 from .allocation.allocate import call_allocate
 from .allocation.shards import allocator_at
-from .compile import address, caller, helper, inline, kernel, read_only, reader, reads, writes
+from .compile import Kernel, caller, helper, inline, kernel, read_only, reader, reads, step, writes
 from .jump import JUMP
 from .layout import aligned_zeros
 from .matching import compare
@@ -68,8 +68,7 @@ class Proposer(NamedTuple):
         scores = aligned_zeros(size // LANES * k * k, LANES, np.float64).reshape(-1, k, k, LANES)
         table = aligned_zeros(k * k + 2**k if k <= MOST_PERMUTED else 2 * k, LANES, np.float64)
         space = scores, table, np.zeros((2, size)), np.zeros(k, np.int64)
-        step = _log_q_permuted if k <= MOST_PERMUTED else _log_q_sampled
-        steps = address(library_jump, JUMP), address(step, _LOG_PROPOSAL)
+        steps = library_jump.address, log_q_step(k).address
         return cls._make((*steps, members, in_lanes, log_likelihood, *space))
 
     @classmethod
@@ -213,6 +212,7 @@ def _sample_ways(library: Proposer, block: int, source: int, stream: Stream) -> 
     close_lanes(stream, state)
 
 
+@step(_LOG_PROPOSAL)
 def _log_q_sampled(library: Proposer, totals: Floats, source: int, stream: Stream) -> float:
     """Estimate log q. ``source`` is the member that just proposed y under these labels, or -1."""
     order_turns(totals, stream, library.turns)
@@ -225,6 +225,7 @@ def _log_q_sampled(library: Proposer, totals: Floats, source: int, stream: Strea
     return log_sum - math.log(len(library.members))
 
 
+@step(_LOG_PROPOSAL)
 def _log_q_permuted(library: Proposer, totals: Floats, source: int, stream: Stream) -> float:
     """Return log q exactly, which needs no source and no random numbers."""
     size, each, least = len(library.members), library.each, math.exp(_LEAST_PERMANENT)
@@ -245,6 +246,12 @@ def _log_q_permuted(library: Proposer, totals: Floats, source: int, stream: Stre
     return log_sum - math.log(size)
 
 
+def log_q_step(k: int) -> Kernel:
+    """Return the step that gives log q for k components."""
+    return _log_q_permuted if k <= MOST_PERMUTED else _log_q_sampled
+
+
+@step(JUMP)
 def library_jump(
     of_drawer: int, of_allocator: int, at: int, totals: Floats, proposed: Floats, stream: Stream
 ) -> tuple[float, float]:

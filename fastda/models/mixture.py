@@ -12,8 +12,8 @@ from ..families.base import Family, Parameters
 from ..families.contract import check_contract
 from ..families.fields import left_out
 from ..jobs.runner import Seed, generator
-from ..kernels.compile import address, compiled, read_only
-from ..kernels.layout import DRAW, GAMMA_SHAPES, LOG_NORMALIZER, Prior
+from ..kernels.compile import read_only
+from ..kernels.layout import FamilyKernels, Prior
 from ..storage import Record
 
 MAX_COMPONENTS = 1000
@@ -104,13 +104,13 @@ class Mixture(Record):
                 f"to simulate, give parameters, or a prior with its {', '.join(missing)}"
             )
         check_contract(self.family, None)
-        prior, draw = kernel_prior(self), compiled(self.family.draw, DRAW)
+        prior, (gamma_shapes, draw, _) = kernel_prior(self), FamilyKernels.of(self.family)
         weight = np.full(self.k, 1 / self.k)
         if not self.equal_weights:
             weight = rng.dirichlet([self.concentration] * self.k)
         # With no data to show the width of a total, the contract gives a bound on it.
         empty, shapes = np.zeros(prior.n_gammas + prior.n_normals + 1), np.zeros(prior.n_gammas)
-        compiled(self.family.gamma_shapes, GAMMA_SHAPES)(prior.values, empty, shapes)
+        gamma_shapes(prior.values, empty, shapes)
         size = len(shapes), self.k
         # Gamma(a) is Gamma(a + 1) U^(1 / a), whose logarithm cannot underflow.
         log_gamma = np.log(rng.gamma(shapes[:, None] + 1, size=size))
@@ -129,7 +129,5 @@ def kernel_prior(model: Mixture) -> Prior:
         int(n_gammas),
         int(n_normals),
         math.inf if model.equal_weights else model.concentration,
-        address(family.gamma_shapes, GAMMA_SHAPES),
-        address(family.draw, DRAW),
-        address(family.log_normalizer, LOG_NORMALIZER),
+        *FamilyKernels.of(family).addresses(),
     )

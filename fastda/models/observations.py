@@ -11,9 +11,9 @@ from ..families.base import Family, Packing
 from ..jobs import costs
 from ..jobs.memory import require_memory
 from ..kernels.allocation.classify import fill_logits
-from ..kernels.allocation.forms import FORMS, LOGITS, spare_size
+from ..kernels.allocation.forms import FORMS, spare_size
 from ..kernels.allocation.odds import BLOCK, TO_BASE_2
-from ..kernels.compile import address, read_only
+from ..kernels.compile import read_only
 from ..kernels.layout import Observations, aligned_zeros
 from ..kernels.vector.lanes import LANES
 
@@ -49,7 +49,7 @@ def completed_logits(tiles: Floats, weighted: Floats) -> Floats:
     """Return the logits (component, row) of rows in the completed form, with their padding."""
     out, step = np.empty((len(weighted), len(tiles) * LANES)), 64
     spare = np.zeros(spare_size("completed", step, weighted.shape[1], tiles.shape[1]))
-    passing = address(FORMS["completed"].logits, LOGITS)
+    passing = FORMS["completed"].logits.address
     for part in (slice(start, start + step) for start in range(0, len(weighted), step)):
         fill_logits(
             passing, tiles, np.multiply(weighted[part], TO_BASE_2, order="C"), spare, out[part]

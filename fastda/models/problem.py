@@ -71,8 +71,7 @@ class Problem:
         _refuse_empty_columns(table, values, counts)
         stated = replace(model, family=family)
         problem = cls(model, values, table.names, stated, counts, table.lines).with_k(model.k)
-        is_linear = problem.model.family._packing(values).form == "linear"
-        size = problem.width if is_linear else values[0].size
+        size = problem.width if problem.form == "linear" else values[0].size
         what = f"{len(values):,} rows of {size:,} numbers each"
         require_memory(24 * len(values) * (size + 1), what, "use fewer rows, columns or categories")
         return problem
@@ -103,9 +102,14 @@ class Problem:
         return float((self.model.family.log_base(self.data) * self.weights).sum())
 
     @cached_property
+    def form(self) -> str:
+        """How the kernels hold the rows: one of `kernels.allocation.forms`."""
+        return self.model.family._packing(self.data).form
+
+    @property
     def is_completed(self) -> bool:
         """Whether each sweep draws more than the labels: missing values, or the weights of a t."""
-        return self.model.family._packing(self.data).form == "completed"
+        return self.form == "completed"
 
     def refuse_completed(self, what: str) -> None:
         """Raise if the chain's state is more than an allocation."""
@@ -173,9 +177,8 @@ class Problem:
     @cached_property
     def sweeper(self) -> Sweeper:
         """The model and the data, as the sweeps take them."""
-        family = self.model.family
-        observations = lay_out(family, self.data, self.counts, self.model.k)
-        return Sweeper(self.model, observations, family._packing(self.data).form)
+        observations = lay_out(self.model.family, self.data, self.counts, self.model.k)
+        return Sweeper(self.model, observations, self.form)
 
     @cached_property
     def described(self) -> tuple[Column, ...]:

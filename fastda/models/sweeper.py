@@ -9,12 +9,11 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..jobs import costs
-from ..kernels.allocation.allocate import ALLOCATE, allocate
+from ..kernels.allocation.allocate import allocate
 from ..kernels.allocation.completing import draw_completed_shard
-from ..kernels.allocation.forms import FORMS, LOGITS, MOVE, spare_size
-from ..kernels.allocation.shards import DRAW_SHARD, Allocator, Private, Shared, draw_shard
+from ..kernels.allocation.forms import FORMS, spare_size
+from ..kernels.allocation.shards import Allocator, Private, Shared, draw_shard
 from ..kernels.chart import components_at
-from ..kernels.compile import address
 from ..kernels.layout import Observations, Prior
 from ..kernels.normal_jump import Laws
 from ..kernels.parameters import Drawer
@@ -96,11 +95,11 @@ class Sweeper:
         drawer = Drawer.new(self._prior, k, width)
         data, (logits, move) = for_kernel(self.observations), FORMS[self.form]
         if move is None:
-            form, shard = (0, 0, 0), address(draw_completed_shard, DRAW_SHARD)
+            form, shard = (0, 0, 0), draw_completed_shard.address
         else:
-            form = address(logits, LOGITS), address(move, MOVE), int(self.form == "linear")
-            shard = address(draw_shard, DRAW_SHARD)
-        steps = address(allocate, ALLOCATE), shard
+            form = logits.address, move.address, int(self.form == "linear")
+            shard = draw_shard.address
+        steps = allocate.address, shard
         shared = Shared.new(form, data, k)
         work = Private.new(data, k, spare_size(self.form, k, width, data.tiles.shape[1]))
         allocator = Allocator(*steps, data, shared, work, np.zeros(1, STREAM))

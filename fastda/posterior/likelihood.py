@@ -13,9 +13,8 @@ import numpy as np
 from ..arrays import Floats, Singles
 from ..families.base import Family
 from ..kernels.allocation.classify import add_densities, classify
-from ..kernels.allocation.forms import FORMS, LOGITS, spare_size
+from ..kernels.allocation.forms import FORMS, spare_size
 from ..kernels.allocation.odds import BLOCK, TO_BASE_2
-from ..kernels.compile import address
 from ..kernels.layout import aligned_zeros
 from ..kernels.vector.lanes import LANES
 from ..models.observations import chunks, in_tiles, logits
@@ -58,7 +57,7 @@ class Classifier(NamedTuple):
         """Return the address of the form's pass, its scratch space, and room for k logits."""
         spare = np.zeros(spare_size(self.form, k, width, self.tiles.shape[1]))
         block = aligned_zeros(k, BLOCK, np.float64)
-        return address(FORMS[self.form].logits, LOGITS), spare, block
+        return FORMS[self.form].logits.address, spare, block
 
     def _classify(self, weighted: Floats, sums: int) -> Singles:
         """Return the probabilities (draw, component, row), or with ``sums=1`` their sum."""

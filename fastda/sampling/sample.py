@@ -9,6 +9,7 @@ from ..arrays import Floats
 from ..cautions.misfit import misfits
 from ..checks import one_of, whole
 from ..jobs.runner import Job, Seed, start_job
+from ..models import kernels
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..modes.search import Modes
@@ -152,6 +153,7 @@ def sample(
     with start_job(
         "sample", problem.identity(**settings), rng, n_jobs, progress, checkpoint
     ) as job:
+        job.compile(kernels.for_chains(problem, jumps=algorithm == "jump"))
         problem, of_prior = with_prior_of_groups(job, problem)
         settings |= job.begun_with
         _say_if_long(job, problem, settings)

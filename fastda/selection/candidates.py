@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..jobs.runner import Job
+from ..models import kernels
 from ..models.library import Library
 from ..models.problem import Problem
 from ..modes.fitting import resampled
@@ -181,6 +182,8 @@ def _modes(job: Job, problems: Sequence[Problem], effort: Effort) -> dict[Proble
 
 def first_looks(job: Job, problems: Sequence[Problem], effort: Effort) -> list[Candidate]:
     """Make a first estimate for each k, by the quickest way that gives one."""
+    if not all(map(is_summable, problems)):
+        job.compile(kernels.for_chains(problems[-1], jumps=True))
     modes, by_k = _modes(job, problems, effort), dict[int, Candidate]()
     for problem in sorted(problems, key=lambda each: each.model.k):
         k, below = problem.model.k, by_k.get(problem.model.k - 1)

@@ -9,6 +9,7 @@ from ..bernoulli import exact_chains
 from ..checks import one_of, positive, true_or_false, whole
 from ..families.two_point_bernoulli import TwoPointBernoulli
 from ..jobs.runner import Seed, start_job
+from ..models import kernels
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..priors.defaults import with_prior_of_groups
@@ -144,8 +145,10 @@ def spectrum(
     with start_job("spectrum", identity, rng, n_jobs, progress, checkpoint) as job:
         problem, of_prior = with_prior_of_groups(job, problem)
         if method == "matrix":
+            job.compile(kernels.for_matrices(problem))
             work = partial(adaptive.matrix_spectra, job, problem.written_out(), n, tol, budget)
         else:
+            job.compile(kernels.for_chains(problem, jumps=True))
             work = partial(chain_spectra, job, problem, n, tol, budget)
         found = Findings(*job.result(work))
         if method == "chain" and two_sided:

@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import fastda
-from fastda.kernels.compile import compiled
+from fastda.kernels.compile import Kernel
 from fastda.kernels.layout import DRAW, GAMMA_SHAPES, LOG_NORMALIZER
 from fastda.models.problem import Problem
 
@@ -23,12 +23,12 @@ def drawn(family, total, rng):
     """Return coefficients (draw, coefficient) from the posterior of a total."""
     values, gammas, normals = family.prior()
     prior, shapes, out = np.array(values, float), np.zeros(gammas), np.zeros((len(total), DRAWS))
-    compiled(family.gamma_shapes, GAMMA_SHAPES)(prior, total, shapes)
+    Kernel(family.gamma_shapes, GAMMA_SHAPES)(prior, total, shapes)
     gamma, normal = (
         rng.gamma(shapes[:, None], size=(gammas, DRAWS)),
         rng.normal(size=(normals, DRAWS)),
     )
-    compiled(family.draw, DRAW)(prior, total, gamma, np.log(gamma), normal, out)
+    Kernel(family.draw, DRAW)(prior, total, gamma, np.log(gamma), normal, out)
     return out.T
 
 
@@ -43,7 +43,7 @@ def test_the_posterior_is_the_prior_reweighted(name, count, rng):
     error = np.sqrt(weights @ weights - 1 / DRAWS)  # Of the log of the mean likelihood.
 
     normalizer, prior = (
-        compiled(family.log_normalizer, LOG_NORMALIZER),
+        Kernel(family.log_normalizer, LOG_NORMALIZER),
         np.array(family.prior()[0], float),
     )
     assert normalizer(prior, total) - normalizer(prior, 0 * total) == pytest.approx(

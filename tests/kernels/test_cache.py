@@ -16,6 +16,8 @@ import pytest
 import fastda
 from fastda.kernels import cache
 from fastda.kernels import compile as compiling
+from fastda.kernels.partitions import log_joints
+from fastda.kernels.random.variates import offset
 
 # A kernel in one file, with its callee in another.
 PROBE = """
@@ -56,6 +58,29 @@ def test_a_change_to_a_callee_in_another_file_is_compiled(copy, tmp_path):
     assert len(list(tmp_path.rglob("*.nbc"))) == 1
 
 
+def test_an_edit_to_one_family_reaches_no_kernel_and_no_other_family():
+    touched = {
+        name for name in cache.SOURCES if "fastda.families.poisson" in cache.sources_of(name)
+    }
+    assert {name.removeprefix("fastda.families.") for name in touched} == {
+        "poisson",
+        "draw_names",
+        "independent",
+    }
+
+
+def test_a_folder_that_cannot_be_written_is_still_read(monkeypatch):
+    def read_only(*arguments):
+        raise OSError(30, "Read-only file system")
+
+    log_joints.compiled()
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", read_only)
+    dispatcher = numba.njit(log_joints.py_func)
+    cache.keep_on_disk(dispatcher)
+    dispatcher.compile(log_joints.signature)
+    assert dispatcher.stats.cache_hits
+
+
 def test_processors_keep_apart_and_a_damaged_file_is_compiled_again(copy, tmp_path):
     assert copy() == copy(NUMBA_CPU_NAME="generic") == "1.67"
     indices = list(tmp_path.rglob("*.nbi"))
@@ -69,21 +94,21 @@ def test_disabling_the_compiler_is_explained(copy):
     assert "cannot run with NUMBA_DISABLE_JIT=1" in copy(NUMBA_DISABLE_JIT="1")
 
 
-def add_one(x):
-    return x + 1
-
-
 @pytest.mark.parametrize(
     "step", ["_CacheLocator.ensure_cache_path", "IndexDataCacheFile._open_for_write"]
 )
-def test_a_folder_or_a_file_that_cannot_be_written_costs_only_the_compile(monkeypatch, step):
+def test_a_folder_or_a_file_that_cannot_be_written_costs_only_the_compile(
+    monkeypatch, tmp_path, step
+):
     def full(*arguments):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(f"numba.core.caching.{step}", full)
-    dispatcher = numba.njit(add_one)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    dispatcher = numba.njit(offset.py_func)
     cache.keep_on_disk(dispatcher)
-    assert dispatcher(1) == 2
+    assert dispatcher(2.0) == pytest.approx(5 / 3)
+    assert not cache.is_stored(offset.py_func)
 
 
 SHAPE, TABLE, SETTINGS = 1.0, np.zeros(1), ModuleType("settings")
@@ -123,5 +148,5 @@ def test_a_users_family_follows_what_it_reads(change, monkeypatch):
 
 
 def test_a_users_function_that_is_unchanged_is_compiled_once():
-    first, again = (compiling.compiled(lambda x: x + SHAPE, "f8(f8)") for _ in range(2))
+    first, again = (compiling.Kernel(lambda x: x + SHAPE, "f8(f8)").compiled() for _ in range(2))
     assert first is again

@@ -6,7 +6,7 @@ from numba import types
 
 from ...arrays import Floats
 from ..atomics import read_atomically, write_atomically
-from ..compile import caller, helper, inline, reads, writes
+from ..compile import caller, helper, inline, reads, step, writes
 from ..layout import Observations
 from ..random.streams import ONE_STREAM, Stream, next_word
 from ..random.variates import binomial
@@ -85,6 +85,7 @@ def _open_pass(data: Observations, weighted: Floats, shared: Shared) -> None:
             shared.compared[j, s] = TO_BASE_2 * (weighted[j, s] - reference)
 
 
+@step(ALLOCATE)
 def allocate(at: int, weighted: Floats, stream: Stream, totals: Floats) -> float:
     """Replace the totals by those of an allocation drawn under the weighted coefficients.
 

@@ -11,7 +11,7 @@ The totals are those of the completed rows. They all change in every pass, and s
 import numpy as np
 
 from ...arrays import Floats
-from ..compile import align_stack, helper, inline, out_of_line
+from ..compile import align_stack, helper, inline, out_of_line, step
 from ..random.batches import gamma_lanes
 from ..random.streams import Stream, close_lanes, next_lanes, open_lanes
 from ..vector.lanes import (
@@ -41,7 +41,7 @@ from .completed import (
     tile_logits,
 )
 from .forms import WAITING, waiting_room
-from .shards import Private, allocator_at, cumulate, pick
+from .shards import DRAW_SHARD, Private, allocator_at, cumulate, pick
 
 
 @inline
@@ -146,6 +146,7 @@ def _sum_waiting(layout: TileLayout, batch: Floats, product: Floats, out: Floats
     batch[last] = 0.0
 
 
+@step(DRAW_SHARD)
 def draw_completed_shard(at: int, shard: int, stream: Stream) -> None:
     """Draw a shard's labels, weights and missing values, and set its totals and log-likelihood."""
     align_stack()

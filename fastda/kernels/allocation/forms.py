@@ -11,8 +11,7 @@ The last three take memory in d, where the statistics would take it in d^2 or in
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
@@ -21,7 +20,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from ...arrays import Floats, Indices
-from ..compile import caller, inline, reads, writes
+from ..compile import Kernel, caller, inline, reads, step, writes
 from ..vector.lanes import LANES, cast, load, load_four, store, total
 from . import completed
 from .quadratic import quadratic_form
@@ -62,6 +61,7 @@ def spare_size(form: str, k: int, width: int, values: int) -> int:
     return 4 * width + 16
 
 
+@step(LOGITS)
 def _linear_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
     for t in range(len(tiles)):
         tile = tiles[t, 0]
@@ -72,6 +72,7 @@ def _linear_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floa
             store(out, (j, t * LANES), logit)
 
 
+@step(LOGITS)
 def _quadratic_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
     for t in range(len(tiles)):
         tile = tiles[t, 0]
@@ -79,6 +80,7 @@ def _quadratic_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: F
             store(out, (j, t * LANES), quadratic_form(coefficients[j], tile, tiles.shape[1]))
 
 
+@step(LOGITS)
 def _coded_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
     """Look up four components' coefficients at once, for four observations at once."""
     (k, width), sums = coefficients.shape, spare[4 * coefficients.shape[1] :]
@@ -116,6 +118,7 @@ def _next_end(ends: int, before: Labels, after: Labels, t: int) -> tuple[int, in
     return left, lane, int(before[t, lane]), -1.0
 
 
+@step(MOVE)
 def _linear_move(
     tiles: Floats,
     moved: Indices,
@@ -156,6 +159,7 @@ def _add_gathered(d: int, count: int, rows: Floats, out: Floats) -> None:
             pair += 1
 
 
+@step(MOVE)
 def _quadratic_move(
     tiles: Floats,
     moved: Indices,
@@ -190,6 +194,7 @@ def _quadratic_move(
             _add_gathered(d, int(counts[j]), spare[j * room :], totals[j])
 
 
+@step(MOVE)
 def _coded_move(
     tiles: Floats,
     moved: Indices,
@@ -214,13 +219,13 @@ def _coded_move(
 class Form(NamedTuple):
     """A form's two passes."""
 
-    logits: Callable[..., Any]
-    move: Callable[..., Any] | None  # None if totals cannot be updated by differences.
+    logits: Kernel
+    move: Kernel | None  # None if totals cannot be updated by differences.
 
 
 FORMS = {
     "linear": Form(_linear_logits, _linear_move),
     "quadratic": Form(_quadratic_logits, _quadratic_move),
     "coded": Form(_coded_logits, _coded_move),
-    "completed": Form(completed.completed_logits, None),
+    "completed": Form(step(LOGITS)(completed.completed_logits), None),
 }

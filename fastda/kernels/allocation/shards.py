@@ -13,7 +13,7 @@ from numba import types
 
 from ...arrays import Floats, Indices, Singles
 from ..atomics import add_atomically, read_atomically
-from ..compile import align_stack, caller, inline, kernel, reader, reference, writes
+from ..compile import align_stack, caller, inline, kernel, reader, reference, step, writes
 from ..layout import OBSERVATIONS, Observations, aligned_zeros
 from ..random.streams import (
     ONE_STREAM,
@@ -209,6 +209,7 @@ def _is_faster_to_move(changes: int, size: int, k: int, width: int, is_linear: i
     return 2 * changes < size
 
 
+@step(DRAW_SHARD)
 def draw_shard(at: int, shard: int, stream: Stream) -> None:
     """Draw a shard's labels, and bring its totals and its log-likelihood up to date."""
     align_stack()

@@ -17,12 +17,12 @@ from ..vector.lanes import address, shuffle
 TILE = 16
 
 _SINGLES = ir.VectorType(ir.FloatType(), TILE)
-_DOUBLES = ir.VectorType(ir.DoubleType(), TILE)
+_FOUR = ir.VectorType(ir.FloatType(), 4)
 _FUSE = ("contract",)
 
 
-def _vector_at(builder: Any, pointer: Any, kind: Any = _SINGLES) -> Any:
-    return builder.bitcast(pointer, kind.as_pointer())
+def _vector_at(builder: Any, pointer: Any) -> Any:
+    return builder.bitcast(pointer, _SINGLES.as_pointer())
 
 
 def _broadcast_from(builder: Any, pointer: Any) -> Any:
@@ -34,51 +34,72 @@ def _corner(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return address(context, builder, kind, array, [ir.IntType(64)(0)] * kind.ndim)
 
 
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    """Emit code that lays four vectors of four end to end."""
+    a, b, c, d = parts
+    low, high = shuffle(builder, a, b, range(8)), shuffle(builder, c, d, range(8))
+    return shuffle(builder, low, high, range(TILE))
+
+
+def _within_fours(builder: Any, first: Any, second: Any, order: tuple[int, ...]) -> Any:
+    """Emit one shuffle for every group of four. In ``order``, 4 to 7 are of the second vector."""
+    places = [group + i % 4 + TILE * (i // 4) for group in range(0, TILE, 4) for i in order]
+    return shuffle(builder, first, second, places)
+
+
 def transposer(pitch: int) -> Any:
-    """Return ``transpose(source, target)`` for 16 x 16 floats, source rows ``pitch`` apart."""
+    """Return ``transpose(source, target)``, from 16 rows of 4 floats, ``pitch`` apart, to 4 of 16.
+
+    Processors shuffle cheaply only within groups of four, so the loads do the rest.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         source, target = (
             _corner(context, builder, *a) for a in zip(signature.args, values, strict=True)
         )
         starts = (cgutils.gep(builder, source, r * pitch) for r in range(TILE))
-        rows = [builder.load(_vector_at(builder, start), align=4) for start in starts]
-        zipped = [i // 2 + i % 2 * TILE for i in range(2 * TILE)]
-        for _ in range(4):
-            pairs = zip(rows[: TILE // 2], rows[TILE // 2 :], strict=True)
-            rows = [
-                shuffle(builder, a, b, half)
-                for a, b in pairs
-                for half in (zipped[:TILE], zipped[TILE:])
+        rows = [builder.load(builder.bitcast(at, _FOUR.as_pointer()), align=4) for at in starts]
+        a, b, c, d = (_joined(builder, rows[r::4]) for r in range(4))
+        columns = []
+        for zipped in (0, 4, 1, 5), (2, 6, 3, 7):
+            pairs = _within_fours(builder, a, b, zipped), _within_fours(builder, c, d, zipped)
+            columns += [
+                _within_fours(builder, *pairs, half) for half in ((0, 1, 4, 5), (2, 3, 6, 7))
             ]
-        for r, row in enumerate(rows):
-            builder.store(row, _vector_at(builder, cgutils.gep(builder, target, r * TILE)), align=4)
+        for i, column in enumerate(columns):
+            at = _vector_at(builder, cgutils.gep(builder, target, i * TILE))
+            builder.store(column, at, align=4)
 
     return intrinsic(lambda typing, source, target: (types.void(source, target), emit))
 
 
 def tile_adder(pitch: int) -> Any:
-    """Return ``add(first, second, third, size, out)``, for rows of ``second`` ``pitch`` apart.
+    """Return ``add(first, second, third, size, out, spare)``.
 
-    It adds to the 16 x 16 float64 ``out[a, b]`` the sum over ``d < size`` of
-    ``first[d] * second[a, d] * third[d, b]``, which it takes in float32.
+    It adds to the 16 x 16 ``out[a, b]`` the sum over ``d < size`` of
+    ``first[d] * second[a, d] * third[d, b]``. The rows of ``second`` are ``pitch`` apart, and
+    ``spare`` is as large as ``third``.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        first, second, third, out = (
-            _corner(context, builder, signature.args[i], values[i]) for i in (0, 1, 2, 4)
+        first, second, third, out, spare = (
+            _corner(context, builder, signature.args[i], values[i]) for i in (0, 1, 2, 4, 5)
         )
-        # Without AVX-512 the registers hold only a quarter of a tile at a time.
-        height = TILE if "+avx512f" in context.codegen().magic_tuple()[2] else TILE // 4
-        for top in range(0, TILE, height):
-            sums = {
-                a: cgutils.alloca_once_value(builder, _SINGLES(None))
-                for a in range(top, top + height)
-            }
+        # Without AVX-512 the registers hold only six rows of a tile, so it takes three passes.
+        has_room = "+avx512f" in context.codegen().magic_tuple()[2]
+        passes = [range(TILE)] if has_room else [range(5), range(5, 10), range(10, TILE)]
+        for rows in passes:
+            sums = {a: cgutils.alloca_once_value(builder, _SINGLES(None)) for a in rows}
             with cgutils.for_range(builder, values[3]) as loop:
                 d = loop.index
-                across = builder.load(builder.gep(_vector_at(builder, third), [d]), align=4)
-                across = builder.fmul(across, _broadcast_from(builder, builder.gep(first, [d])))
+                kept = builder.gep(_vector_at(builder, spare), [d])
+                if rows.start == 0:  # The first pass keeps first[d] * third[d] for the others.
+                    across = builder.load(builder.gep(_vector_at(builder, third), [d]), align=4)
+                    across = builder.fmul(across, _broadcast_from(builder, builder.gep(first, [d])))
+                    if rows.stop < TILE:
+                        builder.store(across, kept, align=4)
+                else:
+                    across = builder.load(kept, align=4)
                 for a, slot in sums.items():
                     entry = _broadcast_from(
                         builder, builder.gep(second, [builder.add(d, d.type(a * pitch))])
@@ -86,11 +107,13 @@ def tile_adder(pitch: int) -> Any:
                     product = builder.fmul(entry, across, flags=_FUSE)
                     builder.store(builder.fadd(product, builder.load(slot), flags=_FUSE), slot)
             for a, slot in sums.items():
-                target = _vector_at(builder, cgutils.gep(builder, out, a * TILE), _DOUBLES)
-                summed = builder.fpext(builder.load(slot), _DOUBLES)
-                builder.store(builder.fadd(summed, builder.load(target, align=8)), target, align=8)
+                target = _vector_at(builder, cgutils.gep(builder, out, a * TILE))
+                summed = builder.fadd(builder.load(slot), builder.load(target, align=4))
+                builder.store(summed, target, align=4)
 
-    def typer(typing: Any, first: Any, second: Any, third: Any, size: Any, out: Any) -> Any:
-        return types.void(first, second, third, types.intp, out), emit
+    def typer(
+        typing: Any, first: Any, second: Any, third: Any, size: Any, out: Any, spare: Any
+    ) -> Any:
+        return types.void(first, second, third, types.intp, out, spare), emit
 
     return intrinsic(typer)

@@ -13,6 +13,7 @@ from ...jobs import costs
 from ...jobs.memory import require_memory
 from ...jobs.runner import Seed, start_job
 from ...jobs.workers import interruptibly
+from ...models import kernels
 from ...models.mixture import Mixture
 from ...models.problem import Problem
 from ...models.result import Result
@@ -217,6 +218,7 @@ def transition_matrix(
     with start_job(
         "transition matrix", problem.identity(**settings), rng, n_jobs, progress, checkpoint
     ) as job:
+        job.compile(kernels.for_matrices(problem))
         problem, _ = with_prior_of_groups(job, problem)  # Its rows are too few to be judged.
         settings |= job.begun_with
         log_pi, shortfall = log_stationary(problem, orbits), 0.0

@@ -16,8 +16,13 @@ from ...arrays import Floats, Indices, Singles
 from ...jobs import costs
 from ...jobs.costs import TASK_SECONDS
 from ...jobs.runner import Job, Task
+from ...kernels.compile import read_only
 from ...kernels.matrix.batches import fold_batches
-from ...kernels.matrix.row import estimate_rows
+from ...kernels.matrix.draws import BlockDrawer
+from ...kernels.matrix.kronecker import Multiplier
+from ...kernels.matrix.row import BLOCK, estimate_rows
+from ...kernels.random.streams import STREAM
+from ...kernels.vector.lanes import LANES
 from ...models.mixture import Mixture, kernel_prior
 from ...models.problem import Problem
 from ...storage import Record
@@ -72,7 +77,12 @@ def estimate_batches(
     coordinates = min(model.k * (prior.n_gammas + prior.n_normals + 1), _NET_COORDINATES)
     net = _sobol_net(coordinates, max(int(sizes.max()), 2**12)) if quasi else _sobol_net(0, 0)
     out = np.empty((len(sizes), model.k ** len(statistics)), np.float32)
-    estimate_rows(prior, statistics, totals, sizes, net, key, first, out)
+    # A family draws whole blocks, so short rows get short blocks. Normals come two lanes at a time.
+    block = min(BLOCK, 2 * LANES * math.ceil(sizes.mean() / (2 * LANES)))
+    drawer = BlockDrawer.new(prior, read_only(net), model.k, totals.shape[2], block)
+    multiplier = Multiplier.new(read_only(statistics), model.k)
+    space = np.zeros(1, STREAM), np.zeros(multiplier.sums.shape)
+    estimate_rows(drawer, multiplier, totals, sizes, key, first, *space, out)
     return out
 
 

@@ -1,0 +1,92 @@
+"""A block of draws of the parameters given an allocation, with one lane for each draw."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from ...arrays import Floats, Indices, Singles
+from ..compile import caller, reader, reads, step, writes
+from ..layout import PRIOR, Prior, aligned_zeros, call_draw, call_gamma_shapes
+from ..random.batches import gammas, sobol_normals, weighted_gammas
+from ..random.streams import ONE_STREAM, Stream, normals
+from ..vector.lanes import LANES, cast, load, store
+
+
+class BlockDrawer(NamedTuple):
+    """A prior, with the space for a block of draws, which lie along the last axes."""
+
+    address: int  # Of `draw_block`.
+    prior: Prior
+    net: NDArray[np.uint32]  # (coordinate, point): Sobol points, for the leading variates.
+    salts: Indices  # (coordinate,): each one's scramble.
+    shapes: Floats  # Of one component's gammas, and then of its weight's.
+    z: Singles
+    u: Singles
+    gamma: Floats
+    log_gamma: Floats
+    normal: Floats
+    log_weight: Singles  # Each draw's importance weight.
+    coefficients: Floats  # (component, coefficient, draw), with the log weights added in.
+
+    @classmethod
+    def new(
+        cls, prior: Prior, net: NDArray[np.uint32], k: int, width: int, block: int
+    ) -> "BlockDrawer":
+        """Make room for so many draws of k components."""
+        z, u, log_weight = aligned_zeros(3, block, np.float32)
+        rows = prior.n_gammas + 1, prior.n_gammas + 1, prior.n_normals
+        variates = (aligned_zeros(count, block, np.float64) for count in rows)
+        coefficients = aligned_zeros(k * width, block, np.float64).reshape(k, width, block)
+        sources = prior, net, np.zeros(len(net), np.int64), np.zeros(prior.n_gammas + 1)
+        return cls._make((draw_block.address, *sources, z, u, *variates, log_weight, coefficients))
+
+
+_SINGLES = writes(types.float32, 1)
+BLOCK_DRAWER = types.NamedTuple(
+    (
+        *(types.int64, PRIOR, reads(types.uint32, 2), writes(types.int64, 1)),
+        *(writes(types.float64, 1), _SINGLES, _SINGLES, *[writes(types.float64, 2)] * 3),
+        *(_SINGLES, writes(types.float64, 3)),
+    ),
+    BlockDrawer,
+)
+_DRAW_BLOCK = types.void(types.int64, reads(types.float64, 2), types.int64, types.int64, ONE_STREAM)
+call_draw_block, _drawer_at = caller(_DRAW_BLOCK), reader(BLOCK_DRAWER)
+
+
+@step(_DRAW_BLOCK)
+def draw_block(at: int, totals: Floats, start: int, size: int, stream: Stream) -> None:
+    """Make ``size`` draws given the totals, from the net's points that follow ``start``."""
+    work = _drawer_at(at)
+    prior, coordinate = work.prior, 0
+    n_gammas = prior.n_gammas + 1 if math.isfinite(prior.concentration) else prior.n_gammas
+    for i in range(0, size, LANES):
+        store(work.log_weight, i, 0.0)
+    for j in range(len(totals)):
+        call_gamma_shapes(prior.gamma_shapes, prior.values, totals[j], work.shapes[:-1])
+        work.shapes[-1] = prior.concentration + totals[j, 0]
+        for v in range(prior.n_normals + n_gammas):
+            is_quasi = coordinate < len(work.net)
+            if is_quasi:
+                sobol_normals(work.net[coordinate, start:], work.salts[coordinate], size, work.z)
+            else:
+                normals(stream, size, work.z)
+            coordinate += 1
+            g = v - prior.n_normals
+            if g < 0:
+                for i in range(0, size, LANES):
+                    store(work.normal, (v, i), cast(load(work.z, i), np.float64))
+                continue
+            shape, value, log_value = work.shapes[g], work.gamma[g], work.log_gamma[g]
+            if is_quasi:
+                weighted_gammas(stream, shape, size, work.z, value, log_value, work.log_weight)
+            else:
+                gammas(stream, shape, size, work.z, work.u, value, log_value)
+        out = work.coefficients[j]
+        gamma, log_gamma = work.gamma[:-1], work.log_gamma[:-1]
+        call_draw(prior.draw, prior.values, totals[j], gamma, log_gamma, work.normal, out)
+        for i in range(0, size, LANES):
+            store(out, (0, i), load(out, (0, i)) + load(work.log_gamma, (prior.n_gammas, i)))
