@@ -88,6 +88,7 @@ class Chains:
     def __init__(self, job: Job, problem: Problem, starts: Sequence[Floats], switch: bool) -> None:
         self._job, self._sweeper, self._switch = job, problem.sweeper, switch
         self.ends = [(totals, new_stream(job.key, chain)) for chain, totals in enumerate(starts)]
+        # Tasks of formats 1 to 3 have no outlines, so they must be cut as they were then.
         self.sweep_seconds = job.planned("sweep", problem.sweeper.seconds)
         self.jumps: Jumps | None = None
         self.acceptance: float | None = None

@@ -102,7 +102,6 @@ class _JumpRounds:
         self._chains.restart(self._starts if self._starts and not previous else fitted.starts)
         self.spent += fitted.seconds
         self._has_rivals = _has_rivals(self.modes, fitted)
-        self._is_library = isinstance(fitted.proposal, Library)  # Laws gain little by a third fit.
         seconds = fitted.proposal.jump_seconds(self._chains.sweep_seconds)
         self._chains.jumps = self._paced(Jumps(fitted.proposal, seconds, 0), fitted.acceptance)
 
@@ -116,7 +115,9 @@ class _JumpRounds:
     def _needs_a_new_proposal(self, settings: Settings, previous: Posterior) -> bool:
         """Say whether to fit again: if draws are to be thrown away, or if they fell far short."""
         if settings["thin"] != previous.settings["thin"]:
-            return self._fits == 1 or self._is_library
+            jumps = self._chains.jumps
+            is_library = jumps is not None and isinstance(jumps.proposal, Library)
+            return self._fits == 1 or is_library  # Laws gain little by a third fit.
         return self._fits == 1 and verdict.shortfall(fit_of(previous).convergence()) > _FIT_AGAIN
 
     def run(self, settings: Settings, previous: Posterior | None) -> Posterior:

@@ -18,6 +18,9 @@ Settings = dict[str, Any]
 
 USUAL_DRAWS, USUAL_WARMUP = 5000, 1000
 
+#: The relaxation times in an ample warm-up. They shrink the chi-squared distance by exp(-20).
+WARMUP_RELAXATIONS = 10
+
 # Seconds of one core, by the cost model, past which a run is thinned no further. An automatic run
 # is for those who wait. On large data it may still take a few times its shortest round.
 _BUDGET, _AUTOMATIC_BUDGET, _SHORTEST_ROUNDS = 30.0, 8.0, 8

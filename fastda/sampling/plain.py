@@ -13,7 +13,7 @@ from ..posterior.scalars import Convergence
 from ..reliability import Caution
 from .chains import Chains
 from .draws import draw
-from .length import Settings, run_until_enough
+from .length import WARMUP_RELAXATIONS, Settings, run_until_enough
 from .starts import dispersed_start
 
 _CHECKED_DRAWS = 2500  # Of each chain. Thinning to so many hides no fault that matters.
@@ -32,7 +32,7 @@ def label_free_convergence(post: Posterior) -> Convergence:
 
 
 class _PlainRounds:
-    """Chains that run straight on, so that each round is the next one's warm-up."""
+    """Chains that run straight on, adding to their draws once the warm-up has proved ample."""
 
     def __init__(self, job: Job, problem: Problem, chains: Chains) -> None:
         self._job, self._problem, self._chains = job, problem, chains
@@ -42,16 +42,32 @@ class _PlainRounds:
         """Return a rough guess at the time of a round, with so many draws in each chain."""
         return len(self._chains.ends) * draws * thin * self._chains.seconds
 
+    def _was_warmed_up(self, post: Posterior) -> bool:
+        """Say whether a round's warm-up was ample, at the rate that its own draws show.
+
+        Draws that still drift from their starts, or chains that disagree, show a slow rate.
+        """
+        shortfall = verdict.shortfall(fit_of(post).convergence(self._job.share))
+        sweeps = post.log_likelihood.size * post.settings["thin"]
+        sweeps_a_draw = shortfall * sweeps / verdict.FEWEST_EFFECTIVE
+        relaxation_time = (sweeps_a_draw + 1) / 2  # As sweeps_a_draw = (2 - gap) / gap.
+        return post.settings["warmup"] >= WARMUP_RELAXATIONS * relaxation_time
+
     def run(self, settings: Settings, previous: Posterior | None) -> Posterior:
-        """Warm up if this is the first round, and draw."""
-        warmup = 0
+        """Draw. The ``previous`` round's draws are kept, or else they become warm-up."""
+        kept, first_warmup = None, 0
         if previous is None:
-            warmup = settings["draws"] // 2 if settings["warmup"] is None else settings["warmup"]
-        settings = settings | {"warmup": self._sweeps + warmup}
-        sweeps = warmup + settings["draws"] * settings["thin"]
-        self._job.progress.expect(seconds := self.seconds(sweeps, 1))
-        self.spent, self._sweeps = self.spent + seconds, self._sweeps + sweeps
-        return draw(self._chains, self._problem, settings, self._job.seed, warmup)
+            asked = settings["warmup"]
+            warmup = first_warmup = settings["draws"] // 2 if asked is None else asked
+        elif self._was_warmed_up(previous):
+            kept, warmup = previous, previous.settings["warmup"]
+        else:
+            warmup = self._sweeps
+        sweeps = warmup + settings["draws"] * settings["thin"]  # Of each chain, from its start.
+        self._job.progress.expect(seconds := self.seconds(sweeps - self._sweeps, 1))
+        self.spent, self._sweeps = self.spent + seconds, sweeps
+        settings = settings | {"warmup": warmup}
+        return draw(self._chains, self._problem, settings, self._job.seed, first_warmup, kept)
 
 
 def sample_plainly(

@@ -74,3 +74,24 @@ def test_a_long_default_run_says_so_at_its_start(monkeypatch, capsys):
 def test_other_words_are_refused():
     with pytest.raises(TypeError, match='integer or "auto"'):
         fastda.sample(Mixture(Normal(), 2), APART, draws="few")
+
+
+def plain_automatic_run(**options):
+    """Return a run of several rounds, and the straight run that has its settings."""
+    data = np.random.default_rng(0).normal(np.repeat([0, 3], 2000))
+    options |= {"algorithm": "fs", "rng": 0, "n_jobs": 1}
+    post = fastda.sample(Mixture(Normal(), 2), data, draws="auto", **options)
+    options |= {name: post.settings[name] for name in ("draws", "warmup")}
+    return post, fastda.sample(Mixture(Normal(), 2), data, **options)
+
+
+@pytest.mark.parametrize("warmup", [0, 1000])
+def test_plain_chains_keep_their_draws_only_after_an_ample_warm_up(warmup):
+    post, straight = plain_automatic_run(warmup=warmup)
+    assert post.settings["draws"] > length.first_draws(4)
+    if warmup:
+        assert post.settings["warmup"] == warmup
+    else:
+        assert post.settings["warmup"] >= length.first_draws(4)
+    np.testing.assert_allclose(post.draws["mean"], straight.draws["mean"])
+    np.testing.assert_allclose(post.log_likelihood, straight.log_likelihood)
