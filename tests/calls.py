@@ -1,5 +1,7 @@
 """One small job of each kind, and a comparison of results bit for bit."""
 
+import re
+
 import numpy as np
 
 import fastda
@@ -28,6 +30,23 @@ JOBS = {
         PAPER, two_groups(10), method="chain", tol=0.1, max_draws=200_000, **options
     ),
 }
+
+
+# The advice that ends a spectrum, and the sentences on the lengths of runs that it replaced.
+_ADVICE = re.compile(
+    r" For 400 effective draws of every quantity: .*"
+    r"| It needs about \S+ sweeps for each independent draw\."
+    r"| That lengthens only the warm-up, .*? (rate, in \S+ sweeps|sets the run)\."
+    r"|, which takes (over )?\S+ sweeps(\. That harms only [^.]*)?"
+)
+
+
+def without_advice(printed):
+    """Return what every release prints alike. Only the notes under a spectrum's table differ."""
+    table, last_row, notes = re.match(r"(.*)(\nrelaxation time[^\n]*)(.*)|", printed, re.S).groups()
+    if table is None:
+        return printed
+    return table + last_row + _ADVICE.sub("", re.sub(r"\s+", " ", notes))
 
 
 def assert_identical(first, second):

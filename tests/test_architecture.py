@@ -95,7 +95,6 @@ def test_imports_point_one_way(imports):
 # Each of these modules names, in its annotations, a result that imports it.
 KNOWN_CIRCLES = {
     "fastda.selection.plot": "fastda.selection.results",
-    "fastda.spectral.explanation": "fastda.spectral.results",
 }
 
 

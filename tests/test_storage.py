@@ -15,7 +15,7 @@ from fastda.formats import steps
 from fastda.formats.step import Step
 from fastda.models.problem import Problem
 
-from .calls import assert_identical
+from .calls import assert_identical, without_advice
 from .jobs.test_checkpoint import contents, forbid_tasks, forget_retired_classes
 from .naive import DATA_1, PAPER, brief, two_groups
 from .reference import NORMAL
@@ -53,7 +53,8 @@ def test_the_present_format_has_a_sample_of_every_kind():
 @pytest.mark.parametrize(("folder", "kind"), written(RESULTS))
 def test_files_of_every_release_open_whole(folder, kind):
     loaded = fastda.load(folder / f"{kind}.npz")
-    assert str(loaded) == json.loads((folder / "printed.json").read_text())[kind]
+    printed = json.loads((folder / "printed.json").read_text())[kind]
+    assert without_advice(str(loaded)) == without_advice(printed)
     assert vars(loaded).keys() == type(loaded).__dataclass_fields__.keys()
     if isinstance(loaded, fastda.Posterior):
         pointwise = loaded.to_datatree(log_likelihood=True)["log_likelihood"]["data"]
@@ -74,7 +75,7 @@ def test_checkpoints_of_every_release_resume(folder, kind, tmp_path, monkeypatch
     shown = str(resumed)
     if "jumps accepted" not in printed:  # Its release counted them, but did not show them.
         shown = re.sub(r", \d+% of jumps accepted", "", shown)
-    assert shown == printed
+    assert without_advice(shown) == without_advice(printed)
     assert_identical(CHECKPOINTS[kind](checkpoint=tmp_path / "work"), resumed)
 
 
@@ -244,7 +245,8 @@ def next_format(monkeypatch):
 def test_results_open_after_a_field_is_added_to_every_record(folder, kind, next_format):
     loaded = fastda.load(folder / f"{kind}.npz")
     assert {vars(record)["extra"] for record in records_in(loaded)} == {"old"}
-    assert str(loaded) == json.loads((folder / "printed.json").read_text())[kind]
+    printed = json.loads((folder / "printed.json").read_text())[kind]
+    assert without_advice(str(loaded)) == without_advice(printed)
 
 
 @pytest.mark.parametrize(("folder", "kind"), written(CHECKPOINTS, "checkpoint-"))

@@ -1,34 +1,21 @@
 """What a pair of spectra means for someone who runs the samplers, in plain words."""
 
-import math
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-from ..reliability import Kind
 from ..tables import power_of_ten
 
-if TYPE_CHECKING:
-    from .results import Spectra, Spectrum
-
 _CAUSES = {
-    "bulk": (
-        "FS is slowest among the probable states of the mode that it is in. It needs about "
-        "{time} sweeps for each independent draw."
-    ),
+    "bulk": "FS is slowest among the probable states of the mode that it is in.",
     "escape": (
-        "FS is slowest in leaving improbable states. That lengthens only the warm-up, by about "
-        "{time} sweeps for each factor of e. Once it has found the mode it mixes at the bulk's "
-        "rate, in {bulk} sweeps."
+        "FS is slowest in leaving improbable states. That lengthens only the warm-up, and the "
+        "bulk's rate sets the run."
     ),
     "modes": (
-        "FS is slowest in moving between modes, or out of an improbable trap, which takes "
-        "{time} sweeps. A shorter run can stay where it began, and look converged at the "
-        'bulk\'s rate of {bulk} sweeps. The default sampler, algorithm="jump", is the remedy.'
+        "FS is slowest in moving between modes, or out of an improbable trap. A short run can stay "
+        'where it began, and look converged. The default sampler, algorithm="jump", is the remedy.'
     ),
 }
-_LABELS = (
-    "MDA is slower still in switching its labels, which takes {time} sweeps. That harms only "
-    "estimates that tell the components apart by their labels."
-)
+_LABELS = "MDA is slower still in switching its labels."
 _SEARCHED = (
     "These eigenvalues are lower bounds: the search can miss a mode or a trap, and either chain "
     "may then be slower than shown. A rare move's rate is that of the routes that were found."
@@ -43,27 +30,24 @@ _BULK_ALONE = (
 )
 
 
-def _time(spectrum: "Spectrum") -> str:
-    return ("over " if spectrum.gap_is_bound else "") + power_of_ten(-spectrum.log10_gap)
+class Rate(NamedTuple):
+    """A chain's gap, whether that is only an upper bound, and with what confidence."""
+
+    log10_gap: float
+    is_bound: bool
+    confidence: float | None
 
 
-def _is_unknown(spectrum: "Spectrum") -> bool:
-    """Say whether there is only a bound. A gap that underflows may be known by its logarithm."""
-    has_underflowed = spectrum.gap > 0 and spectrum.log10_gap < math.log10(spectrum.gap)
-    return spectrum.gap_is_bound and not has_underflowed
-
-
-def _ratio(spectra: "Spectra") -> list[str]:
-    mda, fs = spectra.mda, spectra.fs
-    if fs.gap_is_bound or (mda.gap_is_bound and mda.log10_gap > fs.log10_gap):
+def _ratio(mda: Rate, fs: Rate) -> list[str]:
+    if fs.is_bound or (mda.is_bound and mda.log10_gap > fs.log10_gap):
         return []
     ratio = power_of_ten(fs.log10_gap - mda.log10_gap)
-    at_least = "at least " if _is_unknown(mda) else ""
+    at_least = "at least " if mda.is_bound else ""
     return [f"FS converges {at_least}{ratio} times as fast as MDA."]
 
 
-def _bound(name: str, spectrum: "Spectrum", moves: str, is_from_runs: bool) -> list[str]:
-    if not _is_unknown(spectrum):
+def _bound(name: str, rate: Rate, moves: str, is_from_runs: bool) -> list[str]:
+    if not rate.is_bound:
         return []
     if not is_from_runs:
         return [
@@ -72,15 +56,14 @@ def _bound(name: str, spectrum: "Spectrum", moves: str, is_from_runs: bool) -> l
         ]
     return [
         f"Too few {moves} were seen to estimate the {name} gap. The figure is an upper "
-        f"bound with {spectrum.gap_confidence:.0%} confidence, and the gap may be far smaller."
+        f"bound with {rate.confidence:.0%} confidence, and the gap may be far smaller."
     ]
 
 
-def _over_tol(spectra: "Spectra", chains: dict[str, "Spectrum"]) -> list[str]:
-    """Say which errors are over ``tol`` by the chain method's design, not for want of draws."""
-    tol = spectra.settings["tol"]
-    over = [name for name, each in chains.items() if each.gap_stderr > tol]
-    if not over or any(warning.kind is Kind.IMPRECISE for warning in spectra.warnings):
+def over_tol(errors: dict[str, float], tol: float) -> list[str]:
+    """Say which chains' errors are over ``tol`` by the chain method's design."""
+    over = [name for name, error in errors.items() if error > tol]
+    if not over:
         return []
     return [
         f"tol={tol:g} was not reached for {' and for '.join(over)}. This method's own bias can be "
@@ -90,23 +73,29 @@ def _over_tol(spectra: "Spectra", chains: dict[str, "Spectrum"]) -> list[str]:
 
 
 def explain(
-    spectra: "Spectra", chains: dict[str, "Spectrum"], causes: tuple[str, str] | None
+    mda: Rate,
+    fs: Rate,
+    causes: tuple[str, str] | None,
+    imprecise: list[str],
+    *,
+    is_from_runs: bool,
+    has_limit: bool,
 ) -> list[str]:
-    """Return the paragraphs that go under the table of these chains, given each rate's cause."""
-    notes = _ratio(spectra)
+    """Return the paragraphs that go under the two chains' table, given each rate's cause."""
+    notes = _ratio(mda, fs)
     notes.append(
         "On label-free quantities, such as the fitted density, the two "
         "chains mix alike, at the FS rate."
     )
-    if causes and spectra.bulk:
+    if causes:
         of_mda, of_fs = causes
-        notes.append(_CAUSES[of_fs].format(time=_time(spectra.fs), bulk=_time(spectra.bulk)))
+        notes.append(_CAUSES[of_fs])
         if of_mda == "labels":
-            notes.append(_LABELS.format(time=_time(spectra.mda)))
-        notes += [_SEARCHED, *_over_tol(spectra, chains)]
-    elif spectra.lower_bound:
+            notes.append(_LABELS)
+        notes += [_SEARCHED, *imprecise]
+    elif is_from_runs:
         notes.append(_BULK_ALONE)
-    if spectra.lower_bound and spectra.fs.upper_limit < 1:
+    if is_from_runs and has_limit:
         notes.append(_LIMITED)
-    notes += _bound("MDA", spectra.mda, "label switches", spectra.lower_bound)
-    return notes + _bound("FS", spectra.fs, "moves between modes", spectra.lower_bound)
+    notes += _bound("MDA", mda, "label switches", is_from_runs)
+    return notes + _bound("FS", fs, "moves between modes", is_from_runs)

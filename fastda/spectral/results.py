@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..checks import positive
 from ..models.result import Result
-from ..reliability import Caution
+from ..reliability import Caution, Kind
 from ..storage import Saveable
 from ..tables import paragraphs, power_of_ten, table, to_precision, with_error
-from .explanation import explain
+from .advice import Lengths, advise_on_chain, advise_on_samplers, lengths_at
+from .explanation import Rate, explain, over_tol
 
 _METHODS = {
     "exact": "exact, from closed forms",
@@ -22,6 +24,7 @@ _LEAST_LOG = math.log(1e-300)
 _RESOLUTION = 1e-15
 _ERRORS = 2  # In a 95% limit. It is over 1.64, since the standard error is itself an estimate.
 _NEAR_ONE = 1e-6  # An eigenvalue with a smaller gap is written as 1 - gap.
+_MOST_PRINTED = 10  # Eigenvalues of one chain. A finite one can have thousands.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +71,45 @@ class Spectrum(Saveable):
         """A 95% upper limit on the leading eigenvalue. It is 1 where nothing better is known."""
         return 1 - self._gap_interval()[0]
 
+    def sweeps_for(self, effective_draws: float) -> float:
+        """Return the sweeps, after the warm-up, that give so many effective draws of any quantity.
+
+        They are ``effective_draws`` (1 + lambda) / (1 - lambda), with lambda the first eigenvalue.
+        A long run of a reversible chain needs that many for its slowest quantity, and fewer for
+        any other. Negative eigenvalues slow only the warm-up.
+
+        If lambda is a lower bound, as with ``gap_is_bound`` or the "chain" method, then so is the
+        answer. It is infinite past the range of a float, where `log10_gap` still gives its size.
+        """
+        effective_draws = positive("effective_draws", effective_draws)
+        gap = 1 - float(self.eigenvalues[0]) if self._is_slowest_negative() else self.gap
+        return effective_draws * (2 - gap) / gap if gap else math.inf
+
+    def _is_slowest_negative(self) -> bool:
+        """Say whether ``gap`` is the last eigenvalue's distance from -1, not the first's from 1."""
+        return len(self.eigenvalues) > 0 and -self.eigenvalues[-1] > self.eigenvalues[0]
+
+    def _rate(self) -> Rate:
+        # A gap that has underflowed is marked as a bound, but is known by its logarithm.
+        is_unknown = self.gap_is_bound and not self._tiny
+        return Rate(self.log10_gap, is_unknown, self.gap_confidence)
+
+    def _lengths(self) -> Lengths:
+        if self._tiny:
+            log10_sweeps_a_draw = math.log10(2) - self.log10_gap
+        else:  # An eigenvalue of -1 would make them 0.
+            log10_sweeps_a_draw = math.log10(max(self.sweeps_for(1), _RESOLUTION))
+        is_from_runs = self._least_gap is not None
+        return lengths_at(self.log10_gap, log10_sweeps_a_draw)._replace(
+            is_lower_bound=is_from_runs or self._rate().is_bound, is_estimate=self.gap_stderr > 0
+        )
+
+    def _lengths_at_limit(self) -> Lengths | None:
+        """Return the lengths at the upper limit, if runs have found one under 1."""
+        if not (gap := self._least_gap):
+            return None
+        return lengths_at(math.log10(gap), math.log10((2 - gap) / gap))
+
     def _gap_interval(self) -> tuple[float, float]:
         """Return the lower and the upper 95% limit on the gap."""
         if self.gap_is_bound:
@@ -94,14 +136,18 @@ class Spectrum(Saveable):
             else f"{shortest} or more",
         }
 
-    def _cells(self) -> dict[str, str]:
+    def _cells(self, most: int | None = None) -> dict[str, str]:
+        """Return a table's column, with at most so many eigenvalues and a count of the rest."""
         cells = {}
-        for i, (value, error) in enumerate(zip(self.eigenvalues, self.stderr, strict=True), 1):
+        shown = zip(self.eigenvalues[:most], self.stderr[:most], strict=True)
+        for i, (value, error) in enumerate(shown, 1):
             if math.isnan(error):
                 text = f"> {to_precision(value, max(1 - value, self.gap))}"
             else:  # An error that the digits shown cannot feel is left to the gap's row.
                 text = with_error(value, error if error > _RESOLUTION else 0.0)
             cells[f"eigenvalue {i}"] = text
+        if rest := len(self.eigenvalues) - len(cells):
+            cells[f"and {rest:,} more"] = f"down to {self.eigenvalues[-1]:.3g}"
         gap, time = with_error(self.gap, self.gap_stderr), power_of_ten(-self.log10_gap)
         if self._tiny:  # It is known, though `gap` may only be a bound on it.
             gap = power_of_ten(self.log10_gap)
@@ -112,7 +158,8 @@ class Spectrum(Saveable):
         return cells | {"gap": gap, "relaxation time": f"{time} sweeps"}
 
     def __str__(self) -> str:
-        return table(["", "value"], self._cells().items())
+        advice = advise_on_chain(self._lengths(), self._lengths_at_limit())
+        return "\n".join([table(["", "value"], self._cells(_MOST_PRINTED).items()), *advice])
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the eigenvalues, and return the Matplotlib axes."""
@@ -189,6 +236,28 @@ class Spectra(Result):
         chains = {"MDA": self.mda, "FS": self.fs}
         return chains | {"FS, bulk": self.bulk} if self.bulk and self._causes else chains
 
+    def _notes(self) -> list[str]:
+        causes = self._causes if self.bulk else None
+        imprecise = []
+        if causes and not any(warning.kind is Kind.IMPRECISE for warning in self.warnings):
+            errors = {name: each.gap_stderr for name, each in self._chains().items()}
+            imprecise = over_tol(errors, self.settings["tol"])
+        return explain(
+            self.mda._rate(),
+            self.fs._rate(),
+            causes,
+            imprecise,
+            is_from_runs=self.lower_bound,
+            has_limit=self.fs.upper_limit < 1,
+        )
+
+    def _advice(self) -> list[str]:
+        mda, fs = self.mda._lengths(), self.fs._lengths()
+        if self.bulk and self._causes and self._causes[1] == "escape":
+            # Once it has left the improbable states, a run does not return to them.
+            fs = fs._replace(log10_run=self.bulk._lengths().log10_run)
+        return advise_on_samplers(mda, fs, self.fs._lengths_at_limit())
+
     def __str__(self) -> str:
         columns = {name: spectrum._cells() for name, spectrum in self._chains().items()}
         if self.settings.get("two_sided") and self.method != "exact":
@@ -199,8 +268,8 @@ class Spectra(Result):
                 )
         rows = ([row, *(cells[row] for cells in columns.values())] for row in columns["MDA"])
         heading = [self._heading("Spectra"), f"Method: {_METHODS[self.method]}"]
-        notes = paragraphs(explain(self, self._chains(), self._causes), self.warnings)
-        return "\n".join([*heading, "", table(["", *columns], rows), *notes])
+        notes = paragraphs(self._notes(), self.warnings)
+        return "\n".join([*heading, "", table(["", *columns], rows), *notes, *self._advice()])
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the two spectra side by side, and return the Matplotlib axes."""

@@ -17,7 +17,7 @@ from fastda.formats import steps
 from fastda.jobs import runner
 from fastda.reliability import ONE_GROUP
 
-from ..calls import assert_identical
+from ..calls import assert_identical, without_advice
 from .test_checkpoint import forbid_tasks, forget_retired_classes, interrupt_after
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastda.ReliabilityWarning")
@@ -99,7 +99,7 @@ def test_a_finished_job_needs_none_of_the_classes_that_it_recorded(
         if name == "modes":  # 0.3 left the bulk's first eigenvalue out of those of FS.
             printed = printed.replace("0.3510 +- 7.1e-03  0.3510", "0.4394 +- 6.0e-03  0.3510")
             printed = printed.replace("0.1897 +- 6.0e-03  0.1897", "0.3510 +- 7.1e-03  0.1897")
-        assert str(found) == printed
+        assert without_advice(str(found)) == without_advice(printed)
         assert (ONE_GROUP in found.warnings) == (name == "one-group")
 
 

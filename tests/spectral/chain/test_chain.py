@@ -40,6 +40,8 @@ def test_far_groups_have_a_tiny_gap_and_a_slow_escape():
     assert found.bulk.eigenvalues[0] < 0.1
     text = " ".join(str(found).split())
     assert "leaving improbable states" in text and "switching its labels" in text
+    warmup, draws = np.ceil([10 / found.fs.gap, found.bulk.sweeps_for(400) / 4])
+    assert f"warmup={warmup:.0f}, draws={draws:.0f})" in text  # The bulk sets the run.
 
 
 def test_three_labels_whose_moves_have_several_routes():
