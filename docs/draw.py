@@ -1,4 +1,8 @@
-"""Redraw the manual's figures: ``python -m docs.draw``, which takes a few minutes."""
+"""Redraw the manual's figures: ``python -m docs.draw``, which takes a few minutes.
+
+The rates beyond the paper take twenty minutes more, so they are kept in ``beyond.csv``.
+Delete that file to measure them again.
+"""
 
 import warnings
 from pathlib import Path
@@ -12,6 +16,7 @@ from fastda import paper
 from fastda.plots.style import COLOURS, new_axes
 
 FOLDER = Path(__file__).parent / "figures"
+RATES = FOLDER / "beyond.csv"
 
 
 def _save(axes, name):
@@ -54,22 +59,39 @@ def _rates(k, m):
     found = fastda.spectrum(model, two_groups(m), tol=3e-3, two_sided=True, rng=0)
     bulk = found.bulk.eigenvalues[0] if found.bulk else np.nan
     fs, mda = found.fs, found.mda
-    row = m, fs.eigenvalues[0], fs.upper_limit, bulk, mda.log10_gap, mda.gap_is_bound
-    print(k, *(f"{value:.4g}" for value in row), found._causes, flush=True)
-    return row
+    return k, m, fs.eigenvalues[0], fs.upper_limit, bulk, mda.log10_gap, mda.gap_is_bound
+
+
+def _measure_rates():
+    sizes = (4, 8, 12, 20, 28, 50, 100, 200, 500, 1000)
+    rows = [_rates(k, m) for k in (2, 3) for m in sizes]
+    header = "k,m,fs,fs_upper_limit,bulk,mda_log10_gap,mda_gap_is_bound"
+    np.savetxt(RATES, rows, fmt="%.5g", delimiter=",", header=header, comments="")
+
+
+def _missing_information(m):
+    """Return the largest fraction of missing information at k = 2."""
+    post = fastda.sample(PAPER, two_groups(m), algorithm="fs", warmup=50, draws=50, rng=0)
+    return post.missing_information()[0]
 
 
 def _beyond_the_paper():
+    if not RATES.exists():
+        _measure_rates()
+    rates = np.loadtxt(RATES, delimiter=",", skiprows=1)
     fs, mda = new_axes(columns=2, size=(10.0, 3.9))
     for i, k in enumerate((2, 3)):
-        sizes = (4, 8, 12, 20, 28, 50, 100, 200, 500, 1000)
-        m, true, limit, bulk, log10_gap, is_bound = np.array([_rates(k, m) for m in sizes]).T
+        _, m, true, limit, bulk, log10_gap, is_bound = rates[rates[:, 0] == k].T
         look = {"color": COLOURS[i], "marker": "os"[i], "markersize": 5}
         fs.plot(m, bulk, ":", label=f"k = {k}, the bulk", markerfacecolor="white", **look)
         fs.plot(m, true, label=f"k = {k}", **look)
         fs.fill_between(m, true, limit, color=COLOURS[i], alpha=0.25, linewidth=0)
         fs.plot(m, limit, "_", color=COLOURS[i], label=f"k = {k}, upper limit")
         mda.plot(m[is_bound == 0], -log10_gap[is_bound == 0], label=f"k = {k}", **look)
+    in_the_limit = _missing_information(200_000)
+    fs.axhline(in_the_limit, color=COLOURS[0], linestyle="--", linewidth=1)
+    label = f"missing information at k = 2, as $m$ grows: {in_the_limit:.2f}"
+    fs.text(4, in_the_limit + 0.015, label, color=COLOURS[0], fontsize="small")
     fs.set(ylabel="leading eigenvalue of FS", ylim=(0, 1.03))
     mda.set(ylabel=r"$-\log_{10}$ of the MDA gap", yscale="log")
     for ax in (fs, mda):
