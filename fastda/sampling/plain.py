@@ -17,13 +17,15 @@ from .length import WARMUP_RELAXATIONS, Settings, run_until_enough
 from .starts import dispersed_start
 
 _CHECKED_DRAWS = 2500  # Of each chain. Thinning to so many hides no fault that matters.
+_DECIMALS = 4  # Of a log-likelihood. The kernels sum it in single precision.
 
 
 def label_free_convergence(post: Posterior) -> Convergence:
     """Diagnose a few quantities that need no relabelling, which would cost more than the run."""
     some = np.s_[:, spread_out(post.log_likelihood.shape[1], _CHECKED_DRAWS)]
     name = list(post.draws)[1]
-    quantities = {"the log-likelihood": post.log_likelihood[some]}
+    # Discrete parameters give equal log-likelihoods, which must not be ranked by their rounding.
+    quantities = {"the log-likelihood": post.log_likelihood[some].round(_DECIMALS)}
     for what, values in (("weight", post.draws["weight"]), (name, fit_of(post).scalar(name))):
         ordered = np.sort(values[some])
         quantities[f"the smallest {what}"] = ordered[..., 0]

@@ -95,3 +95,9 @@ def test_plain_chains_keep_their_draws_only_after_an_ample_warm_up(warmup):
         assert post.settings["warmup"] >= length.first_draws(4)
     np.testing.assert_allclose(post.draws["mean"], straight.draws["mean"])
     np.testing.assert_allclose(post.log_likelihood, straight.log_likelihood)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_in_equal_log_likelihoods_is_not_taken_for_slow_mixing(seed):
+    toy = Mixture(fastda.TwoPointBernoulli(0.1), 2, equal_weights=True)
+    assert not fastda.sample(toy, [0, 1] * 5, algorithm="fs", rng=seed).warnings
