@@ -5,6 +5,16 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+PAGE_WIDTH = 100  # Characters.
+
+
+def shortened(text: str, most: int) -> str:
+    """Cut text to length. Its middle goes, since long names often differ only at their ends."""
+    if len(text) <= most:
+        return text
+    tail = (most - 3) // 2
+    return f"{text[: most - 3 - tail]}...{text[len(text) - tail :]}"
+
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Lay out rows in columns, the first flush left and the others flush right."""

@@ -4,6 +4,7 @@ from scipy import integrate
 
 import fastda
 from fastda import Mixture
+from fastda.plots.style import series
 
 from .naive import DATA_1, PAPER, brief
 
@@ -138,3 +139,27 @@ def test_pairs_of_any_kind_of_column(faithful):
     assert post.plot_pairs(["waiting", "n"]).shape == (2, 2)
     assert post.plot_trace(("mean", 1))[0].get_ylabel() == "mean of waiting"
     assert fit(fastda.Binomial([3, 20, 9]), [0, 11, 2]).plot_pairs().shape == (1, 1)
+
+
+def test_no_colour_repeats():
+    assert len({series(i)["color"] for i in range(100)}) == 100
+
+
+@pytest.mark.filterwarnings("ignore::fastda.ReliabilityWarning")
+def test_each_ellipse_has_its_number_at_its_centre(faithful):
+    post = fastda.sample(fastda.Mixture(fastda.MultivariateNormal(), 2), faithful, draws=50, rng=0)
+    ax = post.plot()
+    assert [text.get_text() for text in ax.texts] == ["0", "1"]
+    means = post.relabel().draws["mean"].mean(axis=(0, 1))
+    np.testing.assert_allclose([text.get_position() for text in ax.texts], means, rtol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::fastda.ReliabilityWarning")
+def test_the_traces_labels_keep_apart(rng):
+    answers = ["1 agrees very strongly indeed", "2 does not agree"]
+    data = {f"a long question, number {i}": rng.choice(answers, 50) for i in range(3)}
+    post = fastda.sample(fastda.Mixture(fastda.LatentClass(), 2), data, draws=50, rng=0)
+    upper, lower = post.plot_trace()
+    upper.figure.canvas.draw()
+    assert "strongly" in upper.get_ylabel()
+    assert not upper.yaxis.label.get_window_extent().overlaps(lower.yaxis.label.get_window_extent())

@@ -87,6 +87,7 @@ STEP = Step(
         "MultivariateNormal": {"_fitted_columns": ()},
         "Posterior": {"_has_rivals": None},
         "StudentT": {"_fitted_columns": ()},
+        "Summary": {"_columns": ()},
     },
     mended={"Posterior": _name_fitted_columns},
     older_node=_without_learnt,

@@ -3,16 +3,28 @@
 from typing import Any
 
 import matplotlib.pyplot as plt
+from matplotlib.colors import hsv_to_rgb, to_hex
 
 COLOURS = ("#b2182b", "#2166ac", "#1b7837", "#e08214", "#762a83", "#35978f", "#8c510a", "#de77ae")
+_GOLDEN_TURN = 0.381966  # Of the colour wheel. Each such step lands in a widest gap so far.
+_SHADES = (0.95, 0.8), (0.6, 0.95), (0.9, 0.35)  # Saturation and value: bright, pale and dark.
 _LEGEND_WIDTH = 80  # Characters, of which a handle takes about six.
 _MARKERS = "os^DvP"
 _LINES = ("-", "--", "-.", ":")
 
 
+def _colour(i: int) -> str:
+    """Return one of `COLOURS`, and past those a hue that has not yet been used."""
+    if i < len(COLOURS):
+        return COLOURS[i]
+    turn = i - len(COLOURS)
+    hue = (0.16 + turn * _GOLDEN_TURN) % 1  # The first, a yellow, is in their widest gap.
+    return to_hex(hsv_to_rgb((hue, *_SHADES[turn % len(_SHADES)])))
+
+
 def series(i: int) -> dict[str, Any]:
     """Return the look of the i-th series of a plot."""
-    colour = COLOURS[i % len(COLOURS)]
+    colour = _colour(i)
     return {
         "color": colour,
         "linestyle": _LINES[i % len(_LINES)],

@@ -154,7 +154,8 @@ class Posterior(Result):
         lines = overview(self._fit, dict(zip(names, mean.tolist(), strict=True)))
         pace = mixing.pace(self._fit, has_one_mode=self._has_rivals is False)
         opening = "\n".join([lines, *paragraphs(pace)])
-        return Summary(*table, level, warnings, heading, notes, opening)
+        columns = scalars.first_labels(self.model.family.axes(self.columns))
+        return Summary(*table, level, warnings, heading, notes, opening, columns)
 
     def missing_information(self) -> Floats:
         """Return the fractions of missing information at the best mode, the largest first.

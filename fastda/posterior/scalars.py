@@ -45,6 +45,12 @@ def _entries(name: str, values: Floats, axes: Axes) -> dict[int, list[str]]:
     }
 
 
+def first_labels(axes: Axes) -> tuple[str, ...]:
+    """Return what can come first in an entry's name: a column, or a regression's term."""
+    firsts = (labels for each in axes.values() for labels in list(each.values())[:1])
+    return tuple(dict.fromkeys(str(label) for labels in firsts for label in labels))
+
+
 def blocks(draws: dict[str, Floats], axes: Axes, orders: Orders) -> Iterator[Block]:
     """Yield the scalars, parameter by parameter and label by label."""
     step = max(_BLOCK // len(orders), 1)

@@ -2,9 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +11,37 @@ from ..arrays import Floats
 from ..data.stand_ins import is_blank
 from ..reliability import Caution, Kind
 from ..storage import Saveable
-from ..tables import first_few, paragraphs, table, to_precision
+from ..tables import PAGE_WIDTH, first_few, paragraphs, shortened, table, to_precision
 
 _COLUMNS = ("mean", "sd", "lower", "upper", "ess", "r_hat")
+_MATRICES = ("covariance", "dispersion")
 _OFTEN_AMBIGUOUS = 0.25
+_SHORTEST_NAME = 30  # Characters. A name is cut no further, even to fit the page.
 _MOST_PRINTED, _SHORT = 80, 40  # Rows. A table of more than the first is cut to about the second.
+
+
+class _Key(NamedTuple):
+    """What a row of the table is of."""
+
+    parameter: str
+    component: int
+    column: str | None
+    category: str | None
+    other_column: str | None
+
+
+def _taken_apart(name: str, with_commas: list[str]) -> _Key:
+    """Read ``parameter[component, column, category]``, given any columns with commas, by length."""
+    parameter, _, indices = name.removesuffix("]").partition("[")
+    component, _, rest = indices.partition(", ")
+    column = rest.partition(", ")[0]
+    for known in with_commas:
+        if f"{rest}, ".startswith(f"{known}, "):
+            column = known
+    last = rest.removeprefix(column).removeprefix(", ") or None
+    if parameter in _MATRICES:
+        return _Key(parameter, int(component), column, None, last)
+    return _Key(parameter, int(component), column or None, last, None)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +74,8 @@ class Summary(Saveable):
     warnings: tuple[Caution, ...]
     _heading: str
     notes: tuple[str, ...] = ()
-    _overview: str = ""  # A table with a line for each component, and the pace of plain sweeps.
+    _overview: str = ""  # A table of the components, and the pace of plain sweeps.
+    _columns: tuple[str, ...] = ()  # What can follow the component in a name, commas and all.
 
     def __getitem__(self, name: str) -> dict[str, float]:
         if name not in self.names:  # Truth values also answer to 0 and 1.
@@ -62,13 +88,23 @@ class Summary(Saveable):
             )
         return {column: float(getattr(self, column)[self.names.index(name)]) for column in _COLUMNS}
 
-    def to_pandas(self) -> Any:
-        """Return the table as a DataFrame, if pandas is installed."""
+    def to_pandas(self, tidy: bool = False) -> Any:
+        """Return the table as a DataFrame, if pandas is installed.
+
+        Its index holds the names. If ``tidy``, each is taken apart into the columns ``parameter``,
+        ``component``, ``column`` and ``category``, which are missing where they do not apply. A
+        regression's term counts as a column, and a covariance also has an ``other_column``.
+        """
         import pandas as pd
 
-        return pd.DataFrame(
-            {column: getattr(self, column) for column in _COLUMNS}, index=self.names
-        )
+        estimates = pd.DataFrame({column: getattr(self, column) for column in _COLUMNS})
+        if not tidy:
+            return estimates.set_axis(self.names)
+        with_commas = sorted((name for name in self._columns if ", " in name), key=len)
+        keys = pd.DataFrame([_taken_apart(name, with_commas) for name in self.names])
+        if keys["other_column"].isna().all():
+            del keys["other_column"]
+        return pd.concat([keys, estimates], axis=1)
 
     def _cells(self, row: int) -> list[str]:
         mean, sd, lower, upper, ess, r_hat = (getattr(self, column)[row] for column in _COLUMNS)
@@ -76,20 +112,24 @@ class Summary(Saveable):
         checks = (text.replace("nan", "-") for text in (f"{ess:.0f}", f"{r_hat:.3f}"))
         return [self.names[row], *estimates, *checks]
 
-    def _text(self, rows: Iterable[list[str]]) -> str:
+    def _text(self, rows: list[list[str]], *, fits_page: bool) -> str:
         tail = 50 * (1 - self.level)
         header = ["", "mean", "sd", f"{tail:.3g}%", f"{100 - tail:.4g}%", "ESS", "R-hat"]
+        if fits_page:
+            numbers = table(header, (["", *row[1:]] for row in rows)).partition("\n")[0]
+            room = max(PAGE_WIDTH - len(numbers), _SHORTEST_NAME)
+            rows = [[shortened(name, room), *cells] for name, *cells in rows]
         opening = [self._heading, "", self._overview] if self._overview else [self._heading]
         opening += paragraphs(warnings=self.warnings) + paragraphs(self.notes)
         return "\n".join([*opening, "", table(header, rows)])
 
     def to_string(self) -> str:
-        """Return the printed summary with every row, however many they are."""
-        return self._text(map(self._cells, range(len(self.names))))
+        """Return the printed summary with every row and its whole name, however many they are."""
+        return self._text([self._cells(row) for row in range(len(self.names))], fits_page=False)
 
     def __str__(self) -> str:
         if len(self.names) <= _MOST_PRINTED:
-            return self.to_string()
+            return self._text([self._cells(row) for row in range(len(self.names))], fits_page=True)
         # A run is one parameter of one component. Each shows its first few rows.
         names = [name.split(",")[0] for name in self.names]
         runs = [list(run) for _, run in itertools.groupby(range(len(names)), names.__getitem__)]
@@ -99,8 +139,9 @@ class Summary(Saveable):
             if len(run) > each:
                 rows.append(["..."] + [""] * len(_COLUMNS))
             shown += len(run[:each])
+        text = self._text(rows, fits_page=True)
         return (
-            f"{self._text(rows)}\n\nThese are {shown} of {len(self.names):,} rows. For all, use "
+            f"{text}\n\nThese are {shown} of {len(self.names):,} rows. For all, use "
             "to_string() or to_pandas(), or the flag --json."
         )
 

@@ -13,7 +13,6 @@ from ..rows import checked
 from .labels import column_label, component_labels
 
 _DRAWS, _MOST_BARS = 1000, 300
-_MOST_NAMED = 8  # Components in the legend.
 _FEW, _FAR = 0.02, 10  # A share at either end, and how many times the range of the rest.
 
 
@@ -53,7 +52,7 @@ def _components(fit: Fit, ax: Any, x: Floats, densities: Floats) -> None:
         return
     for j, curve in enumerate(densities.mean(axis=0)):
         look = series(j) | {"marker": "", "linewidth": 1.2}
-        ax.plot(x, curve, label=labels[j] if k <= _MOST_NAMED else None, **look)
+        ax.plot(x, curve, label=labels[j], **look)
 
 
 def _bins(values: Floats, observations: int) -> Any:

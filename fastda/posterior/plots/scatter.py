@@ -47,7 +47,7 @@ def points(fit: Fit, ax: Any, x: Floats, y: Floats, shares: Floats) -> None:
 
 
 def ellipses(fit: Fit, ax: Any, columns: list[int], directions: Floats, centre: Floats) -> None:
-    """Outline 95% of each component that likely holds rows, and more than one or two."""
+    """Outline 95% of each component that likely holds more than a row or two, and number it."""
     draws = fit.thinned(_DRAWS)
     if (moments := fit.family._moments(draws, columns)) is None:
         return
@@ -61,6 +61,9 @@ def ellipses(fit: Fit, ax: Any, columns: list[int], directions: Floats, centre: 
         ax.add_patch(
             Ellipse(means[j], width, height, angle=angle, fill=False, color=colour, zorder=3)
         )
+        halo = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": colour, "alpha": 0.85}
+        place = {"ha": "center", "va": "center", "zorder": 4, "clip_on": True}
+        ax.text(*means[j], str(j), size="small", weight="bold", bbox=halo, **place)
     ax.autoscale()
 
 
