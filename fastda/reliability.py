@@ -29,6 +29,7 @@ class Kind(StrEnum):
     OVERDISPERSED = "overdispersed"
     ROUGH_PRIOR = "rough prior"
     UNSEEN_COLUMN = "unseen column"
+    NOT_REVERSIBLE = "not reversible"
     OTHER = "other"
 
 

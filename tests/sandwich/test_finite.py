@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from fastda.sandwich import FiniteDA, run
 
-from . import naive
+from .. import naive
 
 
 @st.composite
@@ -76,7 +76,7 @@ def test_a_tiny_gap_is_not_rounded_away():
         ([[1, 1]], [[1, 1], [0, 1]], "row 0 of move"),
         ([[1, 1]], np.eye(3), "2 x 2"),
         ([[1, -1]], None, r"joint\[0, 1\]"),
-        ([[1, 0], [1, 0]], None, "column 1"),
+        ([[0, 0], [0, 0]], None, "no probability"),
         ([1, 2], None, "matrix"),
     ],
 )

@@ -1,0 +1,160 @@
+"""Coverage, false alarms and power of `sandwich.estimate`, on chains whose spectrum is known.
+
+Run ``python -m benchmarks.own_chains [coverage | power] [seeds]``. Each seed draws a new chain of
+its kind, so no constant was set on the chains that are judged.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+from scipy import special
+
+from fastda import ReliabilityWarning, sandwich
+from fastda.reliability import Kind
+from tests.sandwich import chains
+
+
+def random_table(rng):
+    return chains.table(
+        rng.normal(0, rng.uniform(1, 4), (rng.integers(3, 40), rng.integers(4, 20)))
+    )
+
+
+def beta_binomial(rng):
+    return chains.beta_binomial(rng.integers(4, 25), *rng.uniform(1, 8, 2))
+
+
+def change_point(rng):
+    rates = np.repeat(rng.uniform(0.5, 5, 2), rng.integers(5, 15, 2))
+    return chains.change_point(rng.poisson(rates), nodes=120)
+
+
+def rare_states(rng):
+    """Probabilities down to 1e-30, and unequal spreads, which give heavy tails."""
+    n = rng.integers(4, 12)
+    log_weights = -rng.uniform(0, 69, n) * (rng.random(n) < 0.6)
+    return chains.normals(rng.uniform(0, 2 * n, n), log_weights, rng.uniform(0.5, 2, n))
+
+
+def underflow(rng):
+    """Some states have no probability that a float can hold."""
+    n = rng.integers(5, 10)
+    return chains.normals(rng.uniform(0, 6, n), np.append([0, 0, 0], -rng.uniform(600, 900, n - 3)))
+
+
+def tied(rng):
+    n = rng.integers(4, 20)
+    return chains.table(rng.uniform(1, 5) * np.eye(n))
+
+
+def near_zero(rng):
+    return chains.table(rng.normal(0, 0.1, (200, rng.integers(4, 30))))
+
+
+def valley(rng):
+    """Two modes, which meet only through rare states: gaps down to 1e-12."""
+    n = rng.integers(15, 40)
+    depth = rng.uniform(0.2, 0.7) * n
+    return chains.normals(1.5 * np.arange(n), -depth * np.sin(np.linspace(0, np.pi, n)) ** 2)
+
+
+def far_apart(rng):
+    """Two groups, from overlapping to all but reducible."""
+    means = np.append(rng.uniform(0, 1, 2), rng.uniform(4, 14) + rng.uniform(0, 1, 2))
+    return chains.normals(means, rng.normal(0, 1, 4))
+
+
+KINDS = [
+    random_table,
+    beta_binomial,
+    change_point,
+    rare_states,
+    underflow,
+    tied,
+    near_zero,
+    valley,
+    far_apart,
+]
+
+
+def random_blocks(chain, rng):
+    """Return the move that redraws y within random pairs of states."""
+    block = rng.permutation(chain.log_joint.shape[1]) // 2
+    log_pi = special.logsumexp(chain.log_joint, axis=0)
+    return special.softmax(np.where(block[:, None] == block, log_pi, -np.inf), axis=1)
+
+
+def is_alarm(result):
+    return any(warning.kind == Kind.NOT_REVERSIBLE for warning in result.warnings)
+
+
+def trial(kind, seed, has_move=False, **options):
+    """Return whether the gap and eigenvalues 2 and 3 are covered, a bound is given, and an alarm."""
+    rng = np.random.default_rng([seed, *kind.__name__.encode()])
+    chain = kind(rng)
+    move = random_blocks(chain, rng) if has_move else np.eye(chain.log_joint.shape[1])
+    result = sandwich.estimate(
+        *chain.arguments, move=move if has_move else None, rng=seed, n_jobs=1, **options
+    )
+    found, exact = result.spectrum(), chain.eigenvalues(move)
+    is_covered = np.where(
+        np.isnan(found.stderr),
+        exact >= found.eigenvalues,
+        np.abs(found.eigenvalues - exact) <= 2 * found.stderr + 1e-15,
+    )
+    return *is_covered[:3], found.gap_is_bound, is_alarm(result)
+
+
+def coverage(seeds):
+    print("Within two standard errors: eigenvalues 1, 2, 3. Then: gap bounded, false alarm.")
+    cases = [(kind, {"draws_per_row": 1000}) for kind in KINDS]
+    cases += [(kind, {"tol": 0.003}) for kind in (random_table, change_point, tied, near_zero)]
+    cases += [
+        (kind, {"draws_per_row": 1000, "has_move": True}) for kind in (random_table, rare_states)
+    ]
+    for kind, options in cases:
+        shares = np.mean([trial(kind, seed, **options) for seed in seeds], axis=0)
+        print(f"{kind.__name__:14}", *(f"{share:6.1%}" for share in shares), options, flush=True)
+
+
+def slips(counts):
+    """Return wrong ways to draw the two rates, under the priors of `chains.change_point`."""
+
+    def drawing(shape=2.0, rate=1.0, late=0, power=-1, longer=0):
+        def draw_x(y, size, rng):
+            before, after = np.split(counts, [y + 1 + late])
+            spans = np.array([len(before) + longer, len(after)])
+            events = np.array([before.sum(), after.sum()])
+            return rng.gamma(shape + events, (rate + spans) ** power, (size, 2))
+
+        return draw_x
+
+    return {
+        "none": drawing(),
+        "rate for scale": drawing(power=1),
+        "y off by one": drawing(late=-1),
+        "one span too long": drawing(longer=1),
+        "another prior shape": drawing(shape=1.0),
+        "another prior rate": drawing(rate=0.0),
+    }
+
+
+def power(seeds):
+    print("Share of change points on which each slip is found, at tol=0.003.")
+    found = {}
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        counts = rng.poisson(np.repeat(rng.uniform(0.5, 5, 2), rng.integers(5, 25, 2)))
+        _, y_given_x, states = chains.change_point(counts, nodes=2).arguments
+        for name, draw_x in slips(counts).items():
+            result = sandwich.estimate(draw_x, y_given_x, states, tol=0.003, rng=seed, n_jobs=1)
+            found.setdefault(name, []).append(is_alarm(result))
+    for name, alarms in found.items():
+        print(f"{name:20} {np.mean(alarms):6.1%}")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ReliabilityWarning)
+    study = {"coverage": coverage, "power": power}[sys.argv[1] if sys.argv[1:] else "coverage"]
+    study(range(int(sys.argv[2]) if sys.argv[2:] else 100))
