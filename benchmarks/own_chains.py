@@ -90,7 +90,7 @@ def is_alarm(result):
 
 
 def trial(kind, seed, has_move=False, **options):
-    """Return whether the gap and eigenvalues 2 and 3 are covered, a bound is given, and an alarm."""
+    """Return whether three eigenvalues are covered, the gap is a bound, and there is an alarm."""
     rng = np.random.default_rng([seed, *kind.__name__.encode()])
     chain = kind(rng)
     move = random_blocks(chain, rng) if has_move else np.eye(chain.log_joint.shape[1])
@@ -118,40 +118,41 @@ def coverage(seeds):
         print(f"{kind.__name__:14}", *(f"{share:6.1%}" for share in shares), options, flush=True)
 
 
-def slips(counts):
-    """Return wrong ways to draw the two rates, under the priors of `chains.change_point`."""
+def slips(rng):
+    """Yield each slip's name, and the arguments of `estimate` with that slip in ``draw_x``."""
+    counts = rng.poisson(np.repeat(rng.uniform(0.5, 5, 2), rng.integers(5, 25, 2)))
 
-    def drawing(shape=2.0, rate=1.0, late=0, power=-1, longer=0):
+    def rates(events_until=1, span_until=1, power=-1, order=1):
         def draw_x(y, size, rng):
-            before, after = np.split(counts, [y + 1 + late])
-            spans = np.array([len(before) + longer, len(after)])
-            events = np.array([before.sum(), after.sum()])
-            return rng.gamma(shape + events, (rate + spans) ** power, (size, 2))
+            events = [part.sum() for part in np.split(counts, [y + events_until])]
+            spans = np.array([y + span_until, len(counts) - y - span_until])
+            return rng.gamma(np.add(2, events), (1.0 + spans) ** power, (size, 2))[:, ::order]
 
-        return draw_x
+        return draw_x, *chains.change_point(counts, nodes=2).arguments[1:]
 
-    return {
-        "none": drawing(),
-        "rate for scale": drawing(power=1),
-        "y off by one": drawing(late=-1),
-        "one span too long": drawing(longer=1),
-        "another prior shape": drawing(shape=1.0),
-        "another prior rate": drawing(rate=0.0),
-    }
+    yield "change point: none", rates()
+    yield "change point: rate for scale", rates(power=1)
+    yield "change point: y off by one", rates(0, 0)
+    yield "change point: only the sums off by one", rates(events_until=0)
+    yield "change point: the rates swapped", rates(order=-1)
+
+    means, sd = np.sort(rng.uniform(0, 10, 6)), rng.uniform(1.3, 2)
+    right = chains.normals(means, rng.normal(0, 1, 6), sd).arguments
+    yield "normals: none", right
+    yield "normals: variance for sd", (chains.normals(means, 0, sd**2).draw_x, *right[1:])
+    yield "normals: sd 20% too large", (chains.normals(means, 0, 1.2 * sd).draw_x, *right[1:])
+    yield "normals: y off by one", (chains.normals(np.roll(means, 1), 0, sd).draw_x, *right[1:])
 
 
 def power(seeds):
-    print("Share of change points on which each slip is found, at tol=0.003.")
+    print("The share of chains that draw the warning, at the default tol.")
     found = {}
     for seed in seeds:
-        rng = np.random.default_rng(seed)
-        counts = rng.poisson(np.repeat(rng.uniform(0.5, 5, 2), rng.integers(5, 25, 2)))
-        _, y_given_x, states = chains.change_point(counts, nodes=2).arguments
-        for name, draw_x in slips(counts).items():
-            result = sandwich.estimate(draw_x, y_given_x, states, tol=0.003, rng=seed, n_jobs=1)
+        for name, arguments in slips(np.random.default_rng(seed)):
+            result = sandwich.estimate(*arguments, rng=seed, n_jobs=1)
             found.setdefault(name, []).append(is_alarm(result))
     for name, alarms in found.items():
-        print(f"{name:20} {np.mean(alarms):6.1%}")
+        print(f"{name:40} {np.mean(alarms):6.1%}")
 
 
 if __name__ == "__main__":

@@ -12,12 +12,13 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..checks import positive, whole
 from ..jobs.memory import require_memory
-from ..jobs.runner import Job, Seed, start_job
+from ..jobs.runner import Seed, start_job
 from ..reliability import Caution, Kind, warn_of
 from ..spectral.distance import checked_steps
 from ..spectral.results import Spectrum
 from ..storage import Saveable
 from ..tables import paragraphs
+from .balance import can_balance
 from .errors import Assessment, assess, assessment_seconds
 from .moves import NOT_IDEMPOTENT, Move
 from .reversible import pooled
@@ -36,6 +37,14 @@ _SECONDS_FOR_TOL, _SECONDS_FOR_GAP = 300.0, 2.0
 
 _LEAST_GAP = 1e-250  # A smaller one may come from the floor on the entries alone.
 _PLOTTED = 10  # Eigenvalues.
+
+_NOT_REVERSIBLE = Caution(
+    Kind.NOT_REVERSIBLE,
+    "the estimated matrix is not reversible and positive, as a DA chain's is, by more than Monte "
+    "Carlo error. So draw_x and y_given_x are not the conditionals of one joint law, and these "
+    "figures mean nothing. Look for a rate given as a scale, an index that is off by one, or a "
+    "term that only one of them has",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -179,27 +188,17 @@ def _draws_wanted(
     return np.maximum(for_tol, for_gap)
 
 
-def _irreversibility(job: Job, tally: Tally, found: Assessment, has_move: bool) -> Caution:
-    """Return the warning for flows that do not balance, or raise if the move is to blame."""
-    i, j, share, _ = found.imbalance
-    if has_move:
-        i_alone, j_alone, share_alone, excess = assess(
-            job, tally, Move.staying(len(found.log_pi))
-        ).imbalance
-        if excess <= 1:
-            raise ValueError(
-                "move is not reversible for the y-marginal of draw_x and y_given_x: under the law "
-                f"that it keeps, their flows between y = {i} and y = {j} differ by "
-                f"{abs(share):.1%} of their sum, which is beyond Monte Carlo error"
-            )
-        i, j, share = i_alone, j_alone, share_alone
-    return Caution(
-        Kind.NOT_REVERSIBLE,
-        f"the estimated matrix is not reversible: the flows between y = {i} and y = {j} differ by "
-        f"{share:.1%} of their sum, which is beyond Monte Carlo error. So draw_x and y_given_x are "
-        "not the conditionals of one joint law, and these figures mean nothing. Look for a rate "
-        "given as a scale, an index that is off by one, or a term that only one of them has",
-    )
+def _is_reversible(tally: Tally, move: Move) -> bool:
+    """Say whether the conditionals pass as those of one law. Raise if only the move is at fault."""
+    if can_balance(tally, move):
+        return True
+    states = len(move.block)
+    if move.block.max() < states - 1 and can_balance(tally, Move.staying(states)):
+        raise ValueError(
+            "move is not reversible for the y-marginal of draw_x and y_given_x, by more than Monte "
+            "Carlo error. An estimate without the move gives that marginal, as its stationary"
+        )
+    return False
 
 
 def _shortcomings(spectrum: Spectrum, tol: float | None, draws: int) -> list[Caution]:
@@ -237,7 +236,8 @@ def estimate(
 
     Row y of the conjugate chain is the mean of p(. | x) over draws of x given y. If the two
     functions are not the conditionals of one joint law, that matrix is seldom reversible, and a
-    `ReliabilityWarning` says so. With two states every matrix is reversible, so nothing shows.
+    `ReliabilityWarning` says so. With two states every matrix is reversible, so only a negative
+    eigenvalue can show a slip.
 
     Parameters
     ----------
@@ -286,16 +286,14 @@ def estimate(
         while (tally.draws < wanted).any():
             job.progress.reserve(assessment_seconds(states) + wanted.sum() * draw_seconds / 2)
             tally.extend(job, conditionals, wanted - tally.draws)
+            is_reversible = _is_reversible(tally, middle)
             found = assess(job, tally, middle)
             spectrum = _spectrum_of(found, middle)
-            if draws_per_row is None and found.imbalance.excess <= 1:
+            if draws_per_row is None and is_reversible:
                 wanted = _draws_wanted(spectrum, found.mass, tally.draws, tol, draw_seconds)
 
         goal, draws = tol if draws_per_row is None else None, int(tally.draws.sum())
-        if found.imbalance.excess > 1:
-            cautions = [_irreversibility(job, tally, found, move is not None)]
-        else:
-            cautions = _shortcomings(spectrum, goal, draws)
+        cautions = _shortcomings(spectrum, goal, draws) if is_reversible else [_NOT_REVERSIBLE]
         chain = middle.around(pooled(tally.counts(), found.log_pi))
         if draws_per_row is None:
             matrix = np.maximum(chain, 0)  # Noise can take a diagonal entry just below 0.

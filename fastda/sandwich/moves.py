@@ -96,6 +96,8 @@ class Move(NamedTuple):
         from scipy.sparse import csr_array
 
         states = len(self.block)
+        if self.block.max() == states - 1:  # Each state is a block.
+            return matrix
         members = csr_array((np.ones(states), (self.block, np.arange(states))))
         return members @ (members @ matrix.T).T
 

@@ -55,7 +55,7 @@ def _log_stationary(rates: Floats) -> Floats:
     return logs
 
 
-def shares(counts: Floats, log_pi: Floats) -> Floats:
+def _shares(counts: Floats, log_pi: Floats) -> Floats:
     """Return the share of c_ij + c_ji that pi expects in c_ji, as (i, j).
 
     So c_ij times its share estimates the same number as c_ji times its own.
@@ -71,7 +71,7 @@ def improved_law(counts: Floats, move: Move, log_pi: Floats) -> Floats:
     At the solution, the counts times their shares balance into and out of each block. As rates,
     they then have a uniform stationary law. Otherwise it is the factor by which to correct pi.
     """
-    rates = move.between_blocks(np.maximum(counts, LEAST_ENTRY) * shares(counts, log_pi))
+    rates = move.between_blocks(np.maximum(counts, LEAST_ENTRY) * _shares(counts, log_pi))
     log_pi = log_pi + _log_stationary(rates)[move.block]
     return log_pi - np.logaddexp.reduce(log_pi)
 
@@ -88,7 +88,7 @@ def fitted_law(counts: Floats, move: Move) -> Floats:
 
 def pooled(counts: Floats, log_pi: Floats) -> Floats:
     """Return the estimate of K that is reversible for pi. Its diagonal makes each row sum to 1."""
-    chain = (counts + counts.T) * shares(counts, log_pi).T / counts.sum(axis=1, keepdims=True)
+    chain = (counts + counts.T) * _shares(counts, log_pi).T / counts.sum(axis=1, keepdims=True)
     np.fill_diagonal(chain, 0)
     np.fill_diagonal(chain, 1 - chain.sum(axis=1))
     return chain

@@ -39,7 +39,7 @@ def table(log_joint):
 
 
 def normals(means, log_weights=0.0, sds=1.0):
-    """x given y is normal."""
+    """Given y, x is normal."""
     means, log_weights, sds = np.broadcast_arrays(np.asarray(means, float), log_weights, sds)
 
     def log_joint(x):
@@ -54,7 +54,7 @@ def normals(means, log_weights=0.0, sds=1.0):
 
 
 def beta_binomial(n, a, b):
-    """y given x is binomial, and x is beta."""
+    """Given x, which is beta, y is binomial."""
     y = np.arange(n + 1)
     log_choose = -special.betaln(y + 1, n - y + 1)
 
