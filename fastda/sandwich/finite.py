@@ -83,6 +83,11 @@ def _conditional(joint: Floats) -> Floats:
     return np.divide(joint, totals, out=marginal, where=totals > 0)
 
 
+def _divisor(root: Floats) -> Floats:
+    """Return the roots of a law's probabilities, with 1 in place of 0."""
+    return np.where(root > 0, root, 1.0)
+
+
 def _require_square(size: int, what: str) -> None:
     require_memory(24 * size**2, f"{what}, at {size:,} x {size:,},", "take a coarser table")
 
@@ -106,7 +111,7 @@ def _all_eigenfunctions(span: _Span, root: Floats) -> Floats:
     others = qr(known)[0][np.argsort(rows), known.shape[1] :]
     is_negative = span.values < 0
     vectors = np.hstack([span.vectors[:, ~is_negative], others, span.vectors[:, is_negative]])
-    vectors /= np.where(root > 0, root, 1.0)[:, None]
+    vectors /= _divisor(root)[:, None]
     return vectors
 
 
@@ -142,7 +147,7 @@ class FiniteDA:
         joint /= joint.max()  # Not by the sum, which can overflow, or flush subnormal entries.
         of_x, of_y, total = joint.sum(axis=1), joint.sum(axis=0), joint.sum()
         self.stationary, self._marginal = of_x / total, of_y / total
-        self._root = np.sqrt(of_x) / np.sqrt(total)
+        self._root, self._root_of_y = (np.sqrt(each) / np.sqrt(total) for each in (of_x, of_y))
         self._y_given_x, self._x_given_y = _conditional(joint), _conditional(joint.T)
         self._empty_rows, self._empty_columns = of_x == 0, of_y == 0
 
@@ -183,7 +188,7 @@ class FiniteDA:
 
         # With the rows in order and the columns pivoted, rare rows keep their digits.
         rows = np.argsort(-self._root, kind="stable")[: np.count_nonzero(self._root)]
-        scaled = np.sqrt(self._y_given_x[rows]) * np.sqrt(self._x_given_y.T[rows])  # A
+        scaled = self._y_given_x[rows] * self._root[rows, None] / _divisor(self._root_of_y)  # A
         basis = qr(scaled, mode="economic", pivoting=True)[0]
         left = right = basis.T @ scaled
         if self._move is not None:
@@ -195,7 +200,7 @@ class FiniteDA:
 
         vectors = np.zeros((len(self._root), len(values)))
         vectors[rows] = basis @ small[:, :0:-1]
-        functions = vectors / np.where(self._root > 0, self._root, 1.0)[:, None]
+        functions = vectors / _divisor(self._root)[:, None]
         means, gaps = self._x_given_y @ functions, 1 - np.abs(values)
         for i in np.flatnonzero(values > _NEAR_ONE):
             gaps[i] = self._energy(functions[:, i], means[:, i])

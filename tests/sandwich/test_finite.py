@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fastda import ReliabilityWarning, load
 from fastda.sandwich import FiniteDA, run
 
 from .. import naive
@@ -67,6 +68,48 @@ def test_a_tiny_gap_is_not_rounded_away():
     assert FiniteDA([[1, 1e-20], [1e-20, 1]]).spectrum().gap == pytest.approx(
         4e-20, rel=1e-6, abs=0
     )
+
+
+@given(joints_and_moves(), st.booleans())
+def test_eigenfunctions_belong_to_their_eigenvalues(case, is_reflected):
+    joint, move = case
+    if is_reflected:  # This gives negative eigenvalues, which come after the zeros.
+        joint, move = np.hstack([joint, joint[::-1]]), np.roll(np.eye(2 * len(move)), len(move), 1)
+    chain = FiniteDA(joint, move)
+    values, g = chain.spectrum().eigenvalues, chain.spectrum().eigenfunctions
+    assert len(values) == len(joint) - 1 and (np.diff(values) <= 0).all()
+    np.testing.assert_allclose(chain.matrix @ g, g * values, atol=1e-9)
+
+
+def test_a_tall_table_builds_nothing_square(rng):
+    joint = rng.random((200_000, 3))  # Its matrix would take 320 GB.
+    found = FiniteDA(joint).spectrum().eigenvalues
+    np.testing.assert_allclose(found[:2], FiniteDA(joint.T).spectrum().eigenvalues)
+    assert len(found) == 199_999 and not found[2:].any()
+
+
+def test_rows_that_underflow_keep_their_numbers(tmp_path):
+    joint = np.array([[0, 0], [3e-320, 1e-320], [0.8, 0.2], [1e-200, 3e-200], [0.3, 0.7]])
+    chain = FiniteDA(joint)
+    assert "1 row of no probability" in repr(chain) and chain.stationary[0] == 0
+    np.testing.assert_allclose(chain.matrix.sum(axis=1), 1)
+    chain.spectrum().save(tmp_path / "spectrum")
+    found = load(tmp_path / "spectrum")
+    np.testing.assert_allclose(found.eigenvalues, [25 / 99, 0, 0, 0], atol=1e-15)
+    g = found.eigenfunctions[:, 0]
+    np.testing.assert_allclose(chain.matrix @ g, g * 25 / 99, atol=1e-9)
+    for start in (1, 3):
+        direct = ((chain.matrix[start, [2, 4]] - 0.5) ** 2 / 0.5).sum()
+        assert chain.chi_squared(start, 1) == pytest.approx(direct)
+    with pytest.raises(ValueError, match="row 0 of joint has no probability"):
+        chain.chi_squared(0, 1)
+
+
+def test_empty_rows_with_empty_columns_may_hide_a_mode():
+    with pytest.warns(ReliabilityWarning, match="1 row and 1 column"):
+        chain = FiniteDA([[8, 2, 0], [3, 7, 0], [0, 0, 0]], np.eye(3))
+    np.testing.assert_allclose(chain.spectrum().eigenvalues, [25 / 99, 0])
+    np.testing.assert_allclose(chain.conjugate_matrix[2], [0.55, 0.45, 0])
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import fastda
 from fastda.formats.steps import present_version
 
 from ..naive import DATA_1, PAPER, brief
+from ..sandwich.chains import normals
 
 COUNTS = [0, 1, 1, 0, 1]
 TABLE = [[0, 1], [2, 1], [1, 0], [2, 0]]
@@ -48,6 +49,9 @@ RESULTS = {
     "comparison": lambda: fastda.compare_k(PAPER, DATA_1, rng=0),
     "exact-chains": lambda: fastda.bernoulli.exact_chains(0.2, COUNTS),
     "finite-spectrum": lambda: fastda.sandwich.FiniteDA([[1, 2], [3, 1]]).spectrum(),
+    "estimated-chain": lambda: fastda.sandwich.estimate(
+        *normals([0, 1, 3]).arguments, draws_per_row=500, rng=0
+    ),
 }
 CHECKPOINTS = {
     "sample": lambda **options: brief(
