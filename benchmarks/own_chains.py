@@ -1,7 +1,7 @@
 """Coverage, false alarms and power of `sandwich.estimate`, on chains whose spectrum is known.
 
 Run ``python -m benchmarks.own_chains [coverage | power] [seeds]``. Each seed draws a new chain of
-its kind, so no constant was set on the chains that are judged.
+its kind.
 """
 
 import sys
@@ -13,6 +13,8 @@ from scipy import special
 from fastda import ReliabilityWarning, sandwich
 from fastda.reliability import Kind
 from tests.sandwich import chains
+
+FIRST_SEED = 10_000  # Chains of lower seeds were seen while the method was designed.
 
 
 def random_table(rng):
@@ -158,4 +160,4 @@ def power(seeds):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ReliabilityWarning)
     study = {"coverage": coverage, "power": power}[sys.argv[1] if sys.argv[1:] else "coverage"]
-    study(range(int(sys.argv[2]) if sys.argv[2:] else 100))
+    study(range(FIRST_SEED, FIRST_SEED + (int(sys.argv[2]) if sys.argv[2:] else 200)))

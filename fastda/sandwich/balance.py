@@ -14,15 +14,15 @@ chain to and fro between two states.
 import numpy as np
 
 from ..arrays import Floats
-from .moves import Move
-from .rows import LEAST_ENTRY, Tally
+from .moves import FiniteMove
+from .rows import LEAST_ENTRY, RowTally
 
 _FALSE_ALARMS = 1e-2  # The chance that any entry passes a limit. An alarm takes far more than that.
 _MISSED_DRAWS = 10  # An entry may also lack so many of the draws that matter: a chance of e^-10.
 _ROUNDING = 1e-4  # Relative. It allows for a y_given_x in single precision.
 
 
-def _log_limits(tally: Tally) -> tuple[Floats, Floats]:
+def _log_limits(tally: RowTally) -> tuple[Floats, Floats]:
     """Return a lower and an upper limit on the log of each entry of K."""
     from scipy.special import stdtrit
 
@@ -40,7 +40,7 @@ def _log_limits(tally: Tally) -> tuple[Floats, Floats]:
         return np.log(least), np.log(most)
 
 
-def can_balance(tally: Tally, move: Move) -> bool:
+def can_balance(tally: RowTally, move: FiniteMove) -> bool:
     """Say whether K can be positive, and reversible for a pi for which the move is too.
 
     By Bellman and Ford's method, each block's log pi is lowered until it meets its constraints.

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..jobs.runner import Job
-from .moves import Move
+from .moves import FiniteMove
 from .reversible import fitted_law, gaps_of, improved_law, slow_mass
-from .rows import Tally
+from .rows import RowTally
 
 # Noise pushes tied eigenvalues apart, and sqrt(2) times as far in a half. So the halves' mean shift
-# is only 0.41 of that bias. With this factor, two standard errors span the bias and its spread.
-_BIAS_FACTOR = 2.0
+# is only sqrt(2) - 1 of that bias, which the standard error takes in whole.
+_BIAS_FACTOR = 1 / (2**0.5 - 1)
 _SMALL_GAP = 0.5  # Any value serves at which 1 / draws is a small share of the gap.
 _EIGENVALUE_ROUNDING = 1e-14
 
@@ -36,7 +36,7 @@ def assessment_seconds(states: int) -> float:
     return 1e-3 * states + 1e-8 * states**3
 
 
-def _missed_shift(tally: Tally, move: Move, log_pi: Floats, gaps: Floats) -> Floats:
+def _missed_shift(tally: RowTally, move: FiniteMove, log_pi: Floats, gaps: Floats) -> Floats:
     """Return how far each eigenvalue moves if every entry has missed one draw that matters.
 
     No entry is more than doubled, so a gap that rests on such entries alone gets an error as large
@@ -47,7 +47,7 @@ def _missed_shift(tally: Tally, move: Move, log_pi: Floats, gaps: Floats) -> Flo
     return np.abs(gaps_of(counts, move, improved_law(counts, move, log_pi)) - gaps)
 
 
-def assess(job: Job, tally: Tally, move: Move) -> Assessment:
+def assess(job: Job, tally: RowTally, move: FiniteMove) -> Assessment:
     """Fit the reversible chain, and find its errors."""
     from scipy.linalg import hadamard
     from scipy.special import stdtrit

@@ -20,9 +20,9 @@ from ..storage import Saveable
 from ..tables import paragraphs
 from .balance import can_balance
 from .errors import Assessment, assess, assessment_seconds
-from .moves import NOT_IDEMPOTENT, Move
+from .moves import NOT_IDEMPOTENT, FiniteMove
 from .reversible import pooled
-from .rows import BATCHES, Conditionals, Tally
+from .rows import BATCHES, Conditionals, RowTally
 
 _MOST_STATES = 4096  # The errors take 33 dense eigenproblems, which is minutes at this size.
 _FIRST_DRAWS, _FIRST_DRAWS_IN_ALL = 512, 2**17  # Enough for the check of reversibility to bite.
@@ -33,7 +33,7 @@ _EVEN_SHARE = 0.1  # Of the draws, which go to all rows alike: every row has a s
 # Any tol is met by a tiny gap with no correct digit. So the gap's relative error has a goal too,
 # and past a limit only a bound is given. Budgets are seconds of one core, by the cost model.
 _GAP_ERROR_WANTED, _GAP_ERROR_ALLOWED = 0.1, 0.25
-_SECONDS_FOR_TOL, _SECONDS_FOR_GAP = 300.0, 2.0
+_SECONDS_FOR_TOL, _SECONDS_FOR_GAP = 300.0, 1.0
 
 _LEAST_GAP = 1e-250  # A smaller one may come from the floor on the entries alone.
 _PLOTTED = 10  # Eigenvalues.
@@ -139,7 +139,7 @@ class EstimatedDA(Saveable):
         )
 
 
-def _spectrum_of(found: Assessment, move: Move) -> EstimatedSpectrum:
+def _spectrum_of(found: Assessment, move: FiniteMove) -> EstimatedSpectrum:
     """Return the spectrum, with a bound in place of a gap that the draws have not measured."""
     zeros = len(move.block) - 1 - len(found.gaps)
     gaps = np.append(found.gaps.clip(0, 1 if move.idempotent else 2), np.ones(zeros))
@@ -188,12 +188,12 @@ def _draws_wanted(
     return np.maximum(for_tol, for_gap)
 
 
-def _is_reversible(tally: Tally, move: Move) -> bool:
+def _is_reversible(tally: RowTally, move: FiniteMove) -> bool:
     """Say whether the conditionals pass as those of one law. Raise if only the move is at fault."""
     if can_balance(tally, move):
         return True
     states = len(move.block)
-    if move.block.max() < states - 1 and can_balance(tally, Move.staying(states)):
+    if move.block.max() < states - 1 and can_balance(tally, FiniteMove.staying(states)):
         raise ValueError(
             "move is not reversible for the y-marginal of draw_x and y_given_x, by more than Monte "
             "Carlo error. An estimate without the move gives that marginal, as its stationary"
@@ -269,7 +269,7 @@ def estimate(
             f"{states:,} states are too many, as {_MOST_STATES:,} is the most: {remedy}"
         )
     require_memory(8 * 2 * BATCHES * states**2, f"the batches of {states:,} states", remedy)
-    middle = Move.staying(states) if move is None else Move.of(move, states)
+    middle = FiniteMove.staying(states) if move is None else FiniteMove.of(move, states)
     if draws_per_row is None:
         first = BATCHES * (max(_FIRST_DRAWS, _FIRST_DRAWS_IN_ALL // states) // BATCHES)
     else:
@@ -279,7 +279,7 @@ def estimate(
     portable = joblib.wrap_non_picklable_objects
     conditionals = Conditionals(portable(draw_x), portable(y_given_x), states)
     wanted, draw_seconds = np.full(states, first), conditionals.draw_seconds
-    tally = Tally(states, min(BATCHES, 2 ** int(math.log2(first))))
+    tally = RowTally(states, min(BATCHES, 2 ** int(math.log2(first))))
     with start_job("conjugate chain", {}, rng, n_jobs, progress) as job:
         for y in (0, states - 1):  # Most slips show here, before any worker has started.
             conditionals.probabilities(y, states + 1, job.generator(states))

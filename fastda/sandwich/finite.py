@@ -21,6 +21,7 @@ from ..spectral.results import Spectrum
 from .moves import NOT_IDEMPOTENT, ROUNDING, checked_move, checked_table, symmetrised
 
 _NEAR_ONE = 1 - 1e-6  # Past this, 1 - eigenvalue has lost too many digits.
+_NEAR_ZERO = 1e-6  # Under this, so has a quotient by the eigenvalue.
 _UNDERFLOW = 1e-300  # A smaller flow may have lost all of its own.
 
 
@@ -196,10 +197,13 @@ class FiniteDA:
         # The constant function is sent below -1, where it cannot be taken for another.
         constant = self._root[rows] @ basis
         values, small = np.linalg.eigh(left @ right.T - 3 * np.outer(constant, constant))
-        values = values[:0:-1].clip(0.0 if self.idempotent else -1.0, 1.0)
+        values, small = values[:0:-1].clip(0.0 if self.idempotent else -1.0, 1.0), small[:, :0:-1]
 
+        # One step of the chain, g <- K g / lambda, makes g as accurate at a rare x as at any other.
+        found, is_clear = basis @ small, np.abs(values) > _NEAR_ZERO
+        found[:, is_clear] = scaled @ (left.T @ small[:, is_clear]) / values[is_clear]
         vectors = np.zeros((len(self._root), len(values)))
-        vectors[rows] = basis @ small[:, :0:-1]
+        vectors[rows] = found
         functions = vectors / _divisor(self._root)[:, None]
         means, gaps = self._x_given_y @ functions, 1 - np.abs(values)
         for i in np.flatnonzero(values > _NEAR_ONE):

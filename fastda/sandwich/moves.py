@@ -44,7 +44,7 @@ def symmetrised(matrix: Floats) -> Floats:
     return root * root.T
 
 
-class Move(NamedTuple):
+class FiniteMove(NamedTuple):
     """A move, and what it says of a y-marginal that is not known.
 
     The move splits the states into blocks that it never leaves. Since pi_i R_ij = pi_j R_ji, it
@@ -57,12 +57,12 @@ class Move(NamedTuple):
     idempotent: bool
 
     @classmethod
-    def staying(cls, states: int) -> "Move":
+    def staying(cls, states: int) -> "FiniteMove":
         """Return the DA chain's move, which leaves y as it is."""
         return cls(np.eye(states), np.arange(states), np.zeros(states), True)
 
     @classmethod
-    def of(cls, value: Any, states: int) -> "Move":
+    def of(cls, value: Any, states: int) -> "FiniteMove":
         """Return a user's move, or refuse one that is reversible for no law at all."""
         from scipy.sparse import csgraph, csr_array
 

@@ -14,7 +14,7 @@ raw estimate, it rests on the counts that are large, whether or not their rows a
 import numpy as np
 
 from ..arrays import Floats
-from .moves import Move, symmetrised
+from .moves import FiniteMove, symmetrised
 from .rows import LEAST_ENTRY
 
 _PANEL = 64  # States that are eliminated between two matrix products. It changes only the speed.
@@ -65,7 +65,7 @@ def _shares(counts: Floats, log_pi: Floats) -> Floats:
         return 1 / (1 + np.exp(log_effort[:, None] - log_effort))
 
 
-def improved_law(counts: Floats, move: Move, log_pi: Floats) -> Floats:
+def improved_law(counts: Floats, move: FiniteMove, log_pi: Floats) -> Floats:
     """Take one step towards the fitted log pi, which keeps the move's law within each block.
 
     At the solution, the counts times their shares balance into and out of each block. As rates,
@@ -76,7 +76,7 @@ def improved_law(counts: Floats, move: Move, log_pi: Floats) -> Floats:
     return log_pi - np.logaddexp.reduce(log_pi)
 
 
-def fitted_law(counts: Floats, move: Move) -> Floats:
+def fitted_law(counts: Floats, move: FiniteMove) -> Floats:
     """Return the fitted log pi."""
     log_pi = move.log_within
     for _ in range(_MOST_STEPS):
@@ -117,7 +117,7 @@ def _tiny_gap(chain: Floats, pi: Floats) -> float:
     return float(np.linalg.norm(factor - np.outer(root, root @ factor), 2) ** -2)
 
 
-def gaps_of(counts: Floats, move: Move, log_pi: Floats) -> Floats:
+def gaps_of(counts: Floats, move: FiniteMove, log_pi: Floats) -> Floats:
     """Return 1 - eigenvalue, ascending, for the pooled chain with its move, without the trivial 0.
 
     An idempotent move leaves a chain on its blocks, and eigenvalues of exactly 0 that are left out.
@@ -131,11 +131,11 @@ def gaps_of(counts: Floats, move: Move, log_pi: Floats) -> Floats:
     chain = move.between_blocks(np.exp(move.log_within)[:, None] * chain)
     gaps = np.linalg.eigvalsh(_laplacian(chain))[1:]
     if len(gaps) and gaps[0] < _TINY_GAP:
-        gaps[0] = _tiny_gap(chain, np.bincount(move.block, np.exp(log_pi)))
+        gaps[0] = _tiny_gap(chain, np.bincount(move.block, np.exp(log_pi)).astype(float))
     return np.maximum.accumulate(gaps)
 
 
-def slow_mass(counts: Floats, move: Move, log_pi: Floats) -> Floats:
+def slow_mass(counts: Floats, move: FiniteMove, log_pi: Floats) -> Floats:
     """Return each state's share in the variance of the leading eigenfunction, and of its rivals.
 
     It says which rows decide the leading eigenvalue. They can be very rare states.

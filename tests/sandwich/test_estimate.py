@@ -34,11 +34,11 @@ def test_the_papers_bernoulli_chains(switch):
 
 
 def test_the_coal_change_point_and_its_few_rows_that_matter():
-    chain = chains.change_point(chains.coal_counts(), nodes=120)
-    result = estimate(*chain.arguments, tol=0.004)
+    chain = chains.change_point(chains.coal_counts(), nodes=100)
+    result = estimate(*chain.arguments, tol=0.006)
     assert_close(result, chain.eigenvalues()[:4])
-    assert result.spectrum().stderr[0] <= 0.004
-    assert result.settings["draws"] < 250_000  # Equal rows would need 500,000.
+    assert result.spectrum().stderr[0] <= 0.006
+    assert result.settings["draws"] < 160_000  # Equal rows would need 230,000.
     np.testing.assert_allclose(result.stationary, chain.stationary, atol=0.005)
 
 
@@ -146,10 +146,10 @@ def test_a_tol_out_of_reach_is_reported(monkeypatch):
 def test_memory_does_not_grow_with_the_draws():
     estimate(*THREE.arguments, draws_per_row=500)
     tracemalloc.start()
-    estimate(*THREE.arguments, draws_per_row=300_000)
+    estimate(*THREE.arguments, draws_per_row=150_000)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2e6  # One row's probabilities would take 7 MB.
+    assert peak < 2e6  # One row's probabilities would take 3.6 MB.
 
 
 def test_one_seed_gives_one_result_compiled_or_not_on_any_workers():

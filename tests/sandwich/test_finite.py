@@ -105,6 +105,13 @@ def test_rows_that_underflow_keep_their_numbers(tmp_path):
         chain.chi_squared(0, 1)
 
 
+def test_eigenfunctions_are_accurate_in_the_far_tails_of_a_grid():
+    x, y = np.linspace(-35, 40, 200), np.linspace(0, 5, 40)
+    chain = FiniteDA(np.exp(-((x[:, None] - y) ** 2) / 2))
+    values, g = chain.spectrum().eigenvalues[:3], chain.spectrum().eigenfunctions[:, :3]
+    np.testing.assert_allclose(chain.matrix @ g, g * values, atol=1e-9)
+
+
 def test_empty_rows_with_empty_columns_may_hide_a_mode():
     with pytest.warns(ReliabilityWarning, match="1 row and 1 column"):
         chain = FiniteDA([[8, 2, 0], [3, 7, 0], [0, 0, 0]], np.eye(3))
