@@ -71,7 +71,7 @@ class Conditionals(NamedTuple):
 def _sum_rows(
     conditionals: Conditionals, pieces: list[tuple[int, int]], batches: int, stream: tuple[int, ...]
 ) -> tuple[Floats, Floats]:
-    """Return what each piece, which is a y and its draws, adds to a `RowTally`'s sums and products."""
+    """Return what each piece, a y and its draws, adds to a `RowTally`'s sums and products."""
     states = conditionals.states
     sums, products = np.zeros((batches, len(pieces), states)), np.zeros((len(pieces), states))
     most = batches * max(min(_MOST_ENTRIES // states, _MOST_DRAWS) // batches, 1)
