@@ -14,7 +14,7 @@ from fastda import ReliabilityWarning, sandwich
 from fastda.reliability import Kind
 from tests.sandwich import chains
 
-FIRST_SEED = 10_000  # Chains of lower seeds were seen while the method was designed.
+FIRST_SEED = 20_000  # Chains of lower seeds were seen while the method was designed.
 
 
 def random_table(rng):

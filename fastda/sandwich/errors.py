@@ -17,6 +17,7 @@ from .rows import RowTally
 # Noise pushes tied eigenvalues apart, and sqrt(2) times as far in a half. So the halves' mean shift
 # is only sqrt(2) - 1 of that bias, which the standard error takes in whole.
 _BIAS_FACTOR = 1 / (2**0.5 - 1)
+_QUANTILE = 0.98  # Of Student's t. It is over 0.975, since a run stops when its error looks small.
 _SMALL_GAP = 0.5  # Any value serves at which 1 / draws is a small share of the gap.
 _EIGENVALUE_ROUNDING = 1e-14
 
@@ -69,15 +70,18 @@ def assess(job: Job, tally: RowTally, move: FiniteMove) -> Assessment:
         job.progress.advance(assessment_seconds(states) / len(halves))
 
     spread = np.hypot.reduce(shifts, axis=0, initial=0.0) / np.sqrt(len(halves))
-    spread *= stdtrit(len(halves), 0.975) / 1.96  # Student's t, for so few batches.
-    bias = _BIAS_FACTOR * np.mean(shifts, axis=0)
+    spread *= stdtrit(len(halves), _QUANTILE) / 1.96
+    # The first batch is in every half. The shift without it takes its noise out of their mean.
+    without_first = shift(np.sign(np.arange(len(tally.sums), dtype=float)))
+    bias = _BIAS_FACTOR * np.abs(np.mean(shifts, axis=0) + without_first)
+
     # A missed draw in each row can move an eigenvalue by about 1 / draws. That would swamp a small
     # gap, so there it is worked out which draws can have been missed.
     unseen = np.full(len(gaps), 1 / tally.draws.min())
     unseen[:1] = 1 / slow_draws
     if (is_small := gaps < _SMALL_GAP).any():
         unseen[is_small] = np.minimum(unseen, _missed_shift(tally, move, log_pi, gaps))[is_small]
-    stderr = np.hypot.reduce([spread, bias, unseen], axis=0)
+    stderr = np.hypot(spread, unseen) + bias
     rounded = slice(1 if move.idempotent else 0, None)  # Only a tiny first gap has all its digits.
     stderr[rounded] += _EIGENVALUE_ROUNDING
     return Assessment(log_pi, gaps, stderr, mass, slow_draws)
