@@ -14,7 +14,7 @@ from numba import types
 from ...arrays import Floats, Singles
 from ..compile import align_stack, caller, helper, inline, reader, reads, step, writes
 from ..layout import aligned_zeros
-from ..vector.lanes import LANES, Lanes, load, maximum, store
+from ..vector.lanes import LANES, Lanes, load, load_eight, maximum, store
 from ..vector.maths import exp
 from .probabilities import WIDEST_LOGIT, call_probabilities, probabilities_step
 from .product import TILE, tile_adder, transposer
@@ -104,20 +104,14 @@ def _fill_factor(p: Singles, k: int, size: int, out: Singles) -> None:
             store(out, (0, i), SCALE)
         _expand(p, k, size, out)
         return
-    for i in range(0, size, LANES):  # The usual case, whose partial products fit in registers.
-        high = _outer(
-            SCALE * load(p, (0, i)),
-            SCALE * load(p, (1, i)),
-            load(p, (2, i)),
-            load(p, (3, i)),
-            _FLOOR,
-        )
-        low = _outer(
-            load(p, (4, i)), load(p, (5, i)), load(p, (6, i)), load(p, (7, i)), _FLOOR / SCALE
-        )
-        for a in range(4):
-            for b in range(4):
-                store(out, (4 * a + b, i), high[a] * low[b] + _FLOOR)
+    for i in range(0, size, 8):  # The usual case. For eight draws, the two halves fit in registers.
+        a, b = SCALE * load_eight(p, (0, i)), SCALE * load_eight(p, (1, i))
+        high = _outer(a, b, load_eight(p, (2, i)), load_eight(p, (3, i)), _FLOOR)
+        c, d = load_eight(p, (4, i)), load_eight(p, (5, i))
+        low = _outer(c, d, load_eight(p, (6, i)), load_eight(p, (7, i)), _FLOOR / SCALE)
+        for row in range(4):
+            for column in range(4):
+                store(out, (4 * row + column, i), high[row] * low[column] + _FLOOR)
 
 
 @step(_ADD_BLOCK)

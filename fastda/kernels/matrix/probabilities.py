@@ -6,9 +6,10 @@ import numpy as np
 from numba import types
 
 from ...arrays import Floats, Singles
+from ..allocation.odds import TO_BASE_2
 from ..compile import Kernel, caller, inline, reads, step, writes
 from ..vector.lanes import LANES, Lanes, cast, load, maximum, minimum, store
-from ..vector.maths import exp
+from ..vector.maths import exp, exp2
 
 WIDEST_LOGIT = 60.0
 
@@ -38,14 +39,14 @@ def _of_two(
     statistics: Floats, coefficients: Floats, start: int, size: int, logits: Floats, out: Singles
 ) -> None:
     """Serve k = 2, where one logit and one exponential suffice. The coefficients are spoilt."""
-    first, second = coefficients[0], coefficients[1]
+    first, second, widest = coefficients[0], coefficients[1], TO_BASE_2 * WIDEST_LOGIT
     for s in range(len(first)):
         for i in range(start, start + size, LANES):
-            store(first, (s, i), load(first, (s, i)) - load(second, (s, i)))
+            store(first, (s, i), TO_BASE_2 * (load(first, (s, i)) - load(second, (s, i))))
     for o in range(len(statistics)):
         for i in range(0, size, LANES):
             logit = cast(_logit(first, statistics[o], start + i), np.float32)
-            odds = exp(minimum(maximum(logit, -WIDEST_LOGIT), WIDEST_LOGIT))
+            odds = exp2(minimum(maximum(logit, -widest), widest))
             probability = 1.0 / (1.0 + odds)
             store(out, (2 * o, i), odds * probability)
             store(out, (2 * o + 1, i), probability)

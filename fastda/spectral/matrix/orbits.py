@@ -90,5 +90,8 @@ class Orbits:
         """Return the whole matrix K, given its first rows and K(sy, sy') = K(y, y')."""
         matrix = np.empty((len(self.states),) * 2, rows.dtype)
         for image, used in zip(*self.relabellings, strict=True):
-            matrix[image[self.first[used]]] = rows[used].take(image.argsort(), axis=1)
+            sources, order = np.flatnonzero(used), image.argsort()
+            for source, target in zip(sources, image[self.first[sources]], strict=True):
+                # One row at a time needs no copy. Neither does "clip", though all are in range.
+                rows[source].take(order, out=matrix[target], mode="clip")
         return matrix
