@@ -58,10 +58,17 @@ class Ground(NamedTuple):
         return costs.GENERATION + sweeps * sweeper.seconds + size * planning
 
 
+def _swept_rows(problem: Problem) -> int:
+    """Return how many rows a sweep passes over. A large group of equal ones counts once."""
+    observations = problem.sweeper.observations
+    return observations.n_single + len(observations.ties)
+
+
 def part_sizes(problem: Problem) -> list[int]:
     """Return the sizes of the parts that are searched before all the rows."""
     sizes, size = [], part_size(problem)
-    while size <= _LARGEST_PART * problem.m:
+    # However quick the whole is to sweep, a chain moves more freely on a first, small part.
+    while size <= _LARGEST_PART * (_swept_rows(problem) if sizes else problem.m):
         sizes.append(size)
         size *= _GROWTH
     return sizes
@@ -69,7 +76,7 @@ def part_sizes(problem: Problem) -> list[int]:
 
 def _planning_rows(problem: Problem, odd: Indices, rng: np.random.Generator) -> SearchRows:
     """Return all the rows, or some that stand for the rest and the odd ones for themselves."""
-    size = max(min(int(_PLANNED_SHARE * problem.m), _MOST_PLANNED), part_size(problem))
+    size = max(min(int(_PLANNED_SHARE * _swept_rows(problem)), _MOST_PLANNED), part_size(problem))
     if problem.m <= size:
         return SearchRows.of(problem, problem.all_rows())
     stands_for = np.append(np.full(size, problem.m / size), np.ones(len(odd)))

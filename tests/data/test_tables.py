@@ -108,7 +108,12 @@ def test_doubtful_columns_are_named():
         fit(fastda.MultivariateNormal(), GEYSER | {"id": range(6)}, k=1)
 
 
-def test_a_billion_observations_in_a_table():
+def test_a_billion_observations_in_a_table(monkeypatch):
+    def only_a_few(problem, size, rng, draw=Problem.random_rows):
+        assert size < 10**6, "the observations are being written out"
+        return draw(problem, size, rng)
+
+    monkeypatch.setattr(Problem, "random_rows", only_a_few)
     x = np.arange(40)
     counts = np.round(1e9 * (0.3 * stats.poisson.pmf(x, 1) + 0.7 * stats.poisson.pmf(x, 8)))
     post = fastda.sample(Mixture(fastda.Poisson(), 2), x, frequency=counts, draws=1000, rng=0)
