@@ -29,6 +29,11 @@ class Kind(StrEnum):
     OVERDISPERSED = "overdispersed"
     ROUGH_PRIOR = "rough prior"
     UNSEEN_COLUMN = "unseen column"
+    NO_MAXIMUM = "no maximum"  # Of the likelihood.
+    SEPARATION = "separation"
+    COLLINEAR = "collinear"
+    TINY_CLASS = "tiny class"
+    SHARE_OUT_OF_RANGE = "share out of range"
     OTHER = "other"
 
 
