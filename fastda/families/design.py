@@ -1,6 +1,6 @@
 """A regression's terms: which columns they come from, and how they are standardised inside."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +21,7 @@ MAX_TERMS = 200  # A draw keeps a square matrix of them on the stack.
 _DETERMINED = 1e-10  # The share of a term's variance that the terms before it may leave.
 
 
-def _categories(table: Table, column: int, counts: Floats | None) -> coding.Categories:
+def categories_of(table: Table, column: int, counts: Floats | None) -> coding.Categories:
     """Return a predictor's categories, or () if it is measured."""
     if table.labels[column] is None:
         return ()
@@ -34,6 +34,21 @@ def _categories(table: Table, column: int, counts: Floats | None) -> coding.Cate
             "which say nothing of its coefficient: leave out those rows"
         )
     return categories
+
+
+def term_names(name: str, categories: coding.Categories) -> list[str]:
+    """Name a predictor's terms. Each category but its first has an indicator."""
+    return [f"{name}={level}" for level in categories[1:]] if categories else [name]
+
+
+def term_values(values: Floats, categories: coding.Categories) -> Sequence[Floats]:
+    """Return the values of a predictor's terms."""
+    return [values == code for code in coding.codes(categories)[1:]] if categories else [values]
+
+
+def unexplained(terms: Floats) -> Floats:
+    """Return the share of each term's sum of squares that the terms before it leave."""
+    return np.diag(np.linalg.qr(terms, mode="r")) ** 2 / np.vecdot(terms.T, terms.T)
 
 
 @dataclass(frozen=True)
@@ -76,7 +91,7 @@ class Design(Record):
             raise ValueError("predictors must differ from the response, and from each other")
         used = sorted([own, *others])
         table.with_digits_read([own]).refuse_text([own], "a response must be measured")
-        categories = [() if c == own else _categories(table, c, counts) for c in used]
+        categories = [() if c == own else categories_of(table, c, counts) for c in used]
         names, width = tuple(table.names[c] for c in used), len(table.names)
         design = cls(names, tuple(categories), used.index(own), 0 if table.is_named else width)
         return replace(design, is_reordered=others != sorted(others))
@@ -116,21 +131,17 @@ class Design(Record):
 
     @property
     def terms(self) -> list[str]:
-        """The terms' names. Each category but a column's first has an indicator."""
+        """The terms' names."""
         names = ["intercept"]
         for c in self.predictors:
-            levels = [f"{self.names[c]}={level}" for level in self.categories[c][1:]]
-            names += levels if self.categories[c] else [self.names[c]]
+            names += term_names(self.names[c], self.categories[c])
         return names
 
     def values(self, data: Floats) -> Floats:
         """Return each row's terms but the intercept, and then its response, in the data's units."""
-        columns = []
+        columns: list[Floats] = []
         for c in self.predictors:
-            own = self.categories[c]
-            columns += (
-                [data[:, c] == code for code in coding.codes(own)[1:]] if own else [data[:, c]]
-            )
+            columns += term_values(data[:, c], self.categories[c])
         return np.column_stack([*columns, data[:, self.response]])
 
     def standardised(self, data: Floats) -> Floats:
@@ -188,7 +199,7 @@ class Design(Record):
         terms = np.column_stack([np.ones(len(data)), self.standardised(data)[:, :-1]])
         if len(terms) < terms.shape[1]:  # So few rows are fitted only by a stated prior.
             return
-        left = np.diag(np.linalg.qr(terms, mode="r")) ** 2 / np.vecdot(terms.T, terms.T)
+        left = unexplained(terms)
         if (left < _DETERMINED).any():
             raise ValueError(
                 f"predictor {self.terms[(left < _DETERMINED).argmax()]!r} is collinear with those "

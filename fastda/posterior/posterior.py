@@ -19,6 +19,8 @@ from ..reliability import Caution, Kind, warn_of
 from ..tables import paragraphs, table
 from . import export, given, mixing, prediction, rows, scalars, verdict
 from .clusterings import rival_clusterings
+from .findings.covariates import Covariates, fit_covariates
+from .findings.outcomes import Outcomes, fit_outcomes
 from .fit import Fit
 from .overview import overview
 from .prediction import Density, Prediction
@@ -200,6 +202,31 @@ class Posterior(Result):
         ``data`` is as for `membership`. A row with missing values has the density of its others.
         """
         return prediction.log_density(self._fit, self._rows(data))
+
+    def covariates(self, data: Any, *, reference: int = 0, rng: Seed = None) -> Covariates:
+        """Return a multinomial logit of the component on other columns: who is in each class.
+
+        The components are held as fitted, and the logit is repeated for many of their draws (the
+        two-step estimator of Bakk and Kuha 2018). So the columns do not change the classes.
+
+        Parameters
+        ----------
+        data : array_like
+            A table or series of numbers or text, with a row for each fitted row. Rows with a
+            missing value are left out, and counted in the result's notes.
+        reference : int
+            The component that the others' log odds are against.
+        rng : optional
+            As for `sample`.
+        """
+        return fit_covariates(self._fit, data, reference, rng)
+
+    def outcomes(self, data: Any, *, rng: Seed = None) -> Outcomes:
+        """Return each component's mean of other columns, or its shares of their categories.
+
+        They allow for the doubt in each row's component. The arguments are as for `covariates`.
+        """
+        return fit_outcomes(self._fit, data, rng)
 
     def _rows(self, data: Any) -> Floats:
         return self.data if data is None or data is self.data else rows.checked(self._fit, data)

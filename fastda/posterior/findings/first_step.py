@@ -1,0 +1,69 @@
+"""What the second step takes from the fit: some of its draws, and its warnings."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Floats, Indices
+from ...reliability import Caution, Kind
+from ...tables import first_few
+from .. import verdict
+from ..fit import Fit
+from ..likelihood import Classifier
+from ..relabel import reordered
+from ..summary import remarks
+
+# So many draws of the fit give its part of a standard deviation to 7%.
+_FIRST_DRAWS = 100
+# So many in all leave 50 past each end of a 95% interval.
+_ALL_DRAWS = 2000
+
+# Under about so many observations, neither a normal law nor a bootstrap gives 95% intervals.
+FEWEST_IN_A_CLASS = 20
+
+
+def repeats(fit: Fit) -> int:
+    """Return how many draws the second step is to make under each of the fit's."""
+    taken = range(fit.log_likelihood.size)[fit.some(_FIRST_DRAWS)]
+    return math.ceil(_ALL_DRAWS / len(taken))
+
+
+def _classified(fit: Fit, rows: Indices, coefficients: Floats) -> Iterator[Floats]:
+    classifier = Classifier.of(fit.family, fit.data[rows])
+    for several in classifier.probabilities(coefficients):
+        for singles in several:
+            yield singles / singles.sum(axis=0, dtype=float)
+
+
+def memberships(fit: Fit, rows: Indices) -> Iterator[Floats]:
+    """Yield these rows' probabilities (component, row), under one draw at a time."""
+    return _classified(fit, rows, fit.weighted(fit.some(_FIRST_DRAWS), relabelled=True))
+
+
+def densities(fit: Fit, rows: Indices) -> Iterator[Floats]:
+    """Yield the same without the weights: each component's density, up to a factor for each row."""
+    part = fit.some(_FIRST_DRAWS)
+    coefficients = fit.coefficients.reshape(-1, *fit.coefficients.shape[2:])[part]
+    return _classified(fit, rows, reordered(coefficients, fit.labels().orders[part]))
+
+
+def inherited(fit: Fit) -> list[Caution]:
+    """Return those of the fit's warnings that spoil whatever is built on its components."""
+    found = remarks(fit.occupancy.p_empty, fit.labels().ambiguity)
+    if verdict.faults(fit.convergence(), fit.settings):
+        text = "the fit has not converged, so these estimates may be wrong: see its summary"
+        found.insert(0, Caution(Kind.UNCONVERGED, text))
+    return found
+
+
+def tiny_classes(sizes: Floats, fewest: int, having: str) -> list[Caution]:
+    """Name the components that are expected to hold too few of the observations used."""
+    if not (sizes < fewest).any():
+        return []
+    tiny = [f"{sizes[j]:.0f} in component {j}" for j in np.flatnonzero(sizes < fewest)]
+    text = (
+        f"too few observations have {having} (about {first_few(tiny, 5)}, where {fewest} are "
+        "wanted): do not trust such a component's estimates or intervals"
+    )
+    return [Caution(Kind.TINY_CLASS, text)]

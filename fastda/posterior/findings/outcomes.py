@@ -1,0 +1,209 @@
+"""What follows from each component: its mean of columns that were not fitted.
+
+Let p_i be row i's probabilities of the components, given its fitted values z_i. If the outcome y
+depends on z only through the component, whose means are mu, then E[y_i | z_i] = p_i . mu. So
+
+    mu = (sum_i w_i p_i p_i')^-1 sum_i w_i p_i y_i,      w_i ~ Gamma(n_i),
+
+is least squares under the weights of the Bayesian bootstrap, for a row that is seen n_i times. It
+needs no law for y. A category's share is the mean of its indicator.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...data.table import Table
+from ...families import categories as coding
+from ...jobs.blas import one_blas_thread
+from ...jobs.runner import Seed
+from ...models.observations import chunks
+from ...reliability import Caution, Kind, warn_of
+from ...tables import first_few
+from ..fit import Fit
+from ..prediction import membership
+from . import columns, first_step
+from .result import SecondStep, heading, printed_row, seeded, shortened, with_band
+
+# Each component is lent one random observation, with this weight. That moves no other estimate, but
+# gives an empty component the outcome's whole spread, in place of 0 / 0.
+_LENT_WEIGHT = 1e-9
+_ROUNDING = 5e-4  # A share that is no further outside [0, 1] is inside, to three decimals.
+_TRUTHS = (False, True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcomes(SecondStep):
+    """Each component's means and shares of other columns.
+
+    Attributes
+    ----------
+    draws : dict of ndarray
+        By column: the means (draw, component) of numbers, the shares (draw, component) of truth
+        values that are true, or the shares (draw, component, category) of categories.
+    """
+
+    def _quantities(self) -> list[tuple[str, tuple[str, ...], Floats]]:
+        """List each mean or share: which it is, its column and any category, and its draws."""
+        found: list[tuple[str, tuple[str, ...], Floats]] = []
+        for name, own in zip(self.columns, self.categories, strict=True):
+            values = self.draws[name]
+            if own:
+                found += [("share", (name, str(c)), values[..., i]) for i, c in enumerate(own)]
+            else:
+                found.append(("mean", (name,), values))
+        return found
+
+    def _scalars(self) -> dict[str, Floats]:
+        return {
+            f"{kind}[{j}, {', '.join(labels)}]": each
+            for kind, labels, values in self._quantities()
+            for j, each in enumerate(values.T)
+        }
+
+    def plot(self, ax: Any = None, *, column: str | int | None = None) -> Any:
+        """Plot each component's outcomes with 95% intervals, and return the Matplotlib axes.
+
+        ``column`` names or numbers one outcome. Left out, each has axes of its own, in an array if
+        there are several.
+        """
+        from . import plots
+
+        places = range(len(self.columns)) if column is None else [self._place(column)]
+        if ax is not None and len(places) > 1:
+            raise ValueError(f"one ax takes one column: pick one of {', '.join(self.columns)}")
+        axes = plots.panels(len(places)) if ax is None else np.array([ax])
+        for each, c in zip(axes, places, strict=True):
+            found = with_band(self.draws[self.columns[c]].T, 0.95)
+            plots.outcome(each, self.columns[c], self.categories[c], found)
+        return axes if len(axes) > 1 else axes[0]
+
+    def __str__(self) -> str:
+        rows = []
+        for kind, labels, values in self._quantities():
+            rows.append([f"{kind} of {shortened('='.join(labels))}"])
+            rows += [printed_row(f"component {j}", each) for j, each in enumerate(values.T)]
+        return self._text(rows)
+
+
+class Outcome(NamedTuple):
+    """One column, as the responses of a regression."""
+
+    name: str
+    responses: Floats  # (row, response): the value, or each category's indicator. 0 if missing.
+    counts: Floats  # (row,): how often the row was seen, or 0 if its value is missing.
+    categories: coding.Categories  # Empty for numbers and truth values, which have a mean.
+    is_share: bool
+
+
+def read_outcomes(table: Table, counts: Floats) -> list[Outcome]:
+    """Return each column as an outcome, or raise. It needs no fit, and so can come first."""
+    outcomes = []
+    for c, (name, labels) in enumerate(zip(table.names, table.labels, strict=True)):
+        rows = columns.complete_rows(table.select([c]), counts)
+        own = () if labels == _TRUTHS else columns.categories_in(table, c, rows, counts)
+        if own:
+            responses = (coding.looked_up(table, c, own)[:, None] == coding.codes(own)) * 1.0
+        else:
+            responses = np.nan_to_num(table.values[:, [c]])
+        with_value = np.where(np.isnan(table.values[:, c]), 0.0, counts)
+        outcomes.append(Outcome(name, responses, with_value, own, is_share=labels is not None))
+    return outcomes
+
+
+def _summed(
+    p: Floats, y: Floats, has_value: Floats, counts: Floats, repeats: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Return the two sums in mu, under new weights for each repeat.
+
+    ``p`` is (component, row), ``y`` (response, row) and ``has_value`` (outcome, row). The sums are
+    (repeat, component, outcome, component) and (repeat, component, response).
+    """
+    k, is_each_seen_once = len(p), (counts == 1).all()
+    squares, products = np.zeros((repeats * k, len(has_value) * k)), np.zeros((repeats * k, len(y)))
+    for part in chunks(len(counts), repeats * k):
+        size = repeats, 1, len(counts[part])
+        if is_each_seen_once:  # The same law, drawn several times sooner.
+            w = rng.standard_exponential(size)
+        else:
+            w = rng.standard_gamma(counts[part], size)
+        weighted = (w * p[:, part]).reshape(repeats * k, -1)
+        squares += weighted @ (has_value[:, None, part] * p[:, part]).reshape(-1, size[2]).T
+        products += weighted @ y[:, part].T
+    return squares.reshape(repeats, k, -1, k), products.reshape(repeats, k, -1)
+
+
+def _drawn(fit: Fit, outcomes: list[Outcome], rng: np.random.Generator) -> list[Floats]:
+    """Return each outcome's mu (draw, component, response). They share the bootstrap's weights."""
+    rows, repeats, k = np.flatnonzero(fit.counts), first_step.repeats(fit), fit.model.k
+    y = np.vstack([each.responses[rows].T for each in outcomes])
+    has_value = np.array([each.counts[rows] > 0 for each in outcomes], dtype=float)
+    counts, memberships = fit.counts[rows], first_step.memberships(fit, rows)
+    sums = [_summed(p, y, has_value, counts, repeats, rng) for p in memberships]
+    squares, products = map(np.concatenate, zip(*sums, strict=True))
+
+    drawn, start = [], 0
+    for c, outcome in enumerate(outcomes):
+        own = slice(start, start + outcome.responses.shape[1])
+        chances = outcome.counts / outcome.counts.sum()
+        lent = outcome.responses[rng.choice(len(chances), (len(squares), k), p=chances)]
+        square = squares[:, :, c] + _LENT_WEIGHT * np.eye(k)
+        drawn.append(np.linalg.solve(square, products[..., own] + _LENT_WEIGHT * lent))
+        start = own.stop
+    return drawn
+
+
+def _out_of_range(outcome: Outcome, draws: Floats) -> list[Caution]:
+    """Name the shares that are estimated outside [0, 1], from draws (draw, component, response)."""
+    mean = draws.mean(axis=0)
+    is_outside = (mean < -_ROUNDING) | (mean > 1 + _ROUNDING)
+    if not outcome.is_share or not is_outside.any():
+        return []
+    labels = [f"{outcome.name}={category}" for category in outcome.categories] or [outcome.name]
+    outside = [
+        f"{mean[j, c]:.3f} for {labels[c]} in component {j}" for j, c in np.argwhere(is_outside)
+    ]
+    text = (
+        f"a share is outside [0, 1] ({first_few(outside, 3)}). Read it as 0 or 1 if its interval "
+        "reaches that. If not, the outcome is tied to the fitted columns within components"
+    )
+    return [Caution(Kind.SHARE_OUT_OF_RANGE, text)]
+
+
+def _doubts(outcome: Outcome, draws: Floats, probabilities: Floats) -> list[Caution]:
+    """Say what is wrong with one outcome, given the rows' probabilities (row, component)."""
+    sizes, name = outcome.counts @ probabilities, repr(outcome.name)
+    found = first_step.tiny_classes(sizes, first_step.FEWEST_IN_A_CLASS, name)
+    if not np.ptp(outcome.responses[outcome.counts > 0], axis=0).any():
+        text = f"{name} is constant, and so cannot differ between components"
+        found.append(Caution(Kind.COLLINEAR, text))
+    return found + _out_of_range(outcome, draws)
+
+
+def fit_outcomes(fit: Fit, data: Any, rng: Seed) -> Outcomes:
+    """Return each of a fit's components' means and shares of these columns."""
+    generator, seed = seeded(rng)
+    table, of_table = columns.beside(fit, data)
+    outcomes = read_outcomes(table, fit.counts)
+
+    draws, warnings = {}, first_step.inherited(fit) + of_table
+    with one_blas_thread():
+        probabilities = membership(fit, fit.data)
+        for outcome, values in zip(outcomes, _drawn(fit, outcomes, generator), strict=True):
+            draws[outcome.name] = values if outcome.categories else values[..., 0]
+            warnings += _doubts(outcome, values, probabilities)
+    notes = columns.taken_as_numbers(table)
+    if lacking := columns.lacking(table, fit.counts):
+        notes.insert(0, f"Left out of each column, for a missing value: {', '.join(lacking)}.")
+    warn_of(warnings)
+    return Outcomes(
+        draws=draws,
+        columns=table.names,
+        categories=tuple(outcome.categories for outcome in outcomes),
+        seed=seed,
+        warnings=tuple(warnings),
+        notes=tuple(notes),
+        _heading=heading("Outcomes", fit, fit.counts.sum(), seed),
+    )
