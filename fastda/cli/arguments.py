@@ -24,6 +24,7 @@ _EXAMPLES = {
         "fastda sample galaxies.csv -k 3 --seed 1 --out fit.npz --plot fit.png",
         "fastda sample trial.xlsx -k 2 --family binomial --column deaths --trials total",
         "fastda sample survey.csv -k 3 --family latent-class --membership classes.csv",
+        "fastda sample survey.csv -k 3 --family latent-class --covariate age --outcome vote",
     ],
     "spectrum": ["fastda spectrum galaxies.csv -k 3 --prior kappa=0.1 --json"],
     "matrix": ["fastda matrix ten.csv -k 2 --checkpoint work --out matrices.npz"],
@@ -169,6 +170,17 @@ def _add_model(parser: argparse.ArgumentParser, several_k: bool) -> None:
     add("--equal-weights", action="store_true", help="fix every weight at 1/k")
 
 
+def _add_second_steps(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "columns that are not fitted",
+        "Each flag picks columns as --column does, and can be repeated. With --out fit.npz, the\n"
+        "results go in fit.covariates.npz and fit.outcomes.npz; and likewise with --plot.",
+    ).add_argument
+    several: dict[str, Any] = {"action": "append", "default": [], "metavar": "COLUMN"}
+    add("--covariate", dest="covariates", help="regress the component on it", **several)
+    add("--outcome", dest="outcomes", help="give each component's mean or shares of it", **several)
+
+
 def _add_running(parser: argparse.ArgumentParser, checkpoint: bool) -> None:
     add = parser.add_argument_group("running").add_argument
     add(
@@ -291,6 +303,8 @@ def build_parser() -> argparse.ArgumentParser:
         subparser = command(name, purpose, keywords)
         _add_model(subparser, several_k=name == "evidence")
         _add_input(subparser, frequency=name != "matrix")
+        if name == "sample":
+            _add_second_steps(subparser)
         _add_running(subparser, checkpoint=True)
         _add_output(subparser, saves=True, classifies=name == "sample")
     show = command("show", "print or plot a stored result", {})

@@ -21,7 +21,7 @@ from .. import paper, storage
 from ..data.faults import RowError, is_not_a_count
 from ..jobs.runner import Job, exit_on_sigterm, start_job
 from ..tables import first_few
-from . import report
+from . import findings, report
 from .arguments import COMMANDS, build_parser
 from .compiling import compile_everything
 from .membership import write_membership
@@ -81,6 +81,8 @@ def _reason(error: OSError) -> str:
 def _check_outputs(args: Namespace) -> None:
     given = (getattr(args, flag, None) for flag in ("out", "plot", "membership"))
     paths = [path for path in given if path is not None]
+    for step in findings.steps_asked_for(args):
+        paths += [findings.path_for(step, path) for path in (args.out, args.plot) if path]
     if len({os.path.realpath(path) for path in (args.file, *paths)}) <= len(paths):
         raise ValueError("the output files must differ from the input and from each other")
     if args.plot is not None and Path(args.plot).suffix.lower() not in _FIGURES:
@@ -163,6 +165,16 @@ def _write_plot(path: str, result: Any) -> None:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=150)
 
 
+def _write_second_step(args: Namespace, step: str, result: Any) -> None:
+    """Store and plot a second step beside the fit, if the fit is stored or plotted."""
+    if args.out is not None:
+        result.save(path := findings.path_for(step, args.out))
+        _say(f"stored the {step} in {path}")
+    if args.plot is not None:
+        _write_plot(path := findings.path_for(step, args.plot), result)
+        _say(f"plotted the {step} in {path}")
+
+
 def _analyse(args: Namespace) -> None:
     if args.command == "show":
         with _before_work():
@@ -175,21 +187,31 @@ def _analyse(args: Namespace) -> None:
             model = model_of(args)
             _check_outputs(args)
             rows = _read(args, model.family)
+            findings.refuse_unusable(rows, model.k)
         with _refusing_until_a_job_starts():
             result = _compute(args, model, rows)
+    found = {}
     try:
         if getattr(args, "out", None) is not None:
             result.save(args.out)
+        if findings.steps_asked_for(args):
+            found = findings.second_steps(result, rows)
         if getattr(args, "membership", None) is not None:
             write_membership(args.membership, result, rows)
         if args.plot is not None:
             _write_plot(args.plot, result)
+        for step, each in found.items():
+            _write_second_step(args, step, each)
     finally:  # The table is still worth having if the disk is full.
         shown = report.digest(result)
-        print(report.as_json(result, shown) if args.json else shown, flush=True)
+        if args.json:
+            print(findings.as_json(result, shown, found), flush=True)
+        else:
+            print(shown, *found.values(), sep="\n\n", flush=True)
     if args.json:
-        for warning in getattr(shown, "warnings", ()):
-            _say(f"warning: {warning}")
+        for each in (shown, *found.values()):
+            for warning in getattr(each, "warnings", ()):
+                _say(f"warning: {warning}")
 
 
 def _paper(args: Namespace) -> None:

@@ -5,6 +5,7 @@ run it again until that format is released, and never afterwards.
 """
 
 import json
+import warnings
 from pathlib import Path
 
 import fastda
@@ -15,11 +16,17 @@ from ..naive import DATA_1, PAPER, brief
 COUNTS = [0, 1, 1, 0, 1]
 TABLE = [[0, 1], [2, 1], [1, 0], [2, 0]]
 MIXED = {"mass": [1.5, None, 4.0, 4.5], "visits": [0, 1, 7, 5], "pet": ["cat", "dog", None, "cat"]}
+OTHERS = {"mass": MIXED["mass"], "home": ["town", "town", "farm", "farm"]}
 TOY = fastda.Mixture(fastda.TwoPointBernoulli(0.1), 2, equal_weights=True)
 
 
 def fit(family, data, **options):
     return brief(fastda.Mixture(family, 2), data, **{"draws": 8, "chains": 2, "rng": 0} | options)
+
+
+def second_step(method):
+    with warnings.catch_warnings(action="ignore", category=fastda.ReliabilityWarning):
+        return getattr(fit(fastda.Poisson(), MIXED["visits"]), method)(OTHERS, rng=0)
 
 
 RESULTS = {
@@ -37,6 +44,8 @@ RESULTS = {
     "tiny-gap": lambda: fastda.spectrum(TOY, [0, 1] * 1000),
     "bridge": lambda: fastda.evidence(PAPER, [*DATA_1] * 4, tol=1, rng=0),
     "summary": lambda: fit(fastda.Normal(), DATA_1, draws=3000).summary(),
+    "covariates": lambda: second_step("covariates"),
+    "outcomes": lambda: second_step("outcomes"),
     "matrices": lambda: fastda.transition_matrix(PAPER, DATA_1[:3], draws_per_row=5000, rng=0),
     "pooled": lambda: fastda.transition_matrix(PAPER, DATA_1[:3], tol=0.003, rng=0),
     "spectra": lambda: fastda.spectrum(PAPER, DATA_1[:3], rng=0),

@@ -1,6 +1,7 @@
 """Which columns to read: those that were asked for, or else the obvious ones."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,13 @@ class Choice(NamedTuple):
     layout: Layout  # In which row names are a column, if they are the values.
     fields: list[int]
     id_field: int | None
+    covariates: list[int]
+    outcomes: list[int]
+
+    @property
+    def unfitted(self) -> list[int]:
+        """The fields of the covariates and the outcomes, each once."""
+        return list(dict.fromkeys(self.covariates + self.outcomes))
 
 
 def _listing(layout: Layout) -> str:
@@ -55,6 +63,10 @@ def _find_one(wanted: str | None, layout: Layout, flag: str) -> list[int]:
     if len(fields) > 1:
         raise ValueError(f"{flag} must name one column ({_listing(layout)})")
     return fields
+
+
+def _find_all(wanted: Sequence[str], layout: Layout, flag: str) -> list[int]:
+    return list(dict.fromkeys(field for each in wanted for field in _find(each, layout, flag)))
 
 
 def _is_id(layout: Layout, field: int, reading: Reading) -> bool:
@@ -131,13 +143,22 @@ def choose(layout: Layout, reading: Reading) -> Choice:
         layout = layout._replace(fields=[0, *counts], has_row_names=False)
     if layout.has_row_names:
         reading.notes.append("left out the first column, which holds row names")
-    free = [field for field in layout.fields if field not in counts + last]
+    covariates = _find_all(reading.covariates, layout, "--covariate")
+    outcomes = _find_all(reading.outcomes, layout, "--outcome")
+    unfitted = covariates + outcomes
+    if reading.response and set(last) & set(unfitted):
+        raise ValueError("the --response column cannot also be a --covariate or an --outcome")
+    free = [field for field in layout.fields if field not in counts + last + unfitted]
     ids = [field for field in free if _is_id(layout, field, reading)]
     picked = [field for wanted in reading.columns for field in _find(wanted, layout)]
     if set(picked + last) & set(counts):
         raise ValueError("the --frequency column cannot also be a --column")
+    if both := [layout.name(field) for field in picked if field in unfitted]:
+        if len(both) == len(picked) and not reading.response:
+            raise ValueError("every --column is a --covariate or an --outcome, and so not fitted")
+        reading.notes.append(f"left {', '.join(both)} out of the fit, as covariates or outcomes")
     picked = (
-        [field for field in picked if field not in last]
+        [field for field in picked if field not in last + unfitted]
         if picked
         else _obvious(layout, free, ids, reading)
     )
@@ -146,4 +167,6 @@ def choose(layout: Layout, reading: Reading) -> Choice:
     ids = [field for field in ids if field not in picked]
     named = [field for field in ids if is_named_as_id(layout.names[field])]
     naming = named or ([0] if layout.has_row_names else ids)
-    return Choice(layout, picked + last + counts, naming[0] if naming else None)
+    return Choice(
+        layout, picked + last + counts, naming[0] if naming else None, covariates, outcomes
+    )

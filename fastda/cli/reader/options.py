@@ -1,7 +1,7 @@
 """What the user has said about a file, and what the reader says back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ...data import cells
@@ -21,6 +21,8 @@ class Reading:
     last_column: str | None = None  # A binomial's trials or failures, which follow its successes.
     response: str | None = None  # A regression's, which follows its predictors. None has a hole.
     frequency: str | None = None
+    covariates: Sequence[str] = ()  # These two are read beside the fitted columns.
+    outcomes: Sequence[str] = ()
     wants_ids: bool = False
     delimiter: str | None = None
     decimal: str | None = None
@@ -31,13 +33,19 @@ class Reading:
     skip_footer: int | None = None
     missing: Sequence[str] = ()
     drop_incomplete: bool = False
+    keeps_rows: bool = False  # Whether a row that would be dropped stays, with its holes.
     notes: list[str] = field(default_factory=list)
 
     @property
     def names_asked_for(self) -> list[str]:
         """Every column that a flag names, other than by its position."""
-        asked = (*self.columns, self.last_column, self.response, self.frequency)
+        several = (*self.columns, *self.covariates, *self.outcomes)
+        asked = (*several, self.last_column, self.response, self.frequency)
         return [name for name in asked if name and not name.strip("-,").replace("-", "").isdigit()]
+
+    def for_unfitted(self) -> "Reading":
+        """Return how to read covariates and outcomes, which may hold text and have holes."""
+        return replace(self, categories="text", response=None, frequency=None, keeps_rows=True)
 
     @cached_property
     def _marks(self) -> set[str]:

@@ -7,23 +7,25 @@ import re
 import sys
 import zlib
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Floats
 from ...collector import no_garbage_collection
 from ...data.census import Census
 from ...data.table import Table, coded
 from . import summaries
-from .columns import choose
+from .columns import Choice, choose
 from .delimiter import find_delimiter
 from .layout import Layout, find_layout
 from .options import Reading
 from .ragged import squared
 from .records import SAMPLE, Records, parse
-from .roles import find_body
+from .roles import Body, find_body
 from .text import decoded
 from .values import Values, accounted_for, read_values
 from .workbook import read_sheet
@@ -37,6 +39,8 @@ class Input(NamedTuple):
     lines: list[int]
     fields: list[int]
     ids: list[str] | None = None  # The name of a column of ids, and then each row's.
+    covariates: Table | None = None
+    outcomes: Table | None = None
 
 
 def _named(read: Values, layout: Layout, fields: list[int], reading: Reading) -> Input:
@@ -51,6 +55,26 @@ def _named(read: Values, layout: Layout, fields: list[int], reading: Reading) ->
     return Input(table, frequency, lines, fields)
 
 
+def _with_unfitted(found: Input, read: Values, choice: Choice, reading: Reading) -> Input:
+    """Add the covariates and the outcomes, given the values of both in the fitted rows."""
+    fields = choice.unfitted
+    read = accounted_for(read, choice.layout, fields, reading)
+    both = _named(read, choice.layout, fields, reading).table
+    covariates, outcomes = (
+        both.select([fields.index(field) for field in own]) if own else None
+        for own in (choice.covariates, choice.outcomes)
+    )
+    return found._replace(fields=found.fields + fields, covariates=covariates, outcomes=outcomes)
+
+
+def _unfitted_values(body: Body, fitted: Values, choice: Choice, reading: Reading) -> Values:
+    """Read the covariates and the outcomes of the rows that are fitted, and of no others."""
+    if fitted.decimal == ",":  # A point, on the other hand, is also what whole numbers are given.
+        reading = dataclasses.replace(reading, decimal=",")
+    body = body._replace(rows=fitted.rows, empty=fitted.rows.at([]))
+    return read_values(body, choice.layout, choice.unfitted, reading)
+
+
 def _from_text(text: str, reading: Reading) -> Input:
     skip, delimiter, last = reading.skip, reading.delimiter, text.count("\n") + 1
     if hint := re.match(r'"?sep=(.)"?(\n|\Z)', text):
@@ -63,12 +87,16 @@ def _from_text(text: str, reading: Reading) -> Input:
     body = find_body(records, reading)
     summaries.refuse_labelled_footer(body.rows, last, reading)
     body = body._replace(rows=squared(body.rows, body.pattern, reading))
-    layout, fields, id_field = choose(find_layout(body, reading), reading)
+    choice = choose(find_layout(body, reading), reading)
+    layout, fields, id_field = choice.layout, choice.fields, choice.id_field
     has_text = any(census.words for census in layout.censuses)
     read = read_values(body, layout, fields, reading)
     read = summaries.without_summaries(read, has_text, last, reading)
     read = accounted_for(read, layout, fields, reading)
     found = _named(read, layout, fields, reading)
+    if choice.unfitted:
+        own = reading.for_unfitted()
+        found = _with_unfitted(found, _unfitted_values(body, read, choice, own), choice, own)
     if id_field is None or not reading.wants_ids:
         return found
     ids = [row[id_field] for row in read.rows.cells()]
@@ -94,6 +122,28 @@ def _from_workbook(raw: bytes, reading: Reading) -> Input:
     )
 
 
+def _array_values(
+    columns: list[NDArray[Any]], fields: list[int], lines: Sequence[int], reading: Reading
+) -> Values:
+    """Read these fields of an array's columns."""
+    kinds = "biufUS" if reading.categories else "biuf"
+    if any(columns[f].dtype.kind not in kinds or columns[f].ndim > 1 for f in fields):
+        raise ValueError("a column that was picked does not hold real numbers: see --column")
+    each, labels = zip(*(coded(columns[field]) for field in fields), strict=True)
+    values = np.column_stack(each)
+    for c, answers in enumerate(labels):
+        marked = [i for i, answer in enumerate(answers or ()) if answer in reading.missing]
+        values[np.isin(values[:, c], marked), c] = np.nan
+    texts = [""] * len(values)  # Only a row that lacks a value needs its text.
+    is_unread = ~np.isfinite(values) | np.isin(values, reading.missing_values())
+    for row in np.flatnonzero(is_unread.any(axis=1)):
+        cells = {
+            f: f"{v:.17g}" for f, v in zip(fields, values[row], strict=True) if not np.isnan(v)
+        }
+        texts[row] = ",".join(cells.get(field, "") for field in range(len(columns)))
+    return Values(values, list(labels), Records(texts, lines, ","))
+
+
 def _from_npy(raw: bytes, reading: Reading) -> Input:
     array = np.load(io.BytesIO(raw), allow_pickle=False)
     if array.ndim not in ((1,) if array.dtype.names else (1, 2)) or not array.size:
@@ -109,25 +159,15 @@ def _from_npy(raw: bytes, reading: Reading) -> Input:
             census.words.update(census.figures)
             census.figures.clear()
     layout = Layout(names, censuses, list(range(len(names))), False, head)
-    layout, fields, _ = choose(layout, reading)
-    kinds = "biufUS" if reading.categories else "biuf"
-    if any(columns[f].dtype.kind not in kinds or columns[f].ndim > 1 for f in fields):
-        raise ValueError("a column that was picked does not hold real numbers: see --column")
-    each, labels = zip(*(coded(columns[field]) for field in fields), strict=True)
-    values = np.column_stack(each)
-    for c, answers in enumerate(labels):
-        marked = [i for i, answer in enumerate(answers or ()) if answer in reading.missing]
-        values[np.isin(values[:, c], marked), c] = np.nan
-    texts = [""] * len(array)  # Only a row that lacks a value needs its text.
-    is_unread = ~np.isfinite(values) | np.isin(values, reading.missing_values())
-    for row in np.flatnonzero(is_unread.any(axis=1)):
-        cells = {
-            f: f"{v:.17g}" for f, v in zip(fields, values[row], strict=True) if not np.isnan(v)
-        }
-        texts[row] = ",".join(cells.get(field, "") for field in range(len(names)))
-    rows = Records(texts, range(1, len(array) + 1), ",")
-    read = accounted_for(Values(values, list(labels), rows), layout, fields, reading)
-    return _named(read, layout, fields, reading)
+    choice = choose(layout, reading)
+    read = _array_values(columns, choice.fields, range(1, len(array) + 1), reading)
+    read = accounted_for(read, choice.layout, choice.fields, reading)
+    found = _named(read, choice.layout, choice.fields, reading)
+    if not choice.unfitted:
+        return found
+    own, kept = reading.for_unfitted(), np.array(found.lines, dtype=int) - 1
+    read = _array_values([column[kept] for column in columns], choice.unfitted, found.lines, own)
+    return _with_unfitted(found, read, choice, own)
 
 
 def read_table(source: str, reading: Reading) -> Input:

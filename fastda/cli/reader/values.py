@@ -154,7 +154,7 @@ def accounted_for(read: Values, layout: Layout, fields: list[int], reading: Read
     places = np.flatnonzero(is_unread.any(axis=1)).tolist()
     if not places:
         return read
-    if reading.drop_incomplete:
+    if reading.drop_incomplete and not reading.keeps_rows:
         reading.note_lines(f"dropped {len(places):,} incomplete, on", rows.at(places).lines)
         return read.without(places)
 
@@ -162,11 +162,14 @@ def accounted_for(read: Values, layout: Layout, fields: list[int], reading: Read
     unread = {(row, c): cells[row][fields[c]] for row, c in np.argwhere(is_unread).tolist()}
     marks = set(unread.values())
     takes_holes = reading.takes_missing or (reading.categories and not reading.response)
-    if faults := {c for c in marks if not (takes_holes and _is_absent(c, decimal, reading))}:
+    faults = {c for c in marks if not (takes_holes and _is_absent(c, decimal, reading))}
+    if faults and not reading.drop_incomplete:
         row, c = min(place for place, cell in unread.items() if cell in faults)
         edges = {0: "--header or --skip if it is a heading", len(values) - 1: "--skip-footer 1"}
         place = f"line {rows.lines[row]}, column {layout.title(fields[c])}"
         raise _fault(unread[row, c], place, edges.get(row, ""), decimal, reading)
+    values[is_unread] = np.nan
     listed = first_few([repr(mark) if mark else "empty" for mark in sorted(marks)], 10)
-    reading.notes.append(f"took {len(unread):,} cells as missing ({listed})")
+    where = f" in {first_few([layout.name(f) for f in fields], 5)}" if reading.keeps_rows else ""
+    reading.notes.append(f"took {len(unread):,} cells as missing{where} ({listed})")
     return read

@@ -1,0 +1,57 @@
+"""``--covariate`` and ``--outcome``: the second steps of ``fastda sample``, and their output."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..posterior.findings.covariates import read_covariates
+from ..posterior.findings.outcomes import read_outcomes
+from ..posterior.findings.result import SecondStep
+from ..posterior.posterior import Posterior
+from . import report
+from .reader.table import Input
+
+
+def steps_asked_for(args: Namespace) -> list[str]:
+    """Return the names of the second steps that the flags ask for."""
+    return [step for step in ("covariates", "outcomes") if getattr(args, step, None)]
+
+
+def path_for(step: str, path: str) -> str:
+    """Return where a step's file goes: fit.covariates.npz stands beside fit.npz."""
+    return str(Path(path).with_suffix(f".{step}{Path(path).suffix}"))
+
+
+def refuse_unusable(rows: Input, k: int) -> None:
+    """Raise now any error that the columns would cause once the sampling was done."""
+    counts = np.ones(len(rows.lines)) if rows.frequency is None else rows.frequency
+    if rows.covariates:
+        read_covariates(rows.covariates, counts, k)
+    if rows.outcomes:
+        read_outcomes(rows.outcomes, counts)
+
+
+def second_steps(post: Posterior, rows: Input) -> dict[str, SecondStep]:
+    """Return the results by their steps' names. They take the fit's seed."""
+    found: dict[str, SecondStep] = {}
+    if rows.covariates:
+        found["covariates"] = post.covariates(rows.covariates, rng=post.seed)
+    if rows.outcomes:
+        found["outcomes"] = post.outcomes(rows.outcomes, rng=post.seed)
+    return found
+
+
+def _contents(result: SecondStep) -> Any:
+    contents = json.loads(report.as_json(result, result.summary()))
+    return contents | ({"reference": result.reference} if hasattr(result, "reference") else {})
+
+
+def as_json(result: Any, shown: Any, found: dict[str, SecondStep]) -> str:
+    """Return a result as JSON, with each second step under its name."""
+    if isinstance(result, SecondStep):
+        return json.dumps(_contents(result), indent=2)
+    contents = json.loads(report.as_json(result, shown))
+    return json.dumps(contents | {step: _contents(each) for step, each in found.items()}, indent=2)
