@@ -28,7 +28,8 @@ def categories_of(table: Table, column: int, counts: Floats | None) -> coding.Ca
     coding.refuse_numbers_as_text(table, column, "or else rename its categories")
     coding.refuse_id(table, column, counts, "give it as numbers")
     categories = coding.seen(table, column, counts)
-    if unseen := [each for each in coding.seen(table, column, None) if each not in categories]:
+    known = set(categories)
+    if unseen := [each for each in coding.seen(table, column, None) if each not in known]:
         raise ValueError(
             f"data {table.title(column)} has {unseen[0]!r} only in rows whose frequency is 0, "
             "which say nothing of its coefficient: leave out those rows"

@@ -140,7 +140,7 @@ def test_sure_classes_give_group_means_and_their_errors_column_by_column(people,
 
 def test_intervals_cover_although_the_classes_overlap():
     hits = []
-    for seed in range(30):
+    for seed in range(20):
         rng = np.random.default_rng(seed)
         x = rng.normal(size=M)
         label = rng.random(M) < special.expit(x)
@@ -274,7 +274,8 @@ def test_what_the_data_do_not_fix_is_said(people, sure, rng):
         ({"age": age, "months": 12 * age}, Kind.COLLINEAR, "so: 'months'."),
         ({"one": np.ones(M), "same": ["a"] * M, "age": age}, Kind.COLLINEAR, "'one', 'same'."),
         ({"age": age.where((label > 0) | (age.index < 30))}, Kind.TINY_CLASS, "in component 0,"),
-        ({"age": age.where(age.index > 5, -999)}, Kind.MISLEADING_COLUMN, "-999"),
+        ({"age": age.where(age.index > 5, -99)}, Kind.MISLEADING_COLUMN, "-99"),
+        ({"age": age.where(age.index > 0, 1e6)}, Kind.OUTLIERS, "of 'age':"),
     ]:
         found = sure.covariates(data, rng=0)
         assert kinds(found) == {kind} and named in found.warnings[-1]

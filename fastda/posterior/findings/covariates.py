@@ -29,6 +29,9 @@ _NEARLY_DETERMINED = 1e-3
 # A prior ten times as wide hardly changes an error that the data fix. Under separation it makes
 # the error five to ten times as large.
 _WIDER, _LOOSER = 10, 3
+# A term's unit is its spread with far values pulled in. Incomes have two or three times that
+# variance. With ten times, a few rows hold nine tenths of what fixes the slope.
+_WILD_VARIANCE = 10
 _ROWS_FOR_A_TERM = 5  # In each class. With fewer, a logit's estimates are too far from 0.
 _GRID = 60  # Points of a curve.
 
@@ -212,6 +215,13 @@ def _doubts(table: Table, used: CompleteRows, logit: Logit, densities: Floats) -
             f"{first_few(collinear, 5)}. Their coefficients cannot be told apart, so leave them out"
         )
         found.append(Caution(Kind.COLLINEAR, text))
+    variances = np.average(logit.terms**2, axis=1, weights=logit.counts)
+    if wild := names[variances > _WILD_VARIANCE].tolist():
+        text = (
+            f"a few far values decide the coefficients of {first_few(wild, 5)}: correct them, or "
+            "take logarithms or ranks"
+        )
+        found.append(Caution(Kind.OUTLIERS, text))
     is_separating = _is_separating(replace(logit, terms=logit.terms[~is_redundant]), densities)
     if separating := names[~is_redundant][1:][is_separating[1:]].tolist():
         text = (
