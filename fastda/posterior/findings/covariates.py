@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Floats, Indices
 from ...checks import whole
@@ -94,8 +95,8 @@ class Covariates(SecondStep):
 
     def _along(self, column: int) -> tuple[Floats, Prediction]:
         """Return a grid of one column, and the probabilities with the others at their means."""
-        own = self.categories[column]
-        grid = coding.codes(own) if own else np.linspace(*self._ranges[column], _GRID)
+        own, (low, high) = self.categories[column], self._ranges[column]
+        grid = coding.codes(own) if own else np.linspace(low, high, _GRID)
         terms = np.tile(self._typical, (len(grid), 1))
         start = len(_term_names(self.columns[:column], self.categories[:column]))
         for t, values in enumerate(term_values(grid, own), start):
@@ -184,9 +185,9 @@ def read_covariates(table: Table, counts: Floats, k: int) -> CompleteRows:
     return CompleteRows(rows, values, categories, terms)
 
 
-def _is_redundant(terms: Floats) -> Any:
+def _is_redundant(terms: Floats) -> NDArray[np.bool_]:
     """Mark the standardised terms (term, row) that are constant or follow from earlier ones."""
-    is_redundant = ~terms.any(axis=1)
+    is_redundant = np.count_nonzero(terms, axis=1) == 0
     varying = np.flatnonzero(~is_redundant)
     # Rows of zeros change no sum of squares, and make the matrix tall however few the rows are.
     tall = np.vstack([terms[varying].T, np.zeros((len(varying), len(varying)))])

@@ -79,7 +79,7 @@ class Logit:
         Each of the k has coefficients from N(0, sd^2 / 2), and b holds their differences.
         """
         of_differences = (np.eye(self.k - 1) - 1 / self.k) * 2 / self.prior_sd**2
-        return np.kron(of_differences, np.eye(len(self.terms)))
+        return np.kron(of_differences, np.eye(len(self.terms))).astype(float)
 
     def expanded(self, point: Floats, densities: Floats) -> Taylor:
         """Return the log posterior's expansion, given positive densities (component, row)."""
@@ -106,7 +106,7 @@ class Logit:
         )
         pull = self._precision @ point
         return Taylor(
-            value - point @ pull / 2,
+            float(value - point @ pull / 2),
             gradient.ravel() - pull,
             information.reshape(len(point), -1) + self._precision,
         )
