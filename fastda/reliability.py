@@ -30,6 +30,11 @@ class Kind(StrEnum):
     ROUGH_PRIOR = "rough prior"
     UNSEEN_COLUMN = "unseen column"
     NOT_REVERSIBLE = "not reversible"
+    NO_MAXIMUM = "no maximum"  # Of the likelihood.
+    SEPARATION = "separation"
+    COLLINEAR = "collinear"
+    TINY_CLASS = "tiny class"
+    SHARE_OUT_OF_RANGE = "share out of range"
     OTHER = "other"
 
 

@@ -2,6 +2,7 @@
 
 import numbers
 import sys
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -36,6 +37,14 @@ def is_reordered(index: Any, other: Any) -> bool:
         return False
     first, second = dict.fromkeys(index), dict.fromkeys(other)
     return [each for each in first if each in second] != [each for each in second if each in first]
+
+
+def digests_of(index: Any) -> tuple[int, int] | None:
+    """Return a number that stands for a pandas index's labels, and one for their order too."""
+    if index is None:
+        return None
+    hashes = sys.modules["pandas"].util.hash_pandas_object(index).to_numpy()
+    return zlib.crc32(np.sort(hashes).tobytes()), zlib.crc32(hashes.tobytes())
 
 
 def unmasked(data: Any) -> Any:

@@ -85,7 +85,7 @@ STEP = Step(
         "Design": {"trend": (), "is_reordered": False},
         "LatentClass": {"_fitted_columns": ()},
         "MultivariateNormal": {"_fitted_columns": ()},
-        "Posterior": {"_has_rivals": None},
+        "Posterior": {"_has_rivals": None, "_index_digests": None},
         "StudentT": {"_fitted_columns": ()},
         "Summary": {"_columns": ()},
     },

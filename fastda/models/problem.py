@@ -54,6 +54,7 @@ class Problem:
     stated: Any = None  # The model with only the prior values that the user gave.
     counts: Floats | None = None  # How often each row was seen, if not once.
     lines: Sequence[int] | None = None  # The line of a file that each row came from.
+    index: Any = None  # The pandas index that the rows came with.
 
     @classmethod
     def of(cls, model: Mixture, data: Any, frequency: Any = None) -> "Problem":
@@ -70,7 +71,8 @@ class Problem:
         values = checked_rows(family, table, counts)
         _refuse_empty_columns(table, values, counts)
         stated = replace(model, family=family)
-        problem = cls(model, values, table.names, stated, counts, table.lines).with_k(model.k)
+        problem = cls(model, values, table.names, stated, counts, table.lines, table.index)
+        problem = problem.with_k(model.k)
         size = problem.width if problem.form == "linear" else values[0].size
         what = f"{len(values):,} rows of {size:,} numbers each"
         require_memory(24 * len(values) * (size + 1), what, "use fewer rows, columns or categories")

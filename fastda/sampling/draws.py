@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..data.containers import digests_of
 from ..families.base import Family, Parameters
 from ..jobs.memory import USABLE_SHARE, memory_limit, require_memory
 from ..kernels.sweep import Trace
@@ -99,5 +100,6 @@ def posterior_of(
         _coefficients=coefficients,
         _acceptance=acceptance,
         _has_rivals=has_rivals,
+        _index_digests=digests_of(problem.index),
         frequency=problem.counts,
     )
