@@ -92,17 +92,9 @@ def test_imports_point_one_way(imports):
     assert upward == []
 
 
-# Each of these modules names, in its annotations, a result that imports it.
-KNOWN_CIRCLES = {
-    "fastda.selection.plot": "fastda.selection.results",
-}
-
-
 def test_no_imports_go_in_a_circle(imports):
-    assert all(other in imports[name] for name, other in KNOWN_CIRCLES.items()), "shorten the list"
-    graph = {name: others - {KNOWN_CIRCLES.get(name)} for name, others in imports.items()}
     try:
-        TopologicalSorter(graph).prepare()
+        TopologicalSorter(imports).prepare()
     except CycleError as error:
         pytest.fail(" imports ".join(reversed(error.args[1])))
 

@@ -3,15 +3,17 @@
 import dataclasses
 import json
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._version import __version__
 from ..families.base import Family
 from ..models.result import Result
+from ..posterior.criteria import Criteria
 from ..posterior.posterior import Posterior, fit_of
 from ..posterior.summary import Summary
+from ..reliability import Caution
 from ..selection.results import Comparison
 from ..spectral.matrix.matrices import TransitionMatrices
 from ..spectral.results import Spectra, Spectrum
@@ -19,14 +21,32 @@ from ..spectral.results import Spectra, Spectrum
 _DERIVED = {
     Spectrum: ("relaxation_time", "log10_gap", "upper_limit"),
     Spectra: ("lower_bound",),
-    Comparison: ("k", "log_evidence", "stderr", "trusted", "posterior", "seed", "warnings"),
+    Comparison: (
+        *("k", "log_evidence", "stderr", "trusted", "posterior"),
+        *("aic", "bic", "icl", "entropy", "seed", "warnings"),
+    ),
 }
+
+
+class _FitReport(NamedTuple):
+    """What is shown of a posterior."""
+
+    summary: Summary
+    criteria: Criteria
+
+    @property
+    def warnings(self) -> tuple[Caution, ...]:
+        """Those of the summary, and then any reason why there are no criteria."""
+        return (*self.summary.warnings, *self.criteria.warnings)
+
+    def __str__(self) -> str:
+        return f"{self.summary}\n\n{self.criteria}"
 
 
 def digest(result: Any) -> Any:
     """Return the part of a result that a person wants to read."""
     if isinstance(result, Posterior):
-        return result.summary()
+        return _FitReport(result.summary(), result.criteria())
     return result.spectrum() if isinstance(result, TransitionMatrices) else result
 
 
@@ -51,6 +71,19 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _contents(shown: Any) -> dict[str, Any]:
+    if isinstance(shown, _FitReport):
+        return _contents(shown.summary) | {"criteria": shown.criteria}
+    if isinstance(shown, Summary):
+        return {
+            "summary": {name: shown[name] for name in shown.names},
+            "level": shown.level,
+            "warnings": shown.warnings,
+            "notes": shown.notes,
+        }
+    return dict(_plain(shown))
+
+
 def as_json(result: Any, shown: Any) -> str:
     """Return a result's origin, and the digest that is shown of it, as JSON."""
     fields: dict[str, Any] = {"kind": type(result).__name__, "version": __version__}
@@ -63,13 +96,4 @@ def as_json(result: Any, shown: Any) -> str:
         fields["observations"] = result._observations()
     if isinstance(result, Posterior):
         fields["jumps_accepted"] = fit_of(result).acceptance
-    if isinstance(shown, Summary):
-        contents = {
-            "summary": {name: shown[name] for name in shown.names},
-            "level": shown.level,
-            "warnings": shown.warnings,
-            "notes": shown.notes,
-        }
-    else:
-        contents = _plain(shown)
-    return json.dumps(_plain(fields | contents), indent=2, allow_nan=False)
+    return json.dumps(_plain(fields | _contents(shown)), indent=2, allow_nan=False)

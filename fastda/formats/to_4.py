@@ -82,6 +82,7 @@ def _changed_stages(job: Identity) -> list[str]:
 STEP = Step(
     version=4,
     added={
+        "Comparison": {"_criteria": ()},
         "Design": {"trend": (), "is_reordered": False},
         "LatentClass": {"_fitted_columns": ()},
         "MultivariateNormal": {"_fitted_columns": ()},

@@ -96,6 +96,11 @@ class Likelihood:
         odds *= 1 / norm
         return odds, float((top + np.log(norm)) @ rows.counts)
 
+    def shares(self, weighted: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Yield some rows' probabilities (component, row), and how often each row was seen."""
+        for rows in self._parts():
+            yield self._shares(weighted, rows)[0], rows.counts
+
     def expected(self, weighted: Floats) -> Expected:
         """Make an E step. Where rows are completed, the totals are a mean of a few draws."""
         if self.problem.is_completed:

@@ -16,6 +16,7 @@ from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..models.sweeper import with_weights
 from . import relabel, scalars
+from .criteria import Criteria, criteria, distinct_rows
 from .likelihood import Classifier, spread_out
 from .missing import Missing, missing_at_mode
 from .relabel import Labels, reordered
@@ -23,6 +24,9 @@ from .relabel import Labels, reordered
 # Occupancy reads about so many numbers, under at least and at most so many draws.
 _OCCUPANCY_NUMBERS, _OCCUPANCY_DRAWS = 1e6, (50, 400)
 _ALL = slice(None)
+
+# EM starts from so many pairs of draws, or from fewer once it has had so many seconds.
+_EM_PAIRS, _EM_SECONDS = 12, 0.5
 
 
 class Pivot(NamedTuple):
@@ -117,6 +121,16 @@ class Fit:
         """The missing information at the likeliest draw's mode, unless that is degenerate."""
         with one_blas_thread(), np.errstate(all="ignore"):
             return missing_at_mode(self.problem(), self.likeliest())
+
+    @cached_property
+    def criteria(self) -> Criteria:
+        """The measures of fit, at the best maximum that the likeliest draws lead to."""
+        # The likeliest draws tend to share a mode, so each is followed by a more ordinary one.
+        ranked = np.argsort(-self.log_likelihood, axis=None, kind="stable")
+        pairs = zip(ranked, ranked[::-1][self.some(_EM_PAIRS)], strict=False)
+        starts = np.concatenate([self.weighted(slice(i, i + 1)) for pair in pairs for i in pair])
+        with one_blas_thread():
+            return criteria(distinct_rows(self.problem()), starts, _EM_SECONDS)
 
     @cached_property
     def pivot(self) -> Pivot:

@@ -17,8 +17,9 @@ from ..jobs.runner import Seed, generator
 from ..models.result import Result
 from ..reliability import Caution, Kind, warn_of
 from ..tables import paragraphs, table
-from . import export, given, mixing, prediction, rows, scalars, verdict
+from . import export, given, mixing, peaks, prediction, rows, scalars, verdict
 from .clusterings import rival_clusterings
+from .criteria import Criteria
 from .fit import Fit
 from .overview import overview
 from .prediction import Density, Prediction
@@ -139,7 +140,8 @@ class Posterior(Result):
         rivals = () if faults else rival_clusterings(self._fit)
         hard_to_read = remarks(self._fit.occupancy.p_empty, self._fit.labels().ambiguity)
         jumps = mixing.rare_jumps(self._acceptance, self._has_rivals, has_converged=not faults)
-        return (*faults, *others, *hard_to_read), (*rivals, *jumps, *blank_rows(self.data))
+        notes = (*rivals, *peaks.notes_on_peaks(self._fit), *jumps, *blank_rows(self.data))
+        return (*faults, *others, *hard_to_read), notes
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return relabelled estimates with intervals, ESS and R-hat, and warn of trouble."""
@@ -182,6 +184,15 @@ class Posterior(Result):
             )
         return self._fit.missing.eigenvalues.copy()
 
+    def criteria(self) -> Criteria:
+        """Return the maximised log-likelihood, AIC, BIC, ICL and entropy.
+
+        EM climbs from the likeliest draws, without the prior. If it reaches no maximum, as when a
+        component collapses, the figures are NaN and a warning says why.
+        """
+        warn_of(self._fit.criteria.warnings)
+        return self._fit.criteria
+
     def membership(self, data: Any = None) -> Floats:
         """Return each observation's probability of each relabelled component.
 
@@ -193,6 +204,21 @@ class Posterior(Result):
     def labels(self, data: Any = None) -> Indices:
         """Return each row's likeliest component. ``data`` is as for `membership`."""
         return self.membership(data).argmax(axis=1)
+
+    def clusters(self, data: Any = None) -> Indices:
+        """Return each row's cluster, where components that share a peak of the density are one.
+
+        A row goes to the cluster with the largest summed probability. Clusters are numbered from 0,
+        in the order of their components. ``data`` is as for `membership`.
+
+        Raises
+        ------
+        ValueError
+            Unless the components are normal or t in every column.
+        """
+        with one_blas_thread():
+            is_in_cluster = np.eye(self.model.k)[peaks.clusters_of_components(self._fit)]
+        return (self.membership(data) @ is_in_cluster).argmax(axis=1)
 
     def log_density(self, data: Any = None) -> Floats:
         """Return the log posterior predictive density of each row, or its mass if it is discrete.

@@ -59,6 +59,16 @@ class Summed:
     problem: Problem
     modes: Modes | None
     estimate: Estimate
+    partitions: Floats  # The totals of the likeliest few.
+
+    def likeliest(self) -> Floats:
+        """Return some weighted coefficients that fit well: the centre of each partition's law."""
+        model, sweeper = self.problem.model, self.problem.sweeper
+        middle = np.zeros((model.k, 1, sweeper.variates))
+        found = np.array([sweeper.coefficients_at(each, middle)[:, 0] for each in self.partitions])
+        weights = model.k if model.equal_weights else self.problem.m + model.k * model.concentration
+        found[..., 0] -= math.log(weights)  # The chart leaves them unnormalised.
+        return found
 
     def seconds_to(self, tol: float) -> float:
         """Return 0, since no error is left."""
@@ -92,6 +102,11 @@ class Estimated:
             found.append(self._below.estimate.plus(self._step))
         best = _better(*found) if len(found) == 2 else found[0]
         return dataclasses.replace(best, lead=max(best.lead, self.modes.lead))
+
+    def likeliest(self) -> Floats:
+        """Return the weighted coefficients of the search's states, the likeliest first."""
+        states = self.modes.states
+        return states.weighted[np.argsort(-states.log_likelihood, kind="stable")]
 
     def _extend(self, draws: int) -> None:
         self._runs.extend(self._job, draws, self._rng)
@@ -190,7 +205,7 @@ def first_looks(job: Job, problems: Sequence[Problem], effort: Effort) -> list[C
         if below and below.problem.model.family != problem.model.family:
             below = None
         if is_summable(problem):
-            by_k[k] = Summed(problem, modes.get(problem), exact_estimate(problem))
+            by_k[k] = Summed(problem, modes.get(problem), *exact_estimate(problem))
         else:
             by_k[k] = Estimated(job, problem, modes[problem], below)
     return [by_k[problem.model.k] for problem in problems]

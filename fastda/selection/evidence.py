@@ -21,6 +21,7 @@ from ..reliability import Caution, Kind, warn_of
 from ..storage import PathLike
 from .candidates import Candidate, first_looks
 from .estimates import Estimate, as_reported, deficits
+from .measures import with_measures
 from .results import Comparison, Evidence
 
 _SECONDS = 30.0  # Of one core, by the cost model, to refine one estimate to a stated tol.
@@ -132,25 +133,30 @@ def _results(
     return results
 
 
-def _evidences(job: Job, problems: list[Problem], tol: float | None) -> tuple[Evidence, ...]:
-    problems, of_priors = with_fitted_priors(job, problems, needs_groups=False)
-
-    def run() -> list[Evidence]:
-        findings = job.older_findings or _findings(job, problems, tol, _FOR_A_TABLE)[0]
-        return _results(job, problems, tol, findings, of_priors)
-
-    evidences = tuple(run() if job.older_findings else job.result(run))
-    warn_of(Comparison(evidences).warnings)
-    return evidences
-
-
-def _comparison(evidences: tuple[Evidence, ...]) -> Comparison:
-    comparison = Comparison(evidences)
+def _comparison(evidences: list[Evidence]) -> Comparison:
+    comparison = Comparison(tuple(evidences))
     largest = comparison.k.max()
     if len(evidences) == 1 or comparison.k[comparison.log_evidence.argmax()] < largest:
         return comparison
     note = f"The best k is the largest that was tried, {largest}: a larger one may be better."
     return dataclasses.replace(comparison, notes=(note,))
+
+
+def _compared(job: Job, problems: list[Problem], tol: float | None, is_table: bool) -> Comparison:
+    """Weigh each k. Only a table needs the measures of fit."""
+    problems, of_priors = with_fitted_priors(job, problems, needs_groups=False)
+
+    def run() -> Comparison:
+        findings, candidates = _findings(job, problems, tol, _FOR_A_TABLE)
+        comparison = _comparison(_results(job, problems, tol, findings, of_priors))
+        return with_measures(job, comparison, candidates) if is_table else comparison
+
+    if job.older_findings:
+        comparison = _comparison(_results(job, problems, tol, job.older_findings, of_priors))
+    else:
+        comparison = job.result(run)
+    warn_of(comparison.warnings)
+    return comparison
 
 
 def evidence(
@@ -185,7 +191,7 @@ def evidence(
     tol, problem = positive("tol", tol), Problem.of(model, data, frequency)
     identity = problem.identity(k=[model.k], tol=tol)
     with start_job("evidence", identity, rng, n_jobs, progress, checkpoint) as job:
-        return _evidences(job, [problem], tol)[0]
+        return _compared(job, [problem], tol, is_table=False).evidences[0]
 
 
 def compare_k(
@@ -201,6 +207,8 @@ def compare_k(
     checkpoint: PathLike | None = None,
 ) -> Comparison:
     """Compute the `evidence` for each of several k, and from it the posterior of k.
+
+    The result also has each k's AIC, BIC, ICL and entropy, as `Posterior.criteria` defines them.
 
     Parameters
     ----------
@@ -226,7 +234,7 @@ def compare_k(
     problems = [problem.with_k(n) for n in numbers]
     identity = problem.identity(k=numbers, tol=tol)
     with start_job("evidence", identity, rng, n_jobs, progress, checkpoint) as job:
-        return _comparison(_evidences(job, problems, tol))
+        return _compared(job, problems, tol, is_table=True)
 
 
 def choose_k(job: Job, problem: Problem) -> tuple[Comparison, Problem, Modes | None, list[Caution]]:
@@ -237,7 +245,7 @@ def choose_k(job: Job, problem: Problem) -> tuple[Comparison, Problem, Modes | N
     problems = [problem.with_k(k) for k in range(1, problem.model.k + 1)]
     problems, of_priors = with_fitted_priors(job, problems, needs_groups=False)
     findings, candidates = _findings(job, problems, None, _FOR_A_CHOICE)
-    comparison = _comparison(tuple(_results(job, problems, None, findings, of_priors)))
+    comparison = _comparison(_results(job, problems, None, findings, of_priors))
     warn_of(comparison.warnings)
     best = candidates[comparison.log_evidence.argmax()]
     return comparison, best.problem, best.modes, of_priors

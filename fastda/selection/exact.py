@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from ..arrays import Floats
 from ..counting import count_orbits
 from ..models.problem import Problem
 from .estimates import Estimate
 
 _MOST_NUMBERS = 2**22  # In the totals of all partitions.
+_KEPT = 8  # Partitions, for EM to start from.
 
 
 def is_summable(problem: Problem) -> bool:
@@ -17,8 +19,11 @@ def is_summable(problem: Problem) -> bool:
     return k == 1 or count_orbits(problem.m, k) * k * problem.width <= _MOST_NUMBERS
 
 
-def exact_estimate(problem: Problem) -> Estimate:
-    """Sum p(allocation, data). A partition into j groups is k! / (k - j)! allocations."""
+def exact_estimate(problem: Problem) -> tuple[Estimate, Floats]:
+    """Sum p(allocation, data). A partition into j groups is k! / (k - j)! allocations.
+
+    Also return the totals of the likeliest few partitions that leave the fewest components empty.
+    """
     k = problem.model.k
     totals, groups = problem.totals_in_one(), np.ones(1, int)
     if k > 1:
@@ -29,5 +34,8 @@ def exact_estimate(problem: Problem) -> Estimate:
             totals, groups = totals[parent], np.maximum(groups[parent], joined + 1)
             totals[np.arange(len(totals)), joined] += terms
     log_labellings = np.log(np.arange(k, 0, -1)).cumsum()[groups - 1]
-    value = np.logaddexp.reduce(problem.sweeper.log_joint(totals) + log_labellings)
-    return Estimate("exact", float(value), 0.0, None)
+    log_joint = problem.sweeper.log_joint(totals)
+    value = np.logaddexp.reduce(log_joint + log_labellings)
+    fullest = np.flatnonzero(groups == groups.max())
+    best = fullest[np.argsort(-log_joint[fullest], kind="stable")[:_KEPT]]
+    return Estimate("exact", float(value), 0.0, None), totals[best]

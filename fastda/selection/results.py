@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
 from ..models.result import Result
+from ..posterior.criteria import Criteria, figure
 from ..reliability import Caution
 from ..storage import Saveable
 from ..tables import paragraphs, table
@@ -66,6 +67,7 @@ class Comparison(Saveable):
 
     evidences: tuple[Evidence, ...]
     notes: tuple[str, ...] = ()
+    _criteria: tuple[Criteria, ...] = ()  # Of each k, if they were worked out.
 
     @property
     def k(self) -> Indices:
@@ -100,6 +102,31 @@ class Comparison(Saveable):
             return np.where(is_unknown, np.nan, at_most)
         return np.exp(self.log_evidence - np.logaddexp.reduce(self.log_evidence))
 
+    def _criterion(self, name: str) -> Floats:
+        if not self._criteria:
+            return np.full(len(self.evidences), np.nan)
+        return np.array([getattr(each, name) for each in self._criteria])
+
+    @property
+    def aic(self) -> Floats:
+        """The AIC of each, as in `Posterior.criteria`, or NaN where there is none."""
+        return self._criterion("aic")
+
+    @property
+    def bic(self) -> Floats:
+        """The BIC of each, or NaN. Lower is better."""
+        return self._criterion("bic")
+
+    @property
+    def icl(self) -> Floats:
+        """The ICL of each, or NaN. Lower is better."""
+        return self._criterion("icl")
+
+    @property
+    def entropy(self) -> Floats:
+        """How sure the rows' components are under each, from 0 to 1, or NaN."""
+        return self._criterion("entropy")
+
     @property
     def seed(self) -> int | None:
         """The ``rng`` that repeats the comparison."""
@@ -127,7 +154,8 @@ class Comparison(Saveable):
         seed = "" if self.seed is None else f", seed {self.seed}"
         family = type(first.model.family).__name__
         heading = f"Evidence against k: {family}, m = {first._observations():,}{seed}"
-        rows = (
+        header = ["k", "log evidence", "stderr", "posterior"]
+        rows = [
             [
                 each.model.k,
                 f"{each.log_evidence:.3f}",
@@ -137,8 +165,13 @@ class Comparison(Saveable):
                 probability,
             ]
             for each, probability in zip(self.evidences, self._probabilities(3), strict=True)
-        )
-        body = table(["k", "log evidence", "stderr", "posterior"], rows)
+        ]
+        if self._criteria:
+            header += ["AIC", "BIC", "ICL", "entropy"]
+            for row, each in zip(rows, self._criteria, strict=True):
+                row += [figure(value, 1) for value in (each.aic, each.bic, each.icl)]
+                row.append(figure(each.entropy, 3))
+        body = table(header, rows)
         marks = [] if self.trusted.all() else [_DOUBTED]
         return "\n".join([heading, "", body, *paragraphs([*marks, *self.notes], self.warnings)])
 
@@ -146,4 +179,5 @@ class Comparison(Saveable):
         """Plot the evidence against k, and return the Matplotlib axes."""
         from . import plot
 
-        return plot.evidence(self, ax)
+        estimates = self.k, self.log_evidence, self.stderr, self.trusted
+        return plot.evidence(*estimates, self._probabilities(2), ax)
