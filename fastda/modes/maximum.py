@@ -25,7 +25,7 @@ import numpy as np
 from ..arrays import Floats
 from ..models.problem import Problem
 from .expectation import ExactLikelihood
-from .kmeans import kmeans
+from .kmeans import best_of, kmeans
 
 # The rows that the M step gives each component. Half of it is a power of 4, so a family that takes
 # the root of a gamma in single precision loses nothing by that.
@@ -43,7 +43,7 @@ _LEAP_GROWTH = 4.0  # The bound on a leap is raised or lowered by this, as in th
 
 _ROUNDING = 1e-6  # Of a log-likelihood under coefficients that have single precision.
 _STEP_LIMITS, _OVERTIME = (300, 10_000), 20.0  # One climb may take so many times the seconds.
-_KMEANS_ROWS, _KMEANS_TRIES, _KMEANS_STEPS = 2000, 4, 10  # It need give only a rough start.
+_KMEANS_ROWS, _KMEANS_RUNS = 2000, 4  # It need give only a rough start.
 _SAME_HEIGHT, _UNANIMOUS = 0.01, 8  # If so many first climbs all agree, no others are made.
 
 
@@ -137,10 +137,9 @@ class _Climber:
         if problem.model.k == 1:
             return
         rows = problem.random_rows(min(problem.m, _KMEANS_ROWS), rng)
-        tries = _KMEANS_TRIES, _KMEANS_STEPS
-        members, scatter = kmeans(problem.points(rows), problem.model.k, *tries, rng)
+        members, _ = best_of(kmeans, problem.points(rows), problem.model.k, _KMEANS_RUNS, rng)
         # Each group also gets one pooled row, so that none starts at a boundary.
-        yield self._m_step(members[scatter.argmin()] @ problem.terms(rows) + self._pooled)
+        yield self._m_step(members @ problem.terms(rows) + self._pooled)
         yield from given[1:]
 
     def climb(self, start: Floats, most_steps: float, to_beat: float) -> Climb:

@@ -8,6 +8,9 @@ component's mean, by the modal EM of Li, Ray and Lindsay (2007), J. Mach. Learn.
 where P_j is component j's precision, and w_j its probability at x. For t components, w_j also has
 the factor 1 / (nu + delta_j), with delta_j the squared distance of x. No step lowers the density,
 and all follow any shift or rescaling of the columns.
+
+Components that fit a steep flank leave ripples on it. So a peak counts only if nearly all the draws
+show a valley between it and the nearest higher one.
 """
 
 import math
@@ -23,13 +26,15 @@ from ..families.fields import parts
 from ..families.regression import Regression
 from ..reliability import FEWEST_JUDGED
 from .fit import Fit
+from .likelihood import log_densities
 
 _DRAWS, _MOST_NUMBERS = (20, 400), 2**19  # Draws to average: fewer if their covariances are large.
 
-# Distances are in the components' standard deviations. Towards a flat top, the steps shrink long
-# before the climbs meet, and hence the gap between these two.
-_ARRIVED, _SAME_PEAK = 1e-5, 0.1
-_MOST_STEPS = 2000
+_ARRIVED, _MOST_STEPS = 1e-3, 200  # The first is a step's length, in standard deviations.
+
+# A valley is sought at so many points of a line, and must show in this share of so many draws.
+_POINTS, _CREDIBLE, _VALLEY_DRAWS = 17, 0.975, 200
+_ROUNDING = 1e-4  # Of a log density. Two ends at one peak differ by less.
 
 
 class _Components(NamedTuple):
@@ -86,7 +91,8 @@ def _typical(fit: Fit) -> _Components:
 def _climb(mixture: _Components, among: Indices) -> tuple[Floats, Floats]:
     """Climb the density of some components from every one's mean.
 
-    Returns the ends (start, block, column), and the mean of the components' precisions at each.
+    Returns the ends (start, column), and the squared distance (start, start) from each to the
+    others, by the precision of the components that it lies in.
     """
     # In units of the heaviest component, the columns' scales cannot spoil the solves.
     heaviest = mixture.weight.argmax()
@@ -101,6 +107,7 @@ def _climb(mixture: _Components, among: Indices) -> tuple[Floats, Floats]:
         towards = mean - points[going, None]  # (start, component, block, column)
         pull = np.matvec(precision, towards)
         delta = (towards * pull).sum(axis=(2, 3))
+        # A t's w_j has the power -(nu + d) / 2 of its density, and one more.
         fall = delta if math.isinf(nu) else (nu + unit.size + 2) * np.log1p(delta / nu)
         log_w = height - fall / 2
         w = np.exp(log_w - log_w.max(axis=1, keepdims=True))
@@ -111,7 +118,30 @@ def _climb(mixture: _Components, among: Indices) -> tuple[Floats, Floats]:
         going = going[(step * slope).sum(axis=(1, 2)) > _ARRIVED**2]
         if not len(going):
             break
-    return points, metric
+    distances = []
+    for point, own in zip(points, metric, strict=True):
+        distances.append(((points - point) * np.matvec(own, points - point)).sum(axis=(1, 2)))
+    return (mixture.mean[heaviest] + unit * points).reshape(len(points), -1), np.array(distances)
+
+
+def _log_densities(fit: Fit, points: Floats) -> Floats:
+    """Return the log density (draw, point) under some of the draws."""
+    rows, weighted = points.reshape(-1, *fit.data.shape[1:]), fit.weighted(fit.some(_VALLEY_DRAWS))
+    return np.hstack(list(log_densities(weighted, fit.family, rows)))
+
+
+def _summits(fit: Fit, ends: Floats, distances: Floats) -> Indices:
+    """Return for each end the highest one that it is joined to, by lines that cross no valley."""
+    order = np.argsort(-np.median(_log_densities(fit, ends), axis=0), kind="stable")
+    summit = np.arange(len(ends))
+    for rank, own in enumerate(order[1:], 1):
+        nearest = order[distances[own, order[:rank]].argmin()]
+        along = _log_densities(fit, np.linspace(ends[own], ends[nearest], _POINTS))
+        lowest = np.median(along, axis=0).argmin()
+        depth = np.minimum(along[:, 0], along[:, -1]) - along[:, lowest]
+        if np.mean(depth > _ROUNDING) < _CREDIBLE:
+            summit[own] = summit[nearest]
+    return summit
 
 
 def clusters_of_components(fit: Fit) -> Indices:
@@ -122,17 +152,9 @@ def clusters_of_components(fit: Fit) -> Indices:
             f"serve this {type(fit.family).__name__}, since {reason}: use labels"
         )
     occupied = _occupied(fit)
-    ends, metric = _climb(_typical(fit), occupied)
-
-    def squared_distances(peaks: list[int], j: int) -> Floats:
-        apart = ends[peaks] - ends[j]
-        return (apart * np.matvec(metric[peaks], apart)).sum(axis=(1, 2))
-
-    peaks: list[int] = []  # The first component that reached each.
-    for j in occupied.tolist():
-        if not (squared_distances(peaks, j) < _SAME_PEAK**2).any():
-            peaks.append(j)
-    return np.array([squared_distances(peaks, j).argmin() for j in range(fit.model.k)])
+    summit = _summits(fit, *_climb(_typical(fit), occupied)).tolist()
+    in_order = list(dict.fromkeys([summit[j] for j in occupied] + summit))
+    return np.array([in_order.index(each) for each in summit])
 
 
 def shared_peaks(fit: Fit) -> list[list[int]]:

@@ -84,7 +84,7 @@ def test_an_estimate_that_cannot_be_trusted_is_marked_and_gets_no_probability(mo
         found = fastda.compare_k(model, data, tol=1, rng=0)
     assert found.trusted.tolist() == [True, False]
     assert np.isnan(found.posterior[1]) and found.posterior[0] < 0.1
-    assert str(found).splitlines()[4].split()[-2:] == ["?", "?"]
+    assert str(found).splitlines()[4].split()[3:5] == ["?", "?"]
     assert [text.get_text() for text in found.plot().texts][1] == "?"
 
 
