@@ -182,6 +182,7 @@ def maximise(likelihood: ExactLikelihood, starts: Floats, seconds: float) -> Cli
             # A climb that is unfinished must be clearly the higher, to displace one that is not.
             if lead > (_SAME_HEIGHT if found.ending is Ending.UNFINISHED else 0.0):
                 best = found
-        if climber.steps * step > seconds or agreeing == done == _UNANIMOUS:
+        allowed = most_steps if best.ending is Ending.COLLAPSED else seconds / step
+        if climber.steps > allowed or agreeing == done == _UNANIMOUS:
             break
     return best

@@ -32,8 +32,11 @@ _DRAWS, _MOST_NUMBERS = (20, 400), 2**19  # Draws to average: fewer if their cov
 
 _ARRIVED, _MOST_STEPS = 1e-3, 200  # The first is a step's length, in standard deviations.
 
-# A valley is sought at so many points of a line, and must show in this share of so many draws.
-_POINTS, _CREDIBLE, _VALLEY_DRAWS = 17, 0.975, 200
+_POINTS, _VALLEY_DRAWS = 17, 200  # Of a line along which a valley is sought.
+
+# The share of draws that must show a valley. Fewer will do if it is deep, in log density, since a
+# small group is now and then lost in a wide component. Ripples are under a third as deep.
+_CREDIBLE, _CREDIBLE_IF_DEEP, _DEEP = 0.975, 0.9, 1.0
 _ROUNDING = 1e-4  # Of a log density. Two ends at one peak differ by less.
 
 
@@ -139,7 +142,8 @@ def _summits(fit: Fit, ends: Floats, distances: Floats) -> Indices:
         along = _log_densities(fit, np.linspace(ends[own], ends[nearest], _POINTS))
         lowest = np.median(along, axis=0).argmin()
         depth = np.minimum(along[:, 0], along[:, -1]) - along[:, lowest]
-        if np.mean(depth > _ROUNDING) < _CREDIBLE:
+        needed = _CREDIBLE_IF_DEEP if np.median(depth) > _DEEP else _CREDIBLE
+        if np.mean(depth > _ROUNDING) < needed:
             summit[own] = summit[nearest]
     return summit
 

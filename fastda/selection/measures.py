@@ -17,7 +17,7 @@ from .candidates import Candidate
 from .results import Comparison
 
 # Seconds of one core, by the cost model.
-_EM_SECONDS = 0.02  # For each k. Once they are spent, EM takes no further start.
+_EM_SECONDS = 0.03  # For each k. Once they are spent, EM takes no further start.
 _USUAL_STEPS = 60  # Of one climb.
 _SWEEPING_SECONDS, _DRAWS = 0.02, (20, 400)  # For the draws in which peaks are sought.
 
@@ -68,10 +68,12 @@ def _notes_on_peaks(job: Job, best: Candidate) -> list[str]:
         return []
     if not (sets := peaks.shared_peaks(_brief_fit(job, best.problem, best.modes))):
         return []
+    k = best.problem.model.k
+    left = k - sum(len(each) - 1 for each in sets)
+    counted = "only one peak" if left == 1 else f"only {left} peaks"
     return [
-        f"At the best k, {best.problem.model.k}, {sum(map(len, sets))} of the components share a "
-        f"peak of the density with another, and those that do may be one skewed group. "
-        f"{peaks.REMEDY}"
+        f"At k = {k} the density has {counted}. Components that share a peak may be one skewed "
+        f"group. {peaks.REMEDY}"
     ]
 
 

@@ -44,6 +44,10 @@ def test_separate_groups_keep_their_labels_and_get_no_note(faithful, labelled):
         assert np.array_equal(post.clusters(), post.labels()) and not is_noted(post)
 
 
+def test_a_small_group_beyond_a_deep_valley_is_a_cluster(galaxy):
+    assert np.bincount(fitted(fastda.Normal(), 3, galaxy).clusters()).tolist() == [7, 72, 3]
+
+
 def test_empty_components_make_no_cluster_and_no_note(rng):
     post = fitted(fastda.Normal(0, 1e-4, 1, 1), 6, rng.normal(9 * GROUP), concentration=0.001)
     assert (fit_of(post).occupancy.p_empty > 0.5).sum() == 4
