@@ -9,7 +9,7 @@ row with those at their conditional mean, where Q is largest. Given the componen
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def _expected(weighted: Floats, rows: _Alike) -> Expected:
     (d, size), holes = rows.values.shape, rows.patterns.shape[1]
     constant, linear, precision = _exponent(weighted, d)
     filled, log_det = rows.values[None].repeat(len(weighted), axis=0), np.zeros(1)
-    block = np.s_[:, rows.patterns[:, :, None], rows.patterns[:, None, :]]
+    block: Any = np.s_[:, rows.patterns[:, :, None], rows.patterns[:, None, :]]
     if holes:
         covariance = np.linalg.inv(precision[block])  # (component, pattern, hole, hole)
         root = np.linalg.cholesky(precision[block])

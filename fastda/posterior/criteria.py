@@ -1,6 +1,7 @@
 """The measures of fit that rest on the maximum of the likelihood."""
 
 import math
+import sys
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..modes.expectation import ExactLikelihood
 from ..modes.maximum import Ending, maximise
 from ..reliability import Caution, Kind
 from ..storage import Saveable
-from ..tables import paragraphs, power_of_ten, table
+from ..tables import paragraphs, table
 
 _NO_MAXIMUM = Caution(
     Kind.NO_MAXIMUM,
@@ -74,8 +75,7 @@ class Criteria(Saveable):
         }
         notes = []
         if self.g_squared is not None and self.df is not None:
-            df = str(self.df) if self.df < 10**12 else power_of_ten(math.log10(self.df))
-            cells |= {"G^2": figure(self.g_squared, 2), "df": df}
+            cells |= {"G^2": figure(self.g_squared, 2), "df": f"{self.df:.12g}"}
             if self.df < 0:
                 notes.append("There are more parameters than the table of patterns can identify.")
         heading = "At the maximum of the likelihood (lower AIC, BIC and ICL are better)"
@@ -113,9 +113,11 @@ def _with_deviance(found: Criteria, problem: Problem) -> Criteria:
     sizes, counts = categories_seen(problem), problem.weights
     if len(sizes) < len(problem.described) or np.isnan(problem.data).any():
         return found
+    if (patterns := math.prod(sizes)) > sys.float_info.max:  # No test could use such a df.
+        return found
     saturated = float(counts @ np.log(counts / problem.m))
     g_squared = float(np.maximum(2 * (saturated - found.log_likelihood), 0.0))
-    return replace(found, g_squared=g_squared, df=math.prod(sizes) - 1 - found.n_parameters)
+    return replace(found, g_squared=g_squared, df=patterns - 1 - found.n_parameters)
 
 
 def criteria(problem: Problem, starts: Floats, seconds: float) -> Criteria:
