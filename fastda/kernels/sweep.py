@@ -84,15 +84,15 @@ def advance(sweep: Sweep, at: Places, stream: Stream, totals: Floats) -> float:
 
 @inline
 def _jump(
-    sweep: Sweep, at: Places, by: Places, stream: Stream, totals: Floats, out: Floats
+    at: Places, by: Places, stream: Stream, totals: Floats, proposed: Floats, out: Floats
 ) -> bool:
     """Accept a proposal y' with probability w(y') / w(y), and keep the two log w in ``out``."""
-    out[0], out[1] = call_jump(by[0], at[0], at[1], by[1], totals, sweep.spare, stream)
+    out[0], out[1] = call_jump(by[0], at[0], at[1], by[1], totals, proposed, stream)
     if not math.log(uniform(stream)) < out[0] - out[1]:
         return False
     for j in range(len(totals)):
         for s in range(totals.shape[1]):
-            totals[j, s] = sweep.spare[j, s]
+            totals[j, s] = proposed[j, s]
     return True
 
 
@@ -138,7 +138,7 @@ def run_chains(
         totals, next_kept, next_jump = states[chain], schedule.first_kept, schedule.first_jump
         for number in range(schedule.sweeps):
             if number == next_jump:
-                if _jump(sweep, at, by, stream, totals, jumper.log_weights[proposed]):
+                if _jump(at, by, stream, totals, sweep.spare, jumper.log_weights[proposed]):
                     accepted += 1
                 proposed, next_jump = proposed + 1, next_jump + schedule.interval
             if schedule.switch:

@@ -10,6 +10,7 @@ from ..kernels.allocation.classify import classify
 from ..kernels.allocation.completing import draw_completed_shard
 from ..kernels.allocation.forms import FORMS
 from ..kernels.allocation.shards import draw_shard
+from ..kernels.allocation.ties import allocate_ties
 from ..kernels.compile import DECLARED, Kernel
 from ..kernels.layout import FamilyKernels
 from ..kernels.matrix.classes import add_parts, classes_of_rows, number_classes, pool_twins
@@ -20,6 +21,7 @@ from ..kernels.matrix.row import estimate_rows
 from ..kernels.parameters import draw_parameters
 from ..kernels.partitions import log_joints
 from ..kernels.proposal import library_jump, log_proposals, log_q_step
+from ..kernels.random.streams import seed_first
 from ..kernels.sweep import run_chains
 from .problem import Problem
 
@@ -29,10 +31,13 @@ def for_chains(problem: Problem, *, jumps: bool) -> list[Kernel]:
     logits, move = FORMS[problem.form]
     passes = [draw_completed_shard, logits] if move is None else [draw_shard, logits, move]
     large = [passes[0], run_chains, draw_parameters, allocate]
-    small = [*FamilyKernels.of(problem.model.family), classify, *passes[1:], log_joints]
+    if problem.model.family.discrete:
+        large.append(allocate_ties)
+    small = [classify, *passes[1:], log_joints, seed_first]
     if jumps and problem.model.k > 1:
-        return [*large, log_q_step(problem.model.k), *small, library_jump, log_proposals]
-    return large + small
+        large.append(log_q_step(problem.model.k))
+        small = [library_jump, log_proposals, *small]
+    return [*large, *FamilyKernels.of(problem.model.family), *small]
 
 
 def for_matrices(problem: Problem) -> list[Kernel]:

@@ -1,7 +1,7 @@
 """The table that opens a summary: each component's size and weight, its means and its answers.
 
-A component has a line if that fits the page. With many columns, or with categories, it has a column
-instead, which makes the class-by-item table of a latent class analysis.
+A component has a line. Where there are categories it has a column instead, which makes the
+class-by-item table of a latent class analysis.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from ..tables import PAGE_WIDTH, shortened, table
 from .fit import Fit
 
 _CENTRES = ("mean", "location", "rate", "coefficient", "probability")
-_MOST_LINES, _LONGEST_NAME = 120, 24  # The first is two printed pages.
+_MOST_QUANTITIES, _LONGEST_NAME = 120, 24  # The first is two printed pages.
 
 
 class _Line(NamedTuple):
@@ -22,17 +22,16 @@ class _Line(NamedTuple):
     cells: list[str]
 
 
-def _answers(fit: Fit, means: dict[str, float]) -> list[list[_Line]]:
-    """Return, for each categorical column, the probability of each of its categories."""
-    items = []
+def _answers(fit: Fit, means: dict[str, float]) -> list[_Line]:
+    """Return the probability of each category of each column that has them."""
+    lines = []
     for column, categories in categories_by_place(fit.described).items():
-        name, lines = fit.columns[column], []
-        for category in categories:
+        name = fit.columns[column]
+        for place, category in enumerate(categories):
             keys = (f"probability[{j}, {name}, {category}]" for j in range(fit.model.k))
             cells = [f"{means.get(key, 0.0):.3f}" for key in keys]
-            lines.append(_Line("" if lines else name, str(category), cells))
-        items.append(lines)
-    return items
+            lines.append(_Line("" if place else name, str(category), cells))
+    return lines
 
 
 def _centres(fit: Fit, means: dict[str, float]) -> list[_Line]:
@@ -50,33 +49,38 @@ def _centres(fit: Fit, means: dict[str, float]) -> list[_Line]:
     return lines
 
 
-def _width(text: str) -> int:
-    return max(map(len, text.splitlines()))
+def _side_by_side(labels: list[str], columns: list[list[str]]) -> str:
+    """Lay out labelled columns, each led by its title. Those that do not fit go in a next table."""
+    blocks: list[list[list[str]]] = []
+    room = 0
+    for column in columns:
+        width = max(map(len, column)) + 2
+        if width > room:
+            blocks.append([labels])
+            room = PAGE_WIDTH - max(map(len, labels))
+        blocks[-1].append(column)
+        room -= width
+    tables = []
+    for block in blocks:
+        header, *rows = zip(*block, strict=True)
+        tables.append(table(header, rows))
+    return "\n\n".join(tables)
 
 
-def _across(lines: list[_Line]) -> str:
-    """Give each component a line."""
-    columns = ([shortened(line.name, _LONGEST_NAME), *line.cells] for line in lines)
-    header, *rows = zip(*columns, strict=True)
-    return table(header, rows)
+def _line_for_each_component(lines: list[_Line]) -> str:
+    labels, *columns = ([shortened(line.name, _LONGEST_NAME), *line.cells] for line in lines)
+    return _side_by_side(labels, columns)
 
 
-def _down(lines: list[_Line]) -> str:
-    """Give each component a column. Those that do not fit go on in a further table."""
+def _column_for_each_component(lines: list[_Line]) -> str:
     names = [shortened(line.name, _LONGEST_NAME) for line in lines]
     indent = max(map(len, names)) + 2
     labels = [
         f"{name:{indent}}{shortened(line.category, _LONGEST_NAME)}".rstrip()
         for name, line in zip(names, lines, strict=True)
     ]
-    cell_width = max(len(cell) for line in lines for cell in line.cells) + 2
-    at_once = (PAGE_WIDTH - max(map(len, labels))) // cell_width
-    tables = []
-    for first in range(0, len(lines[0].cells), at_once):
-        cells = (line.cells[first : first + at_once] for line in lines)
-        header, *rows = ([label, *some] for label, some in zip(labels, cells, strict=True))
-        tables.append(table(header, rows))
-    return "\n\n".join(tables)
+    columns = zip(*(line.cells for line in lines), strict=True)
+    return _side_by_side(labels, [list(column) for column in columns])
 
 
 def overview(fit: Fit, means: dict[str, float]) -> str:
@@ -87,12 +91,10 @@ def overview(fit: Fit, means: dict[str, float]) -> str:
         _Line("rows", "", [f"{size:,.1f}" for size in fit.occupancy.sizes]),
         _Line("weight", "", [f"{means[f'weight[{j}]']:.3f}" for j in components]),
     ]
-    centres, answers = _centres(fit, means), _answers(fit, means)
-    if not answers and _width(across := _across(lines + centres)) <= PAGE_WIDTH:
-        return across
-
-    lines += centres + [line for item in answers for line in item]
-    if (hidden := len(lines) - _MOST_LINES) <= 0:
-        return _down(lines)
-    rest = f"... and {hidden:,} more lines. For all, use to_pandas(tidy=True)."
-    return f"{_down(lines[:_MOST_LINES])}\n{rest}"
+    answers = _answers(fit, means)
+    lines += _centres(fit, means) + answers
+    lay_out = _column_for_each_component if answers else _line_for_each_component
+    text, hidden = lay_out(lines[:_MOST_QUANTITIES]), len(lines) - _MOST_QUANTITIES
+    if hidden > 0:
+        text += f"\n... and {hidden:,} more. For all, use to_pandas(tidy=True)."
+    return text

@@ -43,14 +43,14 @@ def test_a_summary_fits_100_columns(rng, items, k):
     assert max(map(len, printed.splitlines())) <= 100
     headers = [line.split()[1:] for line in printed.splitlines() if line.startswith("component  ")]
     assert [int(j) for header in headers for j in header] == list(range(k))
-    assert ("... and 64 more lines" in printed) == (items == 60)
+    assert ("... and 64 more" in printed) == (items == 60)
 
 
 def test_many_means_fit_100_columns(rng):
     data = pd.DataFrame(rng.normal(size=(80, 20))).add_prefix("measurement ")
     printed = str(summary_of(MultivariateNormal(), data))
     assert max(map(len, printed.splitlines())) <= 100
-    assert "\nmeasurement 19  " in printed
+    assert all(f"  measurement {i}" in printed.partition("R-hat\n")[0] for i in range(20))
 
 
 def joined(row):

@@ -1,15 +1,12 @@
 """An allocation of all the observations, summed into the components' totals."""
 
-import math
-
 from numba import types
 
 from ...arrays import Floats
 from ..atomics import read_atomically, write_atomically
-from ..compile import caller, helper, inline, reads, step, writes
+from ..compile import caller, inline, reads, step, writes
 from ..layout import Observations
 from ..random.streams import ONE_STREAM, Stream, next_word
-from ..random.variates import binomial
 from .odds import TO_BASE_2
 from .shards import (
     DONE,
@@ -23,8 +20,7 @@ from .shards import (
     call_draw_shard,
     take_shards,
 )
-
-_HOPELESS = -45.0  # Log odds that not one of 2^53 equal observations would draw.
+from .ties import call_allocate_ties
 
 # A sum of terms up to this size is right to 1e-6, which no draw or jump can feel.
 _TAME = 1e10
@@ -33,32 +29,6 @@ _PASSES_TO_A_RECOUNT = 256  # So that the rounding in running totals cannot buil
 
 ALLOCATE = types.float64(types.int64, reads(types.float64, 2), ONE_STREAM, writes(types.float64, 2))
 call_allocate = caller(ALLOCATE)
-
-
-@helper
-def _allocate_group(
-    weighted: Floats, terms: Floats, size: float, stream: Stream, share: Floats, totals: Floats
-) -> float:
-    """Allocate equal observations with one multinomial draw; return their log-likelihood."""
-    k, top = len(totals), -math.inf
-    for j in range(k):
-        logit = 0.0
-        for s in range(len(terms)):
-            logit += weighted[j, s] * terms[s]
-        share[j], top = logit, logit if logit > top else top
-    norm = 0.0
-    for j in range(k - 1, -1, -1):
-        odds = math.exp(share[j] - top) if share[j] - top > _HOPELESS else 0.0
-        norm += odds
-        share[j] = odds / norm if odds else 0.0  # Given that no earlier one is drawn.
-    left = size
-    for j in range(k):
-        count = binomial(stream, left, share[j])
-        if count:
-            left -= count
-            for s in range(len(terms)):
-                totals[j, s] += count * terms[s]
-    return size * (top + math.log(norm))
 
 
 @inline
@@ -118,7 +88,8 @@ def allocate(at: int, weighted: Floats, stream: Stream, totals: Floats) -> float
             if shared.totals[shard, j, 0]:
                 for s in range(width):
                     totals[j, s] += shared.totals[shard, j, s]
-    for group in range(len(data.ties)):
-        terms, size = data.tied[group], data.ties[group]
-        log_likelihood += _allocate_group(weighted, terms, size, stream, work.spare, totals)
+    if shared.allocate_ties:
+        log_likelihood += call_allocate_ties(
+            shared.allocate_ties, weighted, data.tied, data.ties, stream, work.spare, totals
+        )
     return log_likelihood

@@ -40,6 +40,7 @@ from ..vector.lanes import (
 from ..vector.maths import exp2, log, to_uniform
 from .forms import Labels, call_logits, call_move
 from .odds import BLOCK, LEAST_LOGIT, largest_logit, log_odds
+from .ties import allocate_ties
 
 # The places in `Shared.signals`.
 NEXT_SHARD, DONE, KEY, FIRST, RECOUNT, PASSES = range(6)
@@ -55,6 +56,7 @@ class Shared(NamedTuple):
     fill_logits: int  # The addresses of the form's passes.
     move: int
     is_linear: int
+    allocate_ties: int  # Its address, or 0 if no observations are tied.
     signals: Indices
     compared: Floats  # The weighted coefficients in base 2, less component 0's if FIRST is 1.
     labels: Labels
@@ -69,7 +71,8 @@ class Shared(NamedTuple):
         labels = aligned_zeros(len(data.tiles), LANES, np.int32)
         labels -= 1
         results = np.zeros((shards, k, width)), np.zeros(shards)
-        return cls(*form, signals, np.zeros((k, width)), labels, *results)
+        of_ties = allocate_ties.address if len(data.ties) else 0
+        return cls(*form, of_ties, signals, np.zeros((k, width)), labels, *results)
 
 
 class Private(NamedTuple):
@@ -105,7 +108,7 @@ class Allocator(NamedTuple):
 _INDICES, _LABELS = writes(types.int64, 1), writes(types.int32, 2)
 _VECTOR, _MATRIX, _BLOCKS = (writes(types.float64, ndim) for ndim in (1, 2, 3))
 SHARED = types.NamedTuple(
-    (*[types.int64] * 3, _INDICES, _MATRIX, _LABELS, _BLOCKS, _VECTOR), Shared
+    (*[types.int64] * 4, _INDICES, _MATRIX, _LABELS, _BLOCKS, _VECTOR), Shared
 )
 PRIVATE = types.NamedTuple((_MATRIX, writes(types.float32, 2), _LABELS, _INDICES, _VECTOR), Private)
 ALLOCATOR = types.NamedTuple(

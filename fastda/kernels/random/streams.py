@@ -59,14 +59,15 @@ def seed(stream: Stream, key: int, number: int) -> None:
 
 
 @kernel(STREAMS, types.int64, types.int64)
-def _seed_first(streams: Any, key: int, number: int) -> None:
+def seed_first(streams: Any, key: int, number: int) -> None:
+    """Start the one stream of an array."""
     seed(streams[0], key, number)
 
 
 def new_stream(key: int, number: int) -> Streams:
     """Return a seeded stream, as an array of one record."""
     streams = np.zeros(1, STREAM)
-    _seed_first(streams, key, number)
+    seed_first(streams, key, number)
     return streams
 
 
