@@ -62,7 +62,7 @@ class Fit:
     coefficients: Floats  # (chain, draw, component, coefficient)
     log_likelihood: Floats  # (chain, draw)
     acceptance: float | None  # The share of jumps accepted, if any were proposed.
-    index_digests: tuple[int, int] | None  # Of the data's pandas index, if they had one.
+    index_digests: tuple[int, int] | None = None  # Of the data's pandas index, if any.
     _labels: Labels | None = None
     _convergence: scalars.Convergence | None = field(default=None, init=False)
 

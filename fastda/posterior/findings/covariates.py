@@ -60,6 +60,9 @@ class Covariates(SecondStep):
     def _others(self) -> list[int]:
         return [j for j in range(self.draws["coefficient"].shape[1]) if j != self.reference]
 
+    def _first_labels(self) -> tuple[str, ...]:
+        return self.terms
+
     def _scalars(self) -> dict[str, Floats]:
         return {
             f"coefficient[{j}, {term}]": self.draws["coefficient"][:, j, t]

@@ -21,11 +21,11 @@ from ...jobs.blas import one_blas_thread
 from ...jobs.runner import Seed
 from ...models.observations import chunks
 from ...reliability import Caution, Kind, warn_of
-from ...tables import first_few
+from ...tables import first_few, shortened
 from ..fit import Fit
 from ..prediction import membership
 from . import columns, first_step
-from .result import SecondStep, heading, printed_row, seeded, shortened, with_band
+from .result import LONGEST_LABEL, SecondStep, heading, printed_row, seeded, with_band
 
 # Each component is lent one random observation, with this weight. That moves no other estimate, but
 # gives an empty component the outcome's whole spread, in place of 0 / 0.
@@ -83,7 +83,7 @@ class Outcomes(SecondStep):
     def __str__(self) -> str:
         rows = []
         for kind, labels, values in self._quantities():
-            rows.append([f"{kind} of {shortened('='.join(labels))}"])
+            rows.append([f"{kind} of {shortened('='.join(labels), LONGEST_LABEL)}"])
             rows += [printed_row(f"component {j}", each) for j, each in enumerate(values.T)]
         return self._text(rows)
 

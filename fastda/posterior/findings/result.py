@@ -12,12 +12,12 @@ from ...checks import finite
 from ...jobs.runner import Seed, generator
 from ...reliability import Caution, warn_of
 from ...storage import Saveable
-from ...tables import paragraphs, table, to_precision
+from ...tables import paragraphs, shortened, table, to_precision
 from ..fit import Fit
 from ..prediction import Prediction
 from ..summary import Summary
 
-_LONGEST_LABEL = 36  # Characters, which leave a table within 100.
+LONGEST_LABEL = 36  # Characters, which leave a table within 100.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +61,12 @@ class SecondStep(Saveable, ABC):
         ess, r_hat = np.full((2, len(values)), np.nan)
         warn_of(self.warnings)
         estimates = tuple(scalars), mean, values.std(axis=1), lower, upper, ess, r_hat
-        return Summary(*estimates, float(level), self.warnings, self._heading, self.notes)
+        remarks = self.warnings, self._heading, self.notes
+        return Summary(*estimates, float(level), *remarks, _columns=self._first_labels())
+
+    def _first_labels(self) -> tuple[str, ...]:
+        """Return what can follow the component in the name of a summary's row."""
+        return self.columns
 
     def _place(self, column: str | int) -> int:
         """Return the place of the column that an argument names or numbers."""
@@ -88,17 +93,11 @@ def with_band(values: Floats, level: float) -> Prediction:
     return Prediction(values.mean(axis=-1), lower, upper)
 
 
-def shortened(label: str) -> str:
-    """Cut the middle out of a long label, whose end may name a category."""
-    half = (_LONGEST_LABEL - 3) // 2
-    return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}...{label[-half:]}"
-
-
 def printed_row(label: str, values: Floats) -> list[str]:
     """Return the cells of one quantity's row, from its draws."""
     (mean, lower, upper), sd = with_band(values, 0.95), values.std()
     cells = [to_precision(float(value), sd) for value in (mean, sd, lower, upper)]
-    return [f"  {shortened(label)}", *cells]
+    return [f"  {shortened(label, LONGEST_LABEL)}", *cells]
 
 
 def seeded(rng: Seed) -> tuple[np.random.Generator, int | None]:
