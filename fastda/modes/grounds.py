@@ -66,7 +66,8 @@ def _swept_rows(problem: Problem) -> int:
 
 def part_sizes(problem: Problem) -> list[int]:
     """Return the sizes of the parts that are searched before all the rows."""
-    sizes, size = [], part_size(problem)
+    sizes: list[int] = []
+    size = part_size(problem)
     # However quick the whole is to sweep, a chain moves more freely on a first, small part.
     while size <= _LARGEST_PART * (_swept_rows(problem) if sizes else problem.m):
         sizes.append(size)

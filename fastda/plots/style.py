@@ -1,9 +1,10 @@
 """What the figures share: series that differ in shape as well as colour, so grey print works."""
 
+import colorsys
 from typing import Any
 
 import matplotlib.pyplot as plt
-from matplotlib.colors import hsv_to_rgb, to_hex
+from matplotlib.colors import to_hex
 
 COLOURS = ("#b2182b", "#2166ac", "#1b7837", "#e08214", "#762a83", "#35978f", "#8c510a", "#de77ae")
 _GOLDEN_TURN = 0.381966  # Of the colour wheel. Each such step lands in a widest gap so far.
@@ -19,7 +20,7 @@ def _colour(i: int) -> str:
         return COLOURS[i]
     turn = i - len(COLOURS)
     hue = (0.16 + turn * _GOLDEN_TURN) % 1  # The first, a yellow, is in their widest gap.
-    return to_hex(hsv_to_rgb((hue, *_SHADES[turn % len(_SHADES)])))
+    return to_hex(colorsys.hsv_to_rgb(hue, *_SHADES[turn % len(_SHADES)]))
 
 
 def series(i: int) -> dict[str, Any]:
