@@ -9,6 +9,7 @@ import fastda
 
 from .baselines import numpy_gibbs, seconds
 from .cases import SWEEP_CASES, real, simulated
+from .peers.programs import HERE, run_program, works
 
 
 def run(model, data, sweeps, n_jobs=1):
@@ -38,6 +39,25 @@ class Sweeps:
 
     track_time_of_a_sweep.unit = "microseconds"
     track_speedup_over_numpy.unit = "ratio"
+
+
+class SmallSweeps:
+    """Sweeps beside R's bayesm, where that is installed."""
+
+    params = list(SWEEP_CASES)[:2]
+    param_names = ["case"]
+
+    def setup(self, case):
+        if not works("Rscript", "-e", "library(bayesm)"):
+            raise NotImplementedError  # asv then skips the case.
+        self.case = SWEEP_CASES[case]()
+        run(*self.case, 1)
+
+    def track_speedup_over_bayesm(self, case):
+        theirs = run_program(["Rscript", HERE / "bayesm.R"], *self.case, 10_000)[0] / 10_000
+        return theirs / (seconds(run, *self.case, 500_000) / 500_000)
+
+    track_speedup_over_bayesm.unit = "ratio"
 
 
 class ManyObservations:

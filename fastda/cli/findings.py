@@ -14,15 +14,23 @@ from ..posterior.posterior import Posterior
 from . import report
 from .reader.table import Input
 
+_STEPS = "covariates", "outcomes"
+
 
 def steps_asked_for(args: Namespace) -> list[str]:
     """Return the names of the second steps that the flags ask for."""
-    return [step for step in ("covariates", "outcomes") if getattr(args, step, None)]
+    return [step for step in _STEPS if getattr(args, step, None)]
 
 
 def path_for(step: str, path: str) -> str:
     """Return where a step's file goes: fit.covariates.npz stands beside fit.npz."""
     return str(Path(path).with_suffix(f".{step}{Path(path).suffix}"))
+
+
+def older_files(path: str, found: dict[str, SecondStep]) -> list[str]:
+    """Return the second steps that are stored beside a fit, but were not just written."""
+    others = (path_for(step, path) for step in _STEPS if step not in found)
+    return [each for each in others if Path(each).exists()]
 
 
 def refuse_unusable(rows: Input, k: int) -> None:

@@ -202,6 +202,9 @@ def _analyse(args: Namespace) -> None:
             _write_plot(args.plot, result)
         for step, each in found.items():
             _write_second_step(args, step, each)
+        if getattr(args, "out", None) is not None:
+            for path in findings.older_files(args.out, found):
+                _say(f"warning: {path} was there before, and is not of this fit")
     finally:  # The table is still worth having if the disk is full.
         shown = report.digest(result)
         if args.json:

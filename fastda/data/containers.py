@@ -43,6 +43,8 @@ def digests_of(index: Any) -> tuple[int, int] | None:
     """Return a number that stands for a pandas index's labels, and one for their order too."""
     if index is None:
         return None
+    if index.dtype == object and index.nlevels == 1:  # Pandas cannot hash every mix of labels.
+        index = index.map(str)
     hashes = sys.modules["pandas"].util.hash_pandas_object(index).to_numpy()
     return zlib.crc32(np.sort(hashes).tobytes()), zlib.crc32(hashes.tobytes())
 

@@ -6,6 +6,7 @@ Here both go into the file's name, so a name has one possible content.
 """
 
 import hashlib
+import pickle
 import re
 import sys
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numba
-from numba.core import caching, registry
+from numba.core import caching, registry, serialize
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from (\.[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
@@ -71,7 +72,8 @@ class _Folder(caching._CacheLocator):
 
     def __init__(self, path: str, function: Callable[..., Any]) -> None:
         self._path = path
-        self.has_code = Path(path, f"{_file_stem(function)}.nbi").exists()
+        files = (Path(path, _file_stem(function) + suffix) for suffix in (".nbi", ".1.nbc"))
+        self.has_code = all(file.exists() for file in files)  # Numba's index, and the code.
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], file: str) -> Self | None:
@@ -96,7 +98,7 @@ class _Folder(caching._CacheLocator):
         return ""
 
 
-class _Naming(caching.CompileResultCacheImpl):
+class _Storing(caching.CompileResultCacheImpl):
     _locator_classes = (_Folder,)
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -106,11 +108,22 @@ class _Naming(caching.CompileResultCacheImpl):
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
         return self._stem
 
+    def reduce(self, result: Any) -> tuple[bytes, str]:
+        """Store a digest with the code, since damaged code would load, and then crash."""
+        stored = serialize.dumps(super().reduce(result))
+        return stored, _digest(stored)
+
+    def rebuild(self, context: Any, payload: tuple[bytes, str]) -> Any:
+        stored, digest = payload
+        if _digest(stored) != digest:
+            raise ValueError("the compiled code is damaged")
+        return super().rebuild(context, pickle.loads(stored))
+
 
 class _Cache(caching.FunctionCache):
     """A cache whose failure costs nothing but the time to compile."""
 
-    _impl_class = _Naming
+    _impl_class = _Storing
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

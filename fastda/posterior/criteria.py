@@ -19,9 +19,9 @@ from ..tables import paragraphs, table
 
 _NO_MAXIMUM = Caution(
     Kind.NO_MAXIMUM,
-    "the likelihood has no maximum near the fit, since it grows without limit as a component "
-    "shrinks onto a few rows, equal values or a plane. So there is no AIC, BIC or ICL: try a "
-    "smaller k, or go by the evidence",
+    "the likelihood has no maximum near the fit: a component shrinks onto a few rows, equal values "
+    "or a plane, until it is under a millionth as wide as the data. So there is no AIC, BIC or "
+    "ICL: try a smaller k, or go by the evidence",
 )
 _UNFINISHED = Caution(
     Kind.UNCONVERGED,

@@ -248,14 +248,14 @@ class Posterior(Result):
         rng : optional
             As for `sample`.
         """
-        return fit_covariates(self._fit, data, reference, rng)
+        return fit_covariates(self._fit, self.warnings, data, reference, rng)
 
     def outcomes(self, data: Any, *, rng: Seed = None) -> Outcomes:
         """Return each component's mean of other columns, or its shares of their categories.
 
         They allow for the doubt in each row's component. The arguments are as for `covariates`.
         """
-        return fit_outcomes(self._fit, data, rng)
+        return fit_outcomes(self._fit, self.warnings, data, rng)
 
     def _rows(self, data: Any) -> Floats:
         return self.data if data is None or data is self.data else rows.checked(self._fit, data)

@@ -42,7 +42,7 @@ def test_the_flags_give_what_python_does_and_keep_it(command, people):
     logit = post.covariates(people[["age", "pet"]], rng=3)
     means = post.outcomes(people["pet"], rng=3)
     assert code == 0 and post.columns == ("z",) and len(post.data) == 78
-    assert out == f"{post.summary()}\n\n{logit}\n\n{means}\n"
+    assert out == f"{post.summary()}\n\n{post.criteria()}\n\n{logit}\n\n{means}\n"
     assert "fit.covariates.npz" in err and "fit.outcomes.npz" in err
     assert_identical(fastda.load("fit.covariates.npz"), logit)
     assert command("show fit.outcomes.npz")[1] == f"{means}\n"
@@ -51,6 +51,12 @@ def test_the_flags_give_what_python_does_and_keep_it(command, people):
     slope = contents["covariates"]["summary"]["coefficient[1, pet=dog]"]
     assert slope["mean"] == logit.summary()["coefficient[1, pet=dog]"]["mean"]
     assert contents["outcomes"] == json.loads(command("show fit.outcomes.npz --json")[1])
+
+
+def test_a_step_of_an_earlier_fit_is_named(command, people, tmp_path):
+    (tmp_path / "fit.outcomes.npz").write_text("of other data")
+    err = command(f"{SAMPLE} --drop-incomplete --covariate age --out fit.npz")[2]
+    assert "fit.outcomes.npz was there before" in err and "covariates.npz was there" not in err
 
 
 def test_a_second_step_is_plotted_beside_the_fit(command, people, tmp_path):

@@ -90,6 +90,23 @@ def test_processors_keep_apart_and_a_damaged_file_is_compiled_again(copy, tmp_pa
     assert copy() == "1.67"
 
 
+def test_damaged_code_is_not_loaded_and_lost_code_is_not_counted(monkeypatch, tmp_path):
+    def is_loaded():
+        dispatcher = numba.njit(offset.py_func)
+        cache.keep_on_disk(dispatcher)
+        assert dispatcher(2.0) == pytest.approx(5 / 3)
+        return bool(dispatcher.stats.cache_hits)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert not is_loaded() and is_loaded()
+    (path,) = tmp_path.rglob("*.nbc")
+    stored = path.read_bytes()
+    path.write_bytes(stored[:500] + bytes(300) + stored[800:])
+    assert not is_loaded() and is_loaded()
+    path.unlink()
+    assert cache.is_stored(offset.py_func) is False
+
+
 def test_disabling_the_compiler_is_explained(copy):
     assert "cannot run with NUMBA_DISABLE_JIT=1" in copy(NUMBA_DISABLE_JIT="1")
 

@@ -10,7 +10,7 @@ from scipy import optimize, special, stats
 
 import fastda
 from fastda.posterior.findings.logit import Logit
-from fastda.reliability import Kind
+from fastda.reliability import ONE_GROUP, Kind
 
 from ..calls import assert_identical
 from ..families.test_users import Exponential
@@ -331,3 +331,39 @@ def test_results_print_narrowly_and_plot_their_own_estimates(people, sure):
     assert means.plot(column="age").get_ylabel() == "mean of age"
     with pytest.raises(ValueError, match="one of town, age"):
         logit.plot(column="pet")
+
+
+def test_an_order_that_swaps_the_groups_is_said(rng):
+    group = np.repeat([0, 1], 100)
+    post = fit(fastda.Normal(), rng.normal(20 * group), draws=100)
+    assert Kind.AMBIGUOUS_LABELS in kinds(post.relabel(by="weight").outcomes(group + 0.5, rng=0))
+    assert not kinds(post.relabel(by="mean").outcomes(group + 0.5, rng=0))
+
+
+def test_the_fits_warnings_are_passed_on(people, sure):
+    warned = dataclasses.replace(sure, warnings=(ONE_GROUP,))
+    assert kinds(warned.covariates(people["age"], rng=0)) == {Kind.ONE_GROUP}
+    assert kinds(warned.outcomes(people["wage"], rng=0)) == {Kind.ONE_GROUP}
+
+
+def test_an_outcome_of_components_that_cannot_be_told_apart_is_said(rng):
+    family = fastda.Normal(mean=0, kappa=1e4, shape=1e4, scale=1e4)  # Both are all but N(0, 1).
+    post = fit(family, rng.normal(size=200), equal_weights=True)
+    assert Kind.UNTRUSTED in kinds(post.outcomes(rng.normal(size=200), rng=0))
+
+
+def test_names_in_place_of_columns_are_explained(sure):
+    with pytest.raises(TypeError, match="not its name"):
+        sure.covariates(["age", "town"])
+
+
+def test_other_rows_of_the_same_frame_are_said(people):
+    post = fit(fastda.Normal(), people["z"][:200])
+    assert Kind.MISLEADING_COLUMN in kinds(post.outcomes(people["age"][200:], rng=0))
+
+
+@pytest.mark.parametrize("odd", [(1, 2), [1], None])
+def test_any_index_can_be_fitted(people, odd):
+    frame = people[:50].set_axis(pd.Index([odd, *range(49)], dtype=object, tupleize_cols=False))
+    post = fit(fastda.Normal(), frame["z"])
+    assert Kind.MISLEADING_COLUMN not in kinds(post.outcomes(frame["age"], rng=0))

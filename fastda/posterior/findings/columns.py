@@ -1,5 +1,6 @@
 """Columns that were not fitted: matching their rows to a fit's, and checking what they hold."""
 
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -21,8 +22,12 @@ _MOST_CODES = 7  # Whole numbers with so few values are often a questionnaire's 
 
 def beside(fit: Fit, data: Any) -> tuple[Table, list[Caution]]:
     """Return a table that has a row for each fitted row, and any doubts about it."""
-    if isinstance(data, str):
-        raise TypeError(f"a fit keeps no other columns: give the values of {data!r}, not its name")
+    is_listed = isinstance(data, list | tuple) and 0 < len(data) < len(fit.data)
+    if isinstance(data, str) or (is_listed and all(isinstance(each, str) for each in data)):
+        raise TypeError(
+            f"a fit keeps no other columns: give the values of {data!r:.80}, not its name, with "
+            f"one for each of the {len(fit.data):,} fitted rows"
+        )
     table = as_table(data)
     if len(table.values) != len(fit.data):
         raise ValueError(
@@ -43,11 +48,15 @@ def _of_order(fit: Fit, table: Table) -> list[Caution]:
             "the index of data is in another order than that of the fitted rows: reindex it to "
             "match, or give data.to_numpy() to have it matched by position"
         )
-    if table.index.is_monotonic_increasing:
+    if fitted:  # Only an index that was reset says nothing of which rows these are.
+        is_plain = table.index.equals(sys.modules["pandas"].RangeIndex(len(table.index)))
+    else:
+        is_plain = table.index.is_monotonic_increasing
+    if is_plain:
         return []
     text = (
-        "the index of data is not sorted, and is not the one that was fitted, so rows were "
-        "matched by position. If they are in the fitted order, reset the index to say so"
+        "the index of data is not one that was fitted, so rows were matched by position. If they "
+        "are the fitted rows, in their order, reset the index to say so"
     )
     return [Caution(Kind.MISLEADING_COLUMN, text)]
 

@@ -1,5 +1,6 @@
 """Who is in each component: a multinomial logit on columns that were not fitted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -129,7 +130,7 @@ class Covariates(SecondStep):
             for t, term in enumerate(self.terms):
                 values = self.draws["coefficient"][:, j, t]
                 with np.errstate(over="ignore"):
-                    ratio = f"{np.exp(values.mean()):#.3g}".rstrip(".") if t else ""
+                    ratio = f"{np.exp(values.mean()):#.4g}".rstrip(".") if t else ""
                 rows.append([*printed_row(term, values), ratio])
         return self._text(rows, "odds ratio")
 
@@ -251,7 +252,9 @@ def _notes(table: Table, counts: Floats, used: CompleteRows) -> list[str]:
     return notes + columns.taken_as_numbers(table)
 
 
-def fit_covariates(fit: Fit, data: Any, reference: int, rng: Seed) -> Covariates:
+def fit_covariates(
+    fit: Fit, of_the_run: Sequence[Caution], data: Any, reference: int, rng: Seed
+) -> Covariates:
     """Return the logit of a fit's component on these columns."""
     k, reference = fit.model.k, whole("reference", reference, least=0)
     if reference >= k:
@@ -274,7 +277,7 @@ def fit_covariates(fit: Fit, data: Any, reference: int, rng: Seed) -> Covariates
             mode, summed = law.mode, summed + densities
         sizes = counts @ membership(fit, fit.data[used.rows])
         fewest = max(first_step.FEWEST_IN_A_CLASS, _ROWS_FOR_A_TERM * len(used.terms))
-        warnings = first_step.inherited(fit) + warnings
+        warnings = first_step.inherited(fit, of_the_run) + warnings
         warnings += first_step.tiny_classes(sizes, fewest, "the covariates")
         warnings += _doubts(table, used, logit, summed / len(drawn))
 

@@ -1,7 +1,7 @@
 """What the second step takes from the fit: some of its draws, and its warnings."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -21,6 +21,9 @@ _ALL_DRAWS = 2000
 
 # Under about so many observations, neither a normal law nor a bootstrap gives 95% intervals.
 FEWEST_IN_A_CLASS = 20
+
+_MOST_SWAPPED = 0.025  # Of the draws. More would reach into a 95% interval.
+_JUDGED_AGAIN = Kind.UNCONVERGED, Kind.EMPTY_COMPONENT  # Under the labels that the draws now have.
 
 
 def repeats(fit: Fit) -> int:
@@ -48,13 +51,29 @@ def densities(fit: Fit, rows: Indices) -> Iterator[Floats]:
     return _classified(fit, rows, reordered(coefficients, fit.labels().orders[part]))
 
 
-def inherited(fit: Fit) -> list[Caution]:
-    """Return those of the fit's warnings that spoil whatever is built on its components."""
-    found = remarks(fit.occupancy.p_empty, fit.labels().ambiguity)
+def _of_ordering(fit: Fit) -> list[Caution]:
+    """Warn if the draws were labelled by an order that does not follow the groups of rows."""
+    method = fit.labels().method
+    if not method.startswith("order of"):
+        return []
+    _, counts = np.unique(fit.classified("ecr").orders, axis=0, return_counts=True)
+    if (swapped := 1 - counts.max() / counts.sum()) <= _MOST_SWAPPED:
+        return []
+    text = (
+        f"by the {method}, the components hold other rows in {swapped:.0%} of draws, which blurs "
+        "their differences: leave the fit as it was, or call relabel() without by"
+    )
+    return [Caution(Kind.AMBIGUOUS_LABELS, text)]
+
+
+def inherited(fit: Fit, of_the_run: Sequence[Caution]) -> list[Caution]:
+    """Return the fit's warnings, which hold for whatever is built on its components."""
+    found = remarks(fit.occupancy.p_empty, fit.labels().ambiguity) + _of_ordering(fit)
     if verdict.faults(fit.convergence(), fit.settings):
         text = "the fit has not converged, so these estimates may be wrong: see its summary"
         found.insert(0, Caution(Kind.UNCONVERGED, text))
-    return found
+    others = (each for each in of_the_run if each.kind not in _JUDGED_AGAIN)
+    return found + [Caution(each.kind, f"in the fit, {each}") for each in others]
 
 
 def tiny_classes(sizes: Floats, fewest: int, having: str) -> list[Caution]:

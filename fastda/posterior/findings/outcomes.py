@@ -9,6 +9,7 @@ is least squares under the weights of the Bayesian bootstrap, for a row that is 
 needs no law for y. A category's share is the mean of its indicator.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -176,19 +177,27 @@ def _doubts(outcome: Outcome, draws: Floats, probabilities: Floats) -> list[Caut
     """Say what is wrong with one outcome, given the rows' probabilities (row, component)."""
     sizes, name = outcome.counts @ probabilities, repr(outcome.name)
     found = first_step.tiny_classes(sizes, first_step.FEWEST_IN_A_CLASS, name)
-    if not np.ptp(outcome.responses[outcome.counts > 0], axis=0).any():
+    spans = np.ptp(outcome.responses[outcome.counts > 0], axis=0)
+    widths = np.ptp(np.quantile(draws, [0.025, 0.975], axis=0), axis=0)  # (component, response)
+    if not spans.any():
         text = f"{name} is constant, and so cannot differ between components"
         found.append(Caution(Kind.COLLINEAR, text))
+    elif len(unknown := np.flatnonzero(((widths > spans) & (spans > 0)).any(axis=1))):
+        text = (
+            f"the data say nothing of {name} in component {first_few(unknown.tolist(), 5)}, whose "
+            "interval is wider than the column's whole range: it is too small, or too like another"
+        )
+        found.append(Caution(Kind.UNTRUSTED, text))
     return found + _out_of_range(outcome, draws)
 
 
-def fit_outcomes(fit: Fit, data: Any, rng: Seed) -> Outcomes:
+def fit_outcomes(fit: Fit, of_the_run: Sequence[Caution], data: Any, rng: Seed) -> Outcomes:
     """Return each of a fit's components' means and shares of these columns."""
     generator, seed = seeded(rng)
     table, of_table = columns.beside(fit, data)
     outcomes = read_outcomes(table, fit.counts)
 
-    draws, warnings = {}, first_step.inherited(fit) + of_table
+    draws, warnings = {}, first_step.inherited(fit, of_the_run) + of_table
     with one_blas_thread():
         probabilities = membership(fit, fit.data)
         for outcome, values in zip(outcomes, _drawn(fit, outcomes, generator), strict=True):
