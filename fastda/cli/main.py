@@ -19,7 +19,8 @@ import fastda
 
 from .. import paper, storage
 from ..data.faults import RowError, is_not_a_count
-from ..jobs.runner import Job, exit_on_sigterm, start_job
+from ..jobs.runner import Job, start_job
+from ..jobs.signals import exit_on_sigterm
 from ..tables import first_few
 from . import findings, report
 from .arguments import COMMANDS, build_parser

@@ -6,9 +6,6 @@ workers, and results are used in order. That is why one seed gives one result.
 
 import numbers
 import secrets
-import signal
-import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -24,6 +21,7 @@ from .checkpoint import Checkpoint
 from .compilers import compile_side_by_side
 from .outline import outline
 from .progress import Progress
+from .signals import exit_on_sigterm
 from .workers import Workers
 
 Seed = Any  # For annotations: whatever np.random.default_rng accepts.
@@ -123,20 +121,6 @@ class Job:
     def planned(self, name: str, value: Any) -> Any:
         """Return a figure that decides the tasks, as it was when the job first ran."""
         return self.stage(lambda: value, name)
-
-
-@contextmanager
-def exit_on_sigterm() -> Iterator[None]:
-    """Make SIGTERM unwind the stack, as Ctrl-C does, unless the program handles it itself."""
-    ours = threading.current_thread() is threading.main_thread()
-    ours = ours and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    if ours:
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        if ours:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @contextmanager
