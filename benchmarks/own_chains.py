@@ -12,7 +12,8 @@ from scipy import special
 
 from fastda import ReliabilityWarning, sandwich
 from fastda.reliability import Kind
-from tests.sandwich import chains
+
+from . import chains
 
 FIRST_SEED = 20_000  # Chains of lower seeds were seen while the method was designed.
 

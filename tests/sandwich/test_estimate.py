@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 import fastda
+from benchmarks import chains
 from fastda import ReliabilityWarning
 from fastda.sandwich import FiniteDA, estimated
-
-from . import chains
 
 THREE = chains.normals([0, 1, 3], [0, -1, 0.5])
 

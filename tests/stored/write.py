@@ -9,10 +9,10 @@ import warnings
 from pathlib import Path
 
 import fastda
+from benchmarks.chains import normals
 from fastda.formats.steps import present_version
 
 from ..naive import DATA_1, PAPER, brief
-from ..sandwich.chains import normals
 
 COUNTS = [0, 1, 1, 0, 1]
 TABLE = [[0, 1], [2, 1], [1, 0], [2, 0]]
