@@ -87,3 +87,10 @@ def positive_definite(name: str, value: Any) -> Any:
         if np.allclose(unit, unit.T) and np.linalg.eigvalsh(unit)[0] > 1e-14:
             return tuple(map(tuple, matrix.tolist()))
     raise ValueError(f"{name} must be a symmetric, positive definite matrix, not {value!r}")
+
+
+def checked_level(level: float) -> float:
+    """Return the probability of an interval."""
+    if not 0 < finite("level", level) < 1:
+        raise ValueError(f"level must lie strictly between 0 and 1, not {level}")
+    return float(level)

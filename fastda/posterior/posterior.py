@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
-from ..checks import finite, one_of, whole
+from ..checks import checked_level, one_of, whole
 from ..families.regression import Regression
 from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
@@ -33,12 +33,6 @@ _SAMPLERS = {"jump": "Jump", "fs": "FS", "mda": "MDA"}
 
 def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.01 else f"{share:.2%}"
-
-
-def _checked_level(level: float) -> float:
-    if not 0 < finite("level", level) < 1:
-        raise ValueError(f"level must lie strictly between 0 and 1, not {level}")
-    return float(level)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,7 +143,7 @@ class Posterior(Result):
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return relabelled estimates with intervals, ESS and R-hat, and warn of trouble."""
-        level = _checked_level(level)
+        level = checked_level(level)
         with one_blas_thread():
             mean, sd, lower, upper = scalars.describe(self._fit.blocks(), level)
             (names, ess, r_hat), (warnings, notes) = self._fit.convergence(), self._commentary()
@@ -262,7 +256,7 @@ class Posterior(Result):
 
     def density(self, x: Any, level: float = 0.95) -> Density:
         """Return the mixture's density or mass at the points ``x``, with a credible band."""
-        level = _checked_level(level)
+        level = checked_level(level)
         return prediction.density(self._fit, rows.checked(self._fit, x), level)
 
     def predict(self, data: Any, level: float = 0.95) -> Prediction:
@@ -270,7 +264,7 @@ class Posterior(Result):
 
         ``data`` need hold only the predictors. The three arrays are (row, component).
         """
-        family, level = self.model.family, _checked_level(level)
+        family, level = self.model.family, checked_level(level)
         if not isinstance(family, Regression):
             raise ValueError(
                 f"predict gives the lines of a Regression, and has no meaning for "

@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from ...arrays import Floats
-from ...checks import finite
+from ...checks import checked_level
 from ...jobs.runner import Seed, generator
 from ...reliability import Caution, warn_of
 from ...storage import Saveable
@@ -86,8 +86,7 @@ class SecondStep(Saveable, ABC):
 
 def with_band(values: Floats, level: float) -> Prediction:
     """Return the mean and the central interval of draws that lie along the last axis."""
-    if not 0 < finite("level", level) < 1:
-        raise ValueError(f"level must lie strictly between 0 and 1, not {level}")
+    level = checked_level(level)
     ordered = np.sort(values)  # Quantiles of sorted values are found several times sooner.
     lower, upper = np.quantile(ordered, [(1 - level) / 2, (1 + level) / 2], axis=-1)
     return Prediction(values.mean(axis=-1), lower, upper)
