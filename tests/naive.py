@@ -1,5 +1,6 @@
 """Slow, obvious twins of the families and the row, written with SciPy's distributions."""
 
+import functools
 import itertools
 import warnings
 
@@ -50,6 +51,13 @@ class MultivariateNormal:
         return given + stats.invwishart.logpdf(covariance[0], self.df, self.scale)
 
     def log_likelihood(self, z, mean, covariance):
+        if np.isnan(z).any():
+            seen = ~np.isnan(z)
+            blocks = (
+                (row[None, s], mean[:, s], covariance[:, s][..., s])
+                for row, s in zip(z, seen, strict=True)
+            )
+            return np.hstack([self.log_likelihood(*each) for each in blocks])
         residual = z - mean[:, None]
         squares = np.einsum("nia,nab,nib->ni", residual, np.linalg.inv(covariance), residual)
         return -0.5 * (squares + np.linalg.slogdet(2 * np.pi * covariance)[1][:, None])
@@ -161,8 +169,89 @@ class TwoPointBernoulli:
         return stats.bernoulli.logpmf(z, probability[:, None])
 
 
+class Constrained:
+    """Several components' rows under any form of covariance, each variance's or matrix's in turn.
+
+    Rows that share it are a normal linear model, with an indicator for each mean that they have.
+    """
+
+    def __init__(self, prior, z, y, k):
+        self.k, self.is_scalar = k, type(prior) is fastda.Normal
+        if self.is_scalar:
+            arguments = prior.mean, prior.kappa, 2 * prior.shape, [2 * prior.scale]
+            prior, z = fastda.MultivariateNormal(*arguments, covariance="tied"), z[:, None]
+        self.d, form = z.shape[1], prior.covariance
+        self.prior, components, columns = prior, range(k), range(self.d)
+        scale, mean = np.array(prior.scale), np.array(prior.mean)
+        # For each covariance, its scale, and the cells (component, columns) that have it.
+        if form == "tied":
+            shared = [(scale, [(j, list(columns)) for j in components])]
+        elif form == "tied-diag":
+            shared = [(scale[a, a], [(j, [a]) for j in components]) for a in columns]
+        elif form == "spherical":
+            shared = [(scale.trace() / self.d, [(j, [a]) for a in columns]) for j in components]
+        else:
+            shared = [(scale[a, a], [(j, [a])]) for a in columns for j in components]
+        self.models = []
+        for own_scale, cells in shared:
+            each = [z[y == j][:, places] for j, places in cells]
+            each = [rows[~np.isnan(rows).any(axis=1)] for rows in each]
+            x = np.eye(len(cells)).repeat([len(rows) for rows in each], axis=0)
+            centres = np.array([mean[places] for _, places in cells])
+            self.models.append((np.atleast_2d(own_scale), cells, x, centres, np.vstack(each)))
+
+    def log_marginal(self):
+        """The rows' matrix t density."""
+        df, summed = self.prior.df, 0.0
+        for scale, _, x, centres, z in self.models:
+            (n, d), residual = z.shape, z - x @ centres
+            between = np.eye(n) + x @ x.T / self.prior.kappa
+            after = scale + residual.T @ np.linalg.solve(between, residual)
+            summed += special.multigammaln((df + n) / 2, d) - special.multigammaln(df / 2, d)
+            summed += df / 2 * np.linalg.slogdet(scale)[1]
+            summed -= (df + n) / 2 * np.linalg.slogdet(after)[1]
+            summed -= d / 2 * (np.linalg.slogdet(between)[1] + n * np.log(np.pi))
+        return summed
+
+    def draw(self, n, rng):
+        mean, covariance = np.zeros((n, self.k, self.d)), np.zeros((n, self.k, self.d, self.d))
+        for scale, cells, x, centres, z in self.models:
+            (rows, d), residual = z.shape, z - x @ centres
+            precision = self.prior.kappa + x.sum(axis=0)
+            shifts = x.T @ residual / precision[:, None]
+            after = scale + residual.T @ (residual - x @ shifts)
+            drawn = stats.invwishart.rvs(self.prior.df + rows, after, n, rng).reshape(n, d, d)
+            for (j, places), centre, kappa in zip(cells, centres + shifts, precision, strict=True):
+                noise = np.matvec(np.linalg.cholesky(drawn / kappa), rng.normal(size=(n, d)))
+                mean[:, j, places] = centre + noise
+                covariance[:, j, *np.ix_(places, places)] = drawn
+        if self.is_scalar:
+            return {"mean": mean[..., 0], "variance": covariance[..., 0, 0]}
+        return {"mean": mean, "covariance": covariance}
+
+
+def is_constrained(family):
+    return (
+        getattr(family, "equal_variance", False) or getattr(family, "covariance", "full") != "full"
+    )
+
+
 def posterior(family, z):
     return globals()[type(family).__name__](family, z)
+
+
+def components_given(family, z, y, k, n, rng):
+    """Draws (draw, component, ...) of the parameters, given an allocation."""
+    if is_constrained(family):
+        return Constrained(family, z, y, k).draw(n, rng)
+    components = [posterior(family, z[y == j]).draw(n, rng) for j in range(k)]
+    return {name: np.stack([one[name] for one in components], axis=1) for name in components[0]}
+
+
+def one_component(family, z, n, rng):
+    """Draws of the parameters of one component that has all these rows."""
+    draws = components_given(family, z, np.zeros(len(z), int), 1, n, rng)
+    return {name: values[:, 0] for name, values in draws.items()}
 
 
 def log_marginal(family, z):
@@ -181,21 +270,22 @@ def states(m, k):
 def log_joint(model, z):
     """Log p(allocation, data) for every allocation."""
     k, alpha, m = model.k, model.concentration, len(z)
-    marginals = {tuple(s): log_marginal(model.family, z[s == 1]) for s in states(m, 2)}
-    out = []
+    marginal, out = functools.cache(lambda rows: log_marginal(model.family, z[list(rows)])), []
     for y in states(m, k):
         sizes = np.bincount(y, minlength=k)
         dirichlet = np.log(special.poch(alpha, sizes)).sum() - np.log(special.poch(k * alpha, m))
         prior = -m * np.log(k) if model.equal_weights else dirichlet
-        out.append(prior + sum(marginals[tuple((y == j).astype(int))] for j in range(k)))
+        if is_constrained(model.family):
+            out.append(prior + Constrained(model.family, z, y, k).log_marginal())
+        else:
+            out.append(prior + sum(marginal(tuple(y == j)) for j in range(k)))
     return np.array(out)
 
 
 def draw_given(model, z, y, n, rng):
     """Draws (draw, component, ...) of the weights and parameters, given an allocation."""
-    components = [posterior(model.family, z[y == j]).draw(n, rng) for j in range(model.k)]
+    draws = components_given(model.family, z, y, model.k, n, rng)
     weight = rng.dirichlet(model.concentration + np.bincount(y, minlength=model.k), n)
-    draws = {name: np.stack([one[name] for one in components], axis=1) for name in components[0]}
     return {"weight": np.full_like(weight, 1 / model.k) if model.equal_weights else weight, **draws}
 
 

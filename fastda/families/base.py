@@ -9,12 +9,17 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data.table import Table, naming
+from ..kernels.layout import FamilyKernels
 from ..storage import Record
 from ..tables import in_brief
 from .columns import Column, encoded
+from .joint import Joint
 
 Parameters = dict[str, Floats]
 Axes = dict[str, dict[str, Sequence[Any]]]
+
+#: A subclass that replaces one of these has a model or a default prior of its own, and keeps it.
+MODEL_MEMBERS = "for_data", "statistics", "prior", "gamma_shapes", "draw", "log_normalizer"
 
 
 class Packing(NamedTuple):
@@ -41,9 +46,13 @@ class Family(Record, ABC):
     discrete: ClassVar[bool] = False
 
     def __str__(self) -> str:
-        shown = (f.name for f in dataclasses.fields(cast(Any, self)) if f.repr and f.init)
-        values = ", ".join(f"{name}={in_brief(getattr(self, name))}" for name in shown)
-        return f"{type(self).__name__}({values})"
+        shown = []
+        for field in dataclasses.fields(cast(Any, self)):
+            value = getattr(self, field.name)
+            is_unused_option = field.kw_only and in_brief(value) == in_brief(field.default)
+            if field.repr and field.init and not is_unused_option:
+                shown.append(f"{field.name}={in_brief(value)}")
+        return f"{type(self).__name__}({', '.join(shown)})"
 
     def check(self, data: Floats) -> Floats:
         """Return finite data as the other methods want them, or raise `ValueError`."""
@@ -141,6 +150,14 @@ class Family(Record, ABC):
         """Return each component's mean and covariance in some columns, or a t's like of them."""
         return None
 
+    # 4. What the components share.
+
+    def _joint(self, k: int) -> Joint:
+        """Return the prior of k components. Here they are independent, and share nothing."""
+        values, gammas, normals = self.prior()
+        widest = 1 + int(gammas) + int(normals)  # The contract's bound on a total.
+        return Joint(values, int(gammas), int(normals), FamilyKernels.of(self), widest)
+
 
 def checked_rows(family: Family, table: Table, counts: Floats | None = None) -> Floats:
     """Return a table's rows as a family takes them, once it has learnt of its columns."""
@@ -148,3 +165,14 @@ def checked_rows(family: Family, table: Table, counts: Floats | None = None) -> 
         values = encoded(type(family).__name__, family._columns(len(table.names)), table, counts)
         is_table = family.multivariate or values.shape[1] > 1
         return family.check(values if is_table else values[:, 0])
+
+
+def refuse_own_model(family: Family, base: type[Family], option: str) -> None:
+    """Raise if a subclass has replaced members that this option of its base would bypass."""
+    kind = type(family)
+    bypassed = "statistics", "prior", "gamma_shapes", "draw", "log_normalizer"
+    if own := [name for name in bypassed if getattr(kind, name) is not getattr(base, name)]:
+        raise ValueError(
+            f"{option} has a model of its own, which would ignore {kind.__name__}.{own[0]}: "
+            f"leave it out, or use {base.__name__}"
+        )

@@ -1,25 +1,45 @@
-"""Multivariate normal components with a normal-inverse-Wishart prior."""
+"""Multivariate normal components, whose covariances may be shared, diagonal or both."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numba import carray
 
 from ..arrays import Floats
-from ..checks import positive_definite, proper, vector
+from ..checks import one_of, positive_definite, proper, vector
 from ..data.matching import places_in_earlier_fit
 from ..data.table import Table
 from ..kernels.layout import on_stack
 from . import completion, quadratic, wishart
-from .base import Axes, Family, Packing, Parameters
+from .base import Axes, Family, Packing, Parameters, refuse_own_model
 from .columns import Column
+from .diagonal import DiagonalLayout
 from .fields import changed, check_fields, filled, inherits
+from .indicators import incomplete_columns
+from .joint import Joint
 from .location import centre_and_variance
 
-MAX_COLUMNS = 200  # A draw keeps two d x d matrices on the stack.
+MAX_COLUMNS = 200  # A draw keeps two d x d matrices on the stack, and stores k of them.
+
+
+class Constraint(NamedTuple):
+    """What a form of covariance rules out."""
+
+    is_tied: bool = False  # Differences between the components.
+    is_diagonal: bool = False  # Correlations.
+    is_spherical: bool = False  # Differences between the columns' variances.
+
+
+CONSTRAINTS = {
+    "full": Constraint(),
+    "tied": Constraint(is_tied=True),
+    "diag": Constraint(is_diagonal=True),
+    "tied-diag": Constraint(is_tied=True, is_diagonal=True),
+    "spherical": Constraint(is_diagonal=True, is_spherical=True),
+}
 
 
 @dataclass(frozen=True)
@@ -35,30 +55,50 @@ class MultivariateNormal(Family):
         Left out, the columns' means.
     kappa, df : float, optional
         Left out, they are fitted to the groups in the data, which are thus used twice.
-        The prior is proper for df > d - 1.
+        The prior is proper for df > d - 1, and that of a diagonal form for df > 0.
     scale : float or array_like, optional
         A matrix, its diagonal, or a multiple of the identity. Left out, it is fitted to the
         covariances within those groups. With one column that is `Normal`'s prior.
+    covariance : {"full", "tied", "diag", "tied-diag", "spherical"}
+        Each component has its own covariance, unless they are "tied" to one. With "diag" the
+        columns are independent, and column a has the variance IG(df / 2, scale[a, a] / 2).
+        A "spherical" component has one variance, with the mean of that diagonal in its prior.
+        The draws always hold a whole matrix for each component.
     """
 
     mean: Any = None
     kappa: float | None = None
     df: float | None = None
     scale: Any = None
+    covariance: str = field(default="full", kw_only=True)
     _origin: Any = field(default=0.0, init=False, repr=False, compare=False)
     _fitted_columns: tuple[str, ...] = field(default=(), init=False, repr=False, compare=False)
+    # The columns that lack values, which a diagonal form must know.
+    _incomplete: tuple[int, ...] = field(default=(), init=False, repr=False, compare=False)
 
     multivariate = True
 
     def __post_init__(self) -> None:
         check_fields(self, mean=vector, kappa=proper, df=proper, scale=positive_definite)
+        if one_of("covariance", self.covariance, CONSTRAINTS) != "full":
+            refuse_own_model(self, MultivariateNormal, f"covariance={self.covariance!r}")
+
+    @property
+    def _is_diagonal(self) -> bool:
+        return CONSTRAINTS[self.covariance].is_diagonal
+
+    def _least_df(self, d: int) -> int:
+        return 0 if self._is_diagonal else d - 1
+
+    def _layout(self, d: int) -> DiagonalLayout:
+        return DiagonalLayout(d, self._incomplete)
 
     def _in_dimension(self, d: int) -> Self:
         """Return this filled family with a whole vector and matrix, checked against d."""
         if d > MAX_COLUMNS:
             raise ValueError(
                 f"MultivariateNormal takes at most {MAX_COLUMNS} columns, not {d:,}: drop some, "
-                "or check that rows are observations"
+                "use Independent, or check that rows are observations"
             )
         scale = np.full(d, self.scale) if np.ndim(self.scale) == 0 else self.scale
         if len(self.mean) not in (1, d) or len(scale) != d:
@@ -66,7 +106,7 @@ class MultivariateNormal(Family):
                 f"data have {d} columns, but the prior's mean has "
                 f"{len(self.mean)} and its scale {len(scale)}"
             )
-        if self.df is None or self.df <= d - 1:
+        if self.df is None or self.df <= self._least_df(d):
             raise ValueError(
                 f"df must be over {d - 1} for {d} columns, not {self.df}: "
                 "the prior would be improper"
@@ -85,11 +125,15 @@ class MultivariateNormal(Family):
         columns = [column[~np.isnan(column)] for column in data.T]
         centre, variance = zip(*map(centre_and_variance, columns), strict=True)
         scale, d = np.multiply(variance, 2 / k**2), data.shape[1]
-        rough = filled(self, mean=centre, kappa=0.01, df=d + 3.0, scale=scale, _origin=centre)
-        return rough._in_dimension(d)
+        rough = filled(self, mean=centre, kappa=0.01, scale=scale, _origin=centre)
+        if self._is_diagonal:  # Each column then has the prior that `Normal` would give it.
+            return filled(rough, df=4.0, _incomplete=incomplete_columns(data))._in_dimension(d)
+        return filled(rough, df=d + 3.0)._in_dimension(d)
 
     def statistics(self, data: Floats) -> Floats:
-        """A missing value stands at its column's centre, which serves only to start a chain."""
+        if self._is_diagonal:
+            return self._layout(data.shape[1]).statistics(self._centred(data))
+        # A missing value stands at its column's centre, which serves only to start a chain.
         return quadratic.statistics(self._centred(self.coordinates(data)))
 
     def _columns(self, count: int) -> tuple[Column, ...]:
@@ -106,11 +150,20 @@ class MultivariateNormal(Family):
         return parameters["mean"][..., columns], covariance
 
     def _packing(self, data: Floats) -> Packing:
+        if self._is_diagonal:
+            return super()._packing(data)
         if completion.has_holes(data):
             return completion.packing(data, self._origin)
         if quadratic.is_large(*data.shape) and self._has_own_statistics():
             return Packing("quadratic", self._centred)
         return super()._packing(data)
+
+    def _for_any_row(self, coefficients: Floats) -> tuple[Self, Floats]:
+        if not self._is_diagonal:
+            return self, coefficients
+        d = len(self.mean)
+        widened = self._layout(d).with_every_indicator(coefficients)
+        return changed(self, _incomplete=tuple(range(d))), widened
 
     def _centred(self, data: Floats) -> Floats:
         return data - self._origin
@@ -118,25 +171,45 @@ class MultivariateNormal(Family):
     def log_base(self, data: Floats) -> Floats:
         return -0.5 * math.log(math.tau) * (data.shape[1] - np.isnan(data).sum(axis=1))
 
-    def prior(self) -> tuple[list[Any], int, int]:
-        d = max(len(self.mean), len(np.atleast_1d(self.scale)))
+    def _dimension(self) -> int:
+        return max(len(self.mean), len(np.atleast_1d(self.scale)))
+
+    def _whole(self) -> Self:
+        """Return this filled family with a whole vector and matrix, which it usually has."""
+        d = self._dimension()
         is_whole = np.shape(self.mean) + np.shape(self.scale) == (d, d, d) and d <= MAX_COLUMNS
-        whole = self if is_whole and (self.df or 0) > d - 1 else self._in_dimension(d)
+        return self if is_whole and (self.df or 0) > self._least_df(d) else self._in_dimension(d)
+
+    def prior(self) -> tuple[list[Any], int, int]:
+        whole = self._whole()
         mean = np.subtract(whole.mean, self._origin)
         scale = [entry for a, row in enumerate(whole.scale) for entry in row[: a + 1]]
-        return [d, self.kappa, self.df, *mean, *scale], d, len(scale)
+        return [len(mean), self.kappa, self.df, *mean, *scale], len(mean), len(scale)
+
+    def _joint(self: Any, k: int) -> Joint:
+        constraint, d = CONSTRAINTS[self.covariance], self._dimension()
+        together = k if constraint.is_tied else 1
+        if constraint.is_diagonal:
+            whole = self._whole()
+            means = np.subtract(whole.mean, self._origin).tolist()
+            scales = [row[a] / 2 for a, row in enumerate(whole.scale)]
+            if constraint.is_spherical:
+                scales = [sum(scales) / d]
+            return self._layout(d).joint(means, self.kappa, self.df / 2, scales, together)
+        joint = super()._joint(k)
+        normals = joint.normals + (together - 1) * d  # Each further component adds only a mean.
+        return joint._replace(normals=normals, together=together, own_normals=d)
 
     @staticmethod
     def gamma_shapes(prior: Floats, total: Floats, out: Floats) -> None:
-        for a in range(len(out)):
-            out[a] = 0.5 * (prior[2] + total[0] - a)
+        wishart.gamma_shapes(prior, total, 0, out)
 
     @staticmethod
     def draw(
         prior: Floats, total: Floats, gamma: Floats, log_gamma: Floats, normal: Floats, out: Floats
     ) -> None:
         d = len(gamma)
-        scratch = carray(on_stack((2 * d + 2) * d), (2 * d + 2, d))
+        scratch = carray(on_stack((2 * d + 1) * d), (2 * d + 1, d))
         wishart.draw(prior, total, gamma, log_gamma, normal, scratch, 0, out)
 
     @staticmethod
@@ -145,6 +218,9 @@ class MultivariateNormal(Family):
         return wishart.log_normalizer(prior, total, carray(on_stack((d + 1) * d), (d + 1, d)), 0)
 
     def parameters(self, coefficients: Floats) -> Parameters:
+        if self._is_diagonal:
+            mean, covariance = self._layout(self._dimension()).parameters(coefficients)
+            return {"mean": mean + self._origin, "covariance": covariance}
         d = (math.isqrt(8 * coefficients.shape[-1] + 1) - 3) // 2
         flat = np.ascontiguousarray(coefficients).reshape(-1, coefficients.shape[-1])
         batch = coefficients.shape[:-1]

@@ -7,29 +7,24 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import finite, proper
+from ..checks import finite, proper, true_or_false
 from ..kernels.compile import inline
 from ..kernels.floors import LEAST_GAMMA
 from ..kernels.lgamma import lgamma
-from .base import Family, Parameters
+from .base import Family, Parameters, refuse_own_model
 from .columns import Column
+from .diagonal import DiagonalLayout, moments
 from .fields import check_fields, filled
+from .inverse_gamma import updated
+from .joint import Joint
 from .location import centre_and_variance
-
-# A soft partition gives a component any share of a row. A share under this has no effect, and
-# dividing by it would only magnify the rounding in an empty component's sums.
-_LEAST_COUNT = 1e-12
 
 
 @inline
 def _posterior(prior: Floats, total: Floats) -> tuple[float, float, float]:
     """Return the posterior's mean, kappa and scale."""
-    n, mean, kappa, scale = total[0], prior[0], prior[1], prior[3]
-    average = total[1] / max(n, _LEAST_COUNT)
-    scatter = max(total[2] - total[1] * average, 0.0)
-    share = n / (kappa + n)
-    scale += 0.5 * (scatter + kappa * share * (average - mean) ** 2)
-    return (1.0 - share) * mean + share * average, kappa + n, scale
+    mean, kappa, added = updated(prior[0], prior[1], total[0], total[1], total[2])
+    return mean, kappa, prior[3] + added
 
 
 @dataclass(frozen=True)
@@ -43,16 +38,22 @@ class Normal(Family):
     mean, kappa, shape, scale : float, optional
         Left out, the mean is the data's, and the others are fitted to the groups in the data,
         which are thus used twice. Results then follow a shift or rescaling.
+    equal_variance : bool
+        Give all components one variance. Its draws are repeated for each.
     """
 
     mean: float | None = None
     kappa: float | None = None
     shape: float | None = None
     scale: float | None = None
+    equal_variance: bool = field(default=False, kw_only=True)
     _origin: float = field(default=0.0, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         check_fields(self, mean=finite, kappa=proper, shape=proper, scale=proper)
+        check_fields(self, equal_variance=true_or_false)
+        if self.equal_variance:
+            refuse_own_model(self, Normal, "equal_variance=True")
 
     def for_data(self, data: Floats, k: int) -> Self:
         centre, variance = centre_and_variance(data)
@@ -75,6 +76,12 @@ class Normal(Family):
 
     def prior(self: Any) -> tuple[list[float], int, int]:
         return [self.mean - self._origin, self.kappa, self.shape, self.scale], 1, 1
+
+    def _joint(self, k: int) -> Joint:
+        if not self.equal_variance:
+            return super()._joint(k)
+        (mean, kappa, shape, scale), _, _ = self.prior()
+        return DiagonalLayout(1).joint([mean], kappa, shape, [scale], together=k)
 
     @staticmethod
     def gamma_shapes(prior: Floats, total: Floats, out: Floats) -> None:
@@ -101,8 +108,8 @@ class Normal(Family):
         return lgamma(shape) - shape * math.log(scale) - 0.5 * math.log(kappa)
 
     def parameters(self, coefficients: Floats) -> Parameters:
-        variance = -0.5 / coefficients[..., 2]
-        return {"mean": self._origin + coefficients[..., 1] * variance, "variance": variance}
+        mean, variance = moments(coefficients[..., 1], coefficients[..., 2])
+        return {"mean": self._origin + mean, "variance": variance}
 
     def simulate(self, parameters: Parameters, rng: np.random.Generator) -> Floats:
         return rng.normal(parameters["mean"], np.sqrt(parameters["variance"]))

@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from .compile import Kernel, caller, reads, writes
+from .compile import Kernel, caller, inline, reads, writes
 
 _VECTOR, _MATRIX = reads(types.float64, 1), reads(types.float64, 2)
 
@@ -32,7 +32,7 @@ class FamilyKernels(NamedTuple):
 
     @classmethod
     def of(cls, family: Any) -> "FamilyKernels":
-        """Return those of a family, or of its class."""
+        """Return those of a family, or of a class or module that has them."""
         return cls(
             Kernel(family.gamma_shapes, GAMMA_SHAPES),
             Kernel(family.draw, DRAW),
@@ -50,10 +50,13 @@ class Prior(NamedTuple):
     A component's *total* is its number of observations followed by their summed
     statistics. Its *coefficients* are laid out alike: the log density of an
     observation with statistics T is ``coefficients[0] + coefficients[1:] @ T``.
+
+    The family's functions take a *block* of components at once: see `families.joint`.
     """
 
     values: Floats  # Whatever the family's functions want to be told.
-    n_gammas: int  # The standard variates that one component's draw takes.
+    together: int  # The components in a block: 1, or all of them.
+    n_gammas: int  # The standard variates that one block's draw takes.
     n_normals: int
     concentration: float  # Infinite for equal weights.
     gamma_shapes: int  # The addresses of the family's functions.
@@ -73,9 +76,7 @@ class Observations(NamedTuple):
     ties: Floats  # The size of each group.
 
 
-PRIOR = types.NamedTuple(
-    (_VECTOR, types.int64, types.int64, types.float64, *[types.int64] * 3), Prior
-)
+PRIOR = types.NamedTuple((_VECTOR, *[types.int64] * 3, types.float64, *[types.int64] * 3), Prior)
 OBSERVATIONS = types.NamedTuple(
     (reads(types.float64, 3), types.int64, types.int64, _MATRIX, _VECTOR, _MATRIX, _VECTOR),
     Observations,
@@ -88,6 +89,32 @@ def on_stack(typing: Any, size: Any) -> Any:
     return types.CPointer(types.float64)(types.intp), lambda _, builder, __, v: builder.alloca(
         ir.DoubleType(), v[0]
     )
+
+
+@intrinsic
+def end_to_end(typing: Any, matrix: Any) -> Any:
+    """Return a C matrix as one vector. Numba's `ravel` would call a general routine for that."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given = context.make_array(matrix)(context, builder, values[0])
+        out, size = context.make_array(_VECTOR)(context, builder), given.itemsize
+        layout = {"shape": [given.nitems], "strides": [size], "itemsize": size}
+        context.populate_array(out, data=given.data, meminfo=None, **layout)
+        return out._getvalue()
+
+    return _VECTOR(matrix), emit
+
+
+@inline
+def count_blocks(prior: Prior, k: int) -> int:
+    """Return how many blocks k components make, without the cost of a division."""
+    return k if prior.together == 1 else 1
+
+
+@inline
+def in_block(prior: Prior, block: int) -> slice:
+    """Return the components of a block."""
+    return slice(block * prior.together, (block + 1) * prior.together)
 
 
 def aligned_zeros(rows: int, columns: int, dtype: Any) -> NDArray[Any]:

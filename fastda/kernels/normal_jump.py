@@ -28,7 +28,7 @@ from numba import types
 from ..arrays import Floats, Indices
 from .allocation.allocate import call_allocate
 from .allocation.shards import allocator_at
-from .chart import component_at
+from .chart import fill_coefficients
 from .compile import helper, inline, read_only, reader, reads, reduction, step, writes
 from .jump import JUMP
 from .parameters import Drawer, drawer_at
@@ -43,6 +43,7 @@ class Laws(NamedTuple):
     """A normal law for each mode, with the space to weigh an allocation."""
 
     jump: int  # The address of `normal_jump`, or 0 if there are no laws.
+    places: Indices  # (component, variate): where in v each component's variates are.
     centres: Floats  # (mode, component, total): T0.
     at_centres: Floats  # (mode, component, coefficient): C(0).
     slopes: Floats  # (mode, component, variate, coefficient): J.
@@ -52,30 +53,33 @@ class Laws(NamedTuple):
     log_likelihoods: Floats  # L(C(0)).
     log_masses: Floats
     variates: Floats
+    tilts: Floats  # (2, variate): J D, and h.
     matched: Floats  # (3, component, total): T(y) as labelled, C(v), and totals to throw away.
     scores: Floats  # (component,)
     ways: Indices  # (1 + mode, component): the turns, and the cluster that each component took.
 
     @classmethod
-    def new(cls, *laws: Floats) -> "Laws":
+    def new(cls, places: Indices, *laws: Floats) -> "Laws":
         """Make room for the laws, which are given as the fields from ``centres`` to the masses."""
-        modes, k, size, width = laws[2].shape
-        space = np.zeros(k * size), np.zeros((3, k, width)), np.zeros(k)
+        (modes, k, width), size = laws[0].shape, laws[5].shape[1]
+        space = np.zeros(size), np.zeros((2, size)), np.zeros((3, k, width)), np.zeros(k)
         jump = normal_jump.address if modes else 0
-        return cls._make((jump, *map(read_only, laws), *space, np.zeros((1 + modes, k), np.int64)))
+        fixed = map(read_only, (places, *laws))
+        return cls._make((jump, *fixed, *space, np.zeros((1 + modes, k), np.int64)))
 
     @classmethod
     def none(cls) -> "Laws":
         """Return no laws, for a chain that does not jump by them."""
-        return cls.new(*(np.zeros((0,) * ndim) for ndim in _DIMENSIONS))
+        return cls.new(np.zeros((0, 0), np.int64), *(np.zeros((0,) * ndim) for ndim in _DIMENSIONS))
 
 
 _DIMENSIONS = 3, 3, 4, 4, 3, 2, 1, 1
 LAWS = types.NamedTuple(
     (
         types.int64,
+        reads(types.int64, 2),
         *(reads(types.float64, ndim) for ndim in _DIMENSIONS),
-        *(writes(types.float64, ndim) for ndim in (1, 3, 1)),
+        *(writes(types.float64, ndim) for ndim in (1, 2, 3, 1)),
         writes(types.int64, 2),
     ),
     Laws,
@@ -149,17 +153,21 @@ def _draw_from_law(laws: Laws, stream: Stream) -> int:
 @inline
 def _log_r(laws: Laws, mode: int, is_given: bool, stream: Stream) -> float:
     """Return log r(v | y), up to the constant that g shares. Unless v is given, draw it first."""
-    k, size, _ = laws.slopes[mode].shape
-    shift, log_r = laws.matched[2, 0], 0.0
-    for j in range(k):
+    v, shift, slope, precision = laws.variates, laws.matched[2, 0], laws.tilts[0], laws.tilts[1]
+    for a in range(len(v)):
+        slope[a], precision[a] = 0.0, 1.0
+    for j in range(len(laws.places)):
         for s in range(len(shift)):
             shift[s] = laws.matched[0, j, s] - laws.centres[mode, j, s]
-        for a in range(size):
-            h = max(1.0 - _dot(laws.bends[mode, j, a], shift), _LEAST_PRECISION)
-            mean = _dot(laws.slopes[mode, j, a], shift) / h
-            if not is_given:
-                laws.variates[j * size + a] = mean + normal(stream) / math.sqrt(h)
-            log_r += 0.5 * (math.log(h) - h * (laws.variates[j * size + a] - mean) ** 2)
+        for a in range(laws.places.shape[1]):
+            slope[laws.places[j, a]] += _dot(laws.slopes[mode, j, a], shift)
+            precision[laws.places[j, a]] -= _dot(laws.bends[mode, j, a], shift)
+    log_r = 0.0
+    for a in range(len(v)):
+        h = max(precision[a], _LEAST_PRECISION)
+        if not is_given:
+            v[a] = slope[a] / h + normal(stream) / math.sqrt(h)
+        log_r += 0.5 * (math.log(h) - h * (v[a] - slope[a] / h) ** 2)
     return log_r
 
 
@@ -179,15 +187,14 @@ def _log_weight(
     drawer: Drawer, of_allocator: int, laws: Laws, totals: Floats, is_new: bool, stream: Stream
 ) -> float:
     """Return log w of an allocation. If it ``is_new``, first fill its totals with a proposal."""
-    k, size, weighted = len(totals), laws.slopes.shape[2], laws.matched[1]
+    k, weighted = len(totals), laws.matched[1]
     log_matching = log_r = 0.0
     if is_new:
         mode = _draw_from_law(laws, stream)
     else:
         mode, log_matching = _match(laws, totals, -1, stream)
         log_r = _log_r(laws, mode, False, stream)
-    for j in range(k):
-        component_at(drawer, laws.centres[mode, j], laws.variates[j * size :][:size], weighted[j])
+    fill_coefficients(drawer, laws.centres[mode], laws.variates, weighted)
     allocate, drawn = allocator_at(of_allocator).address, totals if is_new else laws.matched[2]
     log_p = -call_allocate(allocate, of_allocator, weighted, stream, drawn)
     if is_new:

@@ -5,27 +5,23 @@ import math
 from numba import types
 
 from ..arrays import Floats
-from .compile import helper, inline, kernel, reads, writes
-from .layout import PRIOR, Prior, call_log_normalizer
+from .compile import helper, kernel, reads, writes
+from .layout import PRIOR, Prior, call_log_normalizer, count_blocks, end_to_end, in_block
 from .lgamma import lgamma
-
-
-@inline
-def log_normalizer(prior: Prior, total: Floats) -> float:
-    """Return the family's log marginal likelihood of one component, up to a constant."""
-    return call_log_normalizer(prior.log_normalizer, prior.values, total)
 
 
 @helper
 def log_joint(prior: Prior, totals: Floats) -> float:
     """Return log p(allocation, data), up to a constant.
 
-    It is the sum over components of log_normalizer(total) + log Gamma(concentration + n).
+    It is the sum of each block's log_normalizer, and each component's log Gamma(concentration + n).
     """
     summed = 0.0
-    for j in range(len(totals)):
-        summed += log_normalizer(prior, totals[j])
-        if math.isfinite(prior.concentration):
+    for b in range(count_blocks(prior, len(totals))):
+        total = end_to_end(totals[in_block(prior, b)])
+        summed += call_log_normalizer(prior.log_normalizer, prior.values, total)
+    if math.isfinite(prior.concentration):
+        for j in range(len(totals)):
             summed += lgamma(prior.concentration + totals[j, 0])
     return summed
 

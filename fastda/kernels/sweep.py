@@ -117,7 +117,7 @@ def _record(
         trace.weight[at, labels[j]] = drawer.weight[j] / norm
         if len(trace.coefficients):
             for s in range(totals.shape[1]):
-                trace.coefficients[at, labels[j], s] = drawer.coefficients[j, s, 0]
+                trace.coefficients[at, labels[j], s] = drawer.coefficients[j, s]
         if len(trace.totals):
             for s in range(totals.shape[1]):
                 trace.totals[at, labels[j], s] = totals[j, s]

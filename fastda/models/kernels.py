@@ -4,6 +4,7 @@ Each list has the slowest to compile first. A kernel that is left out is compile
 """
 
 from ..checks import is_ours
+from ..families import inverse_gamma
 from ..families.base import Family
 from ..kernels.allocation.allocate import allocate
 from ..kernels.allocation.classify import classify
@@ -26,6 +27,10 @@ from ..kernels.sweep import run_chains
 from .problem import Problem
 
 
+def _of_family(problem: Problem) -> FamilyKernels:
+    return problem.model.family._joint(problem.model.k).kernels
+
+
 def for_chains(problem: Problem, *, jumps: bool) -> list[Kernel]:
     """Return the kernels that run chains, with or without jumps."""
     logits, move = FORMS[problem.form]
@@ -37,18 +42,18 @@ def for_chains(problem: Problem, *, jumps: bool) -> list[Kernel]:
     if jumps and problem.model.k > 1:
         large.append(log_q_step(problem.model.k))
         small = [library_jump, log_proposals, *small]
-    return [*large, *FamilyKernels.of(problem.model.family), *small]
+    return [*large, *_of_family(problem), *small]
 
 
 def for_matrices(problem: Problem) -> list[Kernel]:
     """Return the kernels that estimate a transition matrix."""
     large = [draw_block, add_block, estimate_rows, classes_of_rows]
     small = [probabilities_step(problem.model.k), number_classes, log_joints, pool_twins, add_parts]
-    return [*large, *FamilyKernels.of(problem.model.family), *small]
+    return [*large, *_of_family(problem), *small]
 
 
 def built_in() -> list[Kernel]:
     """Return every kernel of this package, its families' included."""
-    families = filter(is_ours, Family.__subclasses__())
+    families = [*filter(is_ours, Family.__subclasses__()), inverse_gamma]
     kernels = [kernel for family in families for kernel in FamilyKernels.of(family)] + DECLARED
     return list({kernel.py_func: kernel for kernel in kernels}.values())  # Families share some.

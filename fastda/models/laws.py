@@ -10,12 +10,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Indices
 from ..jobs import costs
 from ..kernels.normal_jump import Laws
 from ..storage import Record
 
 _OF_NOTE = 7.0  # In log mass under the best mode: a share of 1%, if Laplace's is ten times too low.
+
+
+def by_variate(places: Indices, values: Floats) -> Floats:
+    """Sum values (component, variate, ...) into one for each place in v."""
+    out = np.zeros((places.max(initial=-1) + 1, *values.shape[2:]))
+    for own, each in zip(places, values, strict=True):
+        out[own] += each
+    return out
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +32,8 @@ class Law(Record):
 
     centre: Floats  # (component, total): T0.
     at_centre: Floats  # (component, coefficient): the weighted coefficients C(0).
-    slopes: Floats  # (component, variate, coefficient): J = dC / dv.
+    places: Indices  # (component, variate): where in v each component's variates are.
+    slopes: Floats  # (component, variate, coefficient): J = dC / dv, in those.
     bends: Floats  # Likewise, the second derivatives.
     root: Floats  # (variate, variate): the upper triangle R, with R'R = I - Lambda.
     mean: Floats
@@ -61,7 +70,7 @@ class NormalLaws(Record):
 
     def for_kernel(self) -> Laws:
         """Return the laws as the kernels take them, with scratch space of their own."""
-        return Laws.new(*self._stacked, self.log_shares)
+        return Laws.new(self.laws[0].places, *self._stacked, self.log_shares)
 
     def jump_seconds(self, sweep: float) -> float:
         """Return a rough guess at the time of one jump, given that of a sweep."""

@@ -13,7 +13,7 @@ from ..families.contract import check_contract
 from ..families.fields import left_out
 from ..jobs.runner import Seed, generator
 from ..kernels.compile import read_only
-from ..kernels.layout import FamilyKernels, Prior
+from ..kernels.layout import Prior
 from ..storage import Record
 
 MAX_COMPONENTS = 1000
@@ -104,30 +104,26 @@ class Mixture(Record):
                 f"to simulate, give parameters, or a prior with its {', '.join(missing)}"
             )
         check_contract(self.family, None)
-        prior, (gamma_shapes, draw, _) = kernel_prior(self), FamilyKernels.of(self.family)
         weight = np.full(self.k, 1 / self.k)
         if not self.equal_weights:
             weight = rng.dirichlet([self.concentration] * self.k)
-        # With no data to show the width of a total, the contract gives a bound on it.
-        empty, shapes = np.zeros(prior.n_gammas + prior.n_normals + 1), np.zeros(prior.n_gammas)
-        gamma_shapes(prior.values, empty, shapes)
-        size = len(shapes), self.k
+        joint = self.family._joint(self.k)
+        shapes, blocks = joint.shapes_of_prior()[:, None], self.k // joint.together
         # Gamma(a) is Gamma(a + 1) U^(1 / a), whose logarithm cannot underflow.
-        log_gamma = np.log(rng.gamma(shapes[:, None] + 1, size=size))
-        log_gamma -= rng.exponential(size=size) / shapes[:, None]
-        normal, out = rng.standard_normal((prior.n_normals, self.k)), np.zeros((len(empty), self.k))
-        draw(prior.values, empty, np.exp(log_gamma), log_gamma, normal, out)
-        return {"weight": weight, **self.family.parameters(out.T)}
+        log_gamma = np.log(rng.gamma(shapes + 1, size=(joint.gammas, blocks)))
+        log_gamma -= rng.exponential(size=log_gamma.shape) / shapes
+        drawn = joint.draws_of_prior(log_gamma, rng.standard_normal((joint.normals, blocks)))
+        return {"weight": weight, **self.family.parameters(drawn.T.reshape(self.k, -1))}
 
 
 def kernel_prior(model: Mixture) -> Prior:
     """Return a filled model's prior as the kernels take it."""
-    family = model.family
-    values, n_gammas, n_normals = family.prior()
+    joint = model.family._joint(model.k)
     return Prior(
-        read_only(np.array(values, dtype=float)),
-        int(n_gammas),
-        int(n_normals),
+        read_only(np.array(joint.values, dtype=float)),
+        joint.together,
+        joint.gammas,
+        joint.normals,
         math.inf if model.equal_weights else model.concentration,
-        *FamilyKernels.of(family).addresses(),
+        *joint.kernels.addresses(),
     )

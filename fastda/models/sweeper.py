@@ -13,7 +13,7 @@ from ..kernels.allocation.allocate import allocate
 from ..kernels.allocation.completing import draw_completed_shard
 from ..kernels.allocation.forms import FORMS, spare_size
 from ..kernels.allocation.shards import Allocator, Private, Shared, draw_shard
-from ..kernels.chart import components_at
+from ..kernels.chart import coefficients_at
 from ..kernels.layout import Observations, Prior
 from ..kernels.normal_jump import Laws
 from ..kernels.parameters import Drawer
@@ -66,9 +66,20 @@ class Sweeper:
         return kernel_prior(self.model)
 
     @property
+    def together(self) -> int:
+        """How many components share their parameters: 1, or all."""
+        return self._prior.together
+
+    @cached_property
+    def places(self) -> Indices:
+        """Where (component, variate) each component's variates are, in `kernels.chart`'s v."""
+        model = self.model
+        return model.family._joint(model.k).variates_of_components(model.k, not model.equal_weights)
+
+    @property
     def variates(self) -> int:
-        """The number of one component's variates, in `kernels.chart`."""
-        return self._prior.n_gammas + self._prior.n_normals + (not self.model.equal_weights)
+        """The length of v."""
+        return int(self.places.max(initial=-1)) + 1
 
     @property
     def width(self) -> int:
@@ -146,12 +157,16 @@ class Sweeper:
             accepted = run_chains(sweep, jumper, schedule, states, stream, trace)
         return Run(states, trace, accepted, jumper.log_weights + self._log_constant)
 
-    def coefficients_at(self, centre: Floats, variates: Floats) -> Floats:
-        """Return C(v) as (component, point, coefficient), in the chart about these totals."""
-        out = np.empty((*variates.shape[:2], self.width))
-        drawer = Drawer.new(self._prior, 1, self.width)
-        components_at(drawer, np.ascontiguousarray(centre), np.ascontiguousarray(variates), out)
-        return out
+    def coefficients_at(self, centre: Floats, variates: Floats | None = None) -> Floats:
+        """Return C(v) as (..., component, coefficient), in the chart about these totals.
+
+        The variates lie along their last axis. Left out, they are 0.
+        """
+        variates = np.zeros(self.variates) if variates is None else variates
+        points = np.ascontiguousarray(np.atleast_2d(variates))
+        out, drawer = np.empty((len(points), *centre.shape)), Drawer.new(self._prior, *centre.shape)
+        coefficients_at(drawer, np.ascontiguousarray(centre), points, out)
+        return out.reshape(*variates.shape[:-1], *centre.shape)
 
     def allocate(self, weighted: Floats, stream: Streams) -> tuple[Floats, Floats]:
         """Return an allocation's totals, and the log-likelihood, under each set of coefficients."""

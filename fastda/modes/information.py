@@ -12,7 +12,8 @@ s_ij = d logit_ij / dv_j its score there. Then Lambda has the blocks
     Lambda_jl = -sum_i p_ij p_il s_ij s_il',    Lambda_jj = sum_i p_ij (1 - p_ij) s_ij s_ij' + W_j.
 
 W_j is 0 unless the sweep completes rows. Then it is sum_i p_ij times the curvature of logit_ij
-along J, since a logit is the cumulant function of the completed row's statistics.
+along J, since a logit is the cumulant function of the completed row's statistics. Where
+components share a variate, its rows of these blocks are summed, and so are its columns.
 """
 
 import itertools
@@ -25,6 +26,7 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..data.stand_ins import is_blank
 from ..kernels.random.streams import new_stream
+from ..models.laws import by_variate
 from ..models.observations import completed_logits, in_tiles
 from ..models.problem import Problem
 
@@ -140,7 +142,7 @@ class Likelihood:
         return (along - own - own[:, None]) / 2
 
     def missing(self, weighted: Floats, slopes: Floats) -> tuple[Floats, Floats, float]:
-        """Return Lambda, the gradient (component, variate) of L along J, and L(C) itself."""
+        """Return Lambda, the gradient of L in v, and L(C) itself."""
         k, size, _ = slopes.shape
         blocks, gradient = np.zeros((k, size, k, size)), np.zeros((k, size))
         log_likelihood = 0.0
@@ -168,4 +170,6 @@ class Likelihood:
                 between = first.T @ scores[other][place[other, which]]
                 blocks[j, :, other] -= between
                 blocks[other, :, j] -= between.T
-        return np.nan_to_num(blocks.reshape(k * size, k * size)), gradient, log_likelihood
+        places = self.problem.sweeper.places
+        matrix = by_variate(places, np.moveaxis(by_variate(places, blocks), 0, -1))
+        return np.nan_to_num(matrix), by_variate(places, gradient), log_likelihood

@@ -27,7 +27,7 @@ from ..models.problem import Problem
 from .expectation import ExactLikelihood
 from .kmeans import best_of, kmeans
 
-# The rows that the M step gives each component. Half of it is a power of 4, so a family that takes
+# The rows that the M step gives each block. Half of it is a power of 4, so a family that takes
 # the root of a gamma in single precision loses nothing by that.
 _VAST, _LESS_VAST = 2.0**101, 2.0**81
 
@@ -81,12 +81,13 @@ class _Climber:
         self._least_gain = np.clip(_GAIN_A_ROW * len(self._problem.data), *_GAIN_LIMITS)
 
     def _components(self, totals: Floats, rows: float) -> Floats:
-        """Return each component's estimate from so many rows like its own, with a weight of 1."""
+        """Return each component's estimate, with a weight of 1, from so many rows a block."""
         each = totals / totals[:, :1] + _BLEND * (self._pooled - totals / totals[:, :1])
-        middle = np.zeros((len(totals), 1, self._chart.variates))
-        coefficients = self._chart.coefficients_at(rows * each, middle)[:, 0]
+        by_block = totals[:, 0].reshape(-1, self._chart.together)
+        shares = np.maximum(by_block / by_block.sum(axis=1, keepdims=True), _BLEND).ravel()
+        coefficients = self._chart.coefficients_at(rows * shares[:, None] * each)
         if not self._problem.model.equal_weights:
-            coefficients[:, 0] -= math.log(rows)
+            coefficients[:, 0] -= np.log(rows * shares)
         return coefficients
 
     def _m_step(self, totals: Floats) -> Floats:

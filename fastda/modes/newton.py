@@ -16,7 +16,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..jobs import costs
-from ..models.laws import Law
+from ..models.laws import Law, by_variate
 from ..models.problem import Problem
 from ..models.sweeper import Sweeper
 from .information import ROWS_FOR_CURVATURE, Likelihood
@@ -39,18 +39,15 @@ _SAME_MODE = 16.0  # A squared distance from a law's mean, in its units, after t
 
 def slopes_at(sweeper: Sweeper, centre: Floats) -> tuple[Floats, Floats, Floats]:
     """Return C(0), and its first and second derivatives (component, variate, coefficient)."""
-    size = sweeper.variates
-    steps = _DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-    found = sweeper.coefficients_at(centre, steps[None].repeat(len(centre), axis=0))
-    ahead, behind = np.split(found[:, 1:], 2, axis=1)
-    bends = (ahead + behind - 2 * found[:, :1]) / _DIFFERENCE**2
-    return found[:, 0].copy(), (ahead - behind) / (2 * _DIFFERENCE), bends
-
-
-def _at(sweeper: Sweeper, centre: Floats, variates: Floats | float) -> Floats:
-    """Return the weighted coefficients C(v)."""
-    point = np.zeros(len(centre) * sweeper.variates) + variates
-    return sweeper.coefficients_at(centre, point.reshape(len(centre), 1, -1))[:, 0]
+    # No component reads another's own variates, so one step can move the like one of them all.
+    size = sweeper.places.shape[1]
+    steps = np.zeros((size, sweeper.variates))
+    steps[np.arange(size), sweeper.places] = _DIFFERENCE
+    at_centre = sweeper.coefficients_at(centre)
+    ahead, behind = (sweeper.coefficients_at(centre, v).swapaxes(0, 1) for v in (steps, -steps))
+    slopes = (ahead - behind) / (2 * _DIFFERENCE)
+    bends = (ahead + behind - 2 * at_centre[:, None]) / _DIFFERENCE**2
+    return at_centre, np.ascontiguousarray(slopes), np.ascontiguousarray(bends)
 
 
 def _precision(missing: Floats, m: float) -> tuple[Floats, float]:
@@ -80,7 +77,7 @@ def _law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
     sweeper = likelihood.problem.sweeper
     at_centre, slopes, bends = slopes_at(sweeper, centre)
     missing, of_likelihood, log_likelihood = likelihood.missing(at_centre, slopes)
-    gradient = (of_likelihood - np.matvec(slopes, centre)).ravel()
+    gradient = of_likelihood - by_variate(sweeper.places, np.matvec(slopes, centre))
     try:
         precision, ridge_sweeps = _precision(missing, sweeper.m)
         root: Floats = np.linalg.cholesky(precision, upper=True).astype(float, copy=False)
@@ -92,7 +89,8 @@ def _law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
     log_mass = float(at_zero + gain - np.log(root.diagonal()).sum())
     if not math.isfinite(log_mass):
         return None
-    return Law(centre, at_centre, slopes, bends, root, mean, log_likelihood, log_mass, ridge_sweeps)
+    chart = centre, at_centre, sweeper.places, slopes, bends
+    return Law(*chart, root, mean, log_likelihood, log_mass, ridge_sweeps)
 
 
 def _step(likelihood: Likelihood, law: Law) -> Floats | None:
@@ -100,7 +98,7 @@ def _step(likelihood: Likelihood, law: Law) -> Floats | None:
     sweeper, step = likelihood.problem.sweeper, law.mean
     before = _bound(sweeper, law.centre, law.at_centre, law.log_likelihood)
     for _ in range(_MOST_SHORTENINGS):
-        weighted = _at(sweeper, law.centre, step)
+        weighted = sweeper.coefficients_at(law.centre, step)
         log_likelihood, totals = likelihood.expected(weighted)
         if _bound(sweeper, totals, weighted, log_likelihood) > before:
             return totals
@@ -113,7 +111,7 @@ def _is_within(law: Law, totals: Floats) -> bool:
     from scipy.optimize import linear_sum_assignment
 
     _, clusters = linear_sum_assignment(law.at_centre @ totals.T, maximize=True)
-    variates = np.matvec(law.slopes, totals[clusters] - law.centre).ravel()
+    variates = by_variate(law.places, np.matvec(law.slopes, totals[clusters] - law.centre))
     return bool(np.sum((law.root @ (variates - law.mean)) ** 2) < _SAME_MODE)
 
 
@@ -121,7 +119,7 @@ def fit_law(likelihood: Likelihood, totals: Floats, known: Sequence[Law] = ()) -
     """Return the law of the mode that these totals lead to, unless it is one of the ``known``."""
     centre, law = totals, None
     for _ in range(_EM_STEPS):
-        centre = likelihood.expected(_at(likelihood.problem.sweeper, centre, 0.0)).totals
+        centre = likelihood.expected(likelihood.problem.sweeper.coefficients_at(centre)).totals
     for _ in range(_MOST_STEPS):
         if not np.isfinite(centre).all() or any(_is_within(each, centre) for each in known):
             return None
@@ -141,7 +139,7 @@ def fit_law(likelihood: Likelihood, totals: Floats, known: Sequence[Law] = ()) -
 
 def law_seconds(problem: Problem) -> float:
     """Return a rough guess at the time to fit one law, in the usual three steps."""
-    k, size, rows = problem.model.k, problem.sweeper.variates, len(problem.data)
+    (k, size), rows = problem.sweeper.places.shape, len(problem.data)
     step = costs.newton_step(k, size, problem.width, rows)
     if problem.is_completed:
         step += costs.curvature(k, size, problem.width, rows, ROWS_FOR_CURVATURE)

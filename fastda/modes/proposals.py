@@ -130,8 +130,7 @@ def _by_laws(
     rng: np.random.Generator,
     visited: Floats | None,
 ) -> Fitted | None:
-    variates = problem.model.k * problem.sweeper.variates
-    if problem.m < variates or law_seconds(problem) > _LONGEST_LAW_SECONDS:
+    if problem.m < problem.sweeper.variates or law_seconds(problem) > _LONGEST_LAW_SECONDS:
         return None
     totals, is_good = modes.totals, modes.score > modes.score.max() - _NEGLIGIBLE
     if visited is not None:  # Chains drift to the heavy modes, whatever those score.

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..jobs import costs
 from ..jobs.memory import require_memory
-from ..models.laws import Law
+from ..models.laws import Law, by_variate
 from ..models.problem import Problem
 from ..modes.information import Likelihood
 from ..modes.newton import fit_law, law_seconds, slopes_at
@@ -42,27 +42,23 @@ class Missing(NamedTuple):
 
 def missing_seconds(problem: Problem) -> float:
     """Return a rough guess at the time of `missing_at_mode`."""
-    seconds = 3 * law_seconds(problem) + 3 * costs.dense_solve(_size(problem))
+    seconds = 3 * law_seconds(problem) + 3 * costs.dense_solve(problem.sweeper.variates)
     if problem.is_completed:
-        k, variates, rows = problem.model.k, problem.sweeper.variates, len(problem.data)
+        (k, variates), rows = problem.sweeper.places.shape, len(problem.data)
         seconds += costs.curvature(k, variates, problem.width, rows, _ROWS_FOR_CURVATURE)
         seconds += 3 * _MOST_STEPS * _E_STEPS * problem.sweeper.seconds
     return seconds
 
 
-def _size(problem: Problem) -> int:
-    return problem.model.k * problem.sweeper.variates
-
-
 def _refuse_if_too_large(problem: Problem) -> None:
-    what = f"the missing information of {_size(problem):,} parameters"
+    what = f"the missing information of {problem.sweeper.variates:,} parameters"
     remedy = "use fewer columns, categories or components"
     if (seconds := missing_seconds(problem)) > _LONGEST_SECONDS:
         rows = len(problem.data)
         raise ValueError(
             f"{what} and {rows:,} rows would take roughly {duration(seconds)}: {remedy}"
         )
-    require_memory(8 * _MATRICES * _size(problem) ** 2, what, remedy)
+    require_memory(8 * _MATRICES * problem.sweeper.places.size**2, what, remedy)
 
 
 def _expected_totals(likelihood: Likelihood, weighted: Floats) -> Floats:
@@ -90,7 +86,7 @@ def missing_at_mode(problem: Problem, weighted: Floats) -> Missing | None:
         at_centre, slopes, bends = slopes_at(sweeper, centre)
         slopes[np.abs(bends).sum(axis=2) > _DISCONTINUOUS * np.abs(slopes).sum(axis=2)] = 0.0
         matrix, of_likelihood, _ = likelihood.missing(at_centre, slopes)
-        gradient = (of_likelihood - np.matvec(slopes, centre)).ravel()
+        gradient = of_likelihood - by_variate(sweeper.places, np.matvec(slopes, centre))
         spread = _spread(matrix, law)
         step = gradient @ spread
         if not (length := float(np.linalg.norm(step))) < shortest:
@@ -98,10 +94,9 @@ def missing_at_mode(problem: Problem, weighted: Floats) -> Missing | None:
         shortest, nearest = length, (at_centre, slopes, matrix)
         if length < _AT_THE_MODE:
             break
-        variates = (spread @ step).reshape(len(centre), 1, -1)
         # A straight step leaves a curved ridge, and two of EM's bring it back.
-        for point in (variates, 0 * variates, 0 * variates):
-            centre = _expected_totals(likelihood, sweeper.coefficients_at(centre, point)[:, 0])
+        for point in (spread @ step, None, None):
+            centre = _expected_totals(likelihood, sweeper.coefficients_at(centre, point))
     if nearest is None:
         return None
     at_centre, slopes, matrix = nearest

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from ..families.base import Family
+from ..families.base import MODEL_MEMBERS, Family
 from ..families.fields import inherits
 from ..families.independent import Independent
 from ..families.multivariate_normal import MultivariateNormal
@@ -16,9 +16,10 @@ from ..families.student_t import StudentT
 from ..jobs.runner import Job
 from ..models.problem import Problem
 from ..reliability import FEWEST_JUDGED, ONE_GROUP, Caution, Kind
+from .constrained import ConstrainedPriors
 from .independent import IndependentPriors
-from .ladder import MODEL_MEMBERS, Ladder, is_open
-from .normal import NormalPriors
+from .ladder import Ladder, is_open
+from .normal import NormalPriors, form_of
 from .regression import RegressionPriors
 
 _NOT_FITTED = Caution(
@@ -32,7 +33,8 @@ _NOT_FITTED = Caution(
 def _ladder(problem: Problem) -> Ladder | None:
     stated = problem.stated.family
     if any(is_open(stated, kind) for kind in (Normal, MultivariateNormal, StudentT)):
-        return NormalPriors(problem.with_k(1))
+        ladder = NormalPriors if form_of(stated) == "full" else ConstrainedPriors
+        return ladder(problem.with_k(1))
     if is_open(stated, Regression):
         return RegressionPriors(problem.with_k(1))
     has_columns = inherits(stated, Independent, *MODEL_MEMBERS)

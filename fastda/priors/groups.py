@@ -90,7 +90,7 @@ class Groups(NamedTuple):
     pooled: Floats  # (response, response)
 
     @classmethod
-    def of(cls, rows: LinearRows, shares: Floats) -> "Groups":
+    def of(cls, rows: LinearRows, shares: Floats, has_correlations: bool = True) -> "Groups":
         """Describe the groups that have these shares (group, row)."""
         p, d = len(rows.terms), rows.responses.shape[-2]
         weighted = shares[..., None, :] * rows.terms
@@ -103,7 +103,8 @@ class Groups(NamedTuple):
 
         freedom = np.maximum(np.maximum(sizes - p, 0).sum(axis=-1), 1.0)[..., None, None]
         pooled = scatters.sum(axis=-3) / freedom
-        unseen = np.maximum(2 * d / freedom - 1, 0)  # Too few rows cannot show the correlations.
+        # Too few rows cannot show the correlations.
+        unseen = np.maximum(2 * d / freedom - 1, 0) if has_correlations else 0.0
         identity = np.eye(d)
         floor = (rows.rounding + (_RIDGE**2 + unseen) * pooled) * identity
         ridge = 1 + _RIDGE * identity

@@ -4,7 +4,6 @@ Each column has a prior of its own. The partitions come from sweeps under the wh
 columns of every kind have a say in them.
 """
 
-import math
 from collections import defaultdict
 from typing import Any, NamedTuple, cast
 
@@ -15,17 +14,13 @@ from ..data.rounding import grid_steps
 from ..families.base import Family
 from ..families.fields import changed
 from ..families.normal import Normal
-from ..kernels.random.streams import new_stream
-from ..models.mixture import Mixture
 from ..models.problem import Problem
-from ..modes import changes
-from ..modes.rows import SearchRows, rows_with_outliers
-from ..modes.states import States
+from ..modes.rows import rows_with_outliers
 from .groups import Groups, Hyper, LinearRows
-from .ladder import Ladder, Rung, is_open
+from .ladder import Rung, is_open
 from .normal import as_arguments, as_hyper
+from .swept import SweptLadder
 
-_STARTS, _CHANGES, _SWEEPS = 8, 24, 40
 _FIRM = 1e6  # A constant column would reward large components, unless its prior fixes them alike.
 
 
@@ -60,19 +55,15 @@ class _Columns(NamedTuple):
         }
 
 
-class IndependentPriors(Ladder):
-    """The priors of one data set, for any k. A rung's prior is a whole family."""
+class IndependentPriors(SweptLadder):
+    """The priors of one data set, for any k."""
 
     def __init__(self, problem: Problem) -> None:
         self._filled = cast(Any, problem.model.family)
-        rows = rows_with_outliers(problem, np.random.default_rng(0))
-        self._data, self._rows = problem.data[rows], SearchRows.of(problem, rows)
-        super().__init__(len(rows) // 2)
+        super().__init__(problem.part(rows_with_outliers(problem, np.random.default_rng(0))))
 
-        given, self._parts = (
-            list(problem.stated.family.columns.values()),
-            dict(self._filled.columns),
-        )
+        given = list(problem.stated.family.columns.values())
+        self._parts = dict(self._filled.columns)
         names, alike = list(self._parts), defaultdict(list)
         for c, (name, part, step) in enumerate(
             zip(names, given, grid_steps(self._data), strict=True)
@@ -94,32 +85,12 @@ class IndependentPriors(Ladder):
             for places in alike.values()
         ]
 
-    def _under_best_prior(self, shares: Floats) -> Problem:
-        """Return the rows, under the prior that suits these groups."""
+    def suited_to(self, shares: Floats) -> Family:
+        """Return the family whose prior suits these groups."""
         parts = dict(self._parts)
         for columns in self._open:
             parts |= columns.fitted(shares, len(parts))
-        return Problem(Mixture(changed(self._filled, columns=parts), len(shares)), self._data)
-
-    def _swept(self, shares: Floats, starts: Floats) -> tuple[Floats, Rung]:
-        """Sweep under these groups' prior; return the best coefficients, and the groups' rung."""
-        problem, groups = self._under_best_prior(shares), len(shares)
-        states = States.settled(problem.sweeper, _SWEEPS, starts, new_stream(0, groups))
-        best = states.score.argmax()
-        bound = states.score[best] + math.lgamma(groups + 1)
-        return states.weighted[best, None], Rung(shares, problem.model.family, bound)
-
-    def fitted(self, groups: int, below: Rung | None) -> Rung:
-        """Return the rung of the best state that several rough clusterings settle in."""
-        rng = np.random.default_rng(groups)
-        clusters = self._rows.best_clusters(groups, _STARTS, rng)
-        best, _ = self._swept(clusters, self._rows.clustered(groups, _STARTS, rng))
-        shares = self._rows.shares(best)
-        if groups > 1:  # Bold changes find the tight groups that k-means cannot.
-            bold = changes.changed(self._rows, best.repeat(_CHANGES, axis=0), rng)
-            best, _ = self._swept(shares[0], np.concatenate([self._rows.totals(shares), bold]))
-            shares = self._rows.shares(best)
-        return self._swept(shares[0], self._rows.totals(shares))[1]
+        return changed(self._filled, columns=parts)
 
     def family_of(self, rung: Rung) -> Family:
         """Return the user's family, filled in with this rung's prior."""

@@ -13,11 +13,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..arrays import Floats
-from ..families.base import Family
+from ..families.base import MODEL_MEMBERS, Family
 from ..families.fields import inherits
-
-#: A subclass that replaces one of these has a model or a default prior of its own, and keeps it.
-MODEL_MEMBERS = "for_data", "statistics", "prior", "gamma_shapes", "draw", "log_normalizer"
 
 _MOST_SETBACKS = 2  # Partitions in a row that do not beat the best, before no more are tried.
 

@@ -1,7 +1,7 @@
 """The default prior of `Normal`, `MultivariateNormal` and `StudentT`."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..data.stand_ins import filled_in, is_blank, remoteness
 from ..families.base import Family
 from ..families.fields import changed
 from ..families.location import centre_and_variance
+from ..families.multivariate_normal import CONSTRAINTS, MultivariateNormal
 from ..families.normal import Normal
 from ..families.student_t import StudentT
 from ..models.problem import Problem
@@ -34,6 +35,13 @@ def _clean_rows(problem: Problem) -> Floats:
     return rows
 
 
+def form_of(family: Family) -> str:
+    """Return the form of a normal or t family's covariances."""
+    if isinstance(family, Normal):
+        return "tied-diag" if family.equal_variance else "full"
+    return family.covariance if isinstance(family, MultivariateNormal) else "full"
+
+
 def as_hyper(stated: Any, filled: Any, centre: Floats, unit: Floats) -> tuple[Hyper, bool]:
     """Return what was stated of a prior, for standardised rows, and whether its df is free.
 
@@ -44,10 +52,11 @@ def as_hyper(stated: Any, filled: Any, centre: Floats, unit: Floats) -> tuple[Hy
     else:
         df, scale, stated_df = filled.df, np.array(filled.scale), stated.df
     is_df_free = stated_df is None and stated.scale is None
+    correlated = 1 if CONSTRAINTS[form_of(stated)].is_diagonal else len(unit)
     hyper = Hyper(
         mean=np.atleast_2d((filled.mean - centre) / unit),
         kappa=None if stated.kappa is None else np.array([[stated.kappa]]),
-        df=weak_df(len(unit)) if is_df_free else df,
+        df=weak_df(correlated) if is_df_free else df,
         scale=None if stated.scale is None else scale / np.outer(unit, unit),
     )
     return hyper, is_df_free
@@ -61,6 +70,43 @@ def as_arguments(family: Family, prior: Hyper, unit: Floats) -> dict[str, Any]:
     return {"kappa": kappa, "df": float(prior.df), "scale": tuple(map(tuple, scale.tolist()))}
 
 
+class Standardised(NamedTuple):
+    """The rows that a prior is fitted to, and what was stated of it, in units that data set.
+
+    So the prior follows a shift or a rescaling of any column. Spherical components compare the
+    columns, which then have one unit between them.
+    """
+
+    rows: Floats  # (row, column), with any holes.
+    rounding: Floats  # The variance that rounding hides in each column.
+    stated: Hyper
+    is_df_free: bool
+    unit: Floats
+    problem: Problem
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Standardised":
+        """Take a problem whose family has its rough prior."""
+        given, filled = problem.stated.family, problem.model.family
+        written = in_proportion(problem.data.reshape(len(problem.data), -1), problem.counts)
+        moments = [centre_and_variance(column[~np.isnan(column)]) for column in written.T]
+        centre, variance = np.array(moments).T
+        if CONSTRAINTS[form_of(given)].is_spherical:
+            variance = np.full_like(variance, variance.mean())
+        unit = np.sqrt(variance)
+        rows = without_last_bits((_clean_rows(problem) - centre) / unit)
+        steps = grid_steps(rows)  # Before any holes are filled, since those values are off it.
+        rounding = np.where(steps > 0, steps**2 / 12, 1.0)
+        return cls(rows, rounding, *as_hyper(given, filled, centre, unit), unit, problem)
+
+    def family_with(self, prior: Hyper) -> Family:
+        """Return the user's family, with what was left out taken from a prior in these units."""
+        given, filled = self.problem.stated.family, self.problem.model.family
+        fitted = as_arguments(filled, prior, self.unit)
+        left_out = {name: fitted[name] for name in fitted if getattr(given, name) is None}
+        return changed(filled, **left_out)
+
+
 class NormalPriors(LinearLadder):
     """The priors of one data set, for any k."""
 
@@ -70,16 +116,9 @@ class NormalPriors(LinearLadder):
 
     def __init__(self, problem: Problem) -> None:
         self._given: Any = problem.stated.family
-        self._filled = problem.model.family
-        written = in_proportion(problem.data.reshape(len(problem.data), -1), problem.counts)
-        moments = [centre_and_variance(column[~np.isnan(column)]) for column in written.T]
-        centre, variance = np.array(moments).T
-        self._unit = np.sqrt(variance)
-        seen = without_last_bits((_clean_rows(problem) - centre) / self._unit)
-        steps = grid_steps(seen)  # Before the holes are filled, since those values are off it.
-        rounding = np.where(steps > 0, steps**2 / 12, 1.0)
-        stated = as_hyper(self._given, self._filled, centre, self._unit)
-        super().__init__(filled_in(seen), rounding, *stated)
+        self._standard = standard = Standardised.of(problem)
+        points = filled_in(standard.rows)
+        super().__init__(points, standard.rounding, standard.stated, standard.is_df_free)
 
     def _for_tails(self, rung: Rung, nu: float) -> Hyper:
         """Return the prior of a t's dispersions, which are s times the fitted covariances.
@@ -99,6 +138,4 @@ class NormalPriors(LinearLadder):
         """Return the user's family, filled in with this rung's prior."""
         has_tails = isinstance(self._given, StudentT) and self._given.scale is None
         prior = self._for_tails(rung, self._given.nu) if has_tails else rung.prior
-        fitted = as_arguments(self._filled, prior, self._unit)
-        left_out = {name: fitted[name] for name in fitted if getattr(self._given, name) is None}
-        return changed(self._filled, **left_out)
+        return self._standard.family_with(prior)

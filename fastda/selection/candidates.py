@@ -64,8 +64,7 @@ class Summed:
     def likeliest(self) -> Floats:
         """Return some weighted coefficients that fit well: the centre of each partition's law."""
         model, sweeper = self.problem.model, self.problem.sweeper
-        middle = np.zeros((model.k, 1, sweeper.variates))
-        found = np.array([sweeper.coefficients_at(each, middle)[:, 0] for each in self.partitions])
+        found = np.array([sweeper.coefficients_at(each) for each in self.partitions])
         weights = model.k if model.equal_weights else self.problem.m + model.k * model.concentration
         found[..., 0] -= math.log(weights)  # The chart leaves them unnormalised.
         return found

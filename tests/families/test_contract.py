@@ -22,12 +22,15 @@ from fastda.selection.runs import Runs
 from .. import naive
 from ..naive import brief
 
+PRIOR = [0.5, 0, -1], 0.7, 7.0, [[3, 1, 0], [1, 4, -1], [0, -1, 5]]
+ROWS = [[0.3, 1, -1], [0.3, 1, -1], [-0.8, 0, 0.2], [2.1, -1, -2], [1.6, 0.4, 0]]
+HOLES = [[0.3, nan, -1], [0.3, nan, -1], [nan, 0, 0.2], [2.1, -1, -2], [1.6, 0.4, 0]]
 CASES = {
     "normal": (fastda.Normal(0.5, 0.7, 3.0, 1.5), [0.3, 0.3, -0.8, 2.1, 1.6]),
-    "multivariate normal": (
-        fastda.MultivariateNormal([0.5, 0, -1], 0.7, 7.0, [[3, 1, 0], [1, 4, -1], [0, -1, 5]]),
-        [[0.3, 1, -1], [0.3, 1, -1], [-0.8, 0, 0.2], [2.1, -1, -2], [1.6, 0.4, 0]],
-    ),
+    "multivariate normal": (fastda.MultivariateNormal(*PRIOR), ROWS),
+    "tied": (fastda.MultivariateNormal(*PRIOR, covariance="tied"), ROWS),
+    "tied-diag": (fastda.MultivariateNormal(*PRIOR, covariance="tied-diag"), HOLES),
+    "spherical": (fastda.MultivariateNormal(*PRIOR, covariance="spherical"), HOLES),
     "poisson": (fastda.Poisson(0.8, 0.4), [0, 0, 1, 4, 6]),
     "binomial": (fastda.Binomial([4, 4, 9, 1, 6], 0.7, 1.5), [1, 1, 7, 0, 2]),
     "latent class": (
@@ -93,9 +96,9 @@ def test_quasi_random_rows_give_the_same_spectrum(name, k):
 
 def test_one_component_draws_from_the_conjugate_posterior(name):
     model, z = case(name, 2)
-    n, twin = 100_000, naive.posterior(model.family, z)
+    n = 100_000
     ours = brief(fastda.Mixture(model.family, 1), z, chains=1, draws=n, rng=0).draws
-    for key, theirs in twin.draw(n, np.random.default_rng(0)).items():
+    for key, theirs in naive.one_component(model.family, z, n, np.random.default_rng(0)).items():
         for level in np.quantile(theirs, [0.05, 0.5, 0.95], axis=0) + 1e-12:
             shares = [(values <= level).mean(axis=0) for values in (ours[key][0, :, 0], theirs)]
             error = np.sqrt(2 * shares[1] * (1 - shares[1]) / n)
@@ -154,13 +157,14 @@ def poor_library(problem):
 
 def poor_laws(problem):
     """Two laws about random allocations, shifted, skewed and with shares that mean nothing."""
-    rng, (k, size) = np.random.default_rng(0), (problem.model.k, problem.sweeper.variates)
+    rng, k, size = np.random.default_rng(0), problem.model.k, problem.sweeper.variates
     laws = []
     for centre in problem.totals(rng.integers(k, size=(2, problem.m))):
         at_centre, slopes, bends = slopes_at(problem.sweeper, centre)
-        root = np.triu(rng.normal(0, 0.3 / (k * size), (k * size,) * 2)) + 0.9 * np.eye(k * size)
-        mean, fit = rng.normal(0, 0.2, k * size), rng.normal()
-        laws.append(Law(centre, at_centre, 0.7 * slopes, bends, root, mean, fit, 0.0))
+        root = np.triu(rng.normal(0, 0.3 / size, (size, size))) + 0.9 * np.eye(size)
+        mean, fit = rng.normal(0, 0.2, size), rng.normal()
+        chart = centre, at_centre, problem.sweeper.places, 0.7 * slopes, bends
+        laws.append(Law(*chart, root, mean, fit, 0.0))
     return NormalLaws(laws, np.log([0.7, 0.3]))
 
 
@@ -235,8 +239,9 @@ def test_simulating_from_the_prior_gives_the_prior_predictive(name):
     model, z = case(name, 2)
     rng = np.random.default_rng(0)
     ours = np.array([model.simulate(5, rng=rng)[0] for _ in range(1500)])
-    twin = naive.posterior(model.family, z[:0])
-    theirs = np.array([model.family.simulate(twin.draw(5, rng), rng)[0] for _ in range(1500)])
+    twin = naive.one_component(model.family, z[:0], 5 * 1500, rng)
+    fives = ({name: values[i::1500] for name, values in twin.items()} for i in range(1500))
+    theirs = np.array([model.family.simulate(each, rng)[0] for each in fives])
     for level in np.quantile(theirs, [0.2, 0.7], axis=0):
         assert (
             np.abs((ours <= level).mean(axis=0) - (theirs <= level).mean(axis=0))

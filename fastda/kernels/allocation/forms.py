@@ -61,19 +61,40 @@ def spare_size(form: str, k: int, width: int, values: int) -> int:
     return 4 * width + 16
 
 
-@step(LOGITS)
-def _linear_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
+@inline
+def _used_width(coefficients: Floats) -> int:
+    """Return how many coefficients come before those that are 0 in every component.
+
+    Logits are relative to the first component's, so the terms of a shared covariance drop out.
+    """
+    for width in range(coefficients.shape[1], 1, -1):
+        for j in range(len(coefficients)):
+            if coefficients[j, width - 1] != 0.0:
+                return width
+    return 1
+
+
+@inline
+def _fill_linear(tiles: Floats, coefficients: Floats, width: int, out: Floats) -> None:
     for t in range(len(tiles)):
         tile = tiles[t, 0]
         for j in range(len(coefficients)):
-            logit, c = cast(coefficients[j, 0], np.float64), coefficients[j, 1:]
+            logit, c = cast(coefficients[j, 0], np.float64), coefficients[j, 1:width]
             for s in range(len(c)):
                 logit += c[s] * load(tile, s * LANES)
             store(out, (j, t * LANES), logit)
 
 
 @step(LOGITS)
+def _linear_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
+    _fill_linear(tiles, coefficients, _used_width(coefficients), out)
+
+
+@step(LOGITS)
 def _quadratic_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
+    if (width := _used_width(coefficients)) <= 1 + tiles.shape[1]:
+        _fill_linear(tiles, coefficients, width, out)
+        return
     for t in range(len(tiles)):
         tile = tiles[t, 0]
         for j in range(len(coefficients)):

@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Indices, Singles
 from ..compile import caller, reader, reads, step, writes
-from ..layout import PRIOR, Prior, aligned_zeros, call_draw, call_gamma_shapes
+from ..layout import (
+    PRIOR,
+    Prior,
+    aligned_zeros,
+    call_draw,
+    call_gamma_shapes,
+    count_blocks,
+    end_to_end,
+    in_block,
+)
 from ..random.batches import gammas, sobol_normals, weighted_gammas
 from ..random.streams import ONE_STREAM, Stream, normals
 from ..vector.lanes import LANES, cast, load, store
@@ -22,7 +31,7 @@ class BlockDrawer(NamedTuple):
     prior: Prior
     net: NDArray[np.uint32]  # (coordinate, point): Sobol points, for the leading variates.
     salts: Indices  # (coordinate,): each one's scramble.
-    shapes: Floats  # Of one component's gammas, and then of its weight's.
+    shapes: Floats  # Of the gammas of components that are drawn together, then of their weights.
     z: Singles
     u: Singles
     gamma: Floats
@@ -30,6 +39,7 @@ class BlockDrawer(NamedTuple):
     normal: Floats
     log_weight: Singles  # Each draw's importance weight.
     coefficients: Floats  # (component, coefficient, draw), with the log weights added in.
+    joined: Floats  # The same memory, with components that are drawn together end to end.
 
     @classmethod
     def new(
@@ -37,11 +47,13 @@ class BlockDrawer(NamedTuple):
     ) -> "BlockDrawer":
         """Make room for so many draws of k components."""
         z, u, log_weight = aligned_zeros(3, block, np.float32)
-        rows = prior.n_gammas + 1, prior.n_gammas + 1, prior.n_normals
+        n_gammas = prior.n_gammas + prior.together
+        rows = n_gammas, n_gammas, prior.n_normals
         variates = (aligned_zeros(count, block, np.float64) for count in rows)
         coefficients = aligned_zeros(k * width, block, np.float64).reshape(k, width, block)
-        sources = prior, net, np.zeros(len(net), np.int64), np.zeros(prior.n_gammas + 1)
-        return cls._make((draw_block.address, *sources, z, u, *variates, log_weight, coefficients))
+        sources = prior, net, np.zeros(len(net), np.int64), np.zeros(n_gammas)
+        out = log_weight, coefficients, coefficients.reshape(k // prior.together, -1, block)
+        return cls._make((draw_block.address, *sources, z, u, *variates, *out))
 
 
 _SINGLES = writes(types.float32, 1)
@@ -49,7 +61,7 @@ BLOCK_DRAWER = types.NamedTuple(
     (
         *(types.int64, PRIOR, reads(types.uint32, 2), writes(types.int64, 1)),
         *(writes(types.float64, 1), _SINGLES, _SINGLES, *[writes(types.float64, 2)] * 3),
-        *(_SINGLES, writes(types.float64, 3)),
+        *(_SINGLES, *[writes(types.float64, 3)] * 2),
     ),
     BlockDrawer,
 )
@@ -61,14 +73,16 @@ call_draw_block, _drawer_at = caller(_DRAW_BLOCK), reader(BLOCK_DRAWER)
 def draw_block(at: int, totals: Floats, start: int, size: int, stream: Stream) -> None:
     """Make ``size`` draws given the totals, from the net's points that follow ``start``."""
     work = _drawer_at(at)
-    prior, coordinate = work.prior, 0
-    n_gammas = prior.n_gammas + 1 if math.isfinite(prior.concentration) else prior.n_gammas
+    prior, n, coordinate = work.prior, work.prior.n_gammas, 0
+    weights = prior.together if math.isfinite(prior.concentration) else 0
     for i in range(0, size, LANES):
         store(work.log_weight, i, 0.0)
-    for j in range(len(totals)):
-        call_gamma_shapes(prior.gamma_shapes, prior.values, totals[j], work.shapes[:-1])
-        work.shapes[-1] = prior.concentration + totals[j, 0]
-        for v in range(prior.n_normals + n_gammas):
+    for b in range(count_blocks(prior, len(totals))):
+        total, first = end_to_end(totals[in_block(prior, b)]), b * prior.together
+        call_gamma_shapes(prior.gamma_shapes, prior.values, total, work.shapes[:n])
+        for j in range(weights):
+            work.shapes[n + j] = prior.concentration + totals[first + j, 0]
+        for v in range(prior.n_normals + n + weights):
             is_quasi = coordinate < len(work.net)
             if is_quasi:
                 sobol_normals(work.net[coordinate, start:], work.salts[coordinate], size, work.z)
@@ -85,8 +99,9 @@ def draw_block(at: int, totals: Floats, start: int, size: int, stream: Stream) -
                 weighted_gammas(stream, shape, size, work.z, value, log_value, work.log_weight)
             else:
                 gammas(stream, shape, size, work.z, work.u, value, log_value)
-        out = work.coefficients[j]
-        gamma, log_gamma = work.gamma[:-1], work.log_gamma[:-1]
-        call_draw(prior.draw, prior.values, totals[j], gamma, log_gamma, work.normal, out)
-        for i in range(0, size, LANES):
-            store(out, (0, i), load(out, (0, i)) + load(work.log_gamma, (prior.n_gammas, i)))
+        gamma, log_gamma = work.gamma[:n], work.log_gamma[:n]
+        call_draw(prior.draw, prior.values, total, gamma, log_gamma, work.normal, work.joined[b])
+        for j in range(weights):
+            out = work.coefficients[first + j]
+            for i in range(0, size, LANES):
+                store(out, (0, i), load(out, (0, i)) + load(work.log_gamma, (n + j, i)))

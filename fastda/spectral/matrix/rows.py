@@ -74,7 +74,8 @@ def estimate_batches(
     If they are quasi-random, each size must be a power of two. Streams count from ``first``.
     """
     prior = kernel_prior(model)
-    coordinates = min(model.k * (prior.n_gammas + prior.n_normals + 1), _NET_COORDINATES)
+    variates = model.k // prior.together * (prior.n_gammas + prior.n_normals) + model.k
+    coordinates = min(variates, _NET_COORDINATES)
     net = _sobol_net(coordinates, max(int(sizes.max()), 2**12)) if quasi else _sobol_net(0, 0)
     out = np.empty((len(sizes), model.k ** len(statistics)), np.float32)
     # A family draws whole blocks, so short rows get short blocks. Normals come two lanes at a time.
