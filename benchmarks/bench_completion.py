@@ -9,9 +9,9 @@ from fastda.models.problem import Problem
 from .baselines import seconds
 
 CASES = {
-    "t": (fastda.StudentT, 0.0),
-    "holes": (fastda.MultivariateNormal, 0.1),
-    "both": (fastda.StudentT, 0.1),
+    "t": (fastda.StudentT(), 0.0),
+    "holes": (fastda.MultivariateNormal(), 0.1),
+    "both": (fastda.StudentT(), 0.1),
 }
 
 
@@ -21,10 +21,11 @@ def sweeping(family, share, d, m=10_000, k=4):
     labels = rng.integers(k, size=m)
     data = rng.normal(rng.normal(0, 4 / np.sqrt(d), (k, d))[labels])
     data[rng.random(data.shape) < share] = np.nan
-    problem = Problem.of(fastda.Mixture(family(), k), data)
+    problem = Problem.of(fastda.Mixture(family, k), data)
     start, stream = problem.totals(labels[None]), new_stream(0, 0)
     start = problem.sweeper.run(start, stream, 20).states
-    return lambda: seconds(problem.sweeper.run, start, stream, 2000 // d) / (2000 // d)
+    sweeps = 20_000_000 // (d * (m + 1000))
+    return lambda: seconds(problem.sweeper.run, start, stream, sweeps) / sweeps
 
 
 class Completion:
@@ -32,7 +33,7 @@ class Completion:
     param_names = ["case", "d"]
 
     def track_times_a_normal_sweep(self, case, d):
-        both = sweeping(*CASES[case], d), sweeping(fastda.MultivariateNormal, 0.0, d)
+        both = sweeping(*CASES[case], d), sweeping(fastda.MultivariateNormal(), 0.0, d)
         completed, normal = np.min([[time() for time in both] for _ in range(5)], axis=0)
         return completed / normal
 

@@ -5,12 +5,17 @@ A continuous density can grow without bound there, so such a component beats eve
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
 from ..data.rounding import grid_steps
+from ..families.base import Family
 from ..families.fields import parts
+from ..families.multivariate_normal import MultivariateNormal, constraint_of
+from ..families.normal import Normal
 from ..models.problem import Problem
 from ..reliability import Caution, Kind
 from .coding import two_valued
@@ -51,7 +56,25 @@ def _spikes(columns: Floats, core: Floats, steps: Floats) -> dict[int, float]:
     }
 
 
-def _spike(name: str, values: Floats, step: float, at: float) -> str:
+def _is_wide(family: Family, weighted: Floats, steps: Floats) -> NDArray[np.bool_]:
+    """Say of each column whether a shared variance holds every component wider than its grid."""
+    is_tied, _, is_spherical = constraint_of(family)
+    if not (is_tied or is_spherical):
+        return np.zeros(len(steps), bool)
+    _, covariances = cast(Any, family._moments(family.parameters(weighted), [*range(len(steps))]))
+    return np.sqrt(covariances.diagonal(axis1=1, axis2=2)).min(axis=0) > _NARROW * steps
+
+
+def _sharing(family: Family) -> str:
+    """Return the advice to share one variance, where the family can."""
+    if constraint_of(family).is_tied:
+        return ""
+    if isinstance(family, MultivariateNormal):
+        return ' use covariance="tied" or "tied-diag", which no one component can shrink, or'
+    return " use equal_variance=True, or" if isinstance(family, Normal) else ""
+
+
+def _spike(name: str, values: Floats, step: float, at: float, sharing: str) -> str:
     """Say why a component sits on the value ``at``, and what to do."""
     values = values[~np.isnan(values)]
     on = np.mean(values == at)
@@ -64,12 +87,12 @@ def _spike(name: str, values: Floats, step: float, at: float) -> str:
     if beside < _HEAPED * on:
         return (
             f"{on:.0%} of the values of {name} are exactly {at:g}, and a component fits that "
-            "heap. Unless it is a group of its own, leave those rows out"
+            f"heap. Unless it is a group of its own,{sharing} leave those rows out"
         )
     return (
         f"the values of {name} are rounded to steps of {step:.3g}, and a component fits the "
-        f"rounding in place of a group. Add normal noise of standard deviation {step / 2:.3g} "
-        "before fitting, or use a family for counts or categories"
+        f"rounding in place of a group. To avoid that,{sharing} add normal noise of standard "
+        f"deviation {step / 2:.3g} before fitting, or use a family for counts or categories"
     )
 
 
@@ -101,7 +124,8 @@ def collapsed_components(problem: Problem, draws: Floats) -> list[Caution]:
     table = as_table(problem)[rows]
     columns = table[:, places]
     steps = grid_steps(columns)
-    has_planes = table.shape[1] > 1 and not parts(problem.model.family)
+    family = problem.model.family
+    has_planes = table.shape[1] > 1 and not parts(family) and not any(constraint_of(family))
 
     spikes, planes, values = Counter[int](), Counter[int](), dict[int, float]()
     for done, logits in enumerate(problem.logits(draws, rows)):
@@ -112,6 +136,8 @@ def collapsed_components(problem: Problem, draws: Floats) -> list[Caution]:
             on_values |= _spikes(columns[members], columns[core], steps)
             if has_planes:
                 on_planes |= _exactly_determined(problem, table[core], places)
+        is_wide = _is_wide(family, draws[done], steps)
+        on_values = {c: value for c, value in on_values.items() if not is_wide[c]}
         values |= on_values
         spikes.update(on_values.keys())
         planes.update(on_planes)
@@ -119,11 +145,13 @@ def collapsed_components(problem: Problem, draws: Floats) -> list[Caution]:
     found, named_elsewhere = [], two_valued(problem)
     for c, times in sorted(spikes.items()):
         if 2 * times > len(draws) and places[c] not in named_elsewhere:
-            found.append(_spike(title(problem, places[c]), columns[:, c], steps[c], values[c]))
+            name = title(problem, places[c])
+            found.append(_spike(name, columns[:, c], steps[c], values[c], _sharing(family)))
     for c, times in sorted(planes.items()):
         if 2 * times > len(draws) and c not in _exactly_determined(problem, table, places):
             found.append(
                 f"in some rows {title(problem, c)} follows exactly from other columns, and a "
-                "component fits that plane. Unless it is a group of its own, leave those rows out"
+                f"component fits that plane. Unless it is a group of its own,{_sharing(family)} "
+                "leave those rows out"
             )
     return [Caution(Kind.FITTED_ROUNDING, text) for text in found]

@@ -40,5 +40,5 @@ def is_one_group(problem: Problem, fit: Fit, prefers_one_group: bool) -> bool:
     # The prior saw a part, or no far rows. All of them may show groups, by Schwarz's criterion.
     start, last = one.totals_in_one(), range(19, 20)
     of_one = one.sweeper.run(start, new_stream(0, 0), 20, last).trace.log_likelihood[0]
-    penalty = 0.5 * (problem.model.k - 1) * problem.width * math.log(problem.m)
+    penalty = 0.5 * (problem.sweeper.variates - one.sweeper.variates) * math.log(problem.m)
     return bool(fit.log_likelihood.mean() - penalty < of_one + one.log_base)

@@ -165,14 +165,3 @@ def checked_rows(family: Family, table: Table, counts: Floats | None = None) -> 
         values = encoded(type(family).__name__, family._columns(len(table.names)), table, counts)
         is_table = family.multivariate or values.shape[1] > 1
         return family.check(values if is_table else values[:, 0])
-
-
-def refuse_own_model(family: Family, base: type[Family], option: str) -> None:
-    """Raise if a subclass has replaced members that this option of its base would bypass."""
-    kind = type(family)
-    bypassed = "statistics", "prior", "gamma_shapes", "draw", "log_normalizer"
-    if own := [name for name in bypassed if getattr(kind, name) is not getattr(base, name)]:
-        raise ValueError(
-            f"{option} has a model of its own, which would ignore {kind.__name__}.{own[0]}: "
-            f"leave it out, or use {base.__name__}"
-        )

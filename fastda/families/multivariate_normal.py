@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numba import carray
@@ -14,32 +14,17 @@ from ..data.matching import places_in_earlier_fit
 from ..data.table import Table
 from ..kernels.layout import on_stack
 from . import completion, quadratic, wishart
-from .base import Axes, Family, Packing, Parameters, refuse_own_model
+from .base import Axes, Family, Packing, Parameters
 from .columns import Column
+from .constraints import CONSTRAINTS, Constraint, refuse_own_model
 from .diagonal import DiagonalLayout
 from .fields import changed, check_fields, filled, inherits
 from .indicators import incomplete_columns
 from .joint import Joint
 from .location import centre_and_variance
+from .normal import Normal
 
 MAX_COLUMNS = 200  # A draw keeps two d x d matrices on the stack, and stores k of them.
-
-
-class Constraint(NamedTuple):
-    """What a form of covariance rules out."""
-
-    is_tied: bool = False  # Differences between the components.
-    is_diagonal: bool = False  # Correlations.
-    is_spherical: bool = False  # Differences between the columns' variances.
-
-
-CONSTRAINTS = {
-    "full": Constraint(),
-    "tied": Constraint(is_tied=True),
-    "diag": Constraint(is_diagonal=True),
-    "tied-diag": Constraint(is_tied=True, is_diagonal=True),
-    "spherical": Constraint(is_diagonal=True, is_spherical=True),
-}
 
 
 @dataclass(frozen=True)
@@ -238,3 +223,15 @@ class MultivariateNormal(Family):
             "mean": {"column": columns},
             "covariance": {"column": columns, "other_column": columns},
         }
+
+
+def form_of(family: Family) -> str:
+    """Return the form of a family's covariances. It is "full" unless one was asked for."""
+    if isinstance(family, Normal) and family.equal_variance:
+        return "tied-diag"
+    return family.covariance if isinstance(family, MultivariateNormal) else "full"
+
+
+def constraint_of(family: Family) -> Constraint:
+    """Return what a family's form of covariance rules out."""
+    return CONSTRAINTS[form_of(family)]

@@ -11,8 +11,9 @@ from ..checks import finite, proper, true_or_false
 from ..kernels.compile import inline
 from ..kernels.floors import LEAST_GAMMA
 from ..kernels.lgamma import lgamma
-from .base import Family, Parameters, refuse_own_model
+from .base import Family, Parameters
 from .columns import Column
+from .constraints import refuse_own_model
 from .diagonal import DiagonalLayout, moments
 from .fields import check_fields, filled
 from .inverse_gamma import updated

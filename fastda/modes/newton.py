@@ -81,11 +81,11 @@ def _law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
     try:
         precision, ridge_sweeps = _precision(missing, sweeper.m)
         root: Floats = np.linalg.cholesky(precision, upper=True).astype(float, copy=False)
-        mean: Floats = np.linalg.solve(precision, gradient)
+        mean: Floats = np.linalg.solve(precision, gradient).astype(float, copy=False)
     except np.linalg.LinAlgError:
         return None
     at_zero = _bound(sweeper, centre, at_centre, log_likelihood)
-    gain = min(gradient @ mean / 2, _MOST_GAIN)
+    gain = min(float(gradient @ mean) / 2, _MOST_GAIN)
     log_mass = float(at_zero + gain - np.log(root.diagonal()).sum())
     if not math.isfinite(log_mass):
         return None

@@ -9,17 +9,17 @@ import numpy as np
 from ..families.base import MODEL_MEMBERS, Family
 from ..families.fields import inherits
 from ..families.independent import Independent
-from ..families.multivariate_normal import MultivariateNormal
+from ..families.multivariate_normal import MultivariateNormal, constraint_of
 from ..families.normal import Normal
 from ..families.regression import Regression
 from ..families.student_t import StudentT
 from ..jobs.runner import Job
 from ..models.problem import Problem
 from ..reliability import FEWEST_JUDGED, ONE_GROUP, Caution, Kind
-from .constrained import ConstrainedPriors
+from .diagonal import DiagonalPriors
 from .independent import IndependentPriors
 from .ladder import Ladder, is_open
-from .normal import NormalPriors, form_of
+from .normal import NormalPriors
 from .regression import RegressionPriors
 
 _NOT_FITTED = Caution(
@@ -33,7 +33,7 @@ _NOT_FITTED = Caution(
 def _ladder(problem: Problem) -> Ladder | None:
     stated = problem.stated.family
     if any(is_open(stated, kind) for kind in (Normal, MultivariateNormal, StudentT)):
-        ladder = NormalPriors if form_of(stated) == "full" else ConstrainedPriors
+        ladder = DiagonalPriors if constraint_of(stated).is_diagonal else NormalPriors
         return ladder(problem.with_k(1))
     if is_open(stated, Regression):
         return RegressionPriors(problem.with_k(1))

@@ -111,6 +111,10 @@ class Groups(NamedTuple):
         widened = scatters * ridge + sizes[..., None, None] * floor[..., None, :, :]
         return cls(sizes, products, fitted, residuals, scatters, widened, pooled * ridge + floor)
 
+    def tied(self) -> "Groups":
+        """Return the groups as if each had the pooled covariance."""
+        return self._replace(widened=self.sizes[..., None, None] * self.pooled[..., None, :, :])
+
     def _update(self, prior: Hyper) -> tuple[Floats, Floats]:
         """Return each B_j's posterior mean less its prior's, and the scale that its rows add to."""
         kappa = prior.kappa[..., None, :, :]

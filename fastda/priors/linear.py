@@ -29,6 +29,8 @@ _EM_STEPS, _FEW_EM_STEPS, _SETTLED = (8, 22), (2, 0), 0.01
 # narrowest. So the least df, d + 1, is tried too, and taken if it gains so much log evidence.
 _UNLIKE, _GAIN_OF_LEAST_DF = 10.0, 10.0
 
+_SAME_GROUPS = 0.05  # Of the rows. If fewer change their group, two partitions are alike.
+
 
 def weak_df(responses: int) -> float:
     """Return the df of a prior that is worth a few rows, and gives a covariance two moments."""
@@ -75,14 +77,32 @@ class LinearLadder(Ladder):
             for i, each in enumerate(shares)
         ]
 
+    def _rows_for_a_shape(self) -> int:
+        """Return how many rows fix a group's correlations, at six for each."""
+        d = len(self.rows.responses)
+        return 3 * d * (d - 1)
+
     def _dfs(self, groups: int) -> list[float]:
         """Return the stated or weak df, and perhaps a firm one, by which groups share a shape.
 
-        That is worth one group's rows at most, and only as far as there are correlations.
+        That is worth one group's rows at most.
         """
-        (d, m), df = self.rows.responses.shape, self._stated.df
-        extra = min(m // groups, 3 * d * (d - 1))
+        df, extra = self._stated.df, min(len(self.points) // groups, self._rows_for_a_shape())
         return [df, df + extra] if self._is_df_free and extra else [df]
+
+    def no_firmer_than_needed(self, rung: Rung) -> Rung:
+        """Return the rung with the weak df, if its groups have rows enough and hold without more.
+
+        A firm df counts rows twice. That narrows the intervals, and it flatters the evidence beside
+        that of a simpler form of covariance.
+        """
+        (groups, m), df = rung.shares.shape, self._stated.df
+        if rung.prior.df <= df or m // groups < self._rows_for_a_shape():
+            return rung
+        (weak,) = self._fixed_points(rung.shares[None], np.array([df]), sum(_EM_STEPS))
+        moved = np.abs(weak.shares - rung.shares).sum() / (2 * m)
+        of_fewer = max(each.bound for number, each in self._rungs.items() if number < groups)
+        return weak if moved < _SAME_GROUPS and weak.bound > of_fewer else rung
 
     def _split(self, shares: Floats) -> Floats:
         """Return the shares with that group cut in two which gains most by it."""

@@ -12,7 +12,7 @@ from ..data.stand_ins import filled_in, is_blank, remoteness
 from ..families.base import Family
 from ..families.fields import changed
 from ..families.location import centre_and_variance
-from ..families.multivariate_normal import CONSTRAINTS, MultivariateNormal
+from ..families.multivariate_normal import constraint_of
 from ..families.normal import Normal
 from ..families.student_t import StudentT
 from ..models.problem import Problem
@@ -35,13 +35,6 @@ def _clean_rows(problem: Problem) -> Floats:
     return rows
 
 
-def form_of(family: Family) -> str:
-    """Return the form of a normal or t family's covariances."""
-    if isinstance(family, Normal):
-        return "tied-diag" if family.equal_variance else "full"
-    return family.covariance if isinstance(family, MultivariateNormal) else "full"
-
-
 def as_hyper(stated: Any, filled: Any, centre: Floats, unit: Floats) -> tuple[Hyper, bool]:
     """Return what was stated of a prior, for standardised rows, and whether its df is free.
 
@@ -52,7 +45,7 @@ def as_hyper(stated: Any, filled: Any, centre: Floats, unit: Floats) -> tuple[Hy
     else:
         df, scale, stated_df = filled.df, np.array(filled.scale), stated.df
     is_df_free = stated_df is None and stated.scale is None
-    correlated = 1 if CONSTRAINTS[form_of(stated)].is_diagonal else len(unit)
+    correlated = 1 if constraint_of(stated).is_diagonal else len(unit)
     hyper = Hyper(
         mean=np.atleast_2d((filled.mean - centre) / unit),
         kappa=None if stated.kappa is None else np.array([[stated.kappa]]),
@@ -91,7 +84,7 @@ class Standardised(NamedTuple):
         written = in_proportion(problem.data.reshape(len(problem.data), -1), problem.counts)
         moments = [centre_and_variance(column[~np.isnan(column)]) for column in written.T]
         centre, variance = np.array(moments).T
-        if CONSTRAINTS[form_of(given)].is_spherical:
+        if constraint_of(given).is_spherical:
             variance = np.full_like(variance, variance.mean())
         unit = np.sqrt(variance)
         rows = without_last_bits((_clean_rows(problem) - centre) / unit)
@@ -136,6 +129,11 @@ class NormalPriors(LinearLadder):
 
     def family_of(self, rung: Rung) -> Family:
         """Return the user's family, filled in with this rung's prior."""
-        has_tails = isinstance(self._given, StudentT) and self._given.scale is None
-        prior = self._for_tails(rung, self._given.nu) if has_tails else rung.prior
+        rung = self.no_firmer_than_needed(rung)
+        prior = rung.prior
+        if isinstance(self._given, StudentT) and self._given.scale is None:
+            prior = self._for_tails(rung, self._given.nu)
+        elif constraint_of(self._given).is_tied:  # A narrow group is no measure of its width.
+            stated = self._standard.stated._replace(df=prior.df)
+            prior = Groups.of(self.rows, rung.shares).tied().best_prior(stated)
         return self._standard.family_with(prior)

@@ -92,7 +92,8 @@ def _linear_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floa
 
 @step(LOGITS)
 def _quadratic_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
-    if (width := _used_width(coefficients)) <= 1 + tiles.shape[1]:
+    width = _used_width(coefficients)
+    if width <= 1 + tiles.shape[1]:
         _fill_linear(tiles, coefficients, width, out)
         return
     for t in range(len(tiles)):

@@ -1,4 +1,4 @@
-"""The default prior of normal components whose covariances are tied, diagonal or spherical.
+"""The default prior of normal components with diagonal covariances, or with one variance.
 
 It is the fixed point of `priors.groups`, once each group's scatter has been given that form.
 """
@@ -8,18 +8,19 @@ import numpy as np
 from ..arrays import Floats
 from ..data.stand_ins import filled_in
 from ..families.base import Family
+from ..families.constraints import CONSTRAINTS
 from ..families.fields import changed
 from ..families.indicators import incomplete_columns
-from ..families.multivariate_normal import CONSTRAINTS, MultivariateNormal
+from ..families.multivariate_normal import MultivariateNormal, form_of
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from .groups import Groups, Hyper, LinearRows
 from .ladder import Rung
-from .normal import Standardised, as_arguments, form_of
+from .normal import Standardised, as_arguments
 from .swept import SweptLadder
 
 
-class ConstrainedPriors(SweptLadder):
+class DiagonalPriors(SweptLadder):
     """The priors of one data set, for any k. A rung's family is for the standardised rows."""
 
     def __init__(self, problem: Problem) -> None:
@@ -35,8 +36,6 @@ class ConstrainedPriors(SweptLadder):
 
     def _in_form(self, matrices: Floats) -> Floats:
         """Return the nearest matrices (..., column, column) that a component may have."""
-        if not self._constraint.is_diagonal:
-            return matrices
         variances = matrices.diagonal(axis1=-2, axis2=-1)
         if self._constraint.is_spherical:
             variances = variances.mean(axis=-1, keepdims=True)
@@ -44,10 +43,10 @@ class ConstrainedPriors(SweptLadder):
 
     def suited_to(self, shares: Floats) -> Family:
         """Return the family whose prior suits these groups."""
-        is_tied, is_diagonal, _ = self._constraint
-        groups = Groups.of(self._filled_in, shares, has_correlations=not is_diagonal)
-        scatters = groups.sizes[:, None, None] * groups.pooled if is_tied else groups.widened
-        in_form = {"widened": self._in_form(scatters), "pooled": self._in_form(groups.pooled)}
+        groups = Groups.of(self._filled_in, shares, has_correlations=False)
+        if self._constraint.is_tied:
+            groups = groups.tied()
+        in_form = {"widened": self._in_form(groups.widened), "pooled": self._in_form(groups.pooled)}
         prior = groups._replace(**in_form).best_prior(self._stated)
         prior = prior._replace(scale=self._in_form(prior.scale))
         return changed(self._family, **as_arguments(self._family, prior, np.ones(len(prior.scale))))
