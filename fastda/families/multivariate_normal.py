@@ -136,7 +136,8 @@ class MultivariateNormal(Family):
 
     def _packing(self, data: Floats) -> Packing:
         if self._is_diagonal:
-            return super()._packing(data)
+            is_compact = not self._incomplete and 2 * data.size > quadratic.MOST_STORED
+            return Packing("diagonal", self._centred) if is_compact else super()._packing(data)
         if completion.has_holes(data):
             return completion.packing(data, self._origin)
         if quadratic.is_large(*data.shape) and self._has_own_statistics():

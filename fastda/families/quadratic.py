@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 
-_MOST_CACHED = 2**16  # Statistics. Up to here it is faster to store them than to work them out.
+MOST_STORED = 2**16  # Statistics. Up to here it is faster to store them than to work them out.
 
 
 def statistics(centred: Floats) -> Floats:
@@ -19,4 +19,4 @@ def statistics(centred: Floats) -> Floats:
 
 def is_large(rows: int, d: int) -> bool:
     """Say whether the kernels should hold the columns alone."""
-    return d > 2 and rows * d * (d + 3) // 2 > _MOST_CACHED
+    return d > 2 and rows * d * (d + 3) // 2 > MOST_STORED

@@ -48,6 +48,8 @@ def assistants(allocator: Allocator, count: int) -> Iterator[None]:
     """Keep up to so many other threads taking this allocator's shards."""
     count = min(count, len(allocator.data.summed) // _SHARDS_TO_A_THREAD - 1)
     finished = threading.Event()
+    if count > 0:  # Numba swaps the warning filters as it compiles, and assistants outlive a job.
+        assist.compiled()
     try:
         for _ in range(count):
             threading.Thread(target=_help_out, args=(allocator, finished), daemon=True).start()

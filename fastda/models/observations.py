@@ -111,6 +111,8 @@ def _sums(tiles: Floats, form: str, width: int) -> Floats:
     if form == "coded":
         return np.bincount(tiles.astype(np.intp).ravel(), minlength=width)[1:].astype(float)
     columns = tiles.transpose(1, 0, 2).reshape(tiles.shape[1], -1)
+    if form == "diagonal":
+        return np.column_stack([columns.sum(axis=1), np.vecdot(columns, columns)]).ravel()
     return np.append(columns.sum(axis=1), (columns @ columns.T)[np.tril_indices(len(columns))])
 
 
@@ -123,6 +125,8 @@ def _largest(tiles: Floats, form: str, width: int) -> Floats:
     sizes = np.maximum(tiles.max(axis=0, initial=0.0), -tiles.min(axis=0, initial=0.0)).max(axis=1)
     if form == "linear":
         return sizes
+    if form == "diagonal":
+        return np.column_stack([sizes, sizes**2]).ravel()
     return np.append(sizes, np.outer(sizes, sizes)[np.tril_indices(len(sizes))])
 
 

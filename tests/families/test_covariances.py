@@ -67,7 +67,8 @@ def test_evidence_and_means_match_an_exact_sum(form, holes):
 def test_tied_evidence_with_a_hole_integrates_it_out():
     model, z = fastda.Mixture(normal("tied", *PRIOR), 2), nine_rows("tied")
     grid, each = np.linspace(-25, 25, 201), []
-    for z[3, 1] in grid:
+    for value in grid:
+        z[3, 1] = value
         each.append(fastda.evidence(model, z).log_evidence)
     z[3, 1] = np.nan
     found = fastda.evidence(model, z, rng=0)
@@ -77,9 +78,8 @@ def test_tied_evidence_with_a_hole_integrates_it_out():
 
 @pytest.mark.parametrize("form", FORMS)
 def test_the_draws_have_the_form_and_the_usual_shape(form):
-    covariance = naive.brief(fastda.Mixture(normal(form), 3), groups(150)[0], draws=20).draws[
-        "covariance"
-    ]
+    post = naive.brief(fastda.Mixture(normal(form), 3), groups(150)[0], draws=20, rng=0)
+    covariance = post.draws["covariance"]
     assert covariance.shape == (4, 20, 3, 3, 3)
     variances = covariance.diagonal(axis1=3, axis2=4)
     assert (covariance == covariance[:, :, :1]).all() == form.startswith("tied")
@@ -146,7 +146,8 @@ def test_the_default_prior_follows_the_units(form):
     z = groups(120)[0][:, 0] if form == "equal_variance" else groups(120)[0]
     unit = 1e4 if form in ("spherical", "equal_variance") else np.array([1e4, 1e-3, 7.0])
     model = fastda.Mixture(normal(form), 3)
-    before, after = (naive.brief(model, each, draws=4).model.family for each in (z, 50 + z * unit))
+    fits = (naive.brief(model, each, draws=4, rng=0) for each in (z, 50 + z * unit))
+    before, after = (post.model.family for post in fits)
     assert after.kappa == pytest.approx(before.kappa, rel=1e-5)
     np.testing.assert_allclose(after.mean, 50 + before.mean * np.array(unit), rtol=1e-9)
     np.testing.assert_allclose(
@@ -180,7 +181,9 @@ def test_a_shared_covariance_does_not_collapse_onto_a_heap(form):
 
 def test_warnings_name_the_form_that_would_help():
     with pytest.warns(fastda.ReliabilityWarning, match='heap.*covariance="tied"'):
-        naive.brief(fastda.Mixture(normal("diag"), 2), heaped()[0], algorithm="jump", draws="auto")
+        naive.brief(
+            fastda.Mixture(normal("diag"), 3), heaped()[0], algorithm="jump", draws="auto", rng=0
+        )
     wide = groups(20, d=12, apart=12.0)[0]
     with warnings.catch_warnings(action="ignore"):
         full, diagonal = (

@@ -19,12 +19,13 @@ def case(form, k):
     if form == "coded":
         family, data = fastda.LatentClass(), rng.binomial(4, 0.2 + 0.3 * group, (40_001, 9))
     else:
-        d = 7 if form == "quadratic" else 2
-        family, data = fastda.MultivariateNormal(), rng.normal(4 * group, 1, (40_001, d))
+        d, covariance = 2 if form == "linear" else 7, "diag" if form == "diagonal" else "full"
+        family = fastda.MultivariateNormal(covariance=covariance)
+        data = rng.normal(4 * group, 1, (40_001, d))
     return Problem.of(fastda.Mixture(family, k), data)
 
 
-pytestmark = pytest.mark.parametrize("form", ["linear", "quadratic", "coded"])
+pytestmark = pytest.mark.parametrize("form", ["linear", "quadratic", "diagonal", "coded"])
 
 
 @pytest.mark.parametrize("k", [1, 3, 6])

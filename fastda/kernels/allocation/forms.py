@@ -4,10 +4,11 @@ Observations lie in *tiles* (tile, value, lane). What their values are depends o
 
 - linear: the statistics themselves, which suits any family;
 - quadratic: d columns, whose statistics are the columns and then their products;
+- diagonal: d columns, whose statistics are each column and its square;
 - coded: for each column, the place of the one statistic that is 1, or 0 if none is;
 - completed: d columns that may have holes. Its passes are in `completed` and `completing`.
 
-The last three take memory in d, where the statistics would take it in d^2 or in the categories.
+The last four take less memory than their statistics would, and a large pass waits on memory.
 """
 
 import math
@@ -100,6 +101,18 @@ def _quadratic_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: F
         tile = tiles[t, 0]
         for j in range(len(coefficients)):
             store(out, (j, t * LANES), quadratic_form(coefficients[j], tile, tiles.shape[1]))
+
+
+@step(LOGITS)
+def _diagonal_logits(tiles: Floats, coefficients: Floats, spare: Floats, out: Floats) -> None:
+    for t in range(len(tiles)):
+        tile = tiles[t, 0]
+        for j in range(len(coefficients)):
+            logit, c = cast(coefficients[j, 0], np.float64), coefficients[j, 1:]
+            for a in range(tiles.shape[1]):
+                x = load(tile, a * LANES)
+                logit += (c[2 * a + 1] * x + c[2 * a]) * x
+            store(out, (j, t * LANES), logit)
 
 
 @step(LOGITS)
@@ -217,6 +230,30 @@ def _quadratic_move(
 
 
 @step(MOVE)
+def _diagonal_move(
+    tiles: Floats,
+    moved: Indices,
+    before: Labels,
+    after: Labels,
+    first: int,
+    spare: Floats,
+    totals: Floats,
+) -> None:
+    for t in range(len(tiles)):
+        ends = moved[t] | moved[t] << LANES
+        while ends:
+            ends, lane, j, sign = _next_end(ends, before, after, t)
+            if j >= 0:
+                totals[j, 0] += sign
+            if j >= first:
+                sums = totals[j, 1:]
+                for a in range(tiles.shape[1]):
+                    x = tiles[t, a, lane]
+                    sums[2 * a] += sign * x
+                    sums[2 * a + 1] += sign * x * x
+
+
+@step(MOVE)
 def _coded_move(
     tiles: Floats,
     moved: Indices,
@@ -248,6 +285,7 @@ class Form(NamedTuple):
 FORMS = {
     "linear": Form(_linear_logits, _linear_move),
     "quadratic": Form(_quadratic_logits, _quadratic_move),
+    "diagonal": Form(_diagonal_logits, _diagonal_move),
     "coded": Form(_coded_logits, _coded_move),
     "completed": Form(step(LOGITS)(completed.completed_logits), None),
 }
