@@ -12,8 +12,8 @@ from ..arrays import Floats
 from ..checks import one_of, positive_definite, proper, vector
 from ..data.matching import places_in_earlier_fit
 from ..data.table import Table
-from ..kernels.layout import on_stack
-from . import completion, quadratic, wishart
+from ..kernels.layout import FamilyKernels, on_stack
+from . import completion, quadratic, tied, wishart
 from .base import Axes, Family, Packing, Parameters
 from .columns import Column
 from .constraints import CONSTRAINTS, Constraint, refuse_own_model
@@ -172,30 +172,36 @@ class MultivariateNormal(Family):
         scale = [entry for a, row in enumerate(whole.scale) for entry in row[: a + 1]]
         return [len(mean), self.kappa, self.df, *mean, *scale], len(mean), len(scale)
 
-    def _joint(self: Any, k: int) -> Joint:
-        constraint, d = CONSTRAINTS[self.covariance], self._dimension()
+    def _joint(self, k: int) -> Joint:
+        if self._is_diagonal:
+            return self._diagonal_joint(k)
+        alone = super()._joint(k)
+        if self.covariance == "full":
+            return alone
+        d, kernels = alone.gammas, FamilyKernels.of(tied)
+        normals = alone.normals + (k - 1) * d  # Each further component adds only a mean.
+        return alone._replace(normals=normals, kernels=kernels, together=k, own_normals=d)
+
+    def _diagonal_joint(self: Any, k: int) -> Joint:
+        constraint, whole = CONSTRAINTS[self.covariance], self._whole()
+        means = np.subtract(whole.mean, self._origin).tolist()
+        scales = [row[a] / 2 for a, row in enumerate(whole.scale)]
+        if constraint.is_spherical:
+            scales = [sum(scales) / len(scales)]
         together = k if constraint.is_tied else 1
-        if constraint.is_diagonal:
-            whole = self._whole()
-            means = np.subtract(whole.mean, self._origin).tolist()
-            scales = [row[a] / 2 for a, row in enumerate(whole.scale)]
-            if constraint.is_spherical:
-                scales = [sum(scales) / d]
-            return self._layout(d).joint(means, self.kappa, self.df / 2, scales, together)
-        joint = super()._joint(k)
-        normals = joint.normals + (together - 1) * d  # Each further component adds only a mean.
-        return joint._replace(normals=normals, together=together, own_normals=d)
+        return self._layout(len(means)).joint(means, self.kappa, self.df / 2, scales, together)
 
     @staticmethod
     def gamma_shapes(prior: Floats, total: Floats, out: Floats) -> None:
-        wishart.gamma_shapes(prior, total, 0, out)
+        for a in range(len(out)):
+            out[a] = 0.5 * (prior[2] + total[0] - a)
 
     @staticmethod
     def draw(
         prior: Floats, total: Floats, gamma: Floats, log_gamma: Floats, normal: Floats, out: Floats
     ) -> None:
         d = len(gamma)
-        scratch = carray(on_stack((2 * d + 1) * d), (2 * d + 1, d))
+        scratch = carray(on_stack((2 * d + 2) * d), (2 * d + 2, d))
         wishart.draw(prior, total, gamma, log_gamma, normal, scratch, 0, out)
 
     @staticmethod

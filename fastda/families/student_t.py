@@ -64,6 +64,8 @@ class StudentT(Family):
 
     multivariate = True
 
+    gamma_shapes = staticmethod(MultivariateNormal.gamma_shapes)
+
     def __post_init__(self) -> None:
         vars(self)["nu"] = _tail("nu", self.nu)
         checked = MultivariateNormal(self.mean, self.kappa, self.df, self.scale)
@@ -106,15 +108,11 @@ class StudentT(Family):
         return values, gammas, normals + 1  # The contract wants one for the weight's statistic.
 
     @staticmethod
-    def gamma_shapes(prior: Floats, total: Floats, out: Floats) -> None:
-        wishart.gamma_shapes(prior, total, 1, out)
-
-    @staticmethod
     def draw(
         prior: Floats, total: Floats, gamma: Floats, log_gamma: Floats, normal: Floats, out: Floats
     ) -> None:
         d = len(gamma)
-        scratch = carray(on_stack((2 * d + 1) * d), (2 * d + 1, d))
+        scratch = carray(on_stack((2 * d + 2) * d), (2 * d + 2, d))
         wishart.draw(prior, total, gamma, log_gamma, normal, scratch, 1, out)
 
     @staticmethod

@@ -4,7 +4,7 @@ Each list has the slowest to compile first. A kernel that is left out is compile
 """
 
 from ..checks import is_ours
-from ..families import inverse_gamma
+from ..families import inverse_gamma, tied
 from ..families.base import Family
 from ..kernels.allocation.allocate import allocate
 from ..kernels.allocation.classify import classify
@@ -54,6 +54,6 @@ def for_matrices(problem: Problem) -> list[Kernel]:
 
 def built_in() -> list[Kernel]:
     """Return every kernel of this package, its families' included."""
-    families = [*filter(is_ours, Family.__subclasses__()), inverse_gamma]
+    families = [*filter(is_ours, Family.__subclasses__()), inverse_gamma, tied]
     kernels = [kernel for family in families for kernel in FamilyKernels.of(family)] + DECLARED
     return list({kernel.py_func: kernel for kernel in kernels}.values())  # Families share some.
