@@ -38,6 +38,7 @@ def _ids(problem: Problem) -> list[str]:
         f"column {name!r} looks like an id: leave it out, unless it is measured"
         for c, column in enumerate(problem.described)
         if column.kind in ("normal", "real")
+        and not column.denominator
         and not (name := problem.columns[c]).isdigit()
         and may_be_an_id(name, problem.data[:MOST_ROWS, c])
     ]
@@ -83,8 +84,7 @@ def _many_categories(problem: Problem) -> list[str]:
 def _codes_for_missing(problem: Problem) -> list[str]:
     found = []
     for c, (column, values) in enumerate(zip(problem.described, as_table(problem).T, strict=True)):
-        is_trials = column.is_given and column.kind == "count"
-        if is_trials or (column.categories and is_text(column.categories)):
+        if column.denominator or (column.categories and is_text(column.categories)):
             continue
         for code, count in missing_codes(values, problem.counts):
             rows = "one row" if count == 1 else f"{count:,} rows"

@@ -7,6 +7,9 @@ excess kurtosis g. Pearson's statistic
 
 has the mean n_j = sum of r_ij, and a variance of at most the sum of r_ij (2 + g). It is compared
 with the gamma law of those moments, for each component and for their sum.
+
+An exposure can make mu tiny in some rows, whose terms would swamp the variance. So there each term
+has a weight w = min(mu, 1), which multiplies its mean by w and its variance by w^2.
 """
 
 import numpy as np
@@ -41,18 +44,23 @@ def _count_laws(problem: Problem, weighted: Floats) -> dict[int, Floats]:
 
 def _dispersion(problem: Problem, column: int, law: Floats, shares: Floats) -> float:
     """Return the largest X_j / n_j that is beyond chance, or 1 if there is none."""
-    table, law = as_table(problem), law[:, None]
+    table, law, weight = as_table(problem), law[:, None], np.ones(1)
     if isinstance(problem.model.family, Binomial):
         mean = table[:, 1] * law
         variance = mean * (1 - law) + 1e-9
         kurtosis = (1 - 6 * law * (1 - law)) / variance
     else:
-        mean, variance = law, law + 1e-9
+        mean = law
+        if problem.described[-1].denominator:
+            mean = table[:, 1] * law
+            weight = np.minimum(mean, 1.0)
+        variance = mean + 1e-9
         kurtosis = 1 / variance
     is_seen = ~np.isnan(table[:, column])
-    shares = shares * (problem.weights * is_seen)
+    shares = shares * (problem.weights * is_seen) * weight
     squares = (np.where(is_seen, table[:, column], 0.0) - mean) ** 2 / variance
-    sums = np.array([(shares * each).sum(axis=1) for each in (1.0, squares, 2 + kurtosis)])
+    terms = 1.0, squares, weight * (2 + kurtosis)
+    sums = np.array([(shares * each).sum(axis=1) for each in terms])
     n, pearson, spread = np.column_stack([sums, sums.sum(axis=1)]) + 1e-100
 
     # The cube root of a gamma variate is nearly normal (Wilson and Hilferty 1931).

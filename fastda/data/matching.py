@@ -27,35 +27,43 @@ def _as_rows(data: Any, fitted: tuple[str, ...], multivariate: bool) -> Table:
     return as_table(data, fitted)
 
 
-def _with_exposure(table: Table, fitted: tuple[str, ...]) -> list[int] | None:
-    """Return the places of the counts, and of their trials if those are there and beyond doubt."""
+def _with_denominator(table: Table, fitted: tuple[str, ...], word: str) -> list[int] | None:
+    """Return the places of the counts, and of their trials or exposure if that is beyond doubt."""
+    if len(table.names) == 2 and fitted[0] == "0" and table.names[0] == word:
+        return [1, 0]  # The fit's counts had no name.
     if fitted[0] not in table.names:
         return None
-    counts = table.names.index(fitted[0])
+    counts, wanted = table.names.index(fitted[0]), (*fitted[1:], word)
+    if named := [name for name in wanted if name in table.names and name != fitted[0]]:
+        return [counts, table.names.index(named[0])]
     others = [c for c, name in enumerate(table.names) if c != counts and not is_named_as_id(name)]
-    if named := [c for c in others if table.names[c] in (*fitted[1:], "trials")]:
-        return [counts, named[0]]
-    named = [c for c in others if _TRIALS.fullmatch(table.names[c])]
-    if len(named) == 1:
-        return [counts, *named]
     values = table.values[:, others]
-    could_be_trials = ((values >= table.values[:, [counts]]) & (values % 1 == 0)).all(axis=0)
-    if named or could_be_trials.any():
+    if word == "trials":
+        likely = [c for c in others if _TRIALS.fullmatch(table.names[c])]
+        is_possible = (values >= table.values[:, [counts]]) & (values % 1 == 0)
+    else:  # An exposure has no usual name, and one by another name may be in other units.
+        likely, is_possible = [], values > 0
+    if len(likely) == 1:
+        return [counts, *likely]
+    if likely or is_possible.all(axis=0).any():
         raise ValueError(
             f"data have the columns {', '.join(table.names)}: give {fitted[0]!r} alone, or with "
-            f"the trials in a column named {(*fitted[1:], 'trials')[0]!r}"
+            f"the {word} in a column named {wanted[0]!r}"
         )
     return [counts]
 
 
-def matched(data: Any, fitted: tuple[str, ...], multivariate: bool, exposure: bool) -> Table:
-    """Return new rows with the fit's columns in its order: by name, if both have names."""
+def matched(data: Any, fitted: tuple[str, ...], multivariate: bool, denominator: str = "") -> Table:
+    """Return new rows with the fit's columns in its order: by name, if both have names.
+
+    ``denominator`` is "trials" or "exposure", if the rows may bring that beside their counts.
+    """
     table = _as_rows(data, fitted, multivariate)
     is_series = getattr(data, "ndim", 1) == 1 and hasattr(data, "name")
     if is_series and len(fitted) == len(table.names) == 1:  # Its name is often a leftover.
         return replace(table, names=fitted)
     is_named = fitted != positions(len(fitted))
-    if exposure and is_named and table.is_named and (places := _with_exposure(table, fitted)):
+    if denominator and table.is_named and (places := _with_denominator(table, fitted, denominator)):
         return table.select(places)
     # The columns 0, 1, ... of a frame are names too, and need not be in the fit's order.
     if set(fitted) <= set(table.names) and (table.is_named or (is_named and table.header)):

@@ -7,25 +7,14 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checks import proper
-from ..data.containers import index_of, is_reordered, unmasked
-from ..data.faults import RowError, refuse_non_counts
+from ..data.faults import RowError
 from ..data.table import Table
 from ..kernels.lgamma import lgamma
-from .base import Family, Parameters, checked_rows
+from .base import Family, Parameters
 from .columns import Column
 from .counts import log_factorial, log_gamma_sum
-from .fields import changed, check_fields, filled
-
-
-def _trials(name: str, value: Any) -> int | tuple[int, ...]:
-    trials = np.asarray(unmasked(value))
-    if trials.dtype.kind not in "iuf" or trials.ndim > 1:
-        raise TypeError(f"{name} must be one number, or one for each observation, not {value!r}")
-    if (bad := ~(np.isfinite(trials) & (trials >= 0) & (trials == np.floor(trials)))).any():
-        row = int(np.argmax(bad))
-        place = f" in row {row} (counting from 0)" if trials.ndim else ""
-        raise ValueError(f"{name} must be whole numbers from 0 up, not {trials.flat[row]}{place}")
-    return tuple(trials.astype(np.int64).tolist()) if trials.ndim else int(trials)
+from .denominators import TRIALS
+from .fields import check_fields, filled
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,35 +35,16 @@ class Binomial(Family):
     b: float | None = None
 
     discrete = True
-    _index = None  # Of trials that came as a series. It is only checked, and so is not stored.
 
     def __post_init__(self) -> None:
-        if (index := index_of(self.trials)) is not None:
-            vars(self)["_index"] = index
-        check_fields(self, trials=_trials, a=proper, b=proper)
+        TRIALS.check_field(self)
+        check_fields(self, a=proper, b=proper)
 
     def __repr__(self) -> str:
-        trials = f"<{len(self.trials)} values>" if isinstance(self.trials, tuple) else self.trials
-        return f"Binomial(trials={trials}, a={self.a}, b={self.b})"
-
-    def _trials_for(self, m: int) -> Floats:
-        if self.trials is None:
-            raise ValueError("Binomial needs trials: give the argument, or a second column of data")
-        if isinstance(self.trials, tuple) and len(self.trials) != m:
-            raise ValueError(
-                f"trials has {len(self.trials)} values, but there are {m} observations. New rows "
-                "can bring their own trials, as a second column"
-            )
-        return np.broadcast_to(self.trials, m)
+        return f"Binomial(trials={TRIALS.shown(self)}, a={self.a}, b={self.b})"
 
     def check(self, data: Floats) -> Floats:
-        if data.ndim == 2 and data.shape[1] > 2:
-            raise ValueError(
-                f"Binomial data are successes, or successes and trials, not {data.shape[1]} columns"
-            )
-        refuse_non_counts(data)
-        if data.ndim == 1:
-            data = np.column_stack([data, self._trials_for(len(data))])
+        data = TRIALS.checked_data(self, data)
         if (bad := data[:, 0] > data[:, 1]).any():
             row = int(np.argmax(bad))
             raise RowError(
@@ -84,31 +54,18 @@ class Binomial(Family):
             )
         return data
 
-    def _with_trials_of(self, data: Floats) -> Self:
-        trials = data[:, 1]
-        return filled(self, trials=_trials("trials", trials if np.ptp(trials) else trials[0]))
-
     def _for_table(self, table: Table, counts: Floats | None) -> Self:
-        if is_reordered(self._index, table.index):
-            raise ValueError(
-                "the index of trials is in another order than the data: reindex it to match, or "
-                "give trials.to_numpy() to have it matched by position"
-            )
-        data = checked_rows(self, table, counts)
-        if self.trials is not None and not np.array_equal(data[:, 1], self._trials_for(len(data))):
-            raise ValueError(
-                "the data's second column is not the trials that Binomial was given: leave out one"
-            )
-        return self._with_trials_of(data)
+        data = TRIALS.rows_to_fit(self, table, counts)
+        return TRIALS.taken_from(self, data) if self.trials is None else self
 
     def _columns(self, count: int) -> tuple[Column, ...]:
-        return Column("count"), *[Column("count", is_given=True)] * (count - 1)
+        return TRIALS.columns(count)
 
     def _with_given(self, data: Floats) -> Self:
-        return changed(self, trials=None)._with_trials_of(data)
+        return TRIALS.taken_from(self, data)
 
     def for_data(self, data: Floats, k: int) -> Self:
-        family = self._with_trials_of(data) if self.trials is None else self
+        family = TRIALS.taken_from(self, data) if self.trials is None else self
         return filled(family, a=1.0, b=1.0)
 
     def statistics(self, data: Floats) -> Floats:
@@ -145,7 +102,7 @@ class Binomial(Family):
 
     def simulate(self, parameters: Parameters, rng: np.random.Generator) -> Any:
         probability = parameters["probability"]
-        return rng.binomial(self._trials_for(len(probability)).astype(np.int64), probability)
+        return rng.binomial(TRIALS.of_rows(self, len(probability)).astype(np.int64), probability)
 
     def coordinates(self, data: Floats) -> Floats:
         return (data[:, :1] + 0.5) / (data[:, 1:] + 1)

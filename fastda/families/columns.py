@@ -31,6 +31,8 @@ class Column:
         If it is finite, a "normal" column has t components with these degrees of freedom.
     name : str
         Set if the family picks its own columns from a table, and leaves the others.
+    denominator : str
+        "trials" or "exposure", if the column says what the counts beside it are out of.
     """
 
     kind: Literal["normal", "real", "count", "category"]
@@ -39,6 +41,7 @@ class Column:
     may_be_missing: bool = False
     nu: float = math.inf
     name: str = ""
+    denominator: str = ""
 
 
 def normal_places(columns: Sequence[Column]) -> list[int]:

@@ -1,12 +1,16 @@
 """Checking and filling in the fields of a family, which is a frozen dataclass."""
 
 import copy
+import dataclasses
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from .base import Family
 
 F = TypeVar("F", bound=Family)
+
+#: The metadata of a field in which None is a choice of model, and not a value still to be set.
+NOT_OF_THE_PRIOR = {"is_of_the_prior": False}
 
 
 def check_fields(family: Family, **checks: Callable[[str, Any], Any]) -> None:
@@ -37,7 +41,9 @@ def parts(family: Family) -> dict[Any, Family]:
 
 def left_out(family: Family) -> list[str]:
     """Return the names of the prior's values that are still to be set."""
-    names = [name for name, value in vars(family).items() if value is None]
+    fields = dataclasses.fields(family) if dataclasses.is_dataclass(family) else ()
+    others = {field.name for field in fields if field.metadata == NOT_OF_THE_PRIOR}
+    names = [name for name, value in vars(family).items() if value is None and name not in others]
     for key, part in parts(family).items():
         names += [f"{name} for {key!r}" for name in left_out(part)]
     return names

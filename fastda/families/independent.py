@@ -47,6 +47,11 @@ def _checked_columns(name: str, value: Any) -> dict[Any, Family] | None:
             raise TypeError(
                 f"{name}[{key!r}] cannot be StudentT, whose rows need weights: use Normal()"
             )
+        if isinstance(family, Poisson) and family.exposure is not None:
+            raise ValueError(
+                f"{name}[{key!r}] cannot have an exposure, since Independent models every column "
+                "and an exposure is given: fit those counts alone, with Poisson(exposure=...)"
+            )
     return dict(value) or None
 
 

@@ -1,4 +1,4 @@
-"""Columns that are given, not modelled: a regression's predictors, and a binomial's trials.
+"""Columns that are given, not modelled: a regression's predictors, and trials or an exposure.
 
 A family marks them with `Column.is_given`. Densities and memberships are then conditional on them,
 so new rows must bring their own. Simulated rows take those of the fit, by `Family._with_given`.
@@ -23,6 +23,11 @@ def places(fit: Fit) -> list[int]:
     return [c for c, column in enumerate(fit.described) if column.is_given]
 
 
+def denominator(fit: Fit) -> str:
+    """Return "trials" or "exposure", if the fit's counts are out of either, or else nothing."""
+    return fit.described[-1].denominator
+
+
 def warn_of_order(fit: Fit, data: Any) -> None:
     """Warn if new rows without names are read in another order than the user listed."""
     if design := getattr(fit.family, "_design", None):
@@ -43,8 +48,8 @@ def refuse_those_of_the_fit(fit: Fit, brought: Table, new: Floats) -> None:
     was_lent = len(places(fit)) > 0 and len(brought.names) < new.shape[1]
     if was_lent and np.ptp(new[:, places(fit)]) and not np.array_equal(new, fit.data):
         raise ValueError(
-            "the fit has trials for each of its own rows, which say nothing of these: give the "
-            "new rows their trials, as a second column"
+            f"the fit has only the {denominator(fit)} of its own rows, which differ: give the "
+            f"new rows their {denominator(fit)}, as a second column"
         )
 
 
@@ -65,7 +70,7 @@ def rows_of_given_values(fit: Fit, data: Any) -> Floats:
     if np.ndim(data) == 2 and not hasattr(data, "columns") and np.shape(data)[1] > len(own):
         data = np.asarray(by_position(fit, data))
         data = data[:, own] if data.shape[1] == width else data
-    table = matched(data, tuple(fit.columns[c] for c in own), multivariate=True, exposure=False)
+    table = matched(data, tuple(fit.columns[c] for c in own), multivariate=True)
     values, labels = np.zeros((len(table.values), width)), dict(zip(own, table.labels, strict=True))
     values[:, own] = table.values
     whole = Table(values, fit.columns, tuple(map(labels.get, range(width))))

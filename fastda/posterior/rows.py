@@ -19,10 +19,10 @@ from .fit import Fit
 def checked(fit: Fit, data: Any) -> Floats:
     """Return new observations in the form, and the column order, of the fitted ones."""
     family, names = fit.family, fit.columns
-    has_trials = not family.multivariate and len(given.places(fit)) > 0
     given.refuse_without_response(fit, data)
     given.warn_of_order(fit, data)
-    table = matched(given.by_position(fit, data), names, family.multivariate, has_trials)
+    picked = given.by_position(fit, data)
+    table = matched(picked, names, family.multivariate, given.denominator(fit))
     new = checked_rows(family, replace(table, names=names) if family.multivariate else table)
     given.refuse_those_of_the_fit(fit, table, new)
     return new

@@ -133,7 +133,7 @@ class BayesianMixture(DensityMixin, BaseEstimator):
     def _new_rows(self, X: Any) -> Table:
         check_is_fitted(self, "posterior_")
         # scikit-learn checks the names of only some kinds of table.
-        table = matched(self._table(X, reset=False), self._names, multivariate=True, exposure=False)
+        table = matched(self._table(X, reset=False), self._names, multivariate=True)
         table = dataclasses.replace(table, names=self._names)
         table = columns.with_pairs_as_categories(table, self._pairs)
         return columns.with_unseen_as_missing(table, self.posterior_)

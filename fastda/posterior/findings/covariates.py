@@ -77,7 +77,7 @@ class Covariates(SecondStep):
         ``data`` holds new rows, whose columns are matched by name if both have names. The three
         arrays are (row, component), and NaN for a row that lacks a value.
         """
-        table = matched(data, self.columns, multivariate=True, exposure=False)
+        table = matched(data, self.columns, multivariate=True)
         numeric = [c for c, own in enumerate(self.categories) if not own]
         table = table.with_digits_read(numeric)
         table.refuse_text(numeric, "this covariate was fitted as numbers")

@@ -8,7 +8,7 @@ import numpy as np
 from ...families.regression import Regression
 from ...plots.style import new_axes
 from ..fit import Fit
-from . import categories, lines, marginal, scatter
+from . import categories, lines, marginal, ratios, scatter
 
 
 def column_places(fit: Fit, columns: Any) -> list[int]:
@@ -46,8 +46,8 @@ def plot(fit: Fit, ax: Any, columns: Any) -> Any:
     ax = ax or new_axes()
     if len(measured) > 1:
         scatter.plane(fit, ax, measured)
-    elif described[-1].is_given and np.ptp(fit.data[:, -1]):
-        scatter.proportions(fit, ax)
+    elif described[-1].denominator and np.ptp(fit.data[:, -1]):
+        ratios.ratios(fit, ax)
     elif described[measured[0]].kind == "count":
         marginal.counts(fit, ax, measured[0])
     else:

@@ -90,15 +90,3 @@ def plane(fit: Fit, ax: Any, columns: list[int]) -> None:
     points(fit, ax, xy[:, 0], xy[:, 1], shares)
     ellipses(fit, ax, columns, directions, centre)
     legend_above(ax)
-
-
-def proportions(fit: Fit, ax: Any) -> None:
-    """Draw shares of successes against trials, with each component's probability."""
-    rows, shares = some_rows(fit)
-    points(fit, ax, rows[:, 1], rows[:, 0] / np.maximum(rows[:, 1], 1), shares)
-    legend_above(ax)
-    quantiles = np.quantile(fit.thinned(4000)["probability"], [0.025, 0.5, 0.975], axis=0)
-    for j, (lower, middle, upper) in enumerate(quantiles.T):
-        ax.axhspan(lower, upper, color=series(j)["color"], alpha=0.15, linewidth=0)
-        ax.axhline(middle, color=series(j)["color"])
-    ax.set(xlabel="trials", ylabel="share of successes")
