@@ -23,6 +23,8 @@ _EXAMPLES = {
     "sample": [
         "fastda sample galaxies.csv -k 3 --seed 1 --out fit.npz --plot fit.png",
         "fastda sample trial.xlsx -k 2 --family binomial --column deaths --trials total",
+        "fastda sample claims.csv -k 3 --family poisson --column claims --exposure years",
+        "fastda sample chicks.csv -k 2 --family regression --response weight --groups chick",
         "fastda sample survey.csv -k 3 --family latent-class --membership classes.csv",
         "fastda sample survey.csv -k 3 --family latent-class --covariate age --outcome vote",
     ],
@@ -80,7 +82,7 @@ def _count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
 
 
-def _add_input(parser: argparse.ArgumentParser, frequency: bool) -> None:
+def _add_input(parser: argparse.ArgumentParser, pools_rows: bool) -> None:
     parser.add_argument(
         "file", help="a CSV, TSV, whitespace, .npy or .xlsx table; - for standard input"
     )
@@ -91,10 +93,11 @@ def _add_input(parser: argparse.ArgumentParser, frequency: bool) -> None:
         default=[],
         help="a name, a position from 1, or a range such as 2-5; repeat it for several",
     )
-    if frequency:
+    if pools_rows:
         add(
             "--frequency", metavar="COLUMN", help="the column that says how often each row was seen"
         )
+        add("--groups", metavar="COLUMN", help="labels: rows that share one share a component")
     add(
         "--delimiter",
         type=_delimiter,
@@ -160,6 +163,18 @@ def _add_model(parser: argparse.ArgumentParser, several_k: bool) -> None:
     )
     add("--response", metavar="COLUMN", help="the regression's response; --column picks predictors")
     add("--failures", metavar="COLUMN", help="the binomial's failures, in place of its trials")
+    add("--exposure", metavar="COLUMN", help="the Poisson's: a count's mean is rate x exposure")
+    add(
+        "--covariance",
+        choices=["full", "tied", "diag", "tied-diag", "spherical"],
+        help="the multivariate normal's form; tied ones serve every component (default: full)",
+    )
+    add(
+        "--equal-variance",
+        action="store_true",
+        default=None,
+        help="give the normal family one variance for all components",
+    )
     add(
         "--concentration",
         type=float,
@@ -302,7 +317,7 @@ def build_parser() -> argparse.ArgumentParser:
     for name, (purpose, keywords) in COMMANDS.items():
         subparser = command(name, purpose, keywords)
         _add_model(subparser, several_k=name == "evidence")
-        _add_input(subparser, frequency=name != "matrix")
+        _add_input(subparser, pools_rows=name != "matrix")
         if name == "sample":
             _add_second_steps(subparser)
         _add_running(subparser, checkpoint=True)

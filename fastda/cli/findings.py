@@ -52,14 +52,16 @@ def second_steps(post: Posterior, rows: Input) -> dict[str, SecondStep]:
     return found
 
 
-def _contents(result: SecondStep) -> Any:
-    contents = json.loads(report.as_json(result, result.summary()))
+def _contents(result: SecondStep) -> dict[str, Any]:
+    contents = report.as_dict(result, result.summary())
     return contents | ({"reference": result.reference} if hasattr(result, "reference") else {})
 
 
 def as_json(result: Any, shown: Any, found: dict[str, SecondStep]) -> str:
     """Return a result as JSON, with each second step under its name."""
     if isinstance(result, SecondStep):
-        return json.dumps(_contents(result), indent=2)
-    contents = json.loads(report.as_json(result, shown))
-    return json.dumps(contents | {step: _contents(each) for step, each in found.items()}, indent=2)
+        contents = _contents(result)
+    else:
+        steps = {step: _contents(each) for step, each in found.items()}
+        contents = report.as_dict(result, shown) | steps
+    return json.dumps(contents, indent=2, allow_nan=False)

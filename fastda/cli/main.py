@@ -19,6 +19,7 @@ import fastda
 
 from .. import paper, storage
 from ..data.faults import RowError, is_not_a_count
+from ..families.fields import changed
 from ..jobs.runner import Job, start_job
 from ..jobs.signals import exit_on_sigterm
 from ..tables import first_few
@@ -110,16 +111,31 @@ def _with_trials(rows: Input, args: Namespace, reading: Reading) -> Input:
     return rows._replace(table=table)
 
 
-def _read(args: Namespace, family: fastda.Family) -> Input:
-    reading = reading_of(args, family)
+def _with_exposure(model: fastda.Mixture, rows: Input, reading: Reading) -> fastda.Mixture:
+    """Name the exposure as the file does: the flag may have given a position, or another case."""
+    *counts, exposure = rows.table.names
+    if len(counts) != 1:
+        raise ValueError("with --exposure COLUMN, give one other --column for the counts")
+    reading.notes.append(f"took {counts[0]} as the counts and {exposure} as the exposure")
+    return replace(model, family=changed(model.family, exposure=exposure))
+
+
+def _read(args: Namespace, model: fastda.Mixture) -> tuple[fastda.Mixture, Input]:
+    """Return the file's rows, and the model with what it learns of their columns."""
+    reading = reading_of(args, model.family)
     rows = read_table(args.file, reading)
     names = rows.table.names
-    if isinstance(family, fastda.Binomial) and len(names) == 2:
+    if isinstance(model.family, fastda.Binomial) and len(names) == 2:
         rows = _with_trials(rows, args, reading)
-    listed = f"{'columns' if len(names) > 1 else 'column'} {first_few(names, 10)}"
-    seen = "" if rows.frequency is None else f", seen {np.nansum(rows.frequency):,.0f} times in all"
-    _say("; ".join([f"read {len(rows.lines):,} rows of {listed}{seen}", *reading.notes]))
-    return rows
+    if args.exposure is not None:
+        model = _with_exposure(model, rows, reading)
+    what = f"read {len(rows.lines):,} rows of column{'s' * (len(names) > 1)} {first_few(names, 10)}"
+    if rows.frequency is not None:
+        what += f", seen {np.nansum(rows.frequency):,.0f} times in all"
+    if rows.groups is not None:
+        what += f", in {len(set(rows.groups.labels)):,} groups by {rows.groups.name}"
+    _say("; ".join([what, *reading.notes]))
+    return model, rows
 
 
 @contextmanager
@@ -153,6 +169,7 @@ def _compute(args: Namespace, model: fastda.Mixture, rows: Input) -> Any:
     if args.command == "evidence" and len(args.k) > 1:
         function, keywords["k"] = fastda.compare_k, args.k
     keywords |= {} if rows.frequency is None else {"frequency": rows.frequency}
+    keywords |= {} if rows.groups is None else {"groups": rows.groups.labels}
     try:
         with _workers(args) as options:
             return function(model, rows.table, rng=args.seed, **keywords, **options)
@@ -187,7 +204,7 @@ def _analyse(args: Namespace) -> None:
         with _before_work():
             model = model_of(args)
             _check_outputs(args)
-            rows = _read(args, model.family)
+            model, rows = _read(args, model)
             findings.refuse_unusable(rows, model.k)
         with _refusing_until_a_job_starts():
             result = _compute(args, model, rows)

@@ -15,11 +15,12 @@ def _as_text(cell: str) -> str:
 
 
 def write_membership(path: str, post: Posterior, rows: Input) -> None:
-    """Write each row's line, its id if any, its probabilities and its likeliest component."""
+    """Write each row's line, any id and group, its probabilities and its likeliest component."""
     probability = post.membership()
     columns = [
         ["line", *rows.lines],
         *([list(map(_as_text, rows.ids))] if rows.ids else []),
+        *([list(map(_as_text, [rows.groups.name, *rows.groups.labels]))] if rows.groups else []),
         *(
             [f"probability_{j}", *(f"{p:.7g}" for p in each.tolist())]
             for j, each in enumerate(probability.T)

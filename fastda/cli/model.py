@@ -13,6 +13,34 @@ from .reader.options import Reading
 
 _KINDS = {"normal": fastda.Normal, "poisson": fastda.Poisson, "latent-class": fastda.LatentClass}
 
+# The flags that belong to one family, by the names that argparse gives them.
+_FAMILY_OF = {
+    "trials": "binomial",
+    "failures": "binomial",
+    "exposure": "poisson",
+    "covariance": "multivariate-normal",
+    "equal_variance": "normal",
+}
+# Those of them that are passed on as they are, and that ``--prior`` therefore does not take.
+_USAGE = {
+    "exposure": "--exposure COLUMN",
+    "covariance": "--covariance FORM",
+    "equal_variance": "--equal-variance",
+}
+_COUNTERPARTS = {
+    ("covariance", "normal"): "--equal-variance",
+    ("equal_variance", "multivariate-normal"): "--covariance tied",
+}
+
+
+def _refuse_flags_of_other_families(args: Namespace) -> None:
+    for name, family in _FAMILY_OF.items():
+        if getattr(args, name) is not None and args.family != family:
+            message = f"--{name.replace('_', '-')} is for --family {family}"
+            if counterpart := _COUNTERPARTS.get((name, args.family)):
+                message += f". The {args.family} family has {counterpart}"
+            raise ValueError(message)
+
 
 def _independent(settings: list[str]) -> fastda.Independent:
     columns = {}
@@ -42,10 +70,8 @@ def _value(setting: str) -> Any:
 def _family(args: Namespace) -> fastda.Family:
     kind = getattr(fastda, args.family.title().replace("-", ""))
     fields = {field.name: field for field in dataclasses.fields(kind) if field.init}
-    given = [f"--{flag}" for flag in ("trials", "failures") if getattr(args, flag) is not None]
-    if given and "trials" not in fields:
-        raise ValueError(f"{given[0]} is for --family binomial")
-    if len(given) > 1:
+    _refuse_flags_of_other_families(args)
+    if args.trials is not None and args.failures is not None:
         raise ValueError("give --trials or --failures, but not both")
     if kind is fastda.Independent:
         return _independent(args.prior)
@@ -53,11 +79,17 @@ def _family(args: Namespace) -> fastda.Family:
         raise ValueError("--family regression and --response COLUMN go together")
     # The reader puts the response after the predictors.
     values: dict[str, Any] = {} if args.response is None else {"response": -1}
-    fields = {
-        name: field for name, field in fields.items() if name not in ("response", "predictors")
-    }
+    values |= {name: getattr(args, name) for name in _USAGE if getattr(args, name) is not None}
+    flagged = "response", "predictors", *_USAGE
+    fields = {name: field for name, field in fields.items() if name not in flagged}
     for setting in args.prior:
-        if (name := setting.partition("=")[0]) not in fields:
+        name = setting.partition("=")[0]
+        if (keyword := name.replace("-", "_")) in _USAGE:
+            raise ValueError(
+                f"--prior {setting}: give {_USAGE[keyword]} instead, with --family "
+                f"{_FAMILY_OF[keyword]}"
+            )
+        if name not in fields:
             raise ValueError(
                 f"--prior {setting}: the {args.family} family's names are {', '.join(fields)}"
             )
@@ -78,11 +110,20 @@ def model_of(args: Namespace) -> fastda.Mixture:
     )
 
 
+def _denominator(args: Namespace) -> tuple[str, str | None]:
+    """Return the flag that names the column which follows the counts, if any, and that column."""
+    if args.trials is not None and not args.trials.isdigit():
+        return "--trials", args.trials
+    if args.failures is not None:
+        return "--failures", args.failures
+    return "--exposure", args.exposure
+
+
 def reading_of(args: Namespace, family: fastda.Family) -> Reading:
     """Return the reader's flags, with what the family can take."""
-    last_column = args.failures if args.trials is None or args.trials.isdigit() else args.trials
+    last_flag, last_column = _denominator(args)
     if last_column is not None and len(args.column) > 1:
-        raise ValueError("with a column of trials or failures, give one --column for the successes")
+        raise ValueError(f"with {last_flag} COLUMN, give one --column for the counts")
     takes_two = isinstance(family, fastda.Binomial) and family.trials is None and not last_column
     flags = {
         f.name: getattr(args, f.name) for f in dataclasses.fields(Reading) if hasattr(args, f.name)
@@ -90,6 +131,7 @@ def reading_of(args: Namespace, family: fastda.Family) -> Reading:
     return Reading(
         columns=tuple(args.column),
         last_column=last_column,
+        last_flag=last_flag,
         several=family.multivariate or takes_two,
         categories={"latent-class": "all", "independent": "text", "regression": "text"}.get(
             args.family, ""

@@ -1,7 +1,6 @@
 """A result as the command line prints it: a table, or JSON."""
 
 import dataclasses
-import json
 import math
 from typing import Any, NamedTuple
 
@@ -84,8 +83,8 @@ def _contents(shown: Any) -> dict[str, Any]:
     return dict(_plain(shown))
 
 
-def as_json(result: Any, shown: Any) -> str:
-    """Return a result's origin, and the digest that is shown of it, as JSON."""
+def as_dict(result: Any, shown: Any) -> dict[str, Any]:
+    """Return a result's origin, and the digest that is shown of it, as JSON data."""
     fields: dict[str, Any] = {"kind": type(result).__name__, "version": __version__}
     fields |= {
         name: getattr(result, name)
@@ -96,4 +95,4 @@ def as_json(result: Any, shown: Any) -> str:
         fields["observations"] = result._observations()
     if isinstance(result, Posterior):
         fields["jumps_accepted"] = fit_of(result).acceptance
-    return json.dumps(_plain(fields | _contents(shown)), indent=2, allow_nan=False)
+    return dict(_plain(fields | _contents(shown)))

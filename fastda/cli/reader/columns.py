@@ -26,6 +26,7 @@ class Choice(NamedTuple):
     id_field: int | None
     covariates: list[int]
     outcomes: list[int]
+    group_field: int | None
 
     @property
     def unfitted(self) -> list[int]:
@@ -137,8 +138,9 @@ def _obvious(layout: Layout, free: list[int], ids: list[int], reading: Reading) 
 def choose(layout: Layout, reading: Reading) -> Choice:
     """Return the columns that the flags name, or else those that the model can use."""
     counts = _find_one(reading.frequency, layout, "--frequency")
-    last = _find_one(reading.last_column, layout, "--trials or --failures")
+    last = _find_one(reading.last_column, layout, reading.last_flag)
     last += _find_one(reading.response, layout, "--response")
+    groups = _find_one(reading.groups, layout, "--groups")
     if layout.has_row_names and layout.fields == counts:
         layout = layout._replace(fields=[0, *counts], has_row_names=False)
     if layout.has_row_names:
@@ -148,11 +150,13 @@ def choose(layout: Layout, reading: Reading) -> Choice:
     unfitted = covariates + outcomes
     if reading.response and set(last) & set(unfitted):
         raise ValueError("the --response column cannot also be a --covariate or an --outcome")
-    free = [field for field in layout.fields if field not in counts + last + unfitted]
+    free = [field for field in layout.fields if field not in counts + groups + last + unfitted]
     ids = [field for field in free if _is_id(layout, field, reading)]
     picked = [field for wanted in reading.columns for field in _find(wanted, layout)]
     if set(picked + last) & set(counts):
         raise ValueError("the --frequency column cannot also be a --column")
+    if set(picked + last + counts) & set(groups):
+        raise ValueError("the --groups column holds labels, and cannot also be fitted or counted")
     if both := [layout.name(field) for field in picked if field in unfitted]:
         if len(both) == len(picked) and not reading.response:
             raise ValueError("every --column is a --covariate or an --outcome, and so not fitted")
@@ -167,6 +171,5 @@ def choose(layout: Layout, reading: Reading) -> Choice:
     ids = [field for field in ids if field not in picked]
     named = [field for field in ids if is_named_as_id(layout.names[field])]
     naming = named or ([0] if layout.has_row_names else ids)
-    return Choice(
-        layout, picked + last + counts, naming[0] if naming else None, covariates, outcomes
-    )
+    id_field, group_field = (each[0] if each else None for each in (naming, groups))
+    return Choice(layout, picked + last + counts, id_field, covariates, outcomes, group_field)

@@ -18,9 +18,11 @@ class Reading:
     several: bool = False  # Whether the model can use more than one column.
     categories: str = ""  # Which columns hold categories: "all", those of "text", or none.
     takes_missing: bool = False  # Whether columns of numbers alone may have holes.
-    last_column: str | None = None  # A binomial's trials or failures, which follow its successes.
+    last_column: str | None = None  # Trials, failures or an exposure, which follow the counts.
+    last_flag: str = "--trials"  # The flag that named it.
     response: str | None = None  # A regression's, which follows its predictors. None has a hole.
     frequency: str | None = None
+    groups: str | None = None  # Its cells are labels, and are kept as they are written.
     covariates: Sequence[str] = ()  # These two are read beside the fitted columns.
     outcomes: Sequence[str] = ()
     wants_ids: bool = False
@@ -40,7 +42,7 @@ class Reading:
     def names_asked_for(self) -> list[str]:
         """Every column that a flag names, other than by its position."""
         several = (*self.columns, *self.covariates, *self.outcomes)
-        asked = (*several, self.last_column, self.response, self.frequency)
+        asked = (*several, self.last_column, self.response, self.frequency, self.groups)
         return [name for name in asked if name and not name.strip("-,").replace("-", "").isdigit()]
 
     def for_unfitted(self) -> "Reading":

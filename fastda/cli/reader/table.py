@@ -7,7 +7,7 @@ import re
 import sys
 import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from ...data.table import Table, coded
 from . import summaries
 from .columns import Choice, choose
 from .delimiter import find_delimiter
+from .groups import Groups, without_unlabelled
 from .layout import Layout, find_layout
 from .options import Reading
 from .ragged import squared
@@ -29,6 +30,8 @@ from .roles import Body, find_body
 from .text import decoded
 from .values import Values, accounted_for, read_values
 from .workbook import read_sheet
+
+CellsOf = Callable[[Records, int], list[str]]  # Gives a field's cells in these rows.
 
 
 class Input(NamedTuple):
@@ -41,6 +44,7 @@ class Input(NamedTuple):
     ids: list[str] | None = None  # The name of a column of ids, and then each row's.
     covariates: Table | None = None
     outcomes: Table | None = None
+    groups: Groups | None = None
 
 
 def _named(read: Values, layout: Layout, fields: list[int], reading: Reading) -> Input:
@@ -53,6 +57,21 @@ def _named(read: Values, layout: Layout, fields: list[int], reading: Reading) ->
     table = Table(values, tuple(names), tuple(read.labels[:width]), is_vetted=True, lines=lines)
     frequency = read.values[:, width] if reading.frequency else None
     return Input(table, frequency, lines, fields)
+
+
+def _fitted(read: Values, choice: Choice, cells: CellsOf, reading: Reading) -> tuple[Values, Input]:
+    """Settle which rows are fitted. Return their values, and those as a table with any groups."""
+    layout, fields, field = choice.layout, choice.fields, choice.group_field
+    read = accounted_for(read, layout, fields, reading)
+    if field is None:
+        return read, _named(read, layout, fields, reading)
+    read, groups = without_unlabelled(read, cells(read.rows, field), layout, field, reading)
+    found = _named(read, layout, fields, reading)
+    return read, found._replace(fields=[*fields, field], groups=groups)
+
+
+def _text_cells(rows: Records, field: int) -> list[str]:
+    return [row[field] for row in rows.cells()]
 
 
 def _with_unfitted(found: Input, read: Values, choice: Choice, reading: Reading) -> Input:
@@ -92,14 +111,13 @@ def _from_text(text: str, reading: Reading) -> Input:
     has_text = any(census.words for census in layout.censuses)
     read = read_values(body, layout, fields, reading)
     read = summaries.without_summaries(read, has_text, last, reading)
-    read = accounted_for(read, layout, fields, reading)
-    found = _named(read, layout, fields, reading)
+    read, found = _fitted(read, choice, _text_cells, reading)
     if choice.unfitted:
         own = reading.for_unfitted()
         found = _with_unfitted(found, _unfitted_values(body, read, choice, own), choice, own)
     if id_field is None or not reading.wants_ids:
         return found
-    ids = [row[id_field] for row in read.rows.cells()]
+    ids = _text_cells(read.rows, id_field)
     return found._replace(ids=[layout.names[id_field] or "id", *ids])
 
 
@@ -161,8 +179,11 @@ def _from_npy(raw: bytes, reading: Reading) -> Input:
     layout = Layout(names, censuses, list(range(len(names))), False, head)
     choice = choose(layout, reading)
     read = _array_values(columns, choice.fields, range(1, len(array) + 1), reading)
-    read = accounted_for(read, choice.layout, choice.fields, reading)
-    found = _named(read, choice.layout, choice.fields, reading)
+
+    def cells(rows: Records, field: int) -> list[str]:
+        return columns[field][np.array(rows.lines, dtype=int) - 1].astype(str).tolist()
+
+    _, found = _fitted(read, choice, cells, reading)
     if not choice.unfitted:
         return found
     own, kept = reading.for_unfitted(), np.array(found.lines, dtype=int) - 1

@@ -128,7 +128,7 @@ def _fault(cell: str, place: str, edge: str, decimal: str, reading: Reading) -> 
         flags.append("add its delimiters")
     elif _is_absent(cell, decimal, reading):
         fault = f"the value is missing ({cell!r})"
-        if not reading.response:
+        if not (reading.response or reading.last_column):
             flags.append("--family independent to keep them")
     elif amount(cell) or parse(cell, decimal) is not None:
         fault = f"{cell[:40]!r} is not written with the same sign as the rest of its column"

@@ -1,0 +1,60 @@
+"""The column of ``--groups``. Its cells are labels, so 1.1 and 1.10 are two, as are 7 and 007."""
+
+from typing import NamedTuple
+
+from ...data.cells import parse, spelling
+from ...tables import first_few
+from .layout import Layout
+from .options import Reading
+from .ragged import LOST
+from .values import Values
+
+
+class Groups(NamedTuple):
+    """The column's name, and each row's label."""
+
+    name: str
+    labels: list[str]
+
+
+def _note_lookalikes(labels: list[str], reading: Reading) -> None:
+    """Note the labels that may be one, written in two ways."""
+    first: dict[str | float, str] = {}
+    pairs = []
+    for label in dict.fromkeys(labels):
+        number = parse(label, ".")
+        is_exact = number is not None and len(label) < 16  # A float rounds longer ones.
+        other = first.setdefault(number if is_exact and number else spelling(label), label)
+        if other != label:
+            pairs.append(f"{other!r} and {label!r}")
+    if pairs:
+        reading.notes.append(f"kept apart the groups {first_few(pairs, 3)}")
+
+
+def without_unlabelled(
+    read: Values, cells: list[str], layout: Layout, field: int, reading: Reading
+) -> tuple[Values, Groups]:
+    """Refuse or drop the rows that have no label, given this field's cell in each."""
+    labels, codes = [cell.strip() for cell in cells], reading.missing_values()
+    marks = {
+        label
+        for label in set(labels)
+        if label == LOST or reading.is_missing(label) or parse(label, ".") in codes
+    }
+    places = [place for place, label in enumerate(labels) if label in marks]
+    if places and not reading.drop_incomplete:
+        line, mark = read.rows.lines[places[0]], labels[places[0]].replace(LOST, "")
+        as_label = (
+            f", or --missing '' if {mark!r} is a label" if mark and not reading.missing else ""
+        )
+        raise ValueError(
+            f"line {line}, column {layout.title(field)}: the group's label is missing ({mark!r}). "
+            f"Give every row its label, or --drop-incomplete to leave out such rows{as_label}"
+        )
+    if places:
+        reading.note_lines(
+            f"dropped {len(places):,} without a group, on", read.rows.at(places).lines
+        )
+        read, labels = read.without(places), [label for label in labels if label not in marks]
+    _note_lookalikes(labels, reading)
+    return read, Groups(layout.name(field), labels)
