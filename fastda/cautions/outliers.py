@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..families.grouped import for_rows
 from ..models.problem import Problem
 from ..modes.rows import needs_a_part, softmax
 from ..posterior.fit import Fit
@@ -28,11 +29,13 @@ def _far_rows(problem: Problem, weighted: Floats) -> Indices:
     is_small = sizes < min(_SMALL, problem.m / 10)
     if not is_small.any() or is_small.all():
         return np.zeros(0, np.intp)
+    single, labels = problem.ungrouped, logits.argmax(axis=0)[problem.observations_of()]
+    if problem.grouping:  # A group goes to a component as a whole, but it is rows that lie far.
+        logits = all_logits(single, for_rows(weighted))
     densities = logits[~is_small].max(axis=0)
     usual = np.quantile(densities, 0.05 + sizes[is_small].sum() / problem.m)
-    labels = logits.argmax(axis=0)
-    is_far = is_small[labels] & (densities < usual - _FAR) & (problem.weights > 0)
-    are_few = np.bincount(labels, is_far * problem.weights, len(sizes)) <= _FEW
+    is_far = is_small[labels] & (densities < usual - _FAR) & (single.weights > 0)
+    are_few = np.bincount(labels, is_far * single.weights, len(sizes)) <= _FEW
     return np.flatnonzero(is_far & are_few[labels])
 
 
@@ -48,16 +51,17 @@ def outliers(problem: Problem, fit: Fit) -> list[Caution]:
     least_weight = np.median(fit.draws["weight"].min(axis=2))
     if least_weight * problem.m > 2 * _SMALL and not problem.model.equal_weights:
         return []
-    draws = fit.weighted(fit.some(3 if needs_a_part(problem) else 25))
+    single = problem.ungrouped
+    draws = fit.weighted(fit.some(3 if needs_a_part(single) else 25))
     rows, times = np.unique(np.hstack([_far_rows(problem, w) for w in draws]), return_counts=True)
     if not len(rows := rows[2 * times > len(draws)]):
         return []
-    if len(rows) > 1 and np.abs(_scores(problem, rows)).max() < _WITHIN_THE_DATA:
+    if len(rows) > 1 and np.abs(_scores(single, rows)).max() < _WITHIN_THE_DATA:
         return []
-    word = "line" if problem.lines else "row"
-    numbers = [problem.lines[row] for row in rows] if problem.lines else rows.tolist()
+    word = "line" if single.lines else "row"
+    numbers = [single.lines[row] for row in rows] if single.lines else rows.tolist()
     named = f"{word}{'s' if len(rows) > 1 else ''} {first_few(numbers, 10)}"
-    counting = "" if problem.lines else " (counting from 0)"
+    counting = "" if single.lines else " (counting from 0)"
     is_normal = all(c.kind == "normal" and math.isinf(c.nu) for c in problem.described)
     heavy_tails = ", use StudentT" if is_normal else ""
     text = (

@@ -8,6 +8,7 @@ import itertools
 
 import numpy as np
 
+from ..arrays import Floats
 from ..families import categories
 from ..models.problem import Problem
 from ..modes.rows import softmax
@@ -19,11 +20,19 @@ _RIVAL = 4.0  # Nats. An allocation that is so much less likely holds about 2% o
 _FEWEST_MOVED = 5.0  # Rows. Fewer are an ordinary doubt about those rows.
 
 
+def _codes(problem: Problem, column: int) -> Floats:
+    """Return each observation's category, or NaN for a group whose rows are in several."""
+    codes = problem.ungrouped.data[:, column]
+    if problem.grouping is None:
+        return codes
+    least, greatest = problem.grouping.ranges(codes)
+    return np.where(least == greatest, least, np.nan)
+
+
 def tradable_categories(problem: Problem, fit: Fit) -> list[Caution]:
     """Warn of a predictor within whose categories a swap of two components costs little."""
-    given = {
-        c: each for c, each in enumerate(problem.described) if each.is_given and each.categories
-    }
+    described = problem.ungrouped.described
+    given = {c: each for c, each in enumerate(described) if each.is_given and each.categories}
     if not given:
         return []
     rows = some_rows(problem)
@@ -35,9 +44,9 @@ def tradable_categories(problem: Problem, fit: Fit) -> list[Caution]:
     totals = shares @ terms
     pairs = list(itertools.combinations(np.flatnonzero(totals[:, 0] > _FEWEST_MOVED), 2))
     for c, column in given.items():
-        swapped = []
+        swapped, codes = [], _codes(problem, c)[rows]
         for code, (a, b) in itertools.product(categories.codes(column.categories), pairs):
-            moved = np.where(part.data[:, c] == code, shares[a] - shares[b], 0.0)
+            moved = np.where(codes == code, shares[a] - shares[b], 0.0)
             if np.abs(moved).sum() > _FEWEST_MOVED:
                 swapped.append(totals.copy())
                 swapped[-1][[a, b]] += np.outer([-1, 1], moved @ terms)

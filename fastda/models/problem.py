@@ -10,14 +10,17 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
 from ..data.frequency import in_proportion, split_off
+from ..data.groups import Grouping, read_groups, without_column
 from ..data.table import Table, naming
 from ..families.base import Family, checked_rows
 from ..families.columns import Column
 from ..families.contract import check_contract
+from ..families.grouped import Grouped
 from ..families.regression import Regression
 from ..jobs.memory import require_memory
 from .mixture import Mixture
 from .observations import chunks, lay_out, logits, terms
+from .profiles import profiles
 from .sweeper import Sweeper
 
 
@@ -27,6 +30,27 @@ def _columns_named_by(family: Family) -> list[str]:
         return []
     names = [family.response, *family.predictors]
     return names if all(isinstance(name, str) for name in names) else []
+
+
+def _read(
+    family: Family, data: Any, frequency: Any, groups: Any
+) -> tuple[Table, Floats | None, Grouping | None]:
+    """Return the columns to fit, and the rows' counts or their groups."""
+    if groups is not None and frequency is not None:
+        raise ValueError(
+            "frequency and groups cannot be given together: write out each row as often as it was "
+            "seen, with the label of its group"
+        )
+    needed = _columns_named_by(family)
+    table, counts = split_off(data, frequency, needed)
+    if groups is None:
+        return table, counts, None
+    grouping = read_groups(groups, data, len(table.values))
+    if grouping.column is None or grouping.column in needed:  # It may be a predictor too.
+        return table, None, grouping
+    if table.names == (grouping.column,):
+        raise ValueError(f"groups={groups!r} names the only column, which leaves nothing to fit")
+    return without_column(table, grouping.column), None, grouping
 
 
 def _refuse_empty_columns(table: Table, values: Floats, counts: Floats | None) -> None:
@@ -46,7 +70,11 @@ def standardised(points: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A filled model, with the data that it is to explain."""
+    """A filled model, with the data that it is to explain.
+
+    If the user's rows come in groups, each row here is a whole group, and the family is `Grouped`.
+    Then `ungrouped` has the user's own family and rows, for priors, warnings and results.
+    """
 
     model: Mixture
     data: Floats
@@ -55,15 +83,17 @@ class Problem:
     counts: Floats | None = None  # How often each row was seen, if not once.
     lines: Sequence[int] | None = None  # The line of a file that each row came from.
     index: Any = None  # The pandas index that the rows came with.
+    grouping: Grouping | None = None
+    source: "Problem | None" = None  # The problem whose rows were grouped to make this one.
 
     @classmethod
-    def of(cls, model: Mixture, data: Any, frequency: Any = None) -> "Problem":
+    def of(cls, model: Mixture, data: Any, frequency: Any = None, groups: Any = None) -> "Problem":
         """Check a user's arguments, and fill in a rough prior. `priors.defaults` refines it."""
         if not isinstance(model, Mixture):
             raise TypeError(
                 f"model must be a Mixture, such as Mixture(Normal(), k=2), not {model!r:.80}"
             )
-        table, counts = split_off(data, frequency, _columns_named_by(model.family))
+        table, counts, grouping = _read(model.family, data, frequency, groups)
         with naming(table):
             family = model.family._for_table(table, counts)
         if picked := [column.name for column in family._columns(len(table.names)) if column.name]:
@@ -76,7 +106,30 @@ class Problem:
         size = problem.width if problem.form == "linear" else values[0].size
         what = f"{len(values):,} rows of {size:,} numbers each"
         require_memory(24 * len(values) * (size + 1), what, "use fewer rows, columns or categories")
-        return problem
+        return problem.in_groups(grouping)
+
+    def in_groups(self, grouping: Grouping | None) -> "Problem":
+        """Return the problem whose observations are these groups of its rows, if there are any."""
+        if grouping is None:
+            return self
+        family, sums = Grouped.of(self.model.family, self.data, grouping)
+        data = np.hstack([sums, profiles(self.points(), grouping, self.has_response)])
+        model = replace(self.model, family=family)
+        return Problem(model, data, stated=self.stated, grouping=grouping, source=self)
+
+    @property
+    def ungrouped(self) -> "Problem":
+        """The user's own family and rows, each as an observation of its own."""
+        return self.source or self
+
+    @property
+    def groups(self) -> NDArray[Any] | None:
+        """The label of each of the user's rows, if they come in groups."""
+        return None if self.grouping is None else self.grouping.labels
+
+    def observations_of(self, rows: Any = slice(None)) -> Indices:
+        """Return the row here that holds each of these of the user's rows."""
+        return (np.arange(len(self.data)) if self.grouping is None else self.grouping.numbers)[rows]
 
     @cached_property
     def m(self) -> int:
@@ -147,10 +200,16 @@ class Problem:
 
     def with_k(self, k: int) -> "Problem":
         """Return the same problem with this number of components, and its rough prior."""
-        stated = replace(self.stated, k=k)
-        family = stated.family.for_data(in_proportion(self.data, self.counts), k)
-        check_contract(family, self.data)
-        return replace(self, model=replace(stated, family=family), stated=stated)
+        stated, rows = replace(self.stated, k=k), self.ungrouped
+        family = stated.family.for_data(in_proportion(rows.data, rows.counts), k)
+        check_contract(family, rows.data)
+        rows = replace(rows, model=replace(stated, family=family), stated=stated)
+        return rows.in_groups(self.grouping)
+
+    def with_family(self, family: Family) -> "Problem":
+        """Return the same problem, with the user's family under another prior."""
+        rows = self.ungrouped
+        return replace(rows, model=replace(rows.model, family=family)).in_groups(self.grouping)
 
     def part(self, rows: Indices) -> "Problem":
         """Return the same model on these rows alone."""
@@ -187,8 +246,16 @@ class Problem:
         """What the family says of each of the data's columns."""
         return self.model.family._columns(self.data[0].size)
 
+    @property
+    def has_response(self) -> bool:
+        """Whether a point's last coordinate is a response to the others."""
+        is_conditional = any(column.is_given for column in self.described)
+        return is_conditional and self.model.family.coordinates(self.data[:1]).shape[1] > 1
+
     def identity(self, **settings: Any) -> dict[str, Any]:
         """Return all that decides a job's result, apart from its seed."""
+        if self.source:
+            return self.source.identity(groups=self.groups, **settings)
         counted = {} if self.counts is None else {"frequency": self.counts}
         model = {"model": self.model, "stated prior": self.stated.family}
         return {"data": self.data, **model, **counted, **settings}

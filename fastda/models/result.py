@@ -3,7 +3,10 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from numpy.typing import NDArray
+
 from ..arrays import Floats
+from ..data.groups import Grouping
 from ..families.columns import Column
 from ..storage import Saveable
 from .mixture import Mixture
@@ -25,6 +28,8 @@ class Result(Saveable):
         The ``rng`` that repeats it. None if a generator was given, or none was needed.
     frequency : ndarray or None
         How often each row was seen, if that was given.
+    groups : ndarray or None
+        The label of each row's group, if those were given.
     """
 
     model: Mixture
@@ -33,9 +38,18 @@ class Result(Saveable):
     seed: int | None
     _: KW_ONLY
     frequency: Floats | None = None
+    groups: NDArray[Any] | None = None
 
     def _observations(self) -> int:
         return len(self.data) if self.frequency is None else int(self.frequency.sum())
+
+    def _size(self) -> str:
+        """Say how many observations there are, and in how many groups."""
+        size = f"m = {self._observations():,}"
+        if self.groups is None:
+            return size
+        count = len(Grouping(self.groups))
+        return f"{size} rows in {count:,} group{'s' if count > 1 else ''}"
 
     def _described(self) -> tuple[Column, ...]:
         return self.model.family._columns(self.data[0].size)
@@ -43,6 +57,5 @@ class Result(Saveable):
     def _heading(self, title: str) -> str:
         seed = "" if self.seed is None else f", seed {self.seed}"
         return (
-            f"{title}: {type(self.model.family).__name__}, k = "
-            f"{self.model.k}, m = {self._observations():,}{seed}"
+            f"{title}: {type(self.model.family).__name__}, k = {self.model.k}, {self._size()}{seed}"
         )

@@ -65,7 +65,7 @@ class SearchRows(NamedTuple):
         else:
             terms, points = problem.terms(rows), problem.points(rows)
         points = points - points.mean(axis=0)
-        has_response = points.shape[1] > 1 and any(column.is_given for column in problem.described)
+        has_response = problem.has_response
         if points.shape[1] > _MOST_AXES and not has_response:
             scores, sizes, _ = np.linalg.svd(points, full_matrices=False)
             points = (scores * sizes)[:, :_MOST_AXES]

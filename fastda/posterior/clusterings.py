@@ -56,8 +56,9 @@ def _partition(weighted: Floats, rows: Classifier) -> Floats:
 
 def rival_clusterings(fit: Fit) -> tuple[str, ...]:
     """Describe a fit's rival clusterings, if there are any."""
-    family, weighted = fit.family, fit.weighted(fit.some(_DRAWS), relabelled=True)
-    _, data, stands_for = fit.pivot
+    swept, units = fit.as_swept, "groups" if fit.grouping else "rows"
+    family, weighted = swept.family, swept.weighted(fit.some(_DRAWS), relabelled=True)
+    _, data, stands_for = swept.pivot
     if len(weighted) < 10 / _LEAST_SHARE or weighted.shape[1] == 1:
         return ()
     some = likelihood.spread_out(len(data), _MOST_ROWS)
@@ -81,6 +82,6 @@ def rival_clusterings(fit: Fit) -> tuple[str, ...]:
     *larger, last = (f"{share:.0%}" for share in shares)
     return (
         f"{len(shares)} different clusterings hold about {', '.join(larger)} and {last} of the "
-        f"posterior, and the first two place {difference:.0%} of the "
-        "rows differently. The estimates average over them: see plot_trace(), or try another k.",
+        f"posterior, and the first two place {difference:.0%} of the {units} "
+        "differently. The estimates average over them: see plot_trace(), or try another k.",
     )

@@ -42,7 +42,7 @@ class Criteria(Saveable):
     n_parameters : int
         p, the number of free parameters.
     aic, bic : float
-        -2 L + 2 p, and -2 L + p log m for m observations. Lower is better.
+        -2 L + 2 p, and -2 L + p log m for m observations, or m groups of them. Lower is better.
     icl : float
         BIC, less twice the sum of each observation's log probability of its likeliest component.
     entropy : float
@@ -63,6 +63,7 @@ class Criteria(Saveable):
     g_squared: float | None = None
     df: int | None = None
     warnings: tuple[Caution, ...] = ()
+    _groups: int = 0  # How many groups stood for the observations, if the rows came in groups.
 
     def __str__(self) -> str:
         cells = {
@@ -73,7 +74,7 @@ class Criteria(Saveable):
             "ICL": figure(self.icl, 2),
             "entropy": figure(self.entropy, 3),
         }
-        notes = []
+        notes = note_on_groups(self)
         if self.g_squared is not None and self.df is not None:
             cells |= {"G^2": figure(self.g_squared, 2), "df": f"{self.df:.12g}"}
             if self.df < 0:
@@ -83,6 +84,13 @@ class Criteria(Saveable):
         return "\n".join([heading, "", body, *paragraphs(notes, self.warnings)])
 
 
+def note_on_groups(found: Criteria) -> list[str]:
+    """Say what was counted, if that was not the rows."""
+    if not found._groups:
+        return []
+    return [f"BIC, ICL and the entropy count the {found._groups:,} groups, not their rows."]
+
+
 def figure(value: float, decimals: int) -> str:
     """Write a criterion, or a dash if there is none."""
     return "-" if math.isnan(value) else f"{value:z.{decimals}f}"
@@ -90,13 +98,15 @@ def figure(value: float, decimals: int) -> str:
 
 def distinct_rows(problem: Problem) -> Problem:
     """Return the problem with each row once, and counted. Rows with no value at all are no data."""
-    is_kept = (problem.weights > 0) & ~is_blank(problem.data)
+    has_values = np.bincount(problem.observations_of(), ~is_blank(problem.ungrouped.data)) > 0
+    is_kept = (problem.weights > 0) & has_values
     data, counts = np.ascontiguousarray(problem.data[is_kept]), problem.weights[is_kept]
     example, place = group_rows(data, least=2)
     is_alone = place < 0
     repeats = np.bincount(place[~is_alone], counts[~is_alone], len(example))
     data = np.concatenate([data[example], data[is_alone]])
-    return Problem(problem.model, data, counts=np.append(repeats, counts[is_alone]))
+    counts = np.append(repeats, counts[is_alone])
+    return Problem(problem.model, data, counts=counts, source=problem.source)
 
 
 def _doubt(likelihood: ExactLikelihood, weighted: Floats) -> tuple[float, float]:
@@ -122,12 +132,13 @@ def _with_deviance(found: Criteria, problem: Problem) -> Criteria:
 
 def criteria(problem: Problem, starts: Floats, seconds: float) -> Criteria:
     """Return the criteria of some `distinct_rows`. The other arguments are those of `maximise`."""
-    likelihood, parameters = ExactLikelihood(problem), free_parameters(problem)
+    likelihood, parameters = ExactLikelihood(problem), free_parameters(problem.ungrouped)
+    groups = problem.m if problem.source else 0
     with np.errstate(all="ignore"):  # A leap may land on coefficients that are no density's.
         top = maximise(likelihood, starts, seconds)
     if fault := _FAULTS.get(top.ending):
         nan = math.nan
-        found = Criteria(nan, parameters, nan, nan, nan, nan, warnings=(fault,))
+        found = Criteria(nan, parameters, nan, nan, nan, nan, warnings=(fault,), _groups=groups)
         return _with_deviance(found, problem)
 
     k, m, log_likelihood = problem.model.k, problem.m, top.log_likelihood + problem.log_base
@@ -140,5 +151,6 @@ def criteria(problem: Problem, starts: Floats, seconds: float) -> Criteria:
         bic=bic,
         icl=bic + 2 * of_likeliest,
         entropy=max(1 - of_all / (m * math.log(k)), 0.0) if k > 1 else 1.0,
+        _groups=groups,
     )
     return _with_deviance(found, problem)

@@ -46,6 +46,8 @@ def _observed(fit: Fit, written_out: bool) -> tuple[dict[str, Any], dict[str, An
     variables: dict[str, Any] = {"data": (("observation", "column")[: data.ndim], data)}
     if frequency is not None:
         variables["frequency"] = "observation", frequency
+    if fit.grouping:
+        variables["groups"] = "observation", fit.grouping.labels
     return variables, {"column": list(fit.columns)} if fit.model.family.multivariate else {}
 
 
@@ -106,7 +108,7 @@ def _own_categories(fit: Fit, posterior: Any) -> Any:
 def datatree(fit: Fit, draws: dict[str, Floats], pointwise: bool) -> Any:
     """Return a posterior's groups of the InferenceData scheme, in an `xarray.DataTree`."""
     xr, total = _optional("xarray"), fit.log_likelihood
-    by_observation = _pointwise(fit) if pointwise else None
+    by_observation = _pointwise(fit.as_swept) if pointwise else None
     axes = fit.model.family.axes(fit.columns)
     run = {"chain": np.arange(total.shape[0]), "draw": np.arange(total.shape[1])}
     coords: dict[str, Any] = {**run, "component": np.arange(draws["weight"].shape[2])}
@@ -126,6 +128,8 @@ def datatree(fit: Fit, draws: dict[str, Floats], pointwise: bool) -> Any:
     }
     if pointwise:
         coords = {**run, "observation": np.arange(fit.observations)}
+        if fit.grouping:
+            coords = {**run, "group": fit.grouping.labels[fit.grouping.first_rows]}
         groups["log_likelihood"] = xr.Dataset({"data": (tuple(coords), by_observation)}, coords)
     return xr.DataTree.from_dict(groups)
 

@@ -1,6 +1,6 @@
 """A posterior's draws and data as the package works with them, and what is worked out just once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checks import one_of, whole
+from ..data.groups import Grouping
 from ..families.base import Family, Parameters
 from ..families.columns import Column
+from ..families.grouped import for_groups
 from ..jobs.blas import one_blas_thread
 from ..jobs.runner import Share
 from ..models.mixture import Mixture
@@ -49,6 +51,9 @@ class Fit:
     """The fields of a `Posterior`, without its duties to users and to files.
 
     A *part* is a slice of the draws, counted with the chains end to end.
+
+    The model and the data are the user's, so that it describes single rows. If those came in
+    groups, all that depends on who shares a component is worked out by `as_swept`.
     """
 
     model: Mixture
@@ -64,6 +69,7 @@ class Fit:
     acceptance: float | None  # The share of jumps accepted, if any were proposed.
     index_digests: tuple[int, int] | None = None  # Of the data's pandas index, if any.
     _labels: Labels | None = None
+    grouping: Grouping | None = None
     _convergence: scalars.Convergence | None = field(default=None, init=False)
 
     @property
@@ -76,6 +82,24 @@ class Fit:
         """How often each row was seen."""
         return np.ones(len(self.data)) if self.frequency is None else self.frequency
 
+    @cached_property
+    def _of_groups(self) -> "Fit":
+        problem = self.problem()
+        return replace(
+            self,
+            model=problem.model,
+            data=problem.data,
+            described=problem.described,
+            observations=problem.m,
+            coefficients=for_groups(self.coefficients),
+            grouping=None,
+        )
+
+    @property
+    def as_swept(self) -> "Fit":
+        """The same draws, with a row of data for each thing that has a label: a row, or a group."""
+        return self._of_groups if self.grouping else self
+
     def some(self, most: float) -> slice:
         """Return a part that has at most so many draws, evenly spaced."""
         return spread_out(self.log_likelihood.size, most)
@@ -84,6 +108,12 @@ class Fit:
         """Return a part's weighted coefficients (draw, component, coefficient)."""
         weight = _end_to_end(self.draws["weight"])[part]
         weighted = with_weights(_end_to_end(self.coefficients)[part], weight)
+        return reordered(weighted, self.labels().orders[part]) if relabelled else weighted
+
+    def weighted_for_groups(self, part: slice, *, relabelled: bool = False) -> Floats:
+        """Return the same for any group of rows, in which the weight is counted once."""
+        coefficients = for_groups(_end_to_end(self.coefficients)[part])
+        weighted = with_weights(coefficients, _end_to_end(self.draws["weight"])[part])
         return reordered(weighted, self.labels().orders[part]) if relabelled else weighted
 
     def relabelled(self, name: str, part: slice = _ALL) -> Floats:
@@ -115,13 +145,14 @@ class Fit:
 
     def problem(self) -> Problem:
         """Return the model bound to its data. It is not kept, since it lays out a copy of them."""
-        return Problem(self.model, self.data, self.columns, counts=self.frequency)
+        rows = Problem(self.model, self.data, self.columns, counts=self.frequency)
+        return rows.in_groups(self.grouping)
 
     @cached_property
     def missing(self) -> Missing | None:
         """The missing information at the likeliest draw's mode, unless that is degenerate."""
         with one_blas_thread(), np.errstate(all="ignore"):
-            return missing_at_mode(self.problem(), self.likeliest())
+            return missing_at_mode(self.problem(), self.as_swept.likeliest())
 
     @cached_property
     def criteria(self) -> Criteria:
@@ -129,7 +160,8 @@ class Fit:
         # The likeliest draws tend to share a mode, so each is followed by a more ordinary one.
         ranked = np.argsort(-self.log_likelihood, axis=None, kind="stable")
         pairs = zip(ranked, ranked[::-1][self.some(_EM_PAIRS)], strict=False)
-        starts = np.concatenate([self.weighted(slice(i, i + 1)) for pair in pairs for i in pair])
+        weighted = self.as_swept.weighted
+        starts = np.concatenate([weighted(slice(i, i + 1)) for pair in pairs for i in pair])
         with one_blas_thread():
             return criteria(distinct_rows(self.problem()), starts, _EM_SECONDS)
 
@@ -141,6 +173,8 @@ class Fit:
 
     def classified(self, method: str, share: Share = map) -> Labels:
         """Label the draws by ECR or Stephens' method, and number by the first parameter."""
+        if self.grouping:
+            return self.as_swept.classified(method, share)
         pivot, rows, stands_for = self.pivot
         draws, some = self.log_likelihood.size, Classifier.of(self.family, rows)
         with one_blas_thread():
@@ -153,6 +187,8 @@ class Fit:
 
     def labels(self, share: Share = map) -> Labels:
         """Return the labelling that the draws came with, or else the default one."""
+        if self.grouping:
+            return self.as_swept.labels(share)
         if self._labels is None:
             self._labels = self.classified("ecr", share)
         return self._labels
@@ -170,7 +206,11 @@ class Fit:
 
     @cached_property
     def occupancy(self) -> Occupancy:
-        """How many observations each relabelled component holds."""
+        """How many rows each relabelled component holds."""
+        if self.grouping:
+            groups = Classifier.of(self.as_swept.family, self.as_swept.data)
+            draws = self.as_swept.weighted(self.some(_OCCUPANCY_DRAWS[0]), relabelled=True)
+            return self.as_swept.occupancy._replace(sizes=groups.mean(draws) @ self.grouping.sizes)
         rows, stands_for = Classifier.of(self.family, self.pivot.rows), self.pivot.stands_for
         most = np.clip(_OCCUPANCY_NUMBERS / max(rows.tiles.size, 1), *_OCCUPANCY_DRAWS)
         sizes, log_empty = [], []

@@ -85,10 +85,10 @@ def _column_for_each_component(lines: list[_Line]) -> str:
 
 def overview(fit: Fit, means: dict[str, float]) -> str:
     """Return the table, given the posterior mean of each of the summary's rows."""
-    components = range(fit.model.k)
+    components, sizes = range(fit.model.k), fit.as_swept.occupancy.sizes
     lines = [
         _Line("component", "", [str(j) for j in components]),
-        _Line("rows", "", [f"{size:,.1f}" for size in fit.occupancy.sizes]),
+        _Line("groups" if fit.grouping else "rows", "", [f"{size:,.1f}" for size in sizes]),
         _Line("weight", "", [f"{means[f'weight[{j}]']:.3f}" for j in components]),
     ]
     answers = _answers(fit, means)
@@ -97,4 +97,6 @@ def overview(fit: Fit, means: dict[str, float]) -> str:
     text, hidden = lay_out(lines[:_MOST_QUANTITIES]), len(lines) - _MOST_QUANTITIES
     if hidden > 0:
         text += f"\n... and {hidden:,} more. For all, use to_pandas(tidy=True)."
+    if fit.grouping:
+        text += "\n\nThe sizes and the weights count groups, not rows."
     return text

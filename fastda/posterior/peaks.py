@@ -165,6 +165,7 @@ def shared_peaks(fit: Fit) -> list[list[int]]:
     """Return each set of occupied components that share a peak, if there are rows enough to say."""
     if (
         fit.model.k == 1
+        or fit.grouping  # Groups tell apart components that share a peak.
         or fit.observations < FEWEST_JUDGED
         or why_no_peaks(fit.family, fit.described)
     ):

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
 from ..checks import checked_level, one_of, whole
+from ..data.groups import Grouping
+from ..families.grouped import for_rows
 from ..families.regression import Regression
 from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
@@ -23,6 +25,7 @@ from .criteria import Criteria
 from .findings.covariates import Covariates, fit_covariates
 from .findings.outcomes import Outcomes, fit_outcomes
 from .fit import Fit
+from .grouped_rows import groups_of_fitted, new_rows
 from .overview import overview
 from .prediction import Density, Prediction
 from .relabel import Labels, by_value, reordered
@@ -66,6 +69,7 @@ class Posterior(Result):
     _acceptance: float | None = None  # The share of jumps accepted, if any were proposed.
     _has_rivals: bool | None = None  # Whether the search found rival modes, if that is known.
     _index_digests: tuple[int, int] | None = None  # Of the data's pandas index, if they had one.
+    _group_column: str | None = None  # The column that held the groups' labels, if one did.
 
     @cached_property
     def _fit(self) -> Fit:
@@ -74,6 +78,10 @@ class Posterior(Result):
             k = self.model.k
             unchanged = np.broadcast_to(np.arange(k), (self.log_likelihood.size, k))
             labels = Labels(unchanged, self.ambiguity or 0.0, self.labelling)
+        coefficients, grouping = self._coefficients, None
+        if self.groups is not None:
+            coefficients = for_rows(coefficients)
+            grouping = Grouping(self.groups, self._group_column)
         return Fit(
             self.model,
             self.data,
@@ -83,11 +91,12 @@ class Posterior(Result):
             self._observations(),
             self.settings,
             self.draws,
-            self._coefficients,
+            coefficients,
             self.log_likelihood,
             self._acceptance,
             self._index_digests,
             labels,
+            grouping,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -192,23 +201,27 @@ class Posterior(Result):
         warn_of(self._fit.criteria.warnings)
         return self._fit.criteria
 
-    def membership(self, data: Any = None) -> Floats:
+    def membership(self, data: Any = None, *, groups: Any = None) -> Floats:
         """Return each observation's probability of each relabelled component.
 
         ``data`` holds new observations, whose columns are matched by name if they and the fit
         have names. Left out, the fitted ones are used.
+
+        ``groups`` says which of the rows share a component, as for `sample`. Left out, the column
+        that the fit's ``groups`` named is used if they have it, and otherwise each new row stands
+        alone. New rows never join a fitted group, whatever their label.
         """
-        return prediction.membership(self._fit, self._rows(data))
+        return prediction.membership(self._fit, *self._rows(data, groups))
 
-    def labels(self, data: Any = None) -> Indices:
-        """Return each row's likeliest component. ``data`` is as for `membership`."""
-        return self.membership(data).argmax(axis=1)
+    def labels(self, data: Any = None, *, groups: Any = None) -> Indices:
+        """Return each row's likeliest component. The arguments are as for `membership`."""
+        return self.membership(data, groups=groups).argmax(axis=1)
 
-    def clusters(self, data: Any = None) -> Indices:
+    def clusters(self, data: Any = None, *, groups: Any = None) -> Indices:
         """Return each row's cluster, where components that share a peak of the density are one.
 
         A row goes to the cluster with the largest summed probability. Clusters are numbered from 0,
-        in the order of their components. ``data`` is as for `membership`.
+        in the order of their components. The arguments are as for `membership`.
 
         Raises
         ------
@@ -217,14 +230,15 @@ class Posterior(Result):
         """
         with one_blas_thread():
             is_in_cluster = np.eye(self.model.k)[peaks.clusters_of_components(self._fit)]
-        return (self.membership(data) @ is_in_cluster).argmax(axis=1)
+        return (self.membership(data, groups=groups) @ is_in_cluster).argmax(axis=1)
 
-    def log_density(self, data: Any = None) -> Floats:
+    def log_density(self, data: Any = None, *, groups: Any = None) -> Floats:
         """Return the log posterior predictive density of each row, or its mass if it is discrete.
 
-        ``data`` is as for `membership`. A row with missing values has the density of its others.
+        The arguments are as for `membership`. A row with missing values has the density of its
+        others. The rows of a group get equal shares of their joint log density, and so sum to it.
         """
-        return prediction.log_density(self._fit, self._rows(data))
+        return prediction.log_density(self._fit, *self._rows(data, groups))
 
     def covariates(self, data: Any, *, reference: int = 0, rng: Seed = None) -> Covariates:
         """Return a multinomial logit of the component on other columns: who is in each class.
@@ -236,7 +250,8 @@ class Posterior(Result):
         ----------
         data : array_like
             A table or series of numbers or text, with a row for each fitted row. Rows with a
-            missing value are left out, and counted in the result's notes.
+            missing value are left out, and counted in the result's notes. If the rows came in
+            groups, each group counts once, and its rows that have a value must agree on it.
         reference : int
             The component that the others' log odds are against.
         rng : optional
@@ -248,11 +263,15 @@ class Posterior(Result):
         """Return each component's mean of other columns, or its shares of their categories.
 
         They allow for the doubt in each row's component. The arguments are as for `covariates`.
+        If the rows came in groups, each group counts once, with the mean of its rows.
         """
         return fit_outcomes(self._fit, self.warnings, data, rng)
 
-    def _rows(self, data: Any) -> Floats:
-        return self.data if data is None or data is self.data else rows.checked(self._fit, data)
+    def _rows(self, data: Any, groups: Any) -> tuple[Floats, Grouping | None]:
+        """Return the fitted rows or checked new ones, and their groups if they have any."""
+        if data is None or data is self.data:
+            return self.data, groups_of_fitted(self._fit, groups)
+        return new_rows(self._fit, data, groups)
 
     def density(self, x: Any, level: float = 0.95) -> Density:
         """Return the mixture's density or mass at the points ``x``, with a credible band."""
@@ -279,7 +298,8 @@ class Posterior(Result):
         """Return ``draws`` data sets from the posterior predictive, along the first axis.
 
         Each has ``size`` observations, by default as many as were fitted. Those of a `Regression`
-        are responses, at the fitted rows' predictors.
+        are responses, at the fitted rows' predictors. If the rows came in groups, each group draws
+        one component for all its rows, unless another ``size`` is asked for.
         """
         draws = whole("draws", draws)
         size = self._observations() if size is None else whole("size", size)
@@ -290,6 +310,9 @@ class Posterior(Result):
         picks = zip(*(rng.integers(n, size=draws) for n in self.log_likelihood.shape), strict=True)
         parameters = ({name: values[pick] for name, values in self.draws.items()} for pick in picks)
         model = given.at_fitted_rows(self._fit)
+        if (grouping := self._fit.grouping) and size == len(self.data):
+            simulate = prediction.simulated_groups
+            return np.stack([simulate(model.family, each, grouping, rng) for each in parameters])
         return np.stack([model.simulate(size, parameters=each, rng=rng) for each in parameters])
 
     def to_datatree(self, *, log_likelihood: bool = False, relabel: bool = True) -> Any:
@@ -298,7 +321,8 @@ class Posterior(Result):
         Parameters
         ----------
         log_likelihood : bool
-            Add each observation's log-likelihood under each draw, as ``arviz.loo`` needs.
+            Add each observation's log-likelihood under each draw, as ``arviz.loo`` needs. If the
+            rows came in groups, it is each group's.
         relabel : bool
             Relabel the draws first, unless that has been done.
         """
@@ -359,6 +383,14 @@ class Posterior(Result):
 def fit_of(post: Posterior) -> Fit:
     """Return the one `Fit` behind a posterior, for the rest of the package to read."""
     return post._fit
+
+
+def with_names(post: Posterior, columns: tuple[str, ...], group_column: str | None) -> Posterior:
+    """Return the posterior with these names for its data's columns, and for that of its groups."""
+    grouping = post._fit.grouping
+    if columns == post.columns and group_column == (grouping.column if grouping else None):
+        return post
+    return dataclasses.replace(post, columns=columns, _group_column=group_column)
 
 
 def with_warnings(post: Posterior, warnings: list[Caution]) -> Posterior:

@@ -1,16 +1,19 @@
 """What a fit says of rows: their components, their density, and the lines of a regression.
 
 Each answer is taken over some evenly spaced draws. The fit and the row alone decide which, so a row
-gets the same answer whatever rows come with it.
+gets the same answer whatever rows come with it, apart from those of its own group.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Floats
-from ..families.base import Family
+from ..arrays import Floats, Indices
+from ..data.groups import Grouping
+from ..families.base import Family, Parameters
+from ..families.grouped import Grouped, for_rows
 from ..models.observations import chunks, group_rows, logits
 from . import likelihood
 from .fit import Fit
@@ -47,7 +50,7 @@ class Prediction(NamedTuple):
     upper: Floats
 
 
-def _in_groups(answer: Callable[[Floats], Floats], data: Floats) -> Floats:
+def _in_batches(answer: Callable[[Floats], Floats], data: Floats) -> Floats:
     """Answer each distinct row once, together with those that lack as many values."""
     example, place = group_rows(data, least=2)
     alone = np.flatnonzero(place < 0)
@@ -56,9 +59,9 @@ def _in_groups(answer: Callable[[Floats], Floats], data: Floats) -> Floats:
     if not np.isnan(rows).any():
         return answer(rows)[place]
     holes = np.isnan(rows).reshape(len(rows), -1).sum(axis=1)
-    groups = [np.flatnonzero(holes == count) for count in np.unique(holes)]
-    found = np.concatenate([answer(rows[group]) for group in groups])
-    return found[np.concatenate(groups).argsort()[place]]
+    batches = [np.flatnonzero(holes == count) for count in np.unique(holes)]
+    found = np.concatenate([answer(rows[batch]) for batch in batches])
+    return found[np.concatenate(batches).argsort()[place]]
 
 
 def _affordable(fit: Fit, products: float) -> float:
@@ -77,30 +80,64 @@ def _draws_for(
     return weighted, family
 
 
-def membership(fit: Fit, rows: Floats) -> Floats:
+def _draws_for_groups(
+    fit: Fit, rows: Floats, grouping: Grouping, most: float, relabelled: bool = False
+) -> tuple[Floats, Family, Floats]:
+    """Return the same for groups of the rows, and those groups as that family's data."""
+    family, weighted = fit.family, fit.weighted_for_groups(fit.some(most), relabelled=relabelled)
+    if np.isnan(rows).any():
+        family, widened = family._for_any_row(for_rows(weighted))
+        weighted = np.concatenate([weighted[..., :1], widened], axis=-1)
+    return weighted, *Grouped.of(family, rows, grouping)
+
+
+def membership(fit: Fit, rows: Floats, grouping: Grouping | None = None) -> Floats:
     """Return the mean probabilities (row, component) of the relabelled components."""
-    parameters = fit.coefficients[0, 0].size
-    needed = np.clip(_DRAWS_BY_VARIANCE * parameters / fit.observations, *_MEMBERSHIP_DRAWS)
+    parameters, observations = fit.coefficients[0, 0].size, fit.as_swept.observations
+    needed = np.clip(_DRAWS_BY_VARIANCE * parameters / observations, *_MEMBERSHIP_DRAWS)
     most = min(needed, _affordable(fit, _MEMBERSHIP_PRODUCTS))
+    if grouping:
+        groups = _draws_for_groups(fit, rows, grouping, most, relabelled=True)
+        return likelihood.mean_probabilities(*groups)[grouping.numbers]
 
-    def of_group(group: Floats) -> Floats:
-        weighted, family = _draws_for(fit, group, most, relabelled=True)
-        return likelihood.mean_probabilities(weighted, family, group)
+    def of_batch(batch: Floats) -> Floats:
+        weighted, family = _draws_for(fit, batch, most, relabelled=True)
+        return likelihood.mean_probabilities(weighted, family, batch)
 
-    return _in_groups(of_group, rows)
+    return _in_batches(of_batch, rows)
 
 
-def log_density(fit: Fit, rows: Floats) -> Floats:
-    """Return the log of each row's mean density."""
+def fitted_membership(fit: Fit, rows: Indices) -> Floats:
+    """Return the `membership` of the fitted rows that have these numbers, given their groups."""
+    if fit.grouping:
+        return membership(fit, fit.data, fit.grouping)[rows]
+    return membership(fit, fit.data[rows])
 
-    def of_group(group: Floats) -> Floats:
+
+def log_density(fit: Fit, rows: Floats, grouping: Grouping | None = None) -> Floats:
+    """Return the log of each row's mean density. A group's rows share that of the group equally."""
+    if grouping:
+        groups = _draws_for_groups(fit, rows, grouping, _affordable(fit, _DENSITY_PRODUCTS))
+        return (likelihood.log_mean_density(*groups) / grouping.sizes)[grouping.numbers]
+
+    def of_batch(batch: Floats) -> Floats:
         products = _DENSITY_PRODUCTS
-        if np.isnan(group[0]).any() and fit.family._packing(group).form == "completed":
+        if np.isnan(batch[0]).any() and fit.family._packing(batch).form == "completed":
             products /= _INTEGRATION
-        weighted, family = _draws_for(fit, group, _affordable(fit, products))
-        return likelihood.log_mean_density(weighted, family, group)
+        weighted, family = _draws_for(fit, batch, _affordable(fit, products))
+        return likelihood.log_mean_density(weighted, family, batch)
 
-    return _in_groups(of_group, rows)
+    return _in_batches(of_batch, rows)
+
+
+def simulated_groups(
+    family: Family, parameters: Parameters, grouping: Grouping, rng: np.random.Generator
+) -> NDArray[Any]:
+    """Draw a component for each group, and then its rows, under one draw's parameters."""
+    weight = parameters["weight"]
+    labels = rng.choice(len(weight), len(grouping), p=weight)[grouping.numbers]
+    own = {name: values[labels] for name, values in parameters.items() if name != "weight"}
+    return family.simulate(own, rng)
 
 
 def component_densities(fit: Fit, rows: Floats) -> Floats:

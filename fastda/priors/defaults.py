@@ -1,6 +1,5 @@
 """Filling in a model's prior for a job."""
 
-import dataclasses
 from collections.abc import Sequence
 from functools import cache
 
@@ -72,13 +71,12 @@ def with_fitted_priors(
     Unless the job ``needs_groups``, a prior may be that of one group. A checkpoint records the
     priors, so that a later release goes on with them.
     """
-    fit = cache(lambda: _fit(problems, needs_groups))
+    fit = cache(lambda: _fit([problem.ungrouped for problem in problems], needs_groups))
     families = job.stage(lambda: fit()[0], "priors")
     cautions = job.stage(lambda: fit()[1], "prior-warnings")
-    fitted = [
-        dataclasses.replace(problem, model=dataclasses.replace(problem.model, family=family))
-        for problem, family in zip(problems, families, strict=True)
-    ]
+    if problems[0].grouping:  # Rows that share a component can show classes that others cannot.
+        cautions = [caution for caution in cautions if caution != ONE_GROUP]
+    fitted = [each.with_family(family) for each, family in zip(problems, families, strict=True)]
     return fitted, list(cautions)  # A checkpoint gives a tuple.
 
 

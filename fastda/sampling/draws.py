@@ -62,7 +62,7 @@ def draw(
     coefficients, weight = np.empty((*shape, problem.width)), np.empty(shape)
     log_likelihood, first = np.empty(shape[:2]), earlier.settings["draws"] if earlier else 0
     if earlier:
-        coefficients[:, :first] = fit_of(earlier).coefficients
+        coefficients[:, :first] = fit_of(earlier).as_swept.coefficients
         weight[:, :first] = earlier.draws["weight"]
         log_likelihood[:, :first] = earlier.log_likelihood - problem.log_base
     sweeps, filled = warmup + (shape[1] - first) * thin, [first] * shape[0]
@@ -89,17 +89,20 @@ def posterior_of(
     has_rivals: bool | None = None,
 ) -> Posterior:
     """Return the posterior of (chain, draw, ...) arrays, as the chains recorded them."""
+    rows = problem.ungrouped
     return Posterior(
-        problem.model,
-        problem.data,
+        rows.model,
+        rows.data,
         settings,
         seed,
         draws={"weight": weight, **_parameters(problem.model.family, coefficients)},
         log_likelihood=log_likelihood + problem.log_base,
-        columns=problem.columns,
+        columns=rows.columns,
         _coefficients=coefficients,
         _acceptance=acceptance,
         _has_rivals=has_rivals,
-        _index_digests=digests_of(problem.index),
-        frequency=problem.counts,
+        _index_digests=digests_of(rows.index),
+        _group_column=problem.grouping.column if problem.grouping else None,
+        frequency=rows.counts,
+        groups=problem.groups,
     )

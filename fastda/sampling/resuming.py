@@ -1,6 +1,5 @@
 """The draws of a checkpoint whose job was finished, whichever release finished it."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,7 @@ from ..jobs.runner import Job
 from ..models.problem import Problem
 from ..modes.search import UNCONFIRMED
 from ..posterior import verdict
-from ..posterior.posterior import Posterior, fit_of
+from ..posterior.posterior import Posterior, fit_of, with_names
 from ..reliability import Caution
 from .draws import posterior_of
 from .plain import label_free_convergence
@@ -39,6 +38,6 @@ def finished_or_run(
     if job.older_findings and (judged := _judged(job, problem, settings, job.older_findings)):
         return judged
     post, warnings = job.result(run)
-    if post.columns != problem.columns:  # Names decide nothing, so they may have been changed.
-        post = dataclasses.replace(post, columns=problem.columns)
-    return post, list(warnings)
+    # Names decide nothing, so they may have been changed.
+    group_column = problem.grouping.column if problem.grouping else None
+    return with_names(post, problem.ungrouped.columns, group_column), list(warnings)

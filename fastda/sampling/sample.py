@@ -85,6 +85,7 @@ def sample(
     thin: int | None = None,
     init: Any = None,
     frequency: Any = None,
+    groups: Any = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -119,6 +120,9 @@ def sample(
         chains start in the modes that were found, or else from rough clusterings.
     frequency : array_like or str, optional
         How often each row was seen, or the name of the column that says so.
+    groups : array_like or str, optional
+        A label for each row, or the name of the column that has them. Rows with one label share a
+        component, as one subject's repeated measurements do, and the weights then count groups.
     rng : optional
         A seed or generator, as `numpy.random.default_rng` reads it. One seed gives the
         same bits whatever ``n_jobs`` is.
@@ -145,7 +149,7 @@ def sample(
     }
     if warmup is None and draws != "auto":
         settings["warmup"] = USUAL_WARMUP
-    problem = Problem.of(model, data, frequency)
+    problem = Problem.of(model, data, frequency, groups)
     require_room(problem, chains, first_draws(chains) if isinstance(draws, str) else draws)
     starts = None if init is None else given_starts(problem, init, chains)
     settings["init"] = None if init is None else np.array(init, dtype=np.int16)

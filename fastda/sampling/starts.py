@@ -23,7 +23,7 @@ def dispersed_start(problem: Problem, rng: np.random.Generator) -> Floats:
 
 def given_starts(problem: Problem, init: Any, chains: int) -> list[Floats]:
     """Return each chain's totals under the allocation that the user gave."""
-    labels, m, k = np.asarray(init), len(problem.data), problem.model.k
+    labels, m, k = np.asarray(init), len(problem.ungrouped.data), problem.model.k
     if labels.shape not in ((m,), (chains, m)):
         raise ValueError(
             f"init must be an allocation of shape ({m},), or ({chains}, "
@@ -33,4 +33,10 @@ def given_starts(problem: Problem, init: Any, chains: int) -> list[Floats]:
     if labels.dtype.kind not in "biuf" or not np.isin(labels, np.arange(k)).all():
         raise ValueError(f"init must hold only the labels 0 to {k - 1}")
     each = np.broadcast_to(labels.astype(np.intp), (chains, m))
+    if grouping := problem.grouping:
+        least, greatest = grouping.ranges(each.T.astype(float))
+        if (is_split := (least < greatest).any(axis=1)).any():
+            split = grouping.title(int(is_split.argmax()))
+            raise ValueError(f"init must give all of a group's rows one label, but splits {split}")
+        each = each[:, grouping.first_rows]
     return [problem.totals(allocation[None])[0] for allocation in each]

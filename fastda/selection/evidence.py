@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..cautions.collapse import collapsed_components
 from ..cautions.columns import misleading_columns
-from ..cautions.misfit import DRAWS
+from ..cautions.misfit import DRAWS, for_single_rows
 from ..checks import positive, whole
 from ..jobs.runner import Job, Seed, start_job
 from ..models.mixture import Mixture
@@ -118,17 +118,19 @@ def _results(
     of_priors: list[Caution],
 ) -> list[Evidence]:
     results = []
-    of_data = of_priors + misleading_columns(max(problems, key=lambda each: each.model.k))
+    largest = max(problems, key=lambda each: each.model.k)
+    of_data = of_priors + misleading_columns(largest.ungrouped)
     for problem, (found, needed, deficit, draws) in zip(problems, findings, strict=True):
-        warnings = list(of_data)
+        warnings, rows = list(of_data), problem.ungrouped
         if deficit <= _HOPELESS:
             warnings += _shortcomings(found, problem.model.k, needed)
         if not deficit and draws is not None:
-            warnings += collapsed_components(problem, draws[-DRAWS:])
+            warnings += collapsed_components(rows, for_single_rows(problem, draws[-DRAWS:]))
         estimate = found.value + problem.log_base, found.stderr, found.method
-        origin = problem.model, problem.data, {"tol": tol}, job.seed
+        origin = rows.model, rows.data, {"tol": tol}, job.seed
+        verdict = tuple(warnings), not found.doubt
         results.append(
-            Evidence(*origin, *estimate, tuple(warnings), not found.doubt, frequency=problem.counts)
+            Evidence(*origin, *estimate, *verdict, frequency=rows.counts, groups=problem.groups)
         )
     return results
 
@@ -165,6 +167,7 @@ def evidence(
     *,
     tol: float = 0.03,
     frequency: Any = None,
+    groups: Any = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -185,10 +188,10 @@ def evidence(
         One value or row for each observation.
     tol : float
         The standard error wanted on the log evidence.
-    frequency, rng, n_jobs, progress, checkpoint : optional
+    frequency, groups, rng, n_jobs, progress, checkpoint : optional
         As for `sample`.
     """
-    tol, problem = positive("tol", tol), Problem.of(model, data, frequency)
+    tol, problem = positive("tol", tol), Problem.of(model, data, frequency, groups)
     identity = problem.identity(k=[model.k], tol=tol)
     with start_job("evidence", identity, rng, n_jobs, progress, checkpoint) as job:
         return _compared(job, [problem], tol, is_table=False).evidences[0]
@@ -201,6 +204,7 @@ def compare_k(
     k: Iterable[int] | None = None,
     tol: float | None = None,
     frequency: Any = None,
+    groups: Any = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -222,10 +226,11 @@ def compare_k(
         The standard error wanted on each log evidence. Left out, it is 0.03 where that is
         quick, and elsewhere enough to give each probability to 0.025. A k that is over 10
         under the best in log evidence is not refined.
-    frequency, rng, n_jobs, progress, checkpoint : optional
+    frequency, groups, rng, n_jobs, progress, checkpoint : optional
         As for `sample`.
     """
-    tol, problem = None if tol is None else positive("tol", tol), Problem.of(model, data, frequency)
+    tol = None if tol is None else positive("tol", tol)
+    problem = Problem.of(model, data, frequency, groups)
     if k is not None and not isinstance(k, Iterable):
         raise TypeError(f"k must be several numbers of components, such as range(1, 7), not {k!r}")
     numbers = [whole("k", n) for n in (range(1, model.k + 1) if k is None else k)]

@@ -10,7 +10,7 @@ from ..models.problem import Problem
 from ..modes.maximum import step_seconds
 from ..modes.search import Modes
 from ..posterior import peaks
-from ..posterior.criteria import Criteria, criteria, distinct_rows
+from ..posterior.criteria import Criteria, criteria, distinct_rows, note_on_groups
 from ..posterior.fit import Fit
 from ..reliability import Caution, Kind
 from .candidates import Candidate
@@ -30,7 +30,7 @@ _WHY_NONE = {
 def _criteria(job: Job, candidates: list[Candidate]) -> tuple[Criteria, ...]:
     rows, tasks = distinct_rows(candidates[0].problem), []
     for each in candidates:
-        problem = dataclasses.replace(rows, model=each.problem.model)
+        problem = dataclasses.replace(rows, model=each.problem.model, source=each.problem.source)
         seconds = _EM_SECONDS + _USUAL_STEPS * step_seconds(problem)
         tasks.append(Task((problem, each.likeliest(), _EM_SECONDS), seconds))
     job.progress.expect(sum(task.seconds for task in tasks))
@@ -64,6 +64,8 @@ def _brief_fit(job: Job, problem: Problem, modes: Modes) -> Fit:
 
 
 def _notes_on_peaks(job: Job, best: Candidate) -> list[str]:
+    if best.problem.grouping:  # Groups tell apart components that share a peak.
+        return []
     if not best.modes or peaks.why_no_peaks(best.problem.model.family, best.problem.described):
         return []
     if not (sets := peaks.shared_peaks(_brief_fit(job, best.problem, best.modes))):
@@ -81,4 +83,5 @@ def with_measures(job: Job, comparison: Comparison, candidates: list[Candidate])
     """Return the comparison with each k's criteria, and with notes on them and on the best k."""
     found, best = _criteria(job, candidates), candidates[comparison.log_evidence.argmax()]
     notes = (*comparison.notes, *_notes_on_peaks(job, best), *_notes_on_dashes(comparison, found))
+    notes += tuple(note_on_groups(found[0]))
     return Comparison(comparison.evidences, notes, found)

@@ -153,7 +153,7 @@ class Comparison(Saveable):
         first = self.evidences[0]
         seed = "" if self.seed is None else f", seed {self.seed}"
         family = type(first.model.family).__name__
-        heading = f"Evidence against k: {family}, m = {first._observations():,}{seed}"
+        heading = f"Evidence against k: {family}, {first._size()}{seed}"
         header = ["k", "log evidence", "stderr", "posterior"]
         rows = [
             [

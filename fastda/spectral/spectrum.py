@@ -85,6 +85,7 @@ def spectrum(
     two_sided: bool = False,
     max_draws: int | None = None,
     frequency: Any = None,
+    groups: Any = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -115,13 +116,13 @@ def spectrum(
     max_draws : int, optional
         The budget of parameter draws, one to a sweep for "chain". Left out, it is a few
         minutes' work. If it runs out before ``tol`` is reached, a warning says so.
-    frequency, rng, n_jobs, progress, checkpoint : optional
+    frequency, groups, rng, n_jobs, progress, checkpoint : optional
         As for `sample`.
     """
     n, tol = whole("n_eigenvalues", n_eigenvalues), positive("tol", tol)
     if n > _MOST_EIGENVALUES:
         raise ValueError(f"n_eigenvalues must be at most {_MOST_EIGENVALUES}, not {n}")
-    problem = Problem.of(model, data, frequency)
+    problem = Problem.of(model, data, frequency, groups)
     problem.refuse_completed("spectrum")
     method = _choose(problem, method)
     budget = None if max_draws is None else whole("max_draws", max_draws, least=LEAST_BUDGET)
@@ -136,9 +137,8 @@ def spectrum(
         with start_job("spectrum", {}, 0, 1, False) as job:
             problem, _ = with_prior_of_groups(job, problem)
         mda, fs = _exact_spectra(problem, n)
-        return Spectra(
-            problem.model, problem.data, settings, None, mda, fs, method, frequency=problem.counts
-        )
+        origin = problem.ungrouped.model, problem.ungrouped.data, settings, None
+        return Spectra(*origin, mda, fs, method, frequency=problem.counts, groups=problem.groups)
 
     # The upper limit is a stage of its own, which can be added to a finished checkpoint.
     identity = problem.identity(n_eigenvalues=n, tol=tol, method=method, max_draws=budget)
@@ -157,8 +157,8 @@ def spectrum(
     warnings = (*of_prior, *of_budget, *found.warnings)
     warn_of(warnings)
     return Spectra(
-        problem.model,
-        problem.data,
+        problem.ungrouped.model,
+        problem.ungrouped.data,
         settings,
         job.seed,
         found.mda,
@@ -168,4 +168,5 @@ def spectrum(
         found.bulk,
         found.causes,
         frequency=problem.counts,
+        groups=problem.groups,
     )

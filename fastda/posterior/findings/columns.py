@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Floats, Indices
 from ...data.containers import digests_of
+from ...data.groups import Grouping
 from ...data.ids import text_is_an_id
 from ...data.sentinels import missing_codes
 from ...data.table import Table, as_table
@@ -36,6 +37,20 @@ def beside(fit: Fit, data: Any) -> tuple[Table, list[Caution]]:
             "were not fitted"
         )
     return table, [*_of_order(fit, table), *_of_fitted(fit, table), *_of_codes(fit, table)]
+
+
+def one_for_each_group(table: Table, grouping: Grouping | None) -> Table:
+    """Return each group's values, on which those of its rows that have them must agree."""
+    if grouping is None:
+        return table
+    least, greatest = grouping.ranges(table.values)
+    if len(varying := np.argwhere(least < greatest)):
+        group, column = varying[0].tolist()
+        raise ValueError(
+            f"data {table.title(column)} varies within {grouping.title(group)}, whose rows share "
+            "one component: give each group one value, such as its first or its mean"
+        )
+    return replace(table, values=least, lines=None, index=None)
 
 
 def _of_order(fit: Fit, table: Table) -> list[Caution]:

@@ -238,12 +238,13 @@ def _doubts(table: Table, used: CompleteRows, logit: Logit, densities: Floats) -
     return found
 
 
-def _notes(table: Table, counts: Floats, used: CompleteRows) -> list[str]:
-    notes = []
+def _notes(fit: Fit, table: Table, used: CompleteRows) -> list[str]:
+    notes, counts = [], fit.as_swept.counts
+    units = "groups" if fit.grouping else "observations"
     if lacking := columns.lacking(table, counts):
         left_out = counts.sum() - counts[used.rows].sum()
         notes.append(
-            f"Left out {left_out:,.0f} of {counts.sum():,.0f} observations, for a missing value "
+            f"Left out {left_out:,.0f} of {counts.sum():,.0f} {units}, for a missing value "
             f"in {first_few(lacking, 8)}."
         )
     named = zip(table.names, used.categories, strict=True)
@@ -261,8 +262,9 @@ def fit_covariates(
         raise ValueError(f"reference must be a component from 0 to {k - 1}, not {reference}")
     generator, seed = seeded(rng)
     table, warnings = columns.beside(fit, data)
-    used = read_covariates(table, fit.counts, k)
-    counts, terms = fit.counts[used.rows], _terms(used.values, used.categories)
+    table, swept = columns.one_for_each_group(table, fit.grouping), fit.as_swept
+    used = read_covariates(table, swept.counts, k)
+    counts, terms = swept.counts[used.rows], _terms(used.values, used.categories)
 
     written_out = terms if fit.frequency is None else in_proportion(terms, counts)
     centre, variance = np.array(list(map(centre_and_variance, written_out.T))).T
@@ -271,11 +273,11 @@ def fit_covariates(
 
     mode, drawn, summed = None, [], np.zeros((k, len(counts)))
     with one_blas_thread():
-        for densities in first_step.densities(fit, used.rows):
+        for densities in first_step.densities(swept, used.rows):
             law = logit.law(densities, start=mode)
             drawn.append(law.draw(first_step.repeats(fit), generator))
             mode, summed = law.mode, summed + densities
-        sizes = counts @ membership(fit, fit.data[used.rows])
+        sizes = counts @ membership(swept, swept.data[used.rows])
         fewest = max(first_step.FEWEST_IN_A_CLASS, _ROWS_FOR_A_TERM * len(used.terms))
         warnings = first_step.inherited(fit, of_the_run) + warnings
         warnings += first_step.tiny_classes(sizes, fewest, "the covariates")
@@ -292,7 +294,7 @@ def fit_covariates(
         categories=used.categories,
         seed=seed,
         warnings=tuple(warnings),
-        notes=tuple(_notes(table, fit.counts, used)),
+        notes=tuple(_notes(fit, table, used)),
         _heading=heading("Covariates, as log odds", fit, counts.sum(), seed),
         terms=tuple(used.terms),
         reference=reference,

@@ -7,6 +7,9 @@ depends on z only through the component, whose means are mu, then E[y_i | z_i] =
 
 is least squares under the weights of the Bayesian bootstrap, for a row that is seen n_i times. It
 needs no law for y. A category's share is the mean of its indicator.
+
+If the rows came in groups, i is a group and y_i is the mean of its rows. So the bootstrap weighs
+whole groups, and allows for any likeness among a group's rows.
 """
 
 from collections.abc import Sequence
@@ -16,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from ...data.groups import Grouping
 from ...data.table import Table
 from ...families import categories as coding
 from ...jobs.blas import one_blas_thread
@@ -114,6 +118,13 @@ def read_outcomes(table: Table, counts: Floats) -> list[Outcome]:
     return outcomes
 
 
+def _by_group(outcome: Outcome, grouping: Grouping) -> Outcome:
+    """Return each group's mean over those of its rows that have a value."""
+    seen = grouping.sums(outcome.counts)
+    means = grouping.sums(outcome.responses) / np.maximum(seen, 1)[:, None]
+    return outcome._replace(responses=means, counts=np.minimum(seen, 1))
+
+
 def _summed(
     p: Floats, y: Floats, has_value: Floats, counts: Floats, repeats: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
@@ -195,15 +206,18 @@ def fit_outcomes(fit: Fit, of_the_run: Sequence[Caution], data: Any, rng: Seed) 
     """Return each of a fit's components' means and shares of these columns."""
     generator, seed = seeded(rng)
     table, of_table = columns.beside(fit, data)
-    outcomes = read_outcomes(table, fit.counts)
+    outcomes, swept = read_outcomes(table, fit.counts), fit.as_swept
+    notes = columns.taken_as_numbers(table)
+    if fit.grouping:
+        outcomes = [_by_group(each, fit.grouping) for each in outcomes]
+        notes.append("Each group counts once, with the mean of its rows.")
 
     draws, warnings = {}, first_step.inherited(fit, of_the_run) + of_table
     with one_blas_thread():
-        probabilities = membership(fit, fit.data)
-        for outcome, values in zip(outcomes, _drawn(fit, outcomes, generator), strict=True):
+        probabilities = membership(swept, swept.data)
+        for outcome, values in zip(outcomes, _drawn(swept, outcomes, generator), strict=True):
             draws[outcome.name] = values if outcome.categories else values[..., 0]
             warnings += _doubts(outcome, values, probabilities)
-    notes = columns.taken_as_numbers(table)
     if lacking := columns.lacking(table, fit.counts):
         notes.insert(0, f"Left out of each column, for a missing value: {', '.join(lacking)}.")
     warn_of(warnings)
@@ -214,5 +228,5 @@ def fit_outcomes(fit: Fit, of_the_run: Sequence[Caution], data: Any, rng: Seed) 
         seed=seed,
         warnings=tuple(warnings),
         notes=tuple(notes),
-        _heading=heading("Outcomes", fit, fit.counts.sum(), seed),
+        _heading=heading("Outcomes", fit, swept.counts.sum(), seed),
     )

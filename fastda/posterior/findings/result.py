@@ -108,4 +108,6 @@ def seeded(rng: Seed) -> tuple[np.random.Generator, int | None]:
 def heading(title: str, fit: Fit, observations: float, seed: int | None) -> str:
     """Return the first line of a printed result."""
     line = f"{title}: {type(fit.family).__name__}, k = {fit.model.k}, m = {observations:,.0f}"
+    if fit.grouping:
+        line += " groups"
     return line if seed is None else f"{line}, seed {seed}"

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Floats, Indices
 from ...checks import one_of, positive, whole
 from ...counting import count_states
+from ...data.groups import Grouping
 from ...jobs import costs
 from ...jobs.memory import require_memory
 from ...jobs.runner import Seed, start_job
@@ -37,15 +38,20 @@ class TransitionMatrices(Result):
     """The transition matrices of the MDA and FS chains on the k^m allocations.
 
     What is kept is each class's pooled entries, or else one row for each orbit. `mda` and `fs`
-    are expanded when first asked for.
+    are expanded when first asked for. If the rows came in groups, an allocation has a label for
+    each group, in the order of their first rows.
     """
 
     _rows: Pooled | Rows
     _log_stationary: Floats
 
+    @property
+    def _m(self) -> int:
+        return len(self.data if self.groups is None else Grouping(self.groups))
+
     @cached_property
     def _orbits(self) -> Orbits:
-        return Orbits(len(self.data), self.model.k)
+        return Orbits(self._m, self.model.k)
 
     @property
     def states(self) -> Indices:
@@ -94,9 +100,8 @@ class TransitionMatrices(Result):
         with start_job("spectrum", {}, 0, 1, None) as job:
             mda, fs = solve_both(job, self._flows(), n)
         settings = {**self.settings, "n_eigenvalues": n}
-        return Spectra(
-            self.model, self.data, settings, self.seed, mda.spectrum, fs.spectrum, "matrix"
-        )
+        origin = self.model, self.data, settings, self.seed
+        return Spectra(*origin, mda.spectrum, fs.spectrum, "matrix", groups=self.groups)
 
     @cached_property
     def _modes(self) -> dict[str, tuple[Floats, Floats]]:
@@ -110,7 +115,7 @@ class TransitionMatrices(Result):
 
     def _modes_from(self, start: Any, algorithm: str) -> Expansion:
         one_of("algorithm", algorithm, _ALGORITHMS)
-        labels, k, m = np.asarray(start), self.model.k, len(self.data)
+        labels, k, m = np.asarray(start), self.model.k, self._m
         if labels.dtype.kind not in "iu" or labels.shape not in ((), (m,)):
             raise ValueError(
                 f"start must be {m} integer labels, or the number of a row of states, not {start!r}"
@@ -162,7 +167,7 @@ class TransitionMatrices(Result):
         return convergence.matrices({"MDA": self.mda, "FS": self.fs})
 
     def __str__(self) -> str:
-        n, draws = self.model.k ** len(self.data), self.settings["draws_per_row"]
+        n, draws = self.model.k**self._m, self.settings["draws_per_row"]
         kind = "draws a row" if isinstance(self._rows, Rows) else "Sobol points a row, pooled"
         return f"{self._heading('Transition matrices')}\n{n:,} x {n:,}, from {draws:,} {kind}"
 
@@ -173,6 +178,7 @@ def transition_matrix(
     *,
     tol: float | None = None,
     draws_per_row: int | None = None,
+    groups: Any = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -194,7 +200,7 @@ def transition_matrix(
         Instead add draws until no entry has a larger standard error than this.
     draws_per_row : int, optional
         Instead take the paper's own estimator: so many independent draws, and no pooling.
-    rng, n_jobs, progress, checkpoint : optional
+    groups, rng, n_jobs, progress, checkpoint : optional
         As for `sample`.
     """
     if tol is not None and draws_per_row is not None:
@@ -204,7 +210,7 @@ def transition_matrix(
     if tol is not None:
         tol = positive("tol", tol)
     settings: dict[str, Any] = {"draws_per_row": draws_per_row, "tol": tol}
-    problem = Problem.of(model, data)
+    problem = Problem.of(model, data, groups=groups)
     problem.refuse_completed("transition_matrix")
     k, m = model.k, problem.m
     n = count_states(m, k)
@@ -235,4 +241,5 @@ def transition_matrix(
     if tol is not None and shortfall > 1:
         text = f"the work allowed gave standard errors of up to {shortfall * tol:.2g}, not {tol=:g}"
         warn_of([Caution(Kind.IMPRECISE, text)])
-    return TransitionMatrices(problem.model, problem.data, settings, job.seed, rows, log_pi)
+    origin = problem.ungrouped.model, problem.ungrouped.data, settings, job.seed
+    return TransitionMatrices(*origin, rows, log_pi, groups=problem.groups)
