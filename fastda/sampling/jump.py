@@ -86,7 +86,8 @@ class _JumpRounds:
         job, problem, rng, visited = self._job, self._problem, self._job.generator(self._fits), None
         if previous:
             size = LibraryPlan.within(problem.sweeper, _PROPOSAL_SECONDS).size
-            drawn = fit_of(previous).weighted(fit_of(previous).some(size))
+            earlier = fit_of(previous).as_swept
+            drawn = earlier.weighted(earlier.some(size))
             visited = rng.permutation(allocated(job, problem.sweeper, drawn, rng))
         fit = partial(fit_proposal, job, problem, self.modes.states, rng=rng, visited=visited)
         if self._is_automatic and not previous and not self._starts:

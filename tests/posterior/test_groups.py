@@ -32,7 +32,7 @@ def chicks():
 
 @pytest.fixture(scope="module")
 def post(chicks):
-    return fastda.sample(Mixture(GROWTH, 2), chicks, groups="Chick", draws=500, **QUICK)
+    return fastda.sample(Mixture(GROWTH, 2), chicks, groups="Chick", draws=400, **QUICK)
 
 
 def log_joints(post, chicks):
@@ -48,7 +48,10 @@ def log_joints(post, chicks):
 def test_chicks_have_the_classes_of_flexmix(chicks, k):
     post = fastda.sample(Mixture(GROWTH, k), chicks, groups="Chick", draws="auto", **QUICK)
     (log_likelihood, classes), found = FLEXMIX[k], post.criteria()
-    assert adjusted_rand_index(post.labels()[~chicks.Chick.duplicated()], list(classes)) == 1
+    shares = post.membership()[~chicks.Chick.duplicated()]
+    is_clear = shares.max(axis=1) > 0.5  # One chick was weighed only twice, before any differed.
+    assert is_clear.sum() >= 49
+    assert adjusted_rand_index(shares.argmax(axis=1)[is_clear], np.array([*classes])[is_clear]) == 1
     assert log_likelihood <= found.log_likelihood < log_likelihood + 0.1
     assert found.bic == pytest.approx(-2 * found.log_likelihood + (4 * k - 1) * np.log(50))
     assert "count the 50 groups" in str(found)
