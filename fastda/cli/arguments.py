@@ -82,7 +82,7 @@ def _count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
 
 
-def _add_input(parser: argparse.ArgumentParser, pools_rows: bool) -> None:
+def _add_input(parser: argparse.ArgumentParser, frequency: bool) -> None:
     parser.add_argument(
         "file", help="a CSV, TSV, whitespace, .npy or .xlsx table; - for standard input"
     )
@@ -93,11 +93,11 @@ def _add_input(parser: argparse.ArgumentParser, pools_rows: bool) -> None:
         default=[],
         help="a name, a position from 1, or a range such as 2-5; repeat it for several",
     )
-    if pools_rows:
+    if frequency:
         add(
             "--frequency", metavar="COLUMN", help="the column that says how often each row was seen"
         )
-        add("--groups", metavar="COLUMN", help="labels: rows that share one share a component")
+    add("--groups", metavar="COLUMN", help="labels: rows that share one share a component")
     add(
         "--delimiter",
         type=_delimiter,
@@ -317,7 +317,7 @@ def build_parser() -> argparse.ArgumentParser:
     for name, (purpose, keywords) in COMMANDS.items():
         subparser = command(name, purpose, keywords)
         _add_model(subparser, several_k=name == "evidence")
-        _add_input(subparser, pools_rows=name != "matrix")
+        _add_input(subparser, frequency=name != "matrix")
         if name == "sample":
             _add_second_steps(subparser)
         _add_running(subparser, checkpoint=True)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._version import __version__
+from ..data.groups import Grouping
 from ..families.base import Family
 from ..models.result import Result
 from ..posterior.criteria import Criteria
@@ -55,7 +56,7 @@ def _plain(value: Any) -> Any:
         names = [
             f.name
             for f in dataclasses.fields(value)
-            if f.name not in ("data", "frequency") and not f.name.startswith("_")
+            if f.name not in ("data", "frequency", "groups") and not f.name.startswith("_")
         ]
         for kind, derived in _DERIVED.items():
             names += derived if isinstance(value, kind) else ()
@@ -93,6 +94,8 @@ def as_dict(result: Any, shown: Any) -> dict[str, Any]:
     }
     if isinstance(result, Result):
         fields["observations"] = result._observations()
+        if result.groups is not None:
+            fields["groups"] = len(Grouping(result.groups))
     if isinstance(result, Posterior):
         fields["jumps_accepted"] = fit_of(result).acceptance
     return dict(_plain(fields | _contents(shown)))

@@ -20,7 +20,7 @@ from ..data.table import Table
 from ..kernels.compile import inline
 from ..kernels.lgamma import lgamma
 from ..tables import first_few
-from .base import Family, Parameters
+from .base import Family, Parameters, refuse_own_model
 from .columns import Column
 from .counts import log_factorial
 from .denominators import EXPOSURE
@@ -84,26 +84,21 @@ class Poisson(Family):
 
     shape: float | None = None
     rate: float | None = None
-    exposure: Any = field(default=None, kw_only=True, repr=False, metadata=NOT_OF_THE_PRIOR)
+    exposure: Any = field(default=None, kw_only=True, metadata=NOT_OF_THE_PRIOR)
 
     discrete = True
     _picked = ("", "")  # The columns to fit, in order, if the exposure is named. It is not stored.
 
     def __post_init__(self) -> None:
         check_fields(self, shape=proper, rate=proper)
+        if self.exposure is not None:
+            refuse_own_model(self, Poisson, "exposure")
         if not isinstance(self.exposure, str):
             EXPOSURE.check_field(self)
 
-    def _showing_exposure(self, call: str) -> str:
-        return call if self.exposure is None else f"{call[:-1]}, exposure={EXPOSURE.shown(self)})"
-
     def __repr__(self) -> str:
-        return self._showing_exposure(
-            f"{type(self).__name__}(shape={self.shape}, rate={self.rate})"
-        )
-
-    def __str__(self) -> str:
-        return self._showing_exposure(super().__str__())
+        exposure = "" if self.exposure is None else f", exposure={EXPOSURE.shown(self)}"
+        return f"{type(self).__name__}(shape={self.shape}, rate={self.rate}{exposure})"
 
     def check(self, data: Floats) -> Floats:
         if self.exposure is not None:

@@ -9,6 +9,8 @@ from .options import Reading
 from .ragged import LOST
 from .values import Values
 
+_EXACT_DIGITS = 15  # As floats, longer labels that differ could be equal.
+
 
 class Groups(NamedTuple):
     """The column's name, and each row's label."""
@@ -22,9 +24,8 @@ def _note_lookalikes(labels: list[str], reading: Reading) -> None:
     first: dict[str | float, str] = {}
     pairs = []
     for label in dict.fromkeys(labels):
-        number = parse(label, ".")
-        is_exact = number is not None and len(label) < 16  # A float rounds longer ones.
-        other = first.setdefault(number if is_exact and number else spelling(label), label)
+        number = parse(label, ".") if len(label) <= _EXACT_DIGITS else None
+        other = first.setdefault(spelling(label) if number is None else number, label)
         if other != label:
             pairs.append(f"{other!r} and {label!r}")
     if pairs:

@@ -45,6 +45,7 @@ def _rates(fit: Fit, ax: Any, counts: Floats, exposure: Floats) -> None:
     top, typical = seen.max() or rates.max(), counts.sum() / exposure.sum()
     if top > _WIDE * typical > 0 or top > _WIDE * rates.min():
         least = max(min(rates.min(), typical), seen[counts > 0].min(initial=top))
+        least = 10 ** np.floor(np.log10(least))  # So that no tick crowds that of 0.
         ax.set_yscale("symlog", linthresh=least)
         ax.set_ylim(-0.1 * least, 2 * top)
     else:

@@ -8,7 +8,7 @@ from matplotlib.patches import Ellipse
 from ...arrays import Floats
 from ...plots.style import legend_above, series
 from ..fit import Fit
-from ..prediction import membership
+from ..prediction import fitted_membership
 from .labels import column_label, component_labels
 from .views import best_plane
 
@@ -28,7 +28,7 @@ def some_rows(fit: Fit) -> tuple[Floats, Floats]:
     rows = np.flatnonzero(counts)
     if len(rows) > _MOST_POINTS:
         rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
-    return fit.data[rows], membership(fit, fit.data[rows]) * counts[rows, None]
+    return fit.data[rows], fitted_membership(fit, rows) * counts[rows, None]
 
 
 def points(fit: Fit, ax: Any, x: Floats, y: Floats, shares: Floats) -> None:
