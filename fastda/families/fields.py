@@ -1,7 +1,6 @@
 """Checking and filling in the fields of a family, which is a frozen dataclass."""
 
 import copy
-import dataclasses
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -41,8 +40,8 @@ def parts(family: Family) -> dict[Any, Family]:
 
 def left_out(family: Family) -> list[str]:
     """Return the names of the prior's values that are still to be set."""
-    fields = dataclasses.fields(family) if dataclasses.is_dataclass(family) else ()
-    others = {field.name for field in fields if field.metadata == NOT_OF_THE_PRIOR}
+    fields = getattr(family, "__dataclass_fields__", {})  # A user's family may have none.
+    others = {name for name, field in fields.items() if field.metadata == NOT_OF_THE_PRIOR}
     names = [name for name, value in vars(family).items() if value is None and name not in others]
     for key, part in parts(family).items():
         names += [f"{name} for {key!r}" for name in left_out(part)]

@@ -208,3 +208,12 @@ def test_a_subclass_keeps_its_positional_fields():
         tag: str = ""
 
     assert (Tagged(2.0, 1.0, "a").tag, Tagged(2.0, 1.0, "a").exposure) == ("a", None)
+
+
+def test_a_subclass_with_its_own_model_refuses_an_exposure():
+    class Truncated(Poisson):
+        def statistics(self, data):
+            return data[:, None] - 1
+
+    with pytest.raises(ValueError, match=r"would ignore Truncated\.statistics"):
+        Truncated(exposure=2)

@@ -12,7 +12,7 @@ from .values import Values
 _EXACT_DIGITS = 15  # As floats, longer labels that differ could be equal.
 
 
-class Groups(NamedTuple):
+class GroupColumn(NamedTuple):
     """The column's name, and each row's label."""
 
     name: str
@@ -24,7 +24,7 @@ def _note_lookalikes(labels: list[str], reading: Reading) -> None:
     first: dict[str | float, str] = {}
     pairs = []
     for label in dict.fromkeys(labels):
-        number = parse(label, ".") if len(label) <= _EXACT_DIGITS else None
+        number = parse(spelling(label), ".") if len(label) <= _EXACT_DIGITS else None
         other = first.setdefault(spelling(label) if number is None else number, label)
         if other != label:
             pairs.append(f"{other!r} and {label!r}")
@@ -34,7 +34,7 @@ def _note_lookalikes(labels: list[str], reading: Reading) -> None:
 
 def without_unlabelled(
     read: Values, cells: list[str], layout: Layout, field: int, reading: Reading
-) -> tuple[Values, Groups]:
+) -> tuple[Values, GroupColumn]:
     """Refuse or drop the rows that have no label, given this field's cell in each."""
     labels, codes = [cell.strip() for cell in cells], reading.missing_values()
     marks = {
@@ -58,4 +58,4 @@ def without_unlabelled(
         )
         read, labels = read.without(places), [label for label in labels if label not in marks]
     _note_lookalikes(labels, reading)
-    return read, Groups(layout.name(field), labels)
+    return read, GroupColumn(layout.name(field), labels)

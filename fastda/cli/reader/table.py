@@ -21,7 +21,7 @@ from ...data.table import Table, coded
 from . import summaries
 from .columns import Choice, choose
 from .delimiter import find_delimiter
-from .groups import Groups, without_unlabelled
+from .groups import GroupColumn, without_unlabelled
 from .layout import Layout, find_layout
 from .options import Reading
 from .ragged import squared
@@ -44,7 +44,7 @@ class Input(NamedTuple):
     ids: list[str] | None = None  # The name of a column of ids, and then each row's.
     covariates: Table | None = None
     outcomes: Table | None = None
-    groups: Groups | None = None
+    groups: GroupColumn | None = None
 
 
 def _named(read: Values, layout: Layout, fields: list[int], reading: Reading) -> Input:
