@@ -108,13 +108,17 @@ class Problem:
         require_memory(24 * len(values) * (size + 1), what, "use fewer rows, columns or categories")
         return problem.in_groups(grouping)
 
-    def in_groups(self, grouping: Grouping | None) -> "Problem":
-        """Return the problem whose observations are these groups of its rows, if there are any."""
+    def in_groups(self, grouping: Grouping | None, points: Floats | None = None) -> "Problem":
+        """Return the problem whose observations are these groups of its rows, if there are any.
+
+        The groups' ``points`` are worked out, unless they are given.
+        """
         if grouping is None:
             return self
         family, sums = Grouped.of(self.model.family, self.data, grouping)
-        data = np.hstack([sums, profiles(self.points(), grouping, self.has_response)])
-        model = replace(self.model, family=family)
+        if points is None:
+            points = profiles(self.points(), grouping, self.has_response)
+        model, data = replace(self.model, family=family), np.hstack([sums, points])
         return Problem(model, data, stated=self.stated, grouping=grouping, source=self)
 
     @property
@@ -203,13 +207,18 @@ class Problem:
         stated, rows = replace(self.stated, k=k), self.ungrouped
         family = stated.family.for_data(in_proportion(rows.data, rows.counts), k)
         check_contract(family, rows.data)
-        rows = replace(rows, model=replace(stated, family=family), stated=stated)
-        return rows.in_groups(self.grouping)
+        return self._with(model=replace(stated, family=family), stated=stated)
 
     def with_family(self, family: Family) -> "Problem":
         """Return the same problem, with the user's family under another prior."""
-        rows = self.ungrouped
-        return replace(rows, model=replace(rows.model, family=family)).in_groups(self.grouping)
+        return self._with(model=replace(self.model, family=family))
+
+    def _with(self, **models: Any) -> "Problem":
+        """Replace the user's models. Groups are summed again, as statistics may follow a prior."""
+        rows = replace(self.ungrouped, **models)
+        if self.grouping is None:
+            return rows
+        return rows.in_groups(self.grouping, self.model.family.coordinates(self.data))
 
     def part(self, rows: Indices) -> "Problem":
         """Return the same model on these rows alone."""

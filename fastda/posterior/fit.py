@@ -83,8 +83,13 @@ class Fit:
         return np.ones(len(self.data)) if self.frequency is None else self.frequency
 
     @cached_property
+    def _problem(self) -> Problem:
+        rows = Problem(self.model, self.data, self.columns, counts=self.frequency)
+        return rows.in_groups(self.grouping)
+
+    @cached_property
     def _of_groups(self) -> "Fit":
-        problem = self.problem()
+        problem = self._problem
         return replace(
             self,
             model=problem.model,
@@ -144,9 +149,8 @@ class Fit:
         return self.weighted(slice(best, best + 1))[0]
 
     def problem(self) -> Problem:
-        """Return the model bound to its data. It is not kept, since it lays out a copy of them."""
-        rows = Problem(self.model, self.data, self.columns, counts=self.frequency)
-        return rows.in_groups(self.grouping)
+        """Return the model bound to its data. Each call gives a new one, since it caches much."""
+        return replace(self._problem)
 
     @cached_property
     def missing(self) -> Missing | None:
