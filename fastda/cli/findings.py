@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..data.groups import Grouping
+from ..posterior.findings.columns import one_for_each_group
 from ..posterior.findings.covariates import read_covariates
 from ..posterior.findings.outcomes import read_outcomes
 from ..posterior.findings.result import SecondStep
@@ -37,7 +39,9 @@ def refuse_unusable(rows: Input, k: int) -> None:
     """Raise now any error that the columns would cause once the sampling was done."""
     counts = np.ones(len(rows.lines)) if rows.frequency is None else rows.frequency
     if rows.covariates:
-        read_covariates(rows.covariates, counts, k)
+        grouping = None if rows.groups is None else Grouping(np.array(rows.groups.labels))
+        table = one_for_each_group(rows.covariates, grouping)
+        read_covariates(table, counts if grouping is None else np.ones(len(grouping)), k)
     if rows.outcomes:
         read_outcomes(rows.outcomes, counts)
 
@@ -52,14 +56,16 @@ def second_steps(post: Posterior, rows: Input) -> dict[str, SecondStep]:
     return found
 
 
-def _contents(result: SecondStep) -> Any:
-    contents = json.loads(report.as_json(result, result.summary()))
+def _contents(result: SecondStep) -> dict[str, Any]:
+    contents = report.as_dict(result, result.summary())
     return contents | ({"reference": result.reference} if hasattr(result, "reference") else {})
 
 
 def as_json(result: Any, shown: Any, found: dict[str, SecondStep]) -> str:
     """Return a result as JSON, with each second step under its name."""
     if isinstance(result, SecondStep):
-        return json.dumps(_contents(result), indent=2)
-    contents = json.loads(report.as_json(result, shown))
-    return json.dumps(contents | {step: _contents(each) for step, each in found.items()}, indent=2)
+        contents = _contents(result)
+    else:
+        steps = {step: _contents(each) for step, each in found.items()}
+        contents = report.as_dict(result, shown) | steps
+    return json.dumps(contents, indent=2, allow_nan=False)

@@ -1,13 +1,13 @@
 """A result as the command line prints it: a table, or JSON."""
 
 import dataclasses
-import json
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._version import __version__
+from ..data.groups import Grouping
 from ..families.base import Family
 from ..models.result import Result
 from ..posterior.criteria import Criteria
@@ -56,7 +56,7 @@ def _plain(value: Any) -> Any:
         names = [
             f.name
             for f in dataclasses.fields(value)
-            if f.name not in ("data", "frequency") and not f.name.startswith("_")
+            if f.name not in ("data", "frequency", "groups") and not f.name.startswith("_")
         ]
         for kind, derived in _DERIVED.items():
             names += derived if isinstance(value, kind) else ()
@@ -84,8 +84,8 @@ def _contents(shown: Any) -> dict[str, Any]:
     return dict(_plain(shown))
 
 
-def as_json(result: Any, shown: Any) -> str:
-    """Return a result's origin, and the digest that is shown of it, as JSON."""
+def as_dict(result: Any, shown: Any) -> dict[str, Any]:
+    """Return a result's origin, and the digest that is shown of it, as JSON data."""
     fields: dict[str, Any] = {"kind": type(result).__name__, "version": __version__}
     fields |= {
         name: getattr(result, name)
@@ -94,6 +94,8 @@ def as_json(result: Any, shown: Any) -> str:
     }
     if isinstance(result, Result):
         fields["observations"] = result._observations()
+        if result.groups is not None:
+            fields["groups"] = len(Grouping(result.groups))
     if isinstance(result, Posterior):
         fields["jumps_accepted"] = fit_of(result).acceptance
-    return json.dumps(_plain(fields | _contents(shown)), indent=2, allow_nan=False)
+    return dict(_plain(fields | _contents(shown)))
