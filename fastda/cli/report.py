@@ -50,14 +50,18 @@ def digest(result: Any) -> Any:
     return result.spectrum() if isinstance(result, TransitionMatrices) else result
 
 
+def _is_shown(record: Any, field: dataclasses.Field[Any]) -> bool:
+    """Leave out the observations, what is private, and a family's options that were not taken."""
+    if field.name in ("data", "frequency", "groups") or field.name.startswith("_"):
+        return False
+    is_option = isinstance(record, Family) and field.kw_only
+    return not (is_option and getattr(record, field.name) == field.default)
+
+
 def _plain(value: Any) -> Any:
     """Return JSON data, with null for what is not finite, and without the observations."""
     if dataclasses.is_dataclass(value):
-        names = [
-            f.name
-            for f in dataclasses.fields(value)
-            if f.name not in ("data", "frequency", "groups") and not f.name.startswith("_")
-        ]
+        names = [f.name for f in dataclasses.fields(value) if _is_shown(value, f)]
         for kind, derived in _DERIVED.items():
             names += derived if isinstance(value, kind) else ()
         named: dict[str, Any] = {"name": type(value).__name__} if isinstance(value, Family) else {}

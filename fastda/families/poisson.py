@@ -20,8 +20,9 @@ from ..data.table import Table
 from ..kernels.compile import inline
 from ..kernels.lgamma import lgamma
 from ..tables import first_few
-from .base import Family, Parameters, refuse_own_model
+from .base import Family, Parameters
 from .columns import Column
+from .constraints import refuse_own_model
 from .counts import log_factorial
 from .denominators import EXPOSURE
 from .fields import NOT_OF_THE_PRIOR, changed, check_fields, filled
