@@ -23,6 +23,8 @@ _EXAMPLES = {
     "sample": [
         "fastda sample galaxies.csv -k 3 --seed 1 --out fit.npz --plot fit.png",
         "fastda sample trial.xlsx -k 2 --family binomial --column deaths --trials total",
+        "fastda sample claims.csv -k 3 --family poisson --column claims --exposure years",
+        "fastda sample chicks.csv -k 2 --family regression --response weight --groups chick",
         "fastda sample survey.csv -k 3 --family latent-class --membership classes.csv",
         "fastda sample survey.csv -k 3 --family latent-class --covariate age --outcome vote",
     ],
@@ -95,6 +97,7 @@ def _add_input(parser: argparse.ArgumentParser, frequency: bool) -> None:
         add(
             "--frequency", metavar="COLUMN", help="the column that says how often each row was seen"
         )
+    add("--groups", metavar="COLUMN", help="labels: rows that share one share a component")
     add(
         "--delimiter",
         type=_delimiter,
@@ -160,6 +163,18 @@ def _add_model(parser: argparse.ArgumentParser, several_k: bool) -> None:
     )
     add("--response", metavar="COLUMN", help="the regression's response; --column picks predictors")
     add("--failures", metavar="COLUMN", help="the binomial's failures, in place of its trials")
+    add("--exposure", metavar="COLUMN", help="the Poisson's: a count's mean is rate x exposure")
+    add(
+        "--covariance",
+        choices=["full", "tied", "diag", "tied-diag", "spherical"],
+        help="the multivariate normal's form; tied ones serve every component (default: full)",
+    )
+    add(
+        "--equal-variance",
+        action="store_true",
+        default=None,
+        help="give the normal family one variance for all components",
+    )
     add(
         "--concentration",
         type=float,

@@ -8,6 +8,9 @@ from .base import Family
 
 F = TypeVar("F", bound=Family)
 
+#: The metadata of a field in which None is a choice of model, and not a value still to be set.
+NOT_OF_THE_PRIOR = {"is_of_the_prior": False}
+
 
 def check_fields(family: Family, **checks: Callable[[str, Any], Any]) -> None:
     """Check, and convert in place, those of the named fields that were given."""
@@ -37,7 +40,9 @@ def parts(family: Family) -> dict[Any, Family]:
 
 def left_out(family: Family) -> list[str]:
     """Return the names of the prior's values that are still to be set."""
-    names = [name for name, value in vars(family).items() if value is None]
+    fields = getattr(family, "__dataclass_fields__", {})  # A user's family may have none.
+    others = {name for name, field in fields.items() if field.metadata == NOT_OF_THE_PRIOR}
+    names = [name for name, value in vars(family).items() if value is None and name not in others]
     for key, part in parts(family).items():
         names += [f"{name} for {key!r}" for name in left_out(part)]
     return names

@@ -8,7 +8,7 @@ from matplotlib.patches import Ellipse
 from ...arrays import Floats
 from ...plots.style import legend_above, series
 from ..fit import Fit
-from ..prediction import membership
+from ..prediction import fitted_membership
 from .labels import column_label, component_labels
 from .views import best_plane
 
@@ -28,7 +28,7 @@ def some_rows(fit: Fit) -> tuple[Floats, Floats]:
     rows = np.flatnonzero(counts)
     if len(rows) > _MOST_POINTS:
         rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
-    return fit.data[rows], membership(fit, fit.data[rows]) * counts[rows, None]
+    return fit.data[rows], fitted_membership(fit, rows) * counts[rows, None]
 
 
 def points(fit: Fit, ax: Any, x: Floats, y: Floats, shares: Floats) -> None:
@@ -90,15 +90,3 @@ def plane(fit: Fit, ax: Any, columns: list[int]) -> None:
     points(fit, ax, xy[:, 0], xy[:, 1], shares)
     ellipses(fit, ax, columns, directions, centre)
     legend_above(ax)
-
-
-def proportions(fit: Fit, ax: Any) -> None:
-    """Draw shares of successes against trials, with each component's probability."""
-    rows, shares = some_rows(fit)
-    points(fit, ax, rows[:, 1], rows[:, 0] / np.maximum(rows[:, 1], 1), shares)
-    legend_above(ax)
-    quantiles = np.quantile(fit.thinned(4000)["probability"], [0.025, 0.5, 0.975], axis=0)
-    for j, (lower, middle, upper) in enumerate(quantiles.T):
-        ax.axhspan(lower, upper, color=series(j)["color"], alpha=0.15, linewidth=0)
-        ax.axhline(middle, color=series(j)["color"])
-    ax.set(xlabel="trials", ylabel="share of successes")
