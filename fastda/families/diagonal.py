@@ -10,8 +10,10 @@ import numpy as np
 from ..arrays import Floats
 from ..kernels.layout import FamilyKernels
 from . import inverse_gamma
+from .base import Packing
 from .indicators import Places
 from .joint import Joint
+from .quadratic import MOST_STORED
 
 
 def moments(linear: Floats, square: Floats) -> tuple[Floats, Floats]:
@@ -23,6 +25,16 @@ def moments(linear: Floats, square: Floats) -> tuple[Floats, Floats]:
 def constants(linear: Floats, square: Floats) -> Floats:
     """Return the constant term, -log sd - (mean / sd)^2 / 2, that goes with these coefficients."""
     return 0.5 * np.log(-2 * square) + linear**2 / (4 * square)
+
+
+def is_large(data: Floats) -> bool:
+    """Say whether the kernels should hold complete rows as their columns alone."""
+    return 2 * data.size > MOST_STORED
+
+
+def packing(origin: Floats) -> Packing:
+    """Return that form, for columns whose statistics are taken about this origin."""
+    return Packing("diagonal", lambda data: data - origin)
 
 
 class DiagonalLayout:

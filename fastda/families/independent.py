@@ -18,9 +18,9 @@ from ..arrays import Floats
 from ..data.faults import RowError
 from ..data.table import Table
 from ..kernels.layout import FamilyKernels
-from . import by_column
+from . import by_column, diagonal
 from . import categories as coding
-from .base import Axes, Family, Parameters
+from .base import Axes, Family, Packing, Parameters
 from .binomial import Binomial
 from .columns import Column
 from .contract import check_contract
@@ -28,6 +28,7 @@ from .draw_names import DrawNames, batches
 from .fields import changed, check_fields, filled, inherits
 from .indicators import Places, incomplete_columns
 from .latent_class import LatentClass
+from .multivariate_normal import form_of
 from .normal import Normal
 from .poisson import Poisson
 from .regression import Regression
@@ -46,6 +47,12 @@ def _checked_columns(name: str, value: Any) -> dict[Any, Family] | None:
         if isinstance(family, StudentT):
             raise TypeError(
                 f"{name}[{key!r}] cannot be StudentT, whose rows need weights: use Normal()"
+            )
+        if form_of(family) != "full":
+            raise ValueError(
+                f"{name}[{key!r}] cannot have a form of covariance, as Independent draws "
+                "each component alone: if every column is normal, use MultivariateNormal with "
+                'covariance="tied-diag"'
             )
         if isinstance(family, Poisson) and family.exposure is not None:
             raise ValueError(
@@ -78,7 +85,7 @@ class Independent(Family):
 
     Normal columns have the draws ``mean`` and ``variance``, counts ``rate``, and categories
     ``probability``, each with an axis for the columns that have it. With every column normal this
-    is the model of diagonal covariances, whose cost grows only in step with the columns.
+    is the model of ``MultivariateNormal(covariance="diag")``, with a prior for each column.
 
     Parameters
     ----------
@@ -182,6 +189,13 @@ class Independent(Family):
         out[starts[-1] :] = np.isnan(data[:, layout.indicator > 0]).T
         return out[1:].T
 
+    def _packing(self, data: Floats) -> Packing:
+        parts = self.columns.values()
+        is_diagonal = all(type(part) is Normal for part in parts) and not self._incomplete
+        if is_diagonal and diagonal.is_large(data) and inherits(self, Independent, "statistics"):
+            return diagonal.packing(np.array([part._origin for part in parts]))
+        return super()._packing(data)
+
     def log_base(self, data: Floats) -> Floats:
         out = np.zeros(len(data))
         for _, part, values, is_there in self._each(data):
@@ -250,7 +264,7 @@ class Independent(Family):
         layout, normals, counts = self._layout(), self._of_kind(Normal), self._of_kind(Poisson)
         starts, constants = layout.starts, np.zeros((*coefficients.shape[:-1], len(self.columns)))
         linear, square = coefficients[..., starts[normals]], coefficients[..., starts[normals] + 1]
-        constants[..., normals] = 0.5 * np.log(-2 * square) + linear**2 / (4 * square)
+        constants[..., normals] = diagonal.constants(linear, square)
         constants[..., counts] = -np.exp(coefficients[..., starts[counts]])
         if classes := self._of_kind(LatentClass):
             of_classes = self._class_coefficients(coefficients)

@@ -13,11 +13,10 @@ from ..checks import one_of, positive_definite, proper, vector
 from ..data.matching import places_in_earlier_fit
 from ..data.table import Table
 from ..kernels.layout import FamilyKernels, on_stack
-from . import completion, quadratic, tied, wishart
+from . import completion, diagonal, quadratic, tied, wishart
 from .base import Axes, Family, Packing, Parameters
 from .columns import Column
 from .constraints import CONSTRAINTS, Constraint, refuse_own_model
-from .diagonal import DiagonalLayout
 from .fields import changed, check_fields, filled, inherits
 from .indicators import incomplete_columns
 from .joint import Joint
@@ -75,8 +74,8 @@ class MultivariateNormal(Family):
     def _least_df(self, d: int) -> int:
         return 0 if self._is_diagonal else d - 1
 
-    def _layout(self, d: int) -> DiagonalLayout:
-        return DiagonalLayout(d, self._incomplete)
+    def _layout(self, d: int) -> diagonal.DiagonalLayout:
+        return diagonal.DiagonalLayout(d, self._incomplete)
 
     def _in_dimension(self, d: int) -> Self:
         """Return this filled family with a whole vector and matrix, checked against d."""
@@ -136,8 +135,8 @@ class MultivariateNormal(Family):
 
     def _packing(self, data: Floats) -> Packing:
         if self._is_diagonal:
-            is_compact = not self._incomplete and 2 * data.size > quadratic.MOST_STORED
-            return Packing("diagonal", self._centred) if is_compact else super()._packing(data)
+            is_compact = diagonal.is_large(data) and not self._incomplete
+            return diagonal.packing(self._origin) if is_compact else super()._packing(data)
         if completion.has_holes(data):
             return completion.packing(data, self._origin)
         if quadratic.is_large(*data.shape) and self._has_own_statistics():

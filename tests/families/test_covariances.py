@@ -120,12 +120,24 @@ def test_the_missing_information_of_shared_variates_is_the_covariance_of_the_tot
     assert (np.abs(np.cov(projected) - missing) < 4.5 * np.outer(sd, sd) * (2 / n) ** 0.5).all()
 
 
-def test_tied_rows_that_are_stored_as_columns_have_the_same_likelihood():
-    z = groups(4000, d=6)[0]
-    model = fastda.Mixture(normal("tied"), 3)
-    assert Problem.of(model, z).form == "quadratic"
-    post = naive.brief(model, z, chains=1, draws=4, warmup=20, rng=0)
-    logits = naive.logits(post.model, z, {name: each[0] for name, each in post.draws.items()})
+@pytest.mark.parametrize(
+    ("family", "form"),
+    [
+        (normal("tied"), "quadratic"),
+        (normal("diag"), "diagonal"),
+        (fastda.Independent(), "diagonal"),
+    ],
+)
+def test_rows_that_are_stored_as_columns_have_the_same_likelihood(family, form):
+    z = 100 + groups(6000, d=6)[0]
+    assert Problem.of(fastda.Mixture(family, 3), z).form == form
+    post = naive.brief(fastda.Mixture(family, 3), z, chains=1, draws=4, warmup=20, rng=0)
+    draws = {name: each[0] for name, each in post.draws.items()}
+    if "variance" in draws:
+        draws["covariance"] = draws.pop("variance")[..., None] * np.eye(6)
+    logits = naive.logits(
+        fastda.Mixture(fastda.MultivariateNormal([0] * 6, 1, 6, [1] * 6), 3), z, draws
+    )
     exact = special.logsumexp(logits, axis=1).sum(axis=1)
     np.testing.assert_allclose(post.log_likelihood[0], exact, rtol=1e-7)
 
@@ -223,5 +235,7 @@ def test_bad_options_are_refused():
         fastda.MultivariateNormal(covariance="EEE")
     with pytest.raises(TypeError, match="equal_variance must be True or False"):
         fastda.Normal(equal_variance="yes")
+    with pytest.raises(ValueError, match=r"columns\['a'\] cannot.*tied-diag"):
+        fastda.Independent({"a": fastda.Normal(equal_variance=True)})
     with pytest.raises(ValueError, match=r"would ignore Own\.prior"):
         Own(equal_variance=True)
