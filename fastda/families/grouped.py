@@ -16,7 +16,6 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..data.groups import Grouping
-from ..jobs.memory import require_memory
 from ..kernels.layout import FamilyKernels
 from . import by_group
 from .base import Axes, Family, Parameters
@@ -63,10 +62,8 @@ class Grouped(Family):
             log_base = np.broadcast_to(family.log_base(rows[some]), len(some))
             return np.column_stack([np.ones(len(some)), family.statistics(rows[some]), log_base])
 
-        size = 1 + family.statistics(rows[:1]).shape[1]
-        what = f"{len(grouping):,} groups of {size:,} statistics each"
-        require_memory(40 * len(grouping) * size, what, "use fewer columns or categories")
-        return cls(family, size), grouping.sums_of(of_each_row)
+        sums = grouping.sums_of(of_each_row)
+        return cls(family, sums.shape[1] - 1), sums
 
     @property
     def discrete(self) -> bool:  # type: ignore[override]

@@ -115,6 +115,8 @@ class Problem:
         """
         if grouping is None:
             return self
+        what = f"{len(grouping):,} groups of {self.width:,} statistics each"
+        require_memory(40 * len(grouping) * self.width, what, "use fewer columns or categories")
         family, sums = Grouped.of(self.model.family, self.data, grouping)
         if points is None:
             points = profiles(self.points(), grouping, self.has_response)

@@ -20,7 +20,9 @@ _RARE = 0.01  # Of jumps accepted. A short run then makes only a few.
 
 def _rate(fit: Fit) -> float | None:
     """Return Lambda's largest eigenvalue, if it bears on the sampler and is quick to find."""
-    if len(fit.data) > _MOST_ROWS or fit.as_swept.occupancy.sizes.min() < _FEWEST_OBSERVATIONS:
+    # A large group pulls its component towards itself, and so sticks in a way that Lambda misses.
+    fewest = _FEWEST_OBSERVATIONS * fit.observations / fit.as_swept.observations
+    if len(fit.data) > _MOST_ROWS or fit.as_swept.occupancy.sizes.min() < fewest:
         return None
     problem = fit.problem()
     has_nothing_missing = fit.model.k == 1 and not problem.is_completed

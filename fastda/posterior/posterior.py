@@ -221,7 +221,8 @@ class Posterior(Result):
         """Return each row's cluster, where components that share a peak of the density are one.
 
         A row goes to the cluster with the largest summed probability. Clusters are numbered from 0,
-        in the order of their components. The arguments are as for `membership`.
+        in the order of their components. The arguments are as for `membership`. The peaks are those
+        of a single row's density, even if the rows came in groups.
 
         Raises
         ------

@@ -67,6 +67,23 @@ def answers(rows):
     return special.betaln(1 + ones, 1 + zeros).sum(), (1 + zeros[0]) / (2 + ones[0] + zeros[0])
 
 
+def exposed(rows):
+    shape, rate, log_density = 2.0, 0.5, 0.0
+    for count, exposure in rows:
+        log_density += stats.nbinom.logpmf(count, shape, rate / (rate + exposure))
+        shape, rate = shape + count, rate + exposure
+    return log_density, shape / rate
+
+
+def diagonal(rows):
+    log_densities, means = zip(*map(normal, rows.T), strict=True)
+    return sum(log_densities), means[0]
+
+
+def tied(rows, labels, k):
+    return linear(rows, np.eye(k)[labels])
+
+
 def apart(of_one):
     """Turn one component's marginal density and mean into those of independent components."""
 
@@ -89,6 +106,21 @@ PAIRS = np.column_stack([Y, X])
 CASES = {
     "normal": Case(fastda.Normal(**PRIOR, shape=2, scale=1), Y, "mean", apart(normal)),
     "full": Case(fastda.MultivariateNormal(**PRIOR, df=4, scale=2), PAIRS, "mean", apart(normal)),
+    "diag": Case(
+        fastda.MultivariateNormal(**PRIOR, df=4, scale=2, covariance="diag"),
+        PAIRS,
+        "mean",
+        apart(diagonal),
+    ),
+    "tied": Case(
+        fastda.MultivariateNormal(**PRIOR, df=4, scale=2, covariance="tied"), PAIRS, "mean", tied
+    ),
+    "exposure": Case(
+        fastda.Poisson(2, 0.5, exposure=np.exp(X)),
+        np.column_stack([COUNTS, np.exp(X)]),
+        "rate",
+        apart(exposed),
+    ),
     "regression": Case(
         fastda.Regression(0, **PRIOR, shape=2, scale=1), PAIRS, "coefficient", apart(regression)
     ),

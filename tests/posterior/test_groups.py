@@ -68,7 +68,8 @@ def test_a_result_keeps_the_users_model_rows_and_labels(post, chicks, tmp_path):
     assert "m = 578 rows in 50 groups" in text
     sizes = [float(line.split()[1]) for line in text.splitlines() if line[:2] in ("0 ", "1 ")]
     assert sum(sizes) == pytest.approx(50, abs=0.11)
-    assert post.missing_information()[0] < 0.9
+    assert 0.1 < post.missing_information()[0] < 0.9
+    assert "independent draw" not in text  # Lambda would promise too much, of so few large groups.
 
 
 def test_membership_and_density_are_those_of_whole_groups(post, chicks):
@@ -155,6 +156,14 @@ def test_the_warning_of_one_group_goes_by_the_groups(gap, rng):
     assert "share a peak" not in str(post.summary())
     assert (Kind.ONE_GROUP in [each.kind for each in post.warnings]) == (gap == 0)
     assert gap == 0 or not post.warnings
+
+
+def test_a_far_row_is_named_and_not_its_group(rng):
+    groups = np.tile(np.arange(60), 4)
+    data = rng.normal(size=240)
+    data[130] = 60.0
+    with pytest.warns(fastda.ReliabilityWarning, match="which are row 130 "):
+        fastda.sample(Mixture(fastda.Normal(), 2), data, groups=groups, draws="auto", **QUICK)
 
 
 def test_a_checkpoint_is_for_its_own_groups(tmp_path):
