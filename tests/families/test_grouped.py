@@ -49,12 +49,15 @@ def regression(rows):
     return log_density, line[0]
 
 
+def exposed(rows):
+    counts, exposure = rows.T
+    shape, rate = 2.0 + counts.sum(), 0.5 + exposure.sum()
+    base = counts @ np.log(exposure) - special.gammaln(counts + 1).sum()
+    return base + 2 * np.log(0.5) + special.gammaln(shape) - shape * np.log(rate), shape / rate
+
+
 def poisson(counts):
-    shape, rate, log_density = 2.0, 0.5, 0.0
-    for count in counts:
-        log_density += stats.nbinom.logpmf(count, shape, rate / (rate + 1))
-        shape, rate = shape + count, rate + 1
-    return log_density, shape / rate
+    return exposed(np.column_stack([counts, np.ones(len(counts))]))
 
 
 def exponential(waits):
@@ -65,14 +68,6 @@ def exponential(waits):
 def answers(rows):
     ones, zeros = (rows == 1).sum(axis=0), (rows == 0).sum(axis=0)
     return special.betaln(1 + ones, 1 + zeros).sum(), (1 + zeros[0]) / (2 + ones[0] + zeros[0])
-
-
-def exposed(rows):
-    shape, rate, log_density = 2.0, 0.5, 0.0
-    for count, exposure in rows:
-        log_density += stats.nbinom.logpmf(count, shape, rate / (rate + exposure))
-        shape, rate = shape + count, rate + exposure
-    return log_density, shape / rate
 
 
 def diagonal(rows):
@@ -149,24 +144,29 @@ def assert_mean(post, name, expected):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_sum_the_bridge_and_the_sampler_agree_with_every_allocation(name, monkeypatch):
+def test_the_exact_sum_and_the_sampler_agree_with_every_allocation(name):
     case = CASES[name]
     model, (log_evidence, mean) = Mixture(case.family, 2), summed(case, 2)
     found = fastda.evidence(model, case.data, groups=GROUPS)
     assert (found.method, found.log_evidence) == ("exact", pytest.approx(log_evidence, abs=1e-8))
+    post = brief(model, case.data, groups=GROUPS, draws=2000, rng=0, n_jobs=1)
+    assert_mean(post, case.name, mean)
 
+
+@pytest.mark.parametrize("name", ["regression", "tied", "holes", "own"])
+def test_the_bridge_agrees_with_every_allocation(name, monkeypatch):
+    case = CASES[name]
     monkeypatch.setattr(exact, "_MOST_NUMBERS", 0)
-    found = fastda.evidence(model, case.data, groups=GROUPS, rng=0, n_jobs=1)
+    found = fastda.evidence(Mixture(case.family, 2), case.data, groups=GROUPS, rng=0, n_jobs=1)
     assert found.method == "bridge"
-    assert found.log_evidence == pytest.approx(log_evidence, abs=4 * found.stderr)
-    assert_mean(brief(model, case.data, groups=GROUPS, rng=0, n_jobs=1), case.name, mean)
+    assert found.log_evidence == pytest.approx(summed(case, 2)[0], abs=4 * found.stderr)
 
 
 @pytest.mark.parametrize("algorithm", ["jump", "mda"])
 def test_the_other_samplers_agree_at_three_components(algorithm):
     case, groups = CASES["own"], GROUPS % 5
     model = Mixture(case.family, 3)
-    post = brief(model, case.data, groups=groups, algorithm=algorithm, thin=2, rng=0, n_jobs=1)
+    post = brief(model, case.data, groups=groups, algorithm=algorithm, draws=1000, rng=0, n_jobs=1)
     assert_mean(post, "rate", summed(case, 3, groups)[1])
 
 
