@@ -2,7 +2,9 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from enum import StrEnum
 from pathlib import Path
 
@@ -63,8 +65,25 @@ ONE_GROUP = Caution(
 )
 
 
+_held: ContextVar[list[Caution] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def held_back() -> Iterator[list[Caution]]:
+    """Collect this thread's warnings in place of issuing them, for a caller that rewords them."""
+    cautions: list[Caution] = []
+    token = _held.set(cautions)
+    try:
+        yield cautions
+    finally:
+        _held.reset(token)
+
+
 def warn_of(cautions: Iterable[Caution]) -> None:
     """Issue each as a `ReliabilityWarning` that points at the first caller outside this package."""
+    if (held := _held.get()) is not None:
+        held.extend(cautions)
+        return
     frame, level, package = inspect.currentframe(), 1, Path(__file__).parent
     while frame and package in Path(frame.f_code.co_filename).parents:
         frame, level = frame.f_back, level + 1
