@@ -17,6 +17,8 @@ from ..jobs.runner import Share
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..models.sweeper import with_weights
+from ..modes.expectation import ExactLikelihood
+from ..modes.maximum import Climb, maximise
 from . import relabel, scalars
 from .criteria import Criteria, criteria, distinct_rows
 from .likelihood import Classifier, spread_out
@@ -158,16 +160,25 @@ class Fit:
         with one_blas_thread(), np.errstate(all="ignore"):
             return missing_at_mode(self.problem(), self.as_swept.likeliest())
 
-    @cached_property
-    def criteria(self) -> Criteria:
-        """The measures of fit, at the best maximum that the likeliest draws lead to."""
+    def _starts_of_em(self) -> Floats:
         # The likeliest draws tend to share a mode, so each is followed by a more ordinary one.
         ranked = np.argsort(-self.log_likelihood, axis=None, kind="stable")
         pairs = zip(ranked, ranked[::-1][self.some(_EM_PAIRS)], strict=False)
         weighted = self.as_swept.weighted
-        starts = np.concatenate([weighted(slice(i, i + 1)) for pair in pairs for i in pair])
+        return np.concatenate([weighted(slice(i, i + 1)) for pair in pairs for i in pair])
+
+    @cached_property
+    def criteria(self) -> Criteria:
+        """The measures of fit, at the best maximum that the likeliest draws lead to."""
         with one_blas_thread():
-            return criteria(distinct_rows(self.problem()), starts, _EM_SECONDS)
+            return criteria(distinct_rows(self.problem()), self._starts_of_em(), _EM_SECONDS)
+
+    @cached_property
+    def maximum(self) -> Climb:
+        """That maximum itself, at which other rows can be scored."""
+        with one_blas_thread(), np.errstate(all="ignore"):
+            likelihood = ExactLikelihood(distinct_rows(self.problem()))
+            return maximise(likelihood, self._starts_of_em(), _EM_SECONDS)
 
     @cached_property
     def pivot(self) -> Pivot:
