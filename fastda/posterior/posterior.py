@@ -139,6 +139,13 @@ class Posterior(Result):
     def _commentary(self) -> tuple[tuple[Caution, ...], tuple[str, ...]]:
         """Return the summary's warnings, those of the run first, and its notes."""
         faults = verdict.faults(self._fit.convergence(), self.settings)
+        abridgement = []
+        if self.log_likelihood.shape[1] < (drawn := self.settings["draws"]):
+            faults = [each for each in self.warnings if each.kind is Kind.UNCONVERGED]
+            abridgement = [
+                f"These are some of each chain's {drawn:,} draws. Convergence was judged on all of "
+                "them, which had a larger ESS and a steadier R-hat."
+            ]
         # The empty components are named again, by the labels that the draws now have.
         others = [each for each in self.warnings if each.kind is not Kind.EMPTY_COMPONENT]
         if faults:  # They cover every parameter, so they replace the run's own verdict.
@@ -148,7 +155,7 @@ class Posterior(Result):
         hard_to_read = remarks(self._fit.occupancy.p_empty, self._fit.labels().ambiguity)
         jumps = mixing.rare_jumps(self._acceptance, self._has_rivals, has_converged=not faults)
         notes = (*rivals, *peaks.notes_on_peaks(self._fit), *jumps, *blank_rows(self.data))
-        return (*faults, *others, *hard_to_read), notes
+        return (*faults, *others, *hard_to_read), (*notes, *abridgement)
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return relabelled estimates with intervals, ESS and R-hat, and warn of trouble."""
@@ -392,6 +399,22 @@ def with_names(post: Posterior, columns: tuple[str, ...], group_column: str | No
     if columns == post.columns and group_column == (grouping.column if grouping else None):
         return post
     return dataclasses.replace(post, columns=columns, _group_column=group_column)
+
+
+def abridged(post: Posterior, most: int) -> Posterior:
+    """Return the posterior with at most so many draws of each chain, evenly spaced.
+
+    Its settings and its warnings remain those of the whole run.
+    """
+    if (drawn := post.log_likelihood.shape[1]) <= most:
+        return post
+    kept = np.arange(most) * drawn // most
+    return dataclasses.replace(
+        post,
+        draws={name: values.take(kept, axis=1) for name, values in post.draws.items()},
+        log_likelihood=post.log_likelihood.take(kept, axis=1),
+        _coefficients=post._fit.as_swept.coefficients.take(kept, axis=1),
+    )
 
 
 def with_warnings(post: Posterior, warnings: list[Caution]) -> Posterior:
