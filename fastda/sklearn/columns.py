@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..data.table import Table
 from ..families.base import Family
-from ..families.categories import looked_up
-from ..families.columns import categories_by_place
+from ..families.binomial import Binomial
 from ..families.independent import Independent
 from ..families.latent_class import LatentClass
 from ..families.multivariate_normal import MultivariateNormal
 from ..families.normal import Normal
-from ..posterior.posterior import Posterior, fit_of
-from ..reliability import Caution, Kind, warn_of
+from ..families.regression import Regression
+from ..reliability import Caution, Kind
+from ..tables import first_few
 
 Pairs = dict[int, Floats]  # The two values of each two-valued column.
 
@@ -38,6 +38,8 @@ def with_pairs_as_categories(table: Table, pairs: Pairs) -> Table:
     """Mark them as categories. Fractions, such as a scaler makes of 0 and 1, become 0 and 1."""
     values, labels = table.values.copy(), list(table.labels)
     for c, pair in pairs.items():
+        if (texts := labels[c]) and isinstance(texts[0], str):
+            continue  # New rows have text here, whose codes must not pass for the pair.
         labels[c] = ()
         if (pair % 1).any():
             share = (values[:, c] - pair[0]) / (pair[1] - pair[0])
@@ -57,18 +59,58 @@ def default_family(table: Table) -> Family:
     return Normal() if d == 1 and not np.isnan(table.values).any() else MultivariateNormal()
 
 
-def with_unseen_as_missing(table: Table, post: Posterior) -> Table:
-    """Blank the categories that the fit never saw, as a fold of cross-validation can hold."""
-    values, unseen = table.values.copy(), []
-    for c, known in categories_by_place(fit_of(post).described).items():
-        is_new = np.isnan(looked_up(table, c, known)) & ~np.isnan(values[:, c])
-        values[is_new, c] = np.nan
-        if is_new.any():
-            unseen.append(f"{is_new.sum():,} in {table.title(c)}")
-    if unseen:
-        text = f"categories that the fit never saw are taken as missing: {', '.join(unseen)}"
-        warn_of([Caution(Kind.MISLEADING_COLUMN, text)])
-    return dataclasses.replace(table, values=values)
+def lost_means(table: Table, pairs: Pairs) -> list[Caution]:
+    """Warn if it is only columns of two numbers or truth values that cost a fit its `means_`."""
+    two = [c for c, labels in enumerate(table.labels) if c in pairs or labels == (False, True)]
+    others = [labels for c, labels in enumerate(table.labels) if c not in two]
+    if not two or not others or any(labels is not None for labels in others):
+        return []
+    text = (
+        f"there are only two values in {first_few([table.title(c) for c in two], 10)}, which are "
+        "fitted as categories. So the columns are independent within a component, and there are "
+        "no means_, covariances_ or precisions_. To keep those, leave such columns out, or state a "
+        'covariance_type, of which "tied" suits them best. To accept it, give them a pandas '
+        "categorical dtype"
+    )
+    return [Caution(Kind.MISLEADING_COLUMN, text)]
+
+
+def as_measurements(table: Table) -> Table:
+    """Return the table with every column as plain numbers, or refuse its text."""
+    every = range(len(table.names))
+    table = table.with_digits_read(every)
+    table.refuse_text(every, "drop it, or leave out covariance_type to have it fit as categories")
+    return dataclasses.replace(table, labels=(None,) * len(every), is_vetted=True)
+
+
+def takes_text(family: Family | None) -> bool:
+    """Say whether a column may hold text, under this family or the default one."""
+    return family is None or isinstance(family, Independent | LatentClass | Regression)
+
+
+def takes_holes(family: Family | None) -> bool:
+    """Say whether values may be missing, under this family or the default one."""
+    if family is None or isinstance(family, Independent | LatentClass):
+        return True
+    if not isinstance(family, Family) or isinstance(family, Regression):
+        return False
+    if family.multivariate:
+        return family._columns(1)[0].may_be_missing
+    if isinstance(family, Binomial):
+        return isinstance(family.trials, int)
+    try:
+        Independent({0: family})
+    except ValueError:  # It has an option that `Independent` lacks.
+        return False
+    return True
+
+
+def for_holes(family: Family, table: Table) -> Family:
+    """Return the same model. A family of one column takes missing values inside `Independent`."""
+    is_alone = takes_holes(family) and not family.multivariate and len(table.names) == 1
+    if is_alone and np.isnan(table.values).any():
+        return Independent({0: family})
+    return family
 
 
 def with_pairs_as_numbers(rows: NDArray[Any], pairs: Pairs) -> NDArray[Any]:
