@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..data.containers import digests_of
 from ..families.base import Family, Parameters
+from ..families.multivariate_normal import constraint_of, form_of
 from ..jobs.memory import USABLE_SHARE, memory_limit, require_memory
 from ..kernels.sweep import Trace
 from ..models.problem import Problem
@@ -28,24 +29,28 @@ def _parameters(family: Family, coefficients: Floats) -> Parameters:
     }
 
 
-def _bytes_of_a_draw(chains: int, k: int, width: int) -> int:
+def _bytes_of_a_draw(chains: int, problem: Problem) -> int:
     """Return the memory that one draw of every chain takes, with its relabelled copies."""
-    return 40 * chains * k * (width + 1)
+    size = 40 * (problem.width + 1)
+    rows = problem.ungrouped
+    if constraint_of(rows.model.family).is_diagonal:  # The draws have all the zeros too.
+        size += 24 * len(rows.columns) ** 2
+    return chains * problem.model.k * size
 
 
 def require_room(problem: Problem, chains: int, draws: int) -> None:
     """Raise if so many draws in each chain would not fit in memory."""
-    require_memory(
-        draws * _bytes_of_a_draw(chains, problem.model.k, problem.width) + 4000 * chains,
-        f"{chains:,} chains of {draws:,} draws",
-        "keep fewer draws, and use thin to run as long",
-    )
+    remedy = "keep fewer draws, and use thin to run as long"
+    if form_of(problem.ungrouped.model.family) == "diag":
+        remedy += ", or use Independent, which stores only the variances"
+    size = draws * _bytes_of_a_draw(chains, problem) + 4000 * chains
+    require_memory(size, f"{chains:,} chains of {draws:,} draws", remedy)
 
 
 def room_for_draws(post: Posterior) -> int:
     """Return how many draws each of a run's chains could keep in memory."""
-    chains, _, k, width = fit_of(post).coefficients.shape
-    return int(USABLE_SHARE * memory_limit() / _bytes_of_a_draw(chains, k, width))
+    each = _bytes_of_a_draw(len(post.log_likelihood), fit_of(post).problem())
+    return int(USABLE_SHARE * memory_limit() / each)
 
 
 def draw(

@@ -9,6 +9,7 @@ from scipy import special, stats
 from sklearn.mixture import GaussianMixture
 
 import fastda
+from fastda.jobs import memory
 from fastda.kernels.random.streams import new_stream
 from fastda.models.problem import Problem
 from fastda.modes.information import Likelihood
@@ -239,3 +240,9 @@ def test_bad_options_are_refused():
         fastda.Independent({"a": fastda.Normal(equal_variance=True)})
     with pytest.raises(ValueError, match=r"would ignore Own\.prior"):
         Own(equal_variance=True)
+
+
+def test_room_is_sought_for_the_zeros_of_a_diagonal_covariance(monkeypatch):
+    monkeypatch.setattr(memory, "memory_limit", lambda: 4e9)
+    with pytest.raises(ValueError, match=r"5,000 draws.*Independent"):
+        fastda.sample(fastda.Mixture(normal("diag"), 3), groups(30, d=120)[0])
