@@ -61,7 +61,8 @@ def test_a_skewed_group_is_noted(rng):
 
 def test_the_estimator_does_not_pay_for_criteria(faithful, monkeypatch):
     monkeypatch.setattr(measures, "criteria", pytest.fail)
-    estimator = BayesianMixture(max_components=2, random_state=0).fit(faithful)
+    with pytest.warns(fastda.ReliabilityWarning, match="raise max_components"):
+        estimator = BayesianMixture(max_components=2, random_state=0).fit(faithful)
     assert np.isnan(estimator.comparison_.bic).all()
 
 
