@@ -11,7 +11,8 @@ from typing import ParamSpec, TypeVar
 
 from ..reliability import Caution, held_back, warn_of
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 # Patterns, and what replaces them. None is a lone word, which could be the name of a column.
 _PHRASES = {
@@ -30,6 +31,7 @@ _PHRASES = {
     r"go by the evidence": 'go by the evidence, with n_components="auto"',
     r"\b(MultivariateNormal with )?covariance=": "covariance_type=",
     r"use equal_variance=True": 'use covariance_type="tied"',
+    r"name it in columns": "name it by Independent(columns=...)",
     r"drop some, use Independent": 'drop some, use covariance_type="diag"',
 }
 

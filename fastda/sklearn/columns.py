@@ -69,8 +69,7 @@ def lost_means(table: Table, pairs: Pairs) -> list[Caution]:
         f"there are only two values in {first_few([table.title(c) for c in two], 10)}, which are "
         "fitted as categories. So the columns are independent within a component, and there are "
         "no means_, covariances_ or precisions_. To keep those, leave such columns out, or state a "
-        'covariance_type, of which "tied" suits them best. To accept it, give them a pandas '
-        "categorical dtype"
+        "covariance_type. To accept it, give such columns a pandas categorical dtype"
     )
     return [Caution(Kind.MISLEADING_COLUMN, text)]
 

@@ -171,7 +171,8 @@ class BayesianMixture(DensityMixin, BaseEstimator):
     def _set_estimates(self) -> None:
         """Set the posterior means that the family has, and remove those of an earlier fit."""
         for name in ("means_", "covariances_", "precisions_"):
-            vars(self).pop(name, None)
+            if hasattr(self, name):
+                delattr(self, name)
         fit = fit_of(self.posterior_)
         estimates = {name: values.mean(axis=(0, 1)) for name, values in fit.draws.items()}
         self.weights_ = estimates["weight"]
@@ -181,9 +182,8 @@ class BayesianMixture(DensityMixin, BaseEstimator):
             if (nu := fit.described[0].nu) > 2:  # It is infinite for normal components.
                 matrices = dispersions / (1 - 2 / nu)
                 self.covariances_ = covariances.in_shape(matrices, self.covariance_type)
-                self.precisions_ = covariances.in_shape(
-                    np.linalg.inv(matrices), self.covariance_type
-                )
+                inverses = np.asarray(np.linalg.inv(matrices), float)
+                self.precisions_ = covariances.in_shape(inverses, self.covariance_type)
 
     @rewording
     def fit(self, X: Any, y: Any = None) -> Self:
