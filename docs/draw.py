@@ -37,7 +37,7 @@ def _examples():
     _save(post.plot(), "galaxy")
     _save(post.plot_trace(), "galaxy_trace")
     _save(
-        fastda.compare_k(model, velocity, k=range(1, 7), tol=0.1, rng=0).plot(), "galaxy_evidence"
+        fastda.compare_k(model, velocity, k=range(1, 7), tol=0.3, rng=0).plot(), "galaxy_evidence"
     )
     _save(fastda.transition_matrix(PAPER, PAPER_DATA, rng=0).plot_chi_squared([0] * 10), "distance")
 

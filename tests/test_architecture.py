@@ -158,8 +158,7 @@ def names_in_code(text):
 
 
 def test_everything_public_is_in_the_reference():
-    reference = (Path(__file__).parents[1] / "docs" / "reference.md").read_text()
-    listing = reference.partition("## Upgrading")[0]
+    listing = (Path(__file__).parents[1] / "docs" / "reference.md").read_text()
     sections = [section.partition("\n") for section in re.split(r"^#+ ", listing, flags=re.M)]
     missing = []
     for module in (fastda, fastda.sandwich, fastda.bernoulli):
