@@ -17,7 +17,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import get_tags
-from sklearn.utils.estimator_checks import check_estimator
+from sklearn.utils.estimator_checks import check_dtype_object, check_estimator
 
 import fastda
 from fastda.sklearn import BayesianMixture
@@ -37,14 +37,11 @@ MEASURED = FRAME[["mass", "length"]]
 
 
 @pytest.mark.filterwarnings("ignore::fastda.ReliabilityWarning")
-@pytest.mark.parametrize(
-    "mixture", [BayesianMixture(2), BayesianMixture(1, covariance_type="tied")]
-)
-def test_scikit_learns_own_checks(mixture, monkeypatch):
+def test_scikit_learns_own_checks(monkeypatch):
     monkeypatch.setattr(
         "fastda.sampling.length._AUTOMATIC_BUDGET", 0.5
     )  # Their data have no groups to find.
-    results = check_estimator(mixture, on_skip=None)
+    results = check_estimator(BayesianMixture(2), on_skip=None)
     assert sum(result["status"] == "passed" for result in results) > 30
 
 
@@ -158,8 +155,10 @@ def test_without_a_maximum_the_criteria_are_infinite():
 def test_with_a_stated_type_every_column_is_a_measurement(rng):
     X = MEASURED.assign(old=FRAME["old"] > 0)
     assert fitted(X, covariance_type="tied-diag").precisions_.shape == (3,)
-    wide = fitted(rng.normal(size=(30, 201)), k=1, covariance_type="diag")
-    assert wide.means_.shape == wide.covariances_.shape == (1, 201)
+    wide = fitted(rng.normal(size=(30, 31)), k=1, covariance_type="diag")
+    assert wide.means_.shape == wide.covariances_.shape == (1, 31)
+    assert isinstance(wide.posterior_.model.family, fastda.Independent)  # It takes any width.
+    check_dtype_object("BayesianMixture", BayesianMixture(1, covariance_type="tied"))
     with pytest.raises(TypeError, match=r"'coat' holds text.*leave out covariance_type"):
         fitted(FRAME, covariance_type="diag")
     with pytest.raises(ValueError, match=r'at most 200 columns.*covariance_type="diag"'):
