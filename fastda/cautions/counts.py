@@ -80,12 +80,15 @@ def overdispersion(problem: Problem, draws: Floats) -> list[Caution]:
         for column, law in laws.items():
             ratios.setdefault(column, []).append(_dispersion(problem, column, law, shares))
     name, found = "binomial" if isinstance(problem.model.family, Binomial) else "Poisson", []
+    # Roots make the variances alike, but leave the means in step with the exposure.
+    has_exposure = problem.described[-1].denominator == "exposure"
+    roots = "" if has_exposure else ", or fit the counts' roots as normal"
     for column, each in ratios.items():
         if (ratio := np.median(each)) > _DISPERSION:
             where = f" in {title(problem, column)}" if parts(problem.model.family) else ""
             found.append(
                 f"the counts{where} vary up to {ratio:.2g} times as much as {name} components "
                 "allow. With such overdispersion the intervals are too narrow, and the components "
-                "may not be groups: raise k (see compare_k), or fit the counts' roots as normal"
+                f"may not be groups: raise k (see compare_k){roots}"
             )
     return [Caution(Kind.OVERDISPERSED, text) for text in found[:_MOST_WARNINGS]]

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..data.groups import Grouping
 from ..posterior.findings.columns import one_for_each_group
 from ..posterior.findings.covariates import read_covariates
 from ..posterior.findings.outcomes import read_outcomes
@@ -39,7 +38,7 @@ def refuse_unusable(rows: Input, k: int) -> None:
     """Raise now any error that the columns would cause once the sampling was done."""
     counts = np.ones(len(rows.lines)) if rows.frequency is None else rows.frequency
     if rows.covariates:
-        grouping = None if rows.groups is None else Grouping(np.array(rows.groups.labels))
+        grouping = rows.grouping()
         table = one_for_each_group(rows.covariates, grouping)
         read_covariates(table, counts if grouping is None else np.ones(len(grouping)), k)
     if rows.outcomes:

@@ -169,7 +169,7 @@ def _compute(args: Namespace, model: fastda.Mixture, rows: Input) -> Any:
     if args.command == "evidence" and len(args.k) > 1:
         function, keywords["k"] = fastda.compare_k, args.k
     keywords |= {} if rows.frequency is None else {"frequency": rows.frequency}
-    keywords |= {} if rows.groups is None else {"groups": rows.groups.labels}
+    keywords |= {} if rows.groups is None else {"groups": rows.grouping()}
     try:
         with _workers(args) as options:
             return function(model, rows.table, rng=args.seed, **keywords, **options)

@@ -16,7 +16,7 @@ from ..posterior.summary import Summary
 from ..reliability import Caution
 from ..selection.results import Comparison
 from ..spectral.matrix.matrices import TransitionMatrices
-from ..spectral.results import Spectra, Spectrum
+from ..spectral.results import Spectra, Spectrum, advised_sweeps
 
 _DERIVED = {
     Spectrum: ("relaxation_time", "log10_gap", "upper_limit"),
@@ -85,6 +85,8 @@ def _contents(shown: Any) -> dict[str, Any]:
             "warnings": shown.warnings,
             "notes": shown.notes,
         }
+    if isinstance(shown, Spectra):
+        return dict(_plain(shown), advice=advised_sweeps(shown))
     return dict(_plain(shown))
 
 

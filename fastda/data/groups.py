@@ -124,6 +124,8 @@ def _as_labels(cells: NDArray[Any]) -> NDArray[Any]:
 
 def read_groups(groups: Any, data: Any, rows: int) -> Grouping:
     """Return the checked groups of data that have so many rows: labels, or a column's name."""
+    if isinstance(groups, Grouping):  # From the command line, whose reader has checked them.
+        return groups
     if isinstance(groups, str):
         if (cells := cells_named(data, groups)) is None:
             raise ValueError(f"groups={groups!r} must name one column of the data")

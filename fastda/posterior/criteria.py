@@ -21,7 +21,7 @@ _NO_MAXIMUM = Caution(
     Kind.NO_MAXIMUM,
     "the likelihood has no maximum near the fit: a component shrinks onto a few rows, equal values "
     "or a plane, until it is under a millionth as wide as the data. So there is no AIC, BIC or "
-    "ICL: try a smaller k or tied covariances, or go by the evidence",
+    "ICL: try a smaller k, or tied covariances if the family has them, or go by the evidence",
 )
 _UNFINISHED = Caution(
     Kind.UNCONVERGED,

@@ -61,6 +61,12 @@ def why_no_peaks(family: Family, described: Sequence[Column]) -> str | None:
     return None if kinds == {"normal"} else "the shape of its density is not known"
 
 
+def _why_no_clusters(fit: Fit) -> str | None:
+    if fit.grouping:
+        return "its rows come in groups, which tell apart components that share a peak"
+    return why_no_peaks(fit.family, fit.described)
+
+
 def _occupied(fit: Fit) -> Indices:
     """Return the components that mostly hold rows. The others are only their prior."""
     p_empty = fit.occupancy.p_empty
@@ -150,7 +156,7 @@ def _summits(fit: Fit, ends: Floats, distances: Floats) -> Indices:
 
 def clusters_of_components(fit: Fit) -> Indices:
     """Return each relabelled component's cluster, numbered in the order of the occupied ones."""
-    if reason := why_no_peaks(fit.family, fit.described):
+    if reason := _why_no_clusters(fit):
         raise ValueError(
             "clusters joins normal or t components that share a peak of the density, and cannot "
             f"serve this {type(fit.family).__name__}, since {reason}: use labels"
@@ -163,12 +169,7 @@ def clusters_of_components(fit: Fit) -> Indices:
 
 def shared_peaks(fit: Fit) -> list[list[int]]:
     """Return each set of occupied components that share a peak, if there are rows enough to say."""
-    if (
-        fit.model.k == 1
-        or fit.grouping  # Groups tell apart components that share a peak.
-        or fit.observations < FEWEST_JUDGED
-        or why_no_peaks(fit.family, fit.described)
-    ):
+    if fit.model.k == 1 or fit.observations < FEWEST_JUDGED or _why_no_clusters(fit):
         return []
     occupied = _occupied(fit)
     cluster = clusters_of_components(fit)[occupied]

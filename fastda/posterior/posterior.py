@@ -12,6 +12,7 @@ from ..arrays import Floats, Indices
 from ..checks import checked_level, one_of, whole
 from ..data.groups import Grouping
 from ..families.grouped import for_rows
+from ..families.multivariate_normal import constraint_of
 from ..families.regression import Regression
 from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
@@ -118,6 +119,12 @@ class Posterior(Result):
         one_of("method", method, ("ecr", "stephens"))
         if by is not None:
             values = self._fit.scalar(by).reshape(-1, self.model.k)
+            is_shared = self.model.k > 1 and not np.ptp(values, axis=1).any()
+            if is_shared and any(constraint_of(self.model.family)):
+                raise ValueError(
+                    f"by={by!r} is the same in every component, and so cannot order them: "
+                    "leave it out, or give a mean"
+                )
             labels = Labels(*by_value(values), f"order of {by}")
         elif method == "ecr" and not self.labelling:
             labels = self._fit.labels()
@@ -217,21 +224,20 @@ class Posterior(Result):
         """Return each row's likeliest component. The arguments are as for `membership`."""
         return self.membership(data, groups=groups).argmax(axis=1)
 
-    def clusters(self, data: Any = None, *, groups: Any = None) -> Indices:
+    def clusters(self, data: Any = None) -> Indices:
         """Return each row's cluster, where components that share a peak of the density are one.
 
         A row goes to the cluster with the largest summed probability. Clusters are numbered from 0,
-        in the order of their components. The arguments are as for `membership`. The peaks are those
-        of a single row's density, even if the rows came in groups.
+        in the order of their components. ``data`` is as for `membership`.
 
         Raises
         ------
         ValueError
-            Unless the components are normal or t in every column.
+            Unless the components are normal or t in every column, and the rows came without groups.
         """
         with one_blas_thread():
             is_in_cluster = np.eye(self.model.k)[peaks.clusters_of_components(self._fit)]
-        return (self.membership(data, groups=groups) @ is_in_cluster).argmax(axis=1)
+        return (self.membership(data) @ is_in_cluster).argmax(axis=1)
 
     def log_density(self, data: Any = None, *, groups: Any = None) -> Floats:
         """Return the log posterior predictive density of each row, or its mass if it is discrete.

@@ -8,7 +8,8 @@ Lengths are held as logarithms, since a gap can be past the range of a float.
 """
 
 import math
-from typing import NamedTuple
+import sys
+from typing import Any, NamedTuple
 
 from ..posterior.verdict import FEWEST_EFFECTIVE
 from ..sampling.length import USUAL_DRAWS, WARMUP_RELAXATIONS
@@ -36,8 +37,10 @@ def lengths_at(log10_gap: float, log10_sweeps_a_draw: float) -> Lengths:
     )
 
 
-def _whole(log10_sweeps: float) -> int:
-    """Round up, though not for the error of the logarithm alone."""
+def _whole(log10_sweeps: float) -> float:
+    """Round up, though not for the error of the logarithm alone. It is infinite past a float."""
+    if log10_sweeps > sys.float_info.max_10_exp:
+        return math.inf
     return max(math.ceil(10**log10_sweeps * (1 - 1e-13)), 1)
 
 
@@ -55,7 +58,7 @@ def _in_words(lengths: Lengths) -> str:
     return f"up to {about}{run} sweeps, after a warm-up of {warmup}"
 
 
-def _with_call(subject: str, lengths: Lengths) -> list[str]:
+def _with_call(subject: str, lengths: Lengths, data: str) -> list[str]:
     """Return a line on FS's lengths, and the call that runs them if one could finish."""
     sentence = f"{subject} takes {_in_words(lengths)}"
     if max(lengths.log10_warmup, lengths.log10_run) > _LOG10_LONGEST:
@@ -65,7 +68,7 @@ def _with_call(subject: str, lengths: Lengths) -> list[str]:
     arguments = f"warmup={_whole(lengths.log10_warmup)}, draws={math.ceil(sweeps / thin)}"
     if thin > 1:
         arguments += f", thin={thin}"
-    call = f'sample(model, data, algorithm="fs", chains={_CHAINS}, {arguments})'
+    call = f'sample(model, {data}, algorithm="fs", chains={_CHAINS}, {arguments})'
     return [f"{sentence}:", f"    {call}"]
 
 
@@ -79,12 +82,30 @@ def advise_on_chain(lengths: Lengths, limit: Lengths | None) -> list[str]:
     return lines
 
 
-def advise_on_samplers(mda: Lengths, fs: Lengths, fs_limit: Lengths | None) -> list[str]:
-    """Return the lines that end the spectra of the two samplers, after a blank one."""
-    lines = ["", _GOAL]
-    if mda.log10_warmup > fs.log10_warmup:
-        lines.append(f"MDA takes {_in_words(mda)}.")
-    lines += _with_call("FS", fs)
-    if fs_limit:
-        lines += _with_call("At its upper limit, FS", fs_limit)
-    return lines
+class Advice(NamedTuple):
+    """The lengths for each sampler, and for FS at its upper limit if that was found."""
+
+    mda: Lengths
+    fs: Lengths
+    fs_at_upper_limit: Lengths | None
+
+    def lines(self, data: str) -> list[str]:
+        """Return the lines that end the spectra. ``data`` is how a call of `sample` gives them."""
+        lines = ["", _GOAL]
+        if self.mda.log10_warmup > self.fs.log10_warmup:
+            lines.append(f"MDA takes {_in_words(self.mda)}.")
+        lines += _with_call("FS", self.fs, data)
+        if self.fs_at_upper_limit:
+            lines += _with_call("At its upper limit, FS", self.fs_at_upper_limit, data)
+        return lines
+
+    def figures(self) -> dict[str, Any]:
+        """Return the same as numbers."""
+        found: dict[str, Any] = {"effective_draws": FEWEST_EFFECTIVE}
+        for name, lengths in self._asdict().items():
+            found[name] = lengths and {
+                "warmup": _whole(lengths.log10_warmup),
+                "sweeps": _whole(lengths.log10_run),
+                "lower_bound": lengths.is_lower_bound,
+            }
+        return found

@@ -12,7 +12,7 @@ from ..models.result import Result
 from ..reliability import Caution, Kind
 from ..storage import Saveable
 from ..tables import paragraphs, power_of_ten, table, to_precision, with_error
-from .advice import Lengths, advise_on_chain, advise_on_samplers, lengths_at
+from .advice import Advice, Lengths, advise_on_chain, lengths_at
 from .explanation import Rate, explain, over_tol
 
 _METHODS = {
@@ -251,12 +251,18 @@ class Spectra(Result):
             has_limit=self.fs.upper_limit < 1,
         )
 
-    def _advice(self) -> list[str]:
+    def _advice(self) -> Advice:
         mda, fs = self.mda._lengths(), self.fs._lengths()
         if self.bulk and self._causes and self._causes[1] == "escape":
             # Once it has left the improbable states, a run does not return to them.
             fs = fs._replace(log10_run=self.bulk._lengths().log10_run)
-        return advise_on_samplers(mda, fs, self.fs._lengths_at_limit())
+        return Advice(mda, fs, self.fs._lengths_at_limit())
+
+    def _data_arguments(self) -> str:
+        """Return how a call of `sample` must give the data, to run the chains measured here."""
+        if self.groups is not None:
+            return "data, groups=groups"
+        return "data" if self.frequency is None else "data, frequency=frequency"
 
     def __str__(self) -> str:
         columns = {name: spectrum._cells() for name, spectrum in self._chains().items()}
@@ -269,10 +275,16 @@ class Spectra(Result):
         rows = ([row, *(cells[row] for cells in columns.values())] for row in columns["MDA"])
         heading = [self._heading("Spectra"), f"Method: {_METHODS[self.method]}"]
         notes = paragraphs(self._notes(), self.warnings)
-        return "\n".join([*heading, "", table(["", *columns], rows), *notes, *self._advice()])
+        advice = self._advice().lines(self._data_arguments())
+        return "\n".join([*heading, "", table(["", *columns], rows), *notes, *advice])
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the two spectra side by side, and return the Matplotlib axes."""
         from ..plots import convergence
 
         return convergence.spectra(self._chains(), ax, lower_bound=self.lower_bound)
+
+
+def advised_sweeps(spectra: Spectra) -> dict[str, Any]:
+    """Return the figures of the advice that ends the printed spectra."""
+    return spectra._advice().figures()

@@ -52,8 +52,8 @@ def _choose(problem: Problem, method: str) -> str:
         return "matrix" if adaptive.is_quick(problem) else "chain"
     if method == "exact" and not _has_closed_form(problem.model):
         raise ValueError(
-            'method="exact" needs Mixture(TwoPointBernoulli(rho), k=2, equal_weights=True), '
-            'or k=1: use method="auto"'
+            'method="exact" needs Mixture(TwoPointBernoulli(rho), k=2, equal_weights=True) '
+            'without groups, or k=1: use method="auto"'
         )
     if method == "matrix":
         adaptive.check_size(problem)

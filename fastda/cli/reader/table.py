@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from ...arrays import Floats
 from ...collector import no_garbage_collection
 from ...data.census import Census
+from ...data.groups import Grouping
 from ...data.table import Table, coded
 from . import summaries
 from .columns import Choice, choose
@@ -45,6 +46,14 @@ class Input(NamedTuple):
     covariates: Table | None = None
     outcomes: Table | None = None
     groups: GroupColumn | None = None
+
+    def grouping(self) -> Grouping | None:
+        """Return any groups, with their column's name, by which a fit finds those of new rows."""
+        if self.groups is None:
+            return None
+        name, labels = self.groups
+        is_ambiguous = name.isdigit() or name in self.table.names  # A position, or a repeated name.
+        return Grouping(np.array(labels), None if is_ambiguous else name)
 
 
 def _named(read: Values, layout: Layout, fields: list[int], reading: Reading) -> Input:

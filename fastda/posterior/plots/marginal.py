@@ -17,12 +17,19 @@ _FEW, _FAR = 0.02, 10  # A share at either end, and how many times the range of 
 
 
 def _observed(fit: Fit, column: int) -> tuple[Floats, Floats]:
-    """Return the distinct values of a column, and the share of the observations that has each."""
+    """Return the distinct values of a column, and the share of the observations that has each.
+
+    The curves' weights count groups, so a group's rows here count as one between them.
+    """
     values = fit.data.reshape(len(fit.data), -1)[:, column]
-    counts = fit.counts
+    counts = 1 / fit.grouping.sizes[fit.grouping.numbers] if fit.grouping else fit.counts
     is_seen = ~np.isnan(values) & (counts > 0)
     distinct, place = np.unique(values[is_seen], return_inverse=True)
     return distinct, np.bincount(place, counts[is_seen]) / counts[is_seen].sum()
+
+
+def _data_label(fit: Fit) -> str:
+    return "data, each group counting once" if fit.grouping else "data"
 
 
 def _densities(fit: Fit, column: int, x: Floats) -> Floats | None:
@@ -79,7 +86,7 @@ def density(fit: Fit, ax: Any, column: int) -> None:
         label += f" (not shown: {shares[~is_shown].sum():.2%} of the rows, out to {farthest:.4g})"
     values, shares = values[is_shown], shares[is_shown]
     masses, edges = np.histogram(values, _bins(values, fit.observations), weights=shares)
-    ax.stairs(masses / np.diff(edges), edges, fill=True, color="0.82", label="data")
+    ax.stairs(masses / np.diff(edges), edges, fill=True, color="0.82", label=_data_label(fit))
     inside = np.interp(np.linspace(0, 1, 200), shares.cumsum(), values)  # For narrow peaks.
     low, high = ax.get_xlim()
     x = np.union1d(np.linspace(low, high, 300), inside)
@@ -101,10 +108,10 @@ def counts(fit: Fit, ax: Any, column: int) -> None:
     is_short = np.ptp(values) < _MOST_BARS
     x = np.arange(values[0], values[-1] + 1) if is_short else values[spread_out(len(values), 2000)]
     if is_short:
-        ax.bar(values, shares, color="0.82", edgecolor="0.82", label="data")
+        ax.bar(values, shares, color="0.82", edgecolor="0.82", label=_data_label(fit))
         ax.locator_params("x", integer=True)
     else:
-        ax.vlines(values, 0, shares, color="0.82", label="data")
+        ax.vlines(values, 0, shares, color="0.82", label=_data_label(fit))
     if values[-1] > _MOST_BARS * (abs(values[0]) + 1):
         ax.set_xscale("symlog", linthresh=10)
     if (densities := _densities(fit, column, x)) is not None:
