@@ -12,6 +12,8 @@ An exposure can make mu tiny in some rows, whose terms would swamp the variance.
 has a weight w = min(mu, 1), which multiplies its mean by w and its variance by w^2.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Floats
@@ -42,23 +44,34 @@ def _count_laws(problem: Problem, weighted: Floats) -> dict[int, Floats]:
     return dict(zip(columns, moments[0].T, strict=True)) if moments else {}
 
 
+class _CountMoments(NamedTuple):
+    """The mu, v, g and w above. Each is (component, row), or broadcasts to that."""
+
+    mean: Floats
+    variance: Floats
+    kurtosis: Floats
+    weight: Floats | float = 1.0
+
+
+def _moments(problem: Problem, law: Floats) -> _CountMoments:
+    """Return the moments of each row's count, given the components' rates or probabilities."""
+    law, denominator = law[:, None], problem.described[-1].denominator
+    mean = law * problem.data[:, 1] if denominator else law
+    if denominator == "trials":
+        variance = mean * (1 - law) + 1e-9
+        return _CountMoments(mean, variance, (1 - 6 * law * (1 - law)) / variance)
+    variance = mean + 1e-9
+    weight = np.minimum(mean, 1.0) if denominator else 1.0
+    return _CountMoments(mean, variance, 1 / variance, weight)
+
+
 def _dispersion(problem: Problem, column: int, law: Floats, shares: Floats) -> float:
     """Return the largest X_j / n_j that is beyond chance, or 1 if there is none."""
-    table, law, weight = as_table(problem), law[:, None], np.ones(1)
-    if isinstance(problem.model.family, Binomial):
-        mean = table[:, 1] * law
-        variance = mean * (1 - law) + 1e-9
-        kurtosis = (1 - 6 * law * (1 - law)) / variance
-    else:
-        mean = law
-        if problem.described[-1].denominator:
-            mean = table[:, 1] * law
-            weight = np.minimum(mean, 1.0)
-        variance = mean + 1e-9
-        kurtosis = 1 / variance
-    is_seen = ~np.isnan(table[:, column])
+    counts = as_table(problem)[:, column]
+    mean, variance, kurtosis, weight = _moments(problem, law)
+    is_seen = ~np.isnan(counts)
     shares = shares * (problem.weights * is_seen) * weight
-    squares = (np.where(is_seen, table[:, column], 0.0) - mean) ** 2 / variance
+    squares = (np.where(is_seen, counts, 0.0) - mean) ** 2 / variance
     terms = 1.0, squares, weight * (2 + kurtosis)
     sums = np.array([(shares * each).sum(axis=1) for each in terms])
     n, pearson, spread = np.column_stack([sums, sums.sum(axis=1)]) + 1e-100

@@ -46,6 +46,12 @@ def generator(rng: Seed) -> np.random.Generator:
         ) from error
 
 
+def seeded(rng: Seed) -> tuple[np.random.Generator, int | None]:
+    """Return a generator, and the seed that repeats it unless a generator was given."""
+    rng = secrets.randbits(53) if rng is None else rng  # JSON readers keep 53 bits.
+    return generator(rng), int(rng) if isinstance(rng, numbers.Integral) else None
+
+
 class Job:
     """One call's share of the machine. Get one from `start_job`.
 
@@ -66,9 +72,8 @@ class Job:
     ) -> None:
         if rng is None and checkpoint:
             rng = checkpoint.stored_seed()
-        rng = secrets.randbits(53) if rng is None else rng  # JSON readers keep 53 bits.
-        self.key = int(generator(rng).integers(2**63))
-        self.seed = int(rng) if isinstance(rng, numbers.Integral) else None
+        source, self.seed = seeded(rng)
+        self.key = int(source.integers(2**63))
         self.workers, self.progress, self._checkpoint = workers, progress, checkpoint
         self.begun_with: dict[str, Any] = {}
         self.older_findings: Any = None

@@ -115,11 +115,9 @@ class Fit:
         weighted = with_weights(_end_to_end(self.coefficients)[part], weight)
         return reordered(weighted, self.labels().orders[part]) if relabelled else weighted
 
-    def weighted_for_groups(self, part: slice, *, relabelled: bool = False) -> Floats:
-        """Return the same for any group of rows, in which the weight is counted once."""
-        coefficients = for_groups(_end_to_end(self.coefficients)[part])
-        weighted = with_weights(coefficients, _end_to_end(self.draws["weight"])[part])
-        return reordered(weighted, self.labels().orders[part]) if relabelled else weighted
+    def relabelled_coefficients(self, part: slice) -> Floats:
+        """Return a part's relabelled coefficients (draw, component, coefficient), unweighted."""
+        return reordered(_end_to_end(self.coefficients)[part], self.labels().orders[part])
 
     def relabelled(self, name: str, part: slice = _ALL) -> Floats:
         """Return a part's relabelled values (draw, component, ...) of one parameter."""
@@ -210,11 +208,9 @@ class Fit:
 
     @cached_property
     def occupancy(self) -> Occupancy:
-        """How many rows each relabelled component holds."""
+        """How many rows each relabelled component holds, or how many groups of them."""
         if self.grouping:
-            groups = Classifier.of(self.as_swept.family, self.as_swept.data)
-            draws = self.as_swept.weighted(self.some(_OCCUPANCY_DRAWS[0]), relabelled=True)
-            return self.as_swept.occupancy._replace(sizes=groups.mean(draws) @ self.grouping.sizes)
+            return self.as_swept.occupancy
         rows, stands_for = Classifier.of(self.family, self.pivot.rows), self.pivot.stands_for
         most = np.clip(_OCCUPANCY_NUMBERS / max(rows.tiles.size, 1), *_OCCUPANCY_DRAWS)
         sizes, log_empty = [], []

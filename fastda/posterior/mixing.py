@@ -22,7 +22,7 @@ def _rate(fit: Fit) -> float | None:
     """Return Lambda's largest eigenvalue, if it bears on the sampler and is quick to find."""
     # A large group pulls its component towards itself, and so sticks in a way that Lambda misses.
     fewest = _FEWEST_OBSERVATIONS * fit.observations / fit.as_swept.observations
-    if len(fit.data) > _MOST_ROWS or fit.as_swept.occupancy.sizes.min() < fewest:
+    if len(fit.data) > _MOST_ROWS or fit.occupancy.sizes.min() < fewest:
         return None
     problem = fit.problem()
     has_nothing_missing = fit.model.k == 1 and not problem.is_completed
@@ -37,7 +37,7 @@ def pace(fit: Fit, has_one_mode: bool) -> list[str]:
     """Say how many plain sweeps make one independent draw, if that is known."""
     if fit.occupancy.p_empty.max() > 0.5 or (rate := _rate(fit)) is None:
         return []
-    gap = (1 - rate) * math.sqrt(fit.as_swept.occupancy.sizes.min())
+    gap = (1 - rate) * math.sqrt(fit.occupancy.sizes.min())
     if gap < _NO_GAP:
         return ["Plain FS sweeps mix slowly here, since the data hardly fix some parameters."]
     sweeps = round(float(f"{(1 + rate) / (1 - rate):.2g}"))

@@ -85,7 +85,7 @@ def _column_for_each_component(lines: list[_Line]) -> str:
 
 def overview(fit: Fit, means: dict[str, float]) -> str:
     """Return the table, given the posterior mean of each of the summary's rows."""
-    components, sizes = range(fit.model.k), fit.as_swept.occupancy.sizes
+    components, sizes = range(fit.model.k), fit.occupancy.sizes
     lines = [
         _Line("component", "", [str(j) for j in components]),
         _Line("groups" if fit.grouping else "rows", "", [f"{size:,.1f}" for size in sizes]),

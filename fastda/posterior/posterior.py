@@ -18,25 +18,17 @@ from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
 from ..jobs.runner import Seed, generator
 from ..models.result import Result
-from ..reliability import Caution, Kind, warn_of
-from ..tables import paragraphs, table
-from . import export, given, mixing, peaks, prediction, rows, scalars, verdict
-from .clusterings import rival_clusterings
+from ..reliability import Caution, warn_of
+from ..tables import table
+from . import export, given, peaks, prediction, rows
+from .commentary import describe_run, summarise
 from .criteria import Criteria
 from .findings.covariates import Covariates, fit_covariates
 from .findings.outcomes import Outcomes, fit_outcomes
 from .fit import Fit
-from .grouped_rows import groups_of_fitted, new_rows
-from .overview import overview
 from .prediction import Density, Prediction
 from .relabel import Labels, by_value, reordered
-from .summary import Summary, blank_rows, remarks
-
-_SAMPLERS = {"jump": "Jump", "fs": "FS", "mda": "MDA"}
-
-
-def _percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.01 else f"{share:.2%}"
+from .summary import Summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -143,35 +135,12 @@ class Posterior(Result):
             ambiguity=labels.ambiguity,
         )
 
-    def _commentary(self) -> tuple[tuple[Caution, ...], tuple[str, ...]]:
-        """Return the summary's warnings, those of the run first, and its notes."""
-        faults = verdict.faults(self._fit.convergence(), self.settings)
-        # The empty components are named again, by the labels that the draws now have.
-        others = [each for each in self.warnings if each.kind is not Kind.EMPTY_COMPONENT]
-        if faults:  # They cover every parameter, so they replace the run's own verdict.
-            others = [each for each in others if each.kind is not Kind.UNCONVERGED]
-        # The shares of chains that have not converged mean nothing.
-        rivals = () if faults else rival_clusterings(self._fit)
-        hard_to_read = remarks(self._fit.occupancy.p_empty, self._fit.labels().ambiguity)
-        jumps = mixing.rare_jumps(self._acceptance, self._has_rivals, has_converged=not faults)
-        notes = (*rivals, *peaks.notes_on_peaks(self._fit), *jumps, *blank_rows(self.data))
-        return (*faults, *others, *hard_to_read), notes
-
     def summary(self, level: float = 0.95) -> Summary:
         """Return relabelled estimates with intervals, ESS and R-hat, and warn of trouble."""
-        level = checked_level(level)
-        with one_blas_thread():
-            mean, sd, lower, upper = scalars.describe(self._fit.blocks(), level)
-            (names, ess, r_hat), (warnings, notes) = self._fit.convergence(), self._commentary()
-        warn_of(warnings)
-        table = tuple(names), mean, sd, lower, upper, ess.copy(), r_hat.copy()
-        labels = self._fit.labels()
-        heading = self._description(labels.method, labels.ambiguity)
-        lines = overview(self._fit, dict(zip(names, mean.tolist(), strict=True)))
-        pace = mixing.pace(self._fit, has_one_mode=self._has_rivals is False)
-        opening = "\n".join([lines, *paragraphs(pace)])
-        columns = scalars.first_labels(self.model.family.axes(self.columns))
-        return Summary(*table, level, warnings, heading, notes, opening, columns)
+        level, title = checked_level(level), self._heading("Posterior")
+        found = summarise(self._fit, level, title, self.warnings, self._has_rivals)
+        warn_of(found.warnings)
+        return found
 
     def missing_information(self) -> Floats:
         """Return the fractions of missing information at the best mode, the largest first.
@@ -218,7 +187,7 @@ class Posterior(Result):
         that the fit's ``groups`` named is used if they have it, and otherwise each new row stands
         alone. New rows never join a fitted group, whatever their label.
         """
-        return prediction.membership(self._fit, *self._rows(data, groups))
+        return prediction.membership(self._fit, *rows.with_groups(self._fit, data, groups))
 
     def labels(self, data: Any = None, *, groups: Any = None) -> Indices:
         """Return each row's likeliest component. The arguments are as for `membership`."""
@@ -245,7 +214,7 @@ class Posterior(Result):
         The arguments are as for `membership`. A row with missing values has the density of its
         others. The rows of a group get equal shares of their joint log density, and so sum to it.
         """
-        return prediction.log_density(self._fit, *self._rows(data, groups))
+        return prediction.log_density(self._fit, *rows.with_groups(self._fit, data, groups))
 
     def covariates(self, data: Any, *, reference: int = 0, rng: Seed = None) -> Covariates:
         """Return a multinomial logit of the component on other columns: who is in each class.
@@ -273,12 +242,6 @@ class Posterior(Result):
         If the rows came in groups, each group counts once, with the mean of its rows.
         """
         return fit_outcomes(self._fit, self.warnings, data, rng)
-
-    def _rows(self, data: Any, groups: Any) -> tuple[Floats, Grouping | None]:
-        """Return the fitted rows or checked new ones, and their groups if they have any."""
-        if data is None or data is self.data:
-            return self.data, groups_of_fitted(self._fit, groups)
-        return new_rows(self._fit, data, groups)
 
     def density(self, x: Any, level: float = 0.95) -> Density:
         """Return the mixture's density or mass at the points ``x``, with a credible band."""
@@ -313,14 +276,7 @@ class Posterior(Result):
         require_memory(
             16 * draws * size * self.data[0].size, f"{draws:,} data sets", "lower draws or size"
         )
-        rng = generator(rng)
-        picks = zip(*(rng.integers(n, size=draws) for n in self.log_likelihood.shape), strict=True)
-        parameters = ({name: values[pick] for name, values in self.draws.items()} for pick in picks)
-        model = given.at_fitted_rows(self._fit)
-        if (grouping := self._fit.grouping) and size == len(self.data):
-            simulate = prediction.simulated_groups
-            return np.stack([simulate(model.family, each, grouping, rng) for each in parameters])
-        return np.stack([model.simulate(size, parameters=each, rng=rng) for each in parameters])
+        return prediction.replicates(self._fit, draws, size, generator(rng))
 
     def to_datatree(self, *, log_likelihood: bool = False, relabel: bool = True) -> Any:
         """Return the draws as an `xarray.DataTree`, which needs the ``arviz`` extra.
@@ -368,23 +324,10 @@ class Posterior(Result):
 
         return traces(self._fit, parameter or list(self.draws)[1], as_drawn=not self.labelling)
 
-    def _description(self, labelling: str | None, ambiguity: float | None) -> str:
-        chains, draws = self.log_likelihood.shape
-        algorithm, thin = self.settings["algorithm"], self.settings["thin"]
-        run = f"{_SAMPLERS[algorithm]} sampler, {chains} x {draws:,} draws"
-        if algorithm == "jump" and thin > 1:
-            run += f" thinned by {thin:,}"
-        if self._acceptance is not None:
-            run += f", {_percent(self._acceptance)} of jumps accepted"
-        state = "not relabelled"
-        if labelling:
-            state = f"relabelled by {labelling} ({ambiguity or 0.0:.0%} ambiguous)"
-        return f"{self._heading('Posterior')}\n{run}, {state}"
-
     def __str__(self) -> str:
-        heading = self._description(self.labelling, self.ambiguity)
+        run = describe_run(self._fit, self.labelling, self.ambiguity)
         shapes = table(["draws", "shape"], ([name, v.shape] for name, v in self.draws.items()))
-        return f"{heading}\n\n{shapes}\n\nCall summary() for estimates."
+        return f"{self._heading('Posterior')}\n{run}\n\n{shapes}\n\nCall summary() for estimates."
 
 
 def fit_of(post: Posterior) -> Fit:

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Indices
 from ..data.groups import Grouping
 from ..families.base import Family, Parameters
-from ..families.grouped import Grouped, for_rows
+from ..families.grouped import Grouped, for_groups
 from ..models.observations import chunks, group_rows, logits
-from . import likelihood
+from ..models.sweeper import with_weights
+from . import given, likelihood
 from .fit import Fit
 
 # Under one draw a row costs about k (width + 10) products, where the 10 is for the exponential.
@@ -81,13 +82,14 @@ def _draws_for(
 
 
 def _draws_for_groups(
-    fit: Fit, rows: Floats, grouping: Grouping, most: float, relabelled: bool = False
+    fit: Fit, rows: Floats, grouping: Grouping, most: float
 ) -> tuple[Floats, Family, Floats]:
-    """Return the same for groups of the rows, and those groups as that family's data."""
-    family, weighted = fit.family, fit.weighted_for_groups(fit.some(most), relabelled=relabelled)
+    """Return the same for groups of the rows, relabelled, and those groups as the family's data."""
+    part = fit.some(most)
+    family, coefficients = fit.family, fit.relabelled_coefficients(part)
     if np.isnan(rows).any():
-        family, widened = family._for_any_row(for_rows(weighted))
-        weighted = np.concatenate([weighted[..., :1], widened], axis=-1)
+        family, coefficients = family._for_any_row(coefficients)
+    weighted = with_weights(for_groups(coefficients), fit.relabelled("weight", part))
     return weighted, *Grouped.of(family, rows, grouping)
 
 
@@ -97,7 +99,7 @@ def membership(fit: Fit, rows: Floats, grouping: Grouping | None = None) -> Floa
     needed = np.clip(_DRAWS_BY_VARIANCE * parameters / observations, *_MEMBERSHIP_DRAWS)
     most = min(needed, _affordable(fit, _MEMBERSHIP_PRODUCTS))
     if grouping:
-        groups = _draws_for_groups(fit, rows, grouping, most, relabelled=True)
+        groups = _draws_for_groups(fit, rows, grouping, most)
         return likelihood.mean_probabilities(*groups)[grouping.numbers]
 
     def of_batch(batch: Floats) -> Floats:
@@ -130,7 +132,7 @@ def log_density(fit: Fit, rows: Floats, grouping: Grouping | None = None) -> Flo
     return _in_batches(of_batch, rows)
 
 
-def simulated_groups(
+def _simulated_groups(
     family: Family, parameters: Parameters, grouping: Grouping, rng: np.random.Generator
 ) -> NDArray[Any]:
     """Draw a component for each group, and then its rows, under one draw's parameters."""
@@ -138,6 +140,19 @@ def simulated_groups(
     labels = rng.choice(len(weight), len(grouping), p=weight)[grouping.numbers]
     own = {name: values[labels] for name, values in parameters.items() if name != "weight"}
     return family.simulate(own, rng)
+
+
+def replicates(fit: Fit, count: int, size: int, rng: np.random.Generator) -> NDArray[Any]:
+    """Return so many data sets of ``size`` rows, each simulated under a random draw."""
+    model, simulated = given.at_fitted_rows(fit), []
+    chains, draws = (rng.integers(n, size=count) for n in fit.log_likelihood.shape)
+    for chain, draw in zip(chains, draws, strict=True):
+        parameters = {name: values[chain, draw] for name, values in fit.draws.items()}
+        if fit.grouping and size == len(fit.data):
+            simulated.append(_simulated_groups(model.family, parameters, fit.grouping, rng))
+        else:
+            simulated.append(model.simulate(size, parameters=parameters, rng=rng))
+    return np.stack(simulated)
 
 
 def component_densities(fit: Fit, rows: Floats) -> Floats:

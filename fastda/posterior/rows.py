@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..data.groups import Grouping, cells_named, read_groups, without_column
 from ..data.matching import matched
 from ..families import categories
 from ..families.base import checked_rows
@@ -26,6 +27,24 @@ def checked(fit: Fit, data: Any) -> Floats:
     new = checked_rows(family, replace(table, names=names) if family.multivariate else table)
     given.refuse_those_of_the_fit(fit, table, new)
     return new
+
+
+def with_groups(fit: Fit, data: Any, groups: Any) -> tuple[Floats, Grouping | None]:
+    """Return the fitted rows or checked new ones, and the groups that they are given or carry."""
+    column = fit.grouping.column if fit.grouping else None  # It held the fitted rows' labels.
+    if data is None or data is fit.data:
+        if groups is None or (isinstance(groups, str) and groups == column):
+            return fit.data, fit.grouping
+        return fit.data, read_groups(groups, None, len(fit.data))
+
+    if groups is None and column is not None and cells_named(data, column) is not None:
+        groups = column
+    unlabelled = data
+    for name in (column, groups):
+        if isinstance(name, str) and name not in fit.columns:
+            unlabelled = without_column(unlabelled, name)
+    new = checked(fit, unlabelled)
+    return new, None if groups is None else read_groups(groups, data, len(new))
 
 
 def with_labels(columns: Sequence[Column], data: Floats) -> NDArray[Any]:

@@ -4,13 +4,14 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
+from functools import partial
 
-from ...data.cells import is_missing, parse, spelling
+from ...data.cells import is_missing, spelling
 from ...data.census import Census
 from ...tables import first_few
 from .layout import Layout
 from .options import Reading
-from .ragged import LOST
+from .ragged import has_no_value
 
 Spelt = dict[str, str]  # The answer that each cell gives. A cell that is left out is missing.
 
@@ -105,11 +106,7 @@ def find_answers(
     tallies: dict[int, Counter[str]], layout: Layout, reading: Reading
 ) -> dict[int, Spelt]:
     """Return the answers of those fields that hold any, given how often each cell occurs."""
-    codes = reading.missing_values()
-
-    def is_mark(cell: str) -> bool:
-        return cell == LOST or reading.is_missing(cell) or parse(cell, ".") in codes
-
+    is_mark = partial(has_no_value, reading=reading)
     censuses = {field: Census.of(tally, is_mark) for field, tally in tallies.items()}
     if not reading.missing:
         _with_answering_marks(censuses, layout, reading)

@@ -6,7 +6,7 @@ from ...data.cells import parse, spelling
 from ...tables import first_few
 from .layout import Layout
 from .options import Reading
-from .ragged import LOST
+from .ragged import LOST, has_no_value
 from .values import Values
 
 _EXACT_DIGITS = 15  # As floats, longer labels that differ could be equal.
@@ -36,12 +36,8 @@ def without_unlabelled(
     read: Values, cells: list[str], layout: Layout, field: int, reading: Reading
 ) -> tuple[Values, GroupColumn]:
     """Refuse or drop the rows that have no label, given this field's cell in each."""
-    labels, codes = [cell.strip() for cell in cells], reading.missing_values()
-    marks = {
-        label
-        for label in set(labels)
-        if label == LOST or reading.is_missing(label) or parse(label, ".") in codes
-    }
+    labels = [cell.strip() for cell in cells]
+    marks = {label for label in set(labels) if has_no_value(label, reading)}
     places = [place for place, label in enumerate(labels) if label in marks]
     if places and not reading.drop_incomplete:
         line, mark = read.rows.lines[places[0]], labels[places[0]].replace(LOST, "")

@@ -4,13 +4,18 @@ Some programs leave out a row's last cells if they are empty. But a line that ha
 its middle looks the same, and its later values would be read into the wrong columns.
 """
 
-from ...data.cells import is_figure, is_word
+from ...data.cells import is_figure, is_word, parse
 from .options import Reading
 from .pattern import Pattern
 from .records import Cells, Records
 
 LOST = "\ufffe"  # A cell whose place in its line is unknown.
 _FEWEST_FOR_A_HABIT = 3  # Short lines.
+
+
+def has_no_value(cell: str, reading: Reading) -> bool:
+    """Say whether a cell is lost, or is a mark or a code for "missing"."""
+    return cell == LOST or reading.is_missing(cell) or parse(cell, ".") in reading.missing_values()
 
 
 def _lacks_only_its_end(row: Cells, pattern: Pattern, is_habit: bool) -> bool:

@@ -16,7 +16,7 @@ from ...families import categories as coding
 from ...families.design import MAX_TERMS, term_names, term_values, unexplained
 from ...families.location import centre_and_variance
 from ...jobs.blas import one_blas_thread
-from ...jobs.runner import Seed
+from ...jobs.runner import Seed, seeded
 from ...models.observations import chunks
 from ...reliability import Caution, Kind, warn_of
 from ...tables import first_few
@@ -24,7 +24,7 @@ from ..fit import Fit
 from ..prediction import Prediction, membership
 from . import columns, first_step
 from .logit import Logit, softmax
-from .result import SecondStep, heading, printed_row, seeded, with_band
+from .result import SecondStep, heading, printed_row, with_band
 
 # A term that keeps less of its variance, beside those before it, has an error 30 times as large.
 _NEARLY_DETERMINED = 1e-3

@@ -11,7 +11,6 @@ from ...tables import first_few
 from .. import verdict
 from ..fit import Fit
 from ..likelihood import Classifier
-from ..relabel import reordered
 from ..summary import remarks
 
 # So many draws of the fit give its part of a standard deviation to 7%.
@@ -46,9 +45,7 @@ def memberships(fit: Fit, rows: Indices) -> Iterator[Floats]:
 
 def densities(fit: Fit, rows: Indices) -> Iterator[Floats]:
     """Yield the same without the weights: each component's density, up to a factor for each row."""
-    part = fit.some(_FIRST_DRAWS)
-    coefficients = fit.coefficients.reshape(-1, *fit.coefficients.shape[2:])[part]
-    return _classified(fit, rows, reordered(coefficients, fit.labels().orders[part]))
+    return _classified(fit, rows, fit.relabelled_coefficients(fit.some(_FIRST_DRAWS)))
 
 
 def _of_ordering(fit: Fit) -> list[Caution]:

@@ -23,14 +23,14 @@ from ...data.groups import Grouping
 from ...data.table import Table
 from ...families import categories as coding
 from ...jobs.blas import one_blas_thread
-from ...jobs.runner import Seed
+from ...jobs.runner import Seed, seeded
 from ...models.observations import chunks
 from ...reliability import Caution, Kind, warn_of
 from ...tables import first_few, shortened
 from ..fit import Fit
 from ..prediction import membership
 from . import columns, first_step
-from .result import LONGEST_LABEL, SecondStep, heading, printed_row, seeded, with_band
+from .result import LONGEST_LABEL, SecondStep, heading, printed_row, with_band
 
 # Each component is lent one random observation, with this weight. That moves no other estimate, but
 # gives an empty component the outcome's whole spread, in place of 0 / 0.

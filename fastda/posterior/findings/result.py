@@ -1,15 +1,12 @@
 """What the results of a second step share: their draws, warnings and summary."""
 
-import secrets
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 
 from ...arrays import Floats
 from ...checks import checked_level
-from ...jobs.runner import Seed, generator
 from ...reliability import Caution, warn_of
 from ...storage import Saveable
 from ...tables import paragraphs, shortened, table, to_precision
@@ -97,12 +94,6 @@ def printed_row(label: str, values: Floats) -> list[str]:
     (mean, lower, upper), sd = with_band(values, 0.95), values.std()
     cells = [to_precision(float(value), sd) for value in (mean, sd, lower, upper)]
     return [f"  {shortened(label, LONGEST_LABEL)}", *cells]
-
-
-def seeded(rng: Seed) -> tuple[np.random.Generator, int | None]:
-    """Return a generator, and the seed that repeats it if there is one."""
-    seed = secrets.randbits(32) if rng is None else rng
-    return generator(seed), int(seed) if isinstance(seed, Integral) else None
 
 
 def heading(title: str, fit: Fit, observations: float, seed: int | None) -> str:

@@ -54,7 +54,8 @@ def ellipses(fit: Fit, ax: Any, columns: list[int], directions: Floats, centre: 
     means = np.median((moments[0] - centre) @ directions, axis=0)
     covariances = np.median(directions.T @ moments[1] @ directions, axis=0)
     sizes, p_empty = fit.occupancy
-    for j in np.flatnonzero((sizes > 2) & (p_empty < 0.5)).tolist():
+    rows = sizes * fit.observations / sizes.sum()  # The sizes may count groups.
+    for j in np.flatnonzero((rows > 2) & (p_empty < 0.5)).tolist():
         variances, axes = np.linalg.eigh(covariances[j])
         width, height = _diameter(fit.described[columns[0]].nu) * np.sqrt(np.abs(variances))
         angle, colour = np.degrees(np.arctan2(axes[1, 0], axes[0, 0])), series(j)["color"]

@@ -127,20 +127,21 @@ def _fire(
     The first leg from an anchor draws the parameter value, and goes on. The second starts from
     another allocation under that value.
     """
-    sources, moored = np.random.default_rng(stream["word"]).integers(len(library), size=(2, n))
-    proposed = sweeper.allocate(library.members[sources], stream)[0]
-    origins = np.vstack([proposed, anchors.members[moored]])
+    rng = np.random.default_rng(stream["word"])
+    of_library, of_anchors = rng.integers(len(library), size=(2, n))
+    proposed = sweeper.allocate(library.members[of_library], stream)[0]
+    origins = np.vstack([proposed, anchors.members[of_anchors]])
     first = cores.run(sweeper, origins, LONGEST, stream, keep=True)
     drawn = first.weighted[(np.cumsum(first.lengths) - first.lengths)[n:]]
     others, log_likelihood = sweeper.allocate(drawn, stream)
     starts = np.vstack([proposed, others])
     second = cores.run(sweeper, starts, LONGEST, stream, keep=True)
     draws = Library(
-        np.vstack([library.members[sources], drawn]),
-        np.append(library.log_likelihood[sources], log_likelihood),
+        np.vstack([library.members[of_library], drawn]),
+        np.append(library.log_likelihood[of_library], log_likelihood),
     )
     legs = Legs._make(map(np.concatenate, zip(first, second, strict=True)))
-    return _Shots(starts, draws, legs, np.append(sources, moored))
+    return _Shots(starts, draws, legs, np.append(of_library, of_anchors))
 
 
 class _Path(NamedTuple):
@@ -209,12 +210,12 @@ def _batch(
     cuts = np.cumsum(lengths) - lengths
     # A shot's own allocation is its path's first state, and its own draw is the second's.
     shot = np.array([path.shot for path in paths], dtype=np.int64)
-    members, moorings = np.full((2, len(steps)), -1)
-    members[cuts[shot < n]] = shots.sources[shot[shot < n]]
-    moorings[cuts[shot >= n] + 1] = shots.sources[shot[shot >= n]]
-    of_draws = anchors.log_proposal(weighted, stream, moorings) - log_likelihood
+    own_member, own_anchor = np.full((2, len(steps)), -1)
+    own_member[cuts[shot < n]] = shots.sources[shot[shot < n]]
+    own_anchor[cuts[shot >= n] + 1] = shots.sources[shot[shot >= n]]
+    of_draws = anchors.log_proposal(weighted, stream, own_anchor) - log_likelihood
     of_draws[cuts] = -np.inf  # That draw is off the path, or else is the first leg's.
-    log_ratio = np.logaddexp(library.log_proposal(totals, stream, members) - log_pi, of_draws)
+    log_ratio = np.logaddexp(library.log_proposal(totals, stream, own_member) - log_pi, of_draws)
     log_ratio -= math.log(2) + math.lgamma(k + 1)
     height = log_pi - np.vecdot(weighted, totals).sum(axis=1) + log_likelihood
     lowest = [

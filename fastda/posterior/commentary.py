@@ -1,0 +1,73 @@
+"""A fit's summary, with all that is said beside its estimates."""
+
+from collections.abc import Sequence
+
+from ..jobs.blas import one_blas_thread
+from ..reliability import Caution, Kind
+from ..tables import paragraphs
+from . import mixing, peaks, scalars, verdict
+from .clusterings import rival_clusterings
+from .fit import Fit
+from .overview import overview
+from .summary import Summary, blank_rows, remarks
+
+_SAMPLERS = {"jump": "Jump", "fs": "FS", "mda": "MDA"}
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else f"{share:.2%}"
+
+
+def describe_run(fit: Fit, labelling: str | None, ambiguity: float | None) -> str:
+    """Return the line that says how the draws were made and labelled."""
+    chains, draws = fit.log_likelihood.shape
+    algorithm, thin = fit.settings["algorithm"], fit.settings["thin"]
+    run = f"{_SAMPLERS[algorithm]} sampler, {chains} x {draws:,} draws"
+    if algorithm == "jump" and thin > 1:
+        run += f" thinned by {thin:,}"
+    if fit.acceptance is not None:
+        run += f", {_percent(fit.acceptance)} of jumps accepted"
+    if not labelling:
+        return f"{run}, not relabelled"
+    return f"{run}, relabelled by {labelling} ({ambiguity or 0.0:.0%} ambiguous)"
+
+
+def _warnings(
+    fit: Fit, unconverged: list[Caution], of_the_run: Sequence[Caution]
+) -> tuple[Caution, ...]:
+    # The empty components are named again, by the labels that the draws now have.
+    others = [each for each in of_the_run if each.kind is not Kind.EMPTY_COMPONENT]
+    if unconverged:  # They cover every parameter, so they replace the run's own verdict.
+        others = [each for each in others if each.kind is not Kind.UNCONVERGED]
+    return *unconverged, *others, *remarks(fit.occupancy.p_empty, fit.labels().ambiguity)
+
+
+def _notes(fit: Fit, has_rivals: bool | None, has_converged: bool) -> tuple[str, ...]:
+    # The shares of chains that have not converged mean nothing.
+    rivals = rival_clusterings(fit) if has_converged else ()
+    jumps = mixing.rare_jumps(fit.acceptance, has_rivals, has_converged)
+    return *rivals, *peaks.notes_on_peaks(fit), *jumps, *blank_rows(fit.data)
+
+
+def summarise(
+    fit: Fit, level: float, title: str, of_the_run: Sequence[Caution], has_rivals: bool | None
+) -> Summary:
+    """Return the summary, given the run's warnings and whether its search found rival modes."""
+    with one_blas_thread():
+        mean, sd, lower, upper = scalars.describe(fit.blocks(), level)
+        names, ess, r_hat = convergence = fit.convergence()
+        unconverged = verdict.faults(convergence, fit.settings)
+        warnings = _warnings(fit, unconverged, of_the_run)
+        notes = _notes(fit, has_rivals, has_converged=not unconverged)
+    components = overview(fit, dict(zip(names, mean.tolist(), strict=True)))
+    pace = mixing.pace(fit, has_one_mode=has_rivals is False)
+    estimates = tuple(names), mean, sd, lower, upper, ess.copy(), r_hat.copy()
+    return Summary(
+        *estimates,
+        level=level,
+        warnings=warnings,
+        notes=notes,
+        _heading=f"{title}\n{describe_run(fit, fit.labels().method, fit.labels().ambiguity)}",
+        _overview="\n".join([components, *paragraphs(pace)]),
+        _columns=scalars.first_labels(fit.family.axes(fit.columns)),
+    )
