@@ -69,7 +69,7 @@ def test_a_climb_ends_at_the_top_of_the_density(nu):
 
 def test_a_row_goes_by_the_summed_probability(rng, monkeypatch):
     post = fitted(fastda.Normal(), 3, rng.lognormal(0, 0.5, 800) + 30 * (np.arange(800) < 9))
-    monkeypatch.setattr(type(post), "membership", lambda *_: np.array([[0.3, 0.3, 0.4]]))
+    monkeypatch.setattr(type(post), "membership", lambda *_, **__: np.array([[0.3, 0.3, 0.4]]))
     assert (post.labels().tolist(), post.clusters().tolist()) == ([2], [0])
 
 
