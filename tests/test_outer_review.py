@@ -91,3 +91,11 @@ def test_roots_are_not_advised_for_counts_with_an_exposure():
     post = fastda.sample(Mixture(fastda.Poisson(exposure=exposure), 1), counts, **QUICK)
     (warning,) = (each for each in post.warnings if "overdispersion" in each)
     assert "roots" not in warning
+
+
+def test_an_odds_ratio_is_printed_with_its_interval(post):
+    age = np.random.default_rng(1).normal(size=40)[GROUPS] + IS_HIGH
+    found = post.covariates({"age": age}, rng=0)
+    printed = re.search(r"age .* (\S+) to (\S+)", str(found)).groups()
+    expected = np.exp(np.quantile(found.draws["coefficient"][:, 1, 1], [0.025, 0.975]))
+    np.testing.assert_allclose(np.array(printed, float), expected, rtol=0.01)

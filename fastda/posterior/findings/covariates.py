@@ -129,10 +129,15 @@ class Covariates(SecondStep):
             rows.append([f"component {j} against {self.reference}"])
             for t, term in enumerate(self.terms):
                 values = self.draws["coefficient"][:, j, t]
-                with np.errstate(over="ignore"):
-                    ratio = f"{np.exp(values.mean()):#.4g}".rstrip(".") if t else ""
-                rows.append([*printed_row(term, values), ratio])
-        return self._text(rows, "odds ratio")
+                rows.append(printed_row(term, values) + (_odds_ratio(values) if t else []))
+        return self._text(rows, "odds ratio", "95% interval")
+
+
+def _odds_ratio(log_odds: Floats) -> list[str]:
+    """Return the cells of an odds ratio and of its interval, from a coefficient's draws."""
+    with np.errstate(over="ignore"):
+        ratio, lower, upper = np.exp(with_band(log_odds, 0.95))
+    return [f"{ratio:#.4g}".rstrip("."), f"{lower:.3g} to {upper:.3g}"]
 
 
 def _encoded(table: Table, categories: tuple[coding.Categories, ...]) -> Floats:
