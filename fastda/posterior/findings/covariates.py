@@ -16,7 +16,7 @@ from ...families import categories as coding
 from ...families.design import MAX_TERMS, term_names, term_values, unexplained
 from ...families.location import centre_and_variance
 from ...jobs.blas import one_blas_thread
-from ...jobs.runner import Seed
+from ...jobs.runner import Seed, seeded
 from ...models.observations import chunks
 from ...reliability import Caution, Kind, warn_of
 from ...tables import first_few
@@ -24,7 +24,7 @@ from ..fit import Fit
 from ..prediction import Prediction, membership
 from . import columns, first_step
 from .logit import Logit, softmax
-from .result import SecondStep, heading, printed_row, seeded, with_band
+from .result import SecondStep, heading, printed_row, with_band
 
 # A term that keeps less of its variance, beside those before it, has an error 30 times as large.
 _NEARLY_DETERMINED = 1e-3
@@ -129,10 +129,15 @@ class Covariates(SecondStep):
             rows.append([f"component {j} against {self.reference}"])
             for t, term in enumerate(self.terms):
                 values = self.draws["coefficient"][:, j, t]
-                with np.errstate(over="ignore"):
-                    ratio = f"{np.exp(values.mean()):#.4g}".rstrip(".") if t else ""
-                rows.append([*printed_row(term, values), ratio])
-        return self._text(rows, "odds ratio")
+                rows.append(printed_row(term, values) + (_odds_ratio(values) if t else []))
+        return self._text(rows, "odds ratio", "95% interval")
+
+
+def _odds_ratio(log_odds: Floats) -> list[str]:
+    """Return the cells of an odds ratio and of its interval, from a coefficient's draws."""
+    with np.errstate(over="ignore"):
+        ratio, lower, upper = np.exp(with_band(log_odds, 0.95))
+    return [f"{ratio:#.4g}".rstrip("."), f"{lower:.3g} to {upper:.3g}"]
 
 
 def _encoded(table: Table, categories: tuple[coding.Categories, ...]) -> Floats:
