@@ -7,9 +7,12 @@ BIN := $(VENV)/bin
 paper: $(VENV)/.installed
 	$(BIN)/fastda paper --out paper
 
+# Dozens of tests start Python. With bytecode on disk, each imports the package a second sooner.
+# After each call OpenBLAS's threads would spin for 0.1 s, on a core that another worker needs.
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q fastda
 	$(BIN)/fastda compile
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

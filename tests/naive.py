@@ -52,14 +52,14 @@ class MultivariateNormal:
 
     def log_likelihood(self, z, mean, covariance):
         if np.isnan(z).any():
-            seen = ~np.isnan(z)
-            blocks = (
-                (row[None, s], mean[:, s], covariance[:, s][..., s])
-                for row, s in zip(z, seen, strict=True)
-            )
-            return np.hstack([self.log_likelihood(*each) for each in blocks])
+            out, seen = np.empty((len(mean), len(z))), ~np.isnan(z)
+            for s in np.unique(seen, axis=0):
+                rows = (seen == s).all(axis=1)
+                block = z[rows][:, s], mean[:, s], covariance[:, s][..., s]
+                out[:, rows] = self.log_likelihood(*block)
+            return out
         residual = z - mean[:, None]
-        squares = np.einsum("nia,nab,nib->ni", residual, np.linalg.inv(covariance), residual)
+        squares = np.vecdot(residual @ np.linalg.inv(covariance), residual)
         return -0.5 * (squares + np.linalg.slogdet(2 * np.pi * covariance)[1][:, None])
 
 
@@ -267,19 +267,28 @@ def states(m, k):
     return np.array(list(itertools.product(range(k), repeat=m)))
 
 
+def in_order_of_use(y):
+    """The same partition, with its labels renamed so that they first appear as 0, 1, 2, ..."""
+    used = list(dict.fromkeys(y))
+    return tuple(used.index(label) for label in y)
+
+
 def log_joint(model, z):
     """Log p(allocation, data) for every allocation."""
     k, alpha, m = model.k, model.concentration, len(z)
-    marginal, out = functools.cache(lambda rows: log_marginal(model.family, z[list(rows)])), []
-    for y in states(m, k):
+    marginal = functools.cache(lambda rows: log_marginal(model.family, z[list(rows)]))
+
+    @functools.cache
+    def of_partition(labels):
+        y = np.array(labels)
         sizes = np.bincount(y, minlength=k)
         dirichlet = np.log(special.poch(alpha, sizes)).sum() - np.log(special.poch(k * alpha, m))
         prior = -m * np.log(k) if model.equal_weights else dirichlet
         if is_constrained(model.family):
-            out.append(prior + Constrained(model.family, z, y, k).log_marginal())
-        else:
-            out.append(prior + sum(marginal(tuple(y == j)) for j in range(k)))
-    return np.array(out)
+            return prior + Constrained(model.family, z, y, k).log_marginal()
+        return prior + sum(marginal(tuple(y == j)) for j in range(k))
+
+    return np.array([of_partition(in_order_of_use(y)) for y in states(m, k).tolist()])
 
 
 def draw_given(model, z, y, n, rng):
@@ -305,8 +314,13 @@ def logits(model, z, draws):
 def row(model, z, y, n, rng):
     """One row of the MDA matrix, and the standard deviation of one draw's part in it."""
     probability = special.softmax(logits(model, z, draw_given(model, z, y, n, rng)), axis=1)
-    products = probability[:, states(len(z), model.k), np.arange(len(z))].prod(axis=2)
-    return products.mean(axis=0), products.std(axis=0)
+    # An entry is a product over the observations: over their first half, times over the rest.
+    first, rest = (
+        half[:, states(half.shape[2], model.k), np.arange(half.shape[2])].prod(axis=2)
+        for half in np.array_split(probability, 2, axis=2)
+    )
+    mean, mean_square = (first.T @ rest).ravel() / n, (first.T**2 @ rest**2).ravel() / n
+    return mean, np.sqrt(np.maximum(mean_square - mean**2, 0))
 
 
 def batch_mean(values, batches=40):

@@ -32,7 +32,8 @@ def command(tmp_path, monkeypatch, capsys):
     return command
 
 
-def test_paper_can_take_the_papers_estimator_and_says_so(command):
+def test_paper_can_take_the_papers_estimator_and_says_so(command, monkeypatch):
+    monkeypatch.setattr(paper, "write_figures", lambda *_: None)  # The next test draws them.
     code, out, _ = command("paper --out results --seed 0 --draws-per-row 64")
     assert code == 0 and "the paper's estimator, 64 draws a row" in out
 

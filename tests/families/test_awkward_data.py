@@ -7,6 +7,7 @@ import pytest
 
 import fastda
 from fastda import Binomial, LatentClass, Mixture, MultivariateNormal, Normal, Poisson
+from fastda.sampling import jump
 
 
 def fit(family, k, data, **options):
@@ -23,8 +24,21 @@ def means(post, name):
 
 
 @pytest.fixture
-def rng():
-    return np.random.default_rng(0)
+def short_search(monkeypatch):
+    """On large data the search takes all the time that it is given, which these do not need."""
+    monkeypatch.setattr(jump, "_SEARCH_SECONDS", 0.5)
+    monkeypatch.setattr(jump, "_PROPOSAL_SECONDS", 0.2)
+
+
+@pytest.fixture(scope="module")
+def velocities(galaxy):
+    return fastda.sample(Mixture(Normal(), 3), galaxy, rng=0).summary()
+
+
+@pytest.fixture(scope="module")
+def eruptions(faithful):
+    """The likeliest component of each."""
+    return fit(MultivariateNormal(), 2, faithful).membership().argmax(axis=1)
 
 
 @pytest.mark.parametrize(
@@ -60,11 +74,9 @@ def test_extreme_priors_give_finite_results(family):
 
 
 @pytest.mark.parametrize(("shift", "scale"), [(1e9, 1), (0, 1e-6), (0, 1e6), (-1e-40, 1e-45)])
-def test_the_fit_follows_a_shift_or_rescaling(galaxy, shift, scale):
+def test_the_fit_follows_a_shift_or_rescaling(galaxy, velocities, shift, scale):
     model = Mixture(Normal(), 3)
-    plain, moved = (
-        fastda.sample(model, data, rng=0).summary() for data in (galaxy, shift + scale * galaxy)
-    )
+    plain, moved = velocities, fastda.sample(model, shift + scale * galaxy, rng=0).summary()
     back = np.concatenate(
         [moved.mean[:3], (moved.mean[3:6] - shift) / scale, moved.mean[6:] / scale**2]
     )
@@ -77,7 +89,7 @@ def test_the_fit_follows_a_shift_or_rescaling(galaxy, shift, scale):
 
 @pytest.mark.parametrize("outlier", [1e3, 1e6, -1e12])
 @pytest.mark.parametrize("m", [100, 20_000])
-def test_one_wild_point_leaves_the_rest_alone(rng, outlier, m):
+def test_one_wild_point_leaves_the_rest_alone(rng, short_search, outlier, m):
     bulk = rng.normal(size=m)
     post = fit(Normal(), 2, np.append(bulk, outlier))
     main = means(post, "weight").argmax()
@@ -97,7 +109,7 @@ def test_counts_with_median_zero(rng):
     np.testing.assert_allclose(rates, [0.05, 6], atol=0.03, rtol=0.1)
 
 
-def test_many_more_items_than_rows(rng):
+def test_many_more_items_than_rows(rng, short_search):
     labels = np.arange(50) % 2
     data = rng.random((50, 2000)) < rng.random((2, 2000))[labels]
     data[:, 7] = 0
@@ -115,19 +127,15 @@ def test_category_codes_need_not_start_at_zero_or_be_shared():
         post.membership([[1, 5], [5, 5]])
 
 
-def test_a_column_in_other_units_gives_the_same_clustering(faithful):
-    plain, scaled = (
-        fit(MultivariateNormal(), 2, data).membership()
-        for data in (faithful, faithful * [1, 1e4] + 1e9)
-    )
-    assert (plain.argmax(axis=1) == scaled.argmax(axis=1)).all()
+def test_a_column_in_other_units_gives_the_same_clustering(faithful, eruptions):
+    scaled = fit(MultivariateNormal(), 2, faithful * [1, 1e4] + 1e9)
+    assert (scaled.membership().argmax(axis=1) == eruptions).all()
 
 
 @pytest.mark.parametrize("extra", [lambda z: 0 * z + 7, lambda z: z, lambda z: 1e6 * z])
-def test_a_constant_or_duplicated_column_fits(faithful, extra):
-    plain = fit(MultivariateNormal(), 2, faithful).membership().argmax(axis=1)
+def test_a_constant_or_duplicated_column_fits(faithful, eruptions, extra):
     wider = fit(MultivariateNormal(), 2, faithful.assign(extra=extra(faithful.waiting)))
-    assert (wider.membership().argmax(axis=1) == plain).mean() > 0.99
+    assert (wider.membership().argmax(axis=1) == eruptions).mean() > 0.99
 
 
 def test_lost_digits_are_reported(rng):

@@ -78,13 +78,18 @@ FEW = np.array([[-1, -0.5], [-0.8, -1.2], [-1.3, -0.9], [1, 1.4], [1.5, 0.7], [0
 HOLED = np.where([[0, 0], [1, 0], [0, 0], [0, 1], [0, 0], [1, 1], [0, 0]], np.nan, FEW)
 
 
-@pytest.mark.parametrize("k", [1, 2])
-@pytest.mark.parametrize(("nu", "data"), [(4, FEW), (0, HOLED), (3, HOLED)])
-def test_evidence_and_means_against_averages_over_the_prior(nu, data, k, rng):
-    n, model = 100_000, Mixture(family_of(nu, 0, 1, 6, 5), k)
+@pytest.fixture(scope="module", params=[1, 2], ids="k={}".format)
+def prior_draws(request):
+    n, k, rng = 100_000, request.param, np.random.default_rng(0)
     covariances = stats.invwishart(6, 5 * np.eye(2)).rvs((n, k), rng).reshape(n, k, 2, 2)
     means = np.matvec(np.linalg.cholesky(covariances), rng.normal(size=(n, k, 2)))
-    weight = rng.dirichlet([1] * k, n)
+    return rng.dirichlet([1] * k, n), means, covariances
+
+
+@pytest.mark.parametrize(("nu", "data"), [(4, FEW), (0, HOLED), (3, HOLED)])
+def test_evidence_and_means_against_averages_over_the_prior(nu, data, prior_draws):
+    weight, means, covariances = prior_draws
+    model = Mixture(family_of(nu, 0, 1, 6, 5), weight.shape[1])
     each = (np.exp(log_densities(row, means, covariances, nu)[0]) for row in data)
     likelihood = np.prod([np.vecdot(weight, densities) for densities in each], axis=0)
 

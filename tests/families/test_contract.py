@@ -1,6 +1,7 @@
 """Every family passes the same tests, against its twin in tests/naive.py."""
 
 import dataclasses
+from functools import cache
 
 import numpy as np
 import pytest
@@ -65,6 +66,17 @@ def case(name, k):
     return problem.model, problem.data
 
 
+@cache
+def log_joint_of(name, k):
+    return naive.log_joint(*case(name, k))
+
+
+@cache
+def matrices_of(name, k):
+    """The default matrices, which are at least as accurate as 200,000 draws a row."""
+    return fastda.transition_matrix(*case(name, k), rng=0)
+
+
 @pytest.mark.parametrize("k", [2, 3, 4])
 def test_rows_and_stationary_law_match_the_twin(name, k):
     model, z = case(name, k)
@@ -74,9 +86,7 @@ def test_rows_and_stationary_law_match_the_twin(name, k):
         6000,
     )
     np.testing.assert_array_equal(found.states, naive.states(5, k))
-    np.testing.assert_allclose(
-        found.stationary, special.softmax(naive.log_joint(model, z)), rtol=1e-9
-    )
+    np.testing.assert_allclose(found.stationary, special.softmax(log_joint_of(name, k)), rtol=1e-9)
     for state in (0, k**5 - 1, *rng.integers(k**5, size=2)):
         mean, sd = naive.row(model, z, found.states[state], n, rng)
         # A rare entry's spread is underestimated, so its error has the floor of a count of 1.
@@ -88,7 +98,7 @@ def test_rows_and_stationary_law_match_the_twin(name, k):
 @pytest.mark.parametrize("k", [2, 3])
 def test_quasi_random_rows_give_the_same_spectrum(name, k):
     model, z = case(name, k)
-    plain = fastda.transition_matrix(model, z, rng=0).spectrum(2)
+    plain = matrices_of(name, k).spectrum(2)
     quasi = fastda.spectrum(model, z, method="matrix", n_eigenvalues=2, rng=0)
     for a, b in ((plain.mda, quasi.mda), (plain.fs, quasi.fs)):
         assert (np.abs(a.eigenvalues - b.eigenvalues) <= 4 * np.hypot(a.stderr, b.stderr)).all()
@@ -124,22 +134,23 @@ def classes(problem, totals):
     return of_state, np.searchsorted(keys, totals.reshape(len(totals), -1) @ direction - 1e-6)
 
 
-@pytest.mark.parametrize("tied", [False, True])
-@pytest.mark.parametrize(("k", "switch"), [(2, False), (3, True)])
+# The test of jumps, below, has untied rows with more components.
+@pytest.mark.parametrize(
+    ("k", "switch", "tied"), [(2, False, False), (2, False, True), (3, True, True)]
+)
 def test_sampler_matches_enumeration_and_the_matrix(name, k, switch, tied, monkeypatch):
+    matrices, law = matrices_of(name, k), special.softmax(log_joint_of(name, k))
     if tied:
         monkeypatch.setattr(costs, "smallest_group", lambda width: 2)
     problem = Problem(*case(name, k))
     assert bool(len(problem.sweeper.observations.ties)) == tied
     of_state, seen = classes(problem, visits(problem, switch, 200_100))
     n = of_state.max() + 1
-    law = special.softmax(naive.log_joint(problem.model, problem.data))
     shares, error = naive.batch_mean(
         np.array([np.bincount(p, minlength=n) / len(p) for p in np.split(seen, 40)])
     )
     assert (np.abs(shares - np.bincount(of_state, law)) < 5.5 * error + 2e-5).all()
 
-    matrices = fastda.transition_matrix(problem.model, problem.data, draws_per_row=100_000, rng=1)
     members = np.eye(n)[of_state]
     flow = members.T @ (law[:, None] * (matrices.fs if switch else matrices.mda)) @ members
     counted = np.bincount(seen[:-1] * n + seen[1:], minlength=n * n).reshape(n, n)
@@ -175,7 +186,7 @@ def test_jumps_by_a_poor_proposal_match_enumeration(name, proposal, k):
     problem = Problem(*case(name, k))
     jumps = Jumps(proposal(problem), 1e-6, 1)
     of_state, seen = classes(problem, visits(problem, True, 60_100, jumps))
-    log_joint = naive.log_joint(problem.model, problem.data)
+    log_joint = log_joint_of(name, k)
     # Pooling the states by their probability leaves enough visits to each pool.
     law = np.bincount(of_state, special.softmax(log_joint))
     pool = np.searchsorted(np.quantile(law, np.linspace(0, 1, 12)[1:-1]), law)
@@ -198,11 +209,16 @@ def test_geweke(name):
     (model, z), rng = case(name, 2), np.random.default_rng(0)
     prior = naive.draw_given(model, z[:0], np.zeros(0, int), 40_000, rng)
     current, chain = {key: values[0] for key, values in prior.items()}, []
+    stream = new_stream(0, 0)
     for _ in range(600):
         labels = rng.choice(2, 5, p=current["weight"])
         data = model.family.simulate({key: values[labels] for key, values in current.items()}, rng)
-        post = brief(model, data, init=labels, chains=1, warmup=1, draws=1, rng=rng)
-        chain.append(current := {key: values[0, 0] for key, values in post.draws.items()})
+        problem = Problem.of(model, data)
+        start = problem.totals(labels[None])
+        trace = problem.sweeper.run(start, stream, 2, range(1, 2), switch=True).trace
+        current = problem.model.family.parameters(trace.coefficients[0])
+        current["weight"] = trace.weight[0]
+        chain.append(current)
     for key, values in prior.items():
         for level in np.quantile(values[:, 0], [0.2, 0.8], axis=0):
             share, error = naive.batch_mean(
@@ -229,7 +245,7 @@ def test_likelihood_density_and_membership_match_the_twin(name):
 @pytest.mark.parametrize("k", [2, 3, 4])
 def test_evidence_matches_enumeration(name, k):
     model, z = case(name, k)
-    exact = special.logsumexp(naive.log_joint(model, z))
+    exact = special.logsumexp(log_joint_of(name, k))
     found = fastda.evidence(model, z)
     assert (found.method, found.stderr) == ("exact", 0)
     assert found.log_evidence == pytest.approx(exact, abs=1e-9)

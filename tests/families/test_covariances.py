@@ -52,8 +52,9 @@ def test_evidence_and_means_match_an_exact_sum(form, holes):
     assert found.method == "exact"
     assert found.log_evidence == pytest.approx(special.logsumexp(log_joint), abs=1e-9)
 
-    rng, states = np.random.default_rng(0), naive.states(9, 2)
-    times = rng.multinomial(40_000, special.softmax(log_joint))
+    # The other half of the states swap the labels, which a mean over the components cannot see.
+    rng, states = np.random.default_rng(0), naive.states(9, 2)[:256]
+    times = rng.multinomial(40_000, special.softmax(log_joint[:256]))
     parts = [naive.draw_given(model, z, y, n, rng) for y, n in zip(states, times, strict=True) if n]
     for algorithm in ("jump", "mda"):
         ours = naive.brief(model, z, algorithm=algorithm, thin=2, rng=0).draws

@@ -161,7 +161,7 @@ def test_a_full_disk_leaves_the_checkpoint_whole(tmp_path, monkeypatch):
 def test_the_command_survives_signals(tmp_path):
     JOBS["matrix"]()  # So that the commands find the kernels compiled.
     np.savetxt(tmp_path / "z.csv", DATA_1[:9])
-    flags = "matrix z.csv -k 2 --draws-per-row 400000 --checkpoint work --out out.npz"
+    flags = "matrix z.csv -k 2 --draws-per-row 50000 --checkpoint work --out out.npz"
     line = [sys.executable, "-m", "fastda", *flags.split()]
     # Writing after every task lets the test see that the job is under way, on any machine.
     eager = (

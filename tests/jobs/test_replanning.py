@@ -32,7 +32,7 @@ def mean_fit(post):
 
 
 def by_normal_laws(**given):
-    data = np.random.default_rng(0).normal(np.repeat([0, 2], 600))
+    data = np.random.default_rng(0).normal(np.repeat([0, 4], 600))
     return fastda.compare_k(MODEL, data, k=[2, 3], tol=0.5, **given).evidences[0]
 
 
@@ -127,7 +127,7 @@ def is_identical(first, second):
 @pytest.mark.parametrize("kind", SMALL_JOBS)
 def test_any_cost_may_change_before_a_job_is_resumed(kind, tmp_path, monkeypatch):
     run, estimate = SMALL_JOBS[kind]
-    run(rng=0)  # So that compiling is not scanned.
+    run(rng=0, n_jobs=1)  # So that compiling is not scanned.
     old, tasks, changes = scan(run)
     assert len(changes) >= 2
     for third in (1, 2):

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 import threadpoolctl
 
+from fastda.cli.main import main
 from fastda.jobs import progress
 from fastda.jobs.runner import Task, start_job
 from fastda.jobs.workers import interruptibly
@@ -25,6 +26,9 @@ from fastda.spectral.matrix import matrices as module
 from ..calls import JOBS, assert_identical
 from ..naive import DATA_1, PAPER, brief
 
+# joblib keeps its processes from one test to the next, so long as these options stay the same.
+PROCESSES = {"backend": "loky", "n_jobs": 2, "max_nbytes": 1000}
+
 
 @cache
 def serial(kind):
@@ -32,10 +36,12 @@ def serial(kind):
 
 
 @pytest.mark.parametrize("kind", JOBS)
-@pytest.mark.parametrize(("backend", "n_jobs"), [("threading", 3), ("loky", 2)])
-def test_one_seed_gives_the_same_bits_on_any_workers(kind, backend, n_jobs):
+@pytest.mark.parametrize(
+    "config", [{"backend": "threading", "n_jobs": 3}, PROCESSES], ids=["threads", "processes"]
+)
+def test_one_seed_gives_the_same_bits_on_any_workers(kind, config):
     expected = serial(kind)
-    with joblib.parallel_config(backend, n_jobs=n_jobs, max_nbytes=1000):
+    with joblib.parallel_config(**config):
         assert_identical(JOBS[kind](rng=0), expected)
 
 
@@ -62,7 +68,7 @@ def test_a_surrounding_parallel_config_is_honoured():
     assert places(n_jobs=1) == {place()}
     assert len(places(n_jobs=3)) == 3
     assert len(places()) == min(joblib.cpu_count(), 12)
-    assert os.getpid() not in {pid for pid, _ in places(backend="loky", n_jobs=2)}
+    assert os.getpid() not in {pid for pid, _ in places(**PROCESSES)}
 
 
 # Warning filters are shared by all threads, so one that ends can undo the other's.
@@ -176,7 +182,7 @@ def cluster():
 
 
 def test_a_dask_cluster_gives_the_local_result_even_if_a_worker_dies(
-    cluster, tmp_path, monkeypatch
+    cluster, tmp_path, monkeypatch, capsys
 ):
     expected, pids = (
         {kind: serial(kind) for kind in ("matrix", "jump")},
@@ -197,10 +203,10 @@ def test_a_dask_cluster_gives_the_local_result_even_if_a_worker_dies(
         assert len(pids) == 1
 
     np.savetxt(tmp_path / "z.csv", DATA_1[:5])
-    line = [sys.executable, "-m", "fastda", "matrix", tmp_path / "z.csv", "-k", "2", "--seed", "1"]
-    assert subprocess.check_output(
-        [*line, "--scheduler", cluster.scheduler.address]
-    ) == subprocess.check_output(line)
+    flags = ["matrix", str(tmp_path / "z.csv"), "-k", "2", "--seed", "1"]
+    line = [sys.executable, "-m", "fastda", *flags, "--scheduler", cluster.scheduler.address]
+    assert main(flags) == 0
+    assert subprocess.check_output(line, text=True) == capsys.readouterr().out
 
 
 def test_a_job_waits_for_a_clusters_first_worker_and_uses_it_though_it_is_alone():
@@ -254,7 +260,8 @@ def default_threads():
 def test_a_job_in_a_joblib_worker_takes_its_share_of_the_cores(backend):
     cores = joblib.cpu_count()
     calls = [joblib.delayed(default_threads)()] * 4
-    assert joblib.Parallel(max(cores, 2), backend)(calls) == [1] * 4
+    with joblib.parallel_config(**PROCESSES | {"backend": backend}):
+        assert joblib.Parallel(max(cores, 2))(calls) == [1] * 4
     assert joblib.Parallel(1)(calls) == [default_threads()] * 4
 
 

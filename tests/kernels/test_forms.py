@@ -1,5 +1,7 @@
 """The compact forms, running totals and shared sweeps, against plain statistics."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import special
@@ -13,6 +15,7 @@ from fastda.posterior.likelihood import Classifier
 from fastda.sampling.starts import dispersed_start
 
 
+@cache
 def case(form, k):
     rng = np.random.default_rng(0)
     group = np.arange(40_001)[:, None] % 3

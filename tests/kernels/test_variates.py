@@ -50,9 +50,9 @@ def assert_uniform(u):
 def test_normals_are_normal_and_independent():
     z = batch(streams.new_stream(1, 0), 2.0, 8 * N, False)[3].astype(float)
     assert_uniform(special.ndtr(z))
-    for lag in (1, 32, 64):
-        for x in (z, z * z):
-            assert abs(np.corrcoef(x[lag:], x[:-lag])[0, 1]) < 4.5 / np.sqrt(len(z))
+    for x in map(stats.zscore, (z, z * z)):
+        for lag in (1, 32, 64):
+            assert abs(x[lag:] @ x[:-lag] / (len(z) - lag)) < 4.5 / np.sqrt(len(z))
 
 
 def test_streams_with_neighbouring_numbers_or_keys_are_unrelated():
@@ -92,7 +92,8 @@ def test_weighted_gammas_are_unbiased(shape):
 def test_binomials(n, p):
     counts = binomials(streams.new_stream(4, 0), float(n), p, N // 2)
     law, jitter = stats.binom(int(n), p), np.random.default_rng(0).random(len(counts))
-    assert_uniform(law.cdf(counts) - jitter * law.pmf(counts))
+    values, which = np.unique(counts, return_inverse=True)
+    assert_uniform(law.cdf(values)[which] - jitter * law.pmf(values)[which])
 
 
 def test_scrambled_nets_are_stratified_and_each_point_is_normal():

@@ -32,7 +32,7 @@ def test_gaps_that_a_run_can_see():
     assert found.lower_bound and matrix.bulk is None
 
 
-def test_far_groups_have_a_tiny_gap_and_a_slow_escape():
+def test_far_groups_have_a_tiny_gap_and_a_slow_escape(short_bulk):
     """The matrix method gives 1.9e-17 and 0.5548."""
     found = chain(PAPER, naive.two_groups(100), max_draws=4 * 10**6)
     assert_close(found.mda, 1.9e-17)
@@ -44,7 +44,7 @@ def test_far_groups_have_a_tiny_gap_and_a_slow_escape():
     assert f"warmup={warmup:.0f}, draws={draws:.0f})" in text  # The bulk sets the run.
 
 
-def test_three_labels_whose_moves_have_several_routes():
+def test_three_labels_whose_moves_have_several_routes(short_bulk):
     """The matrix method gives 2.07e-9, and a second gap of 5.12e-9."""
     model, data = Mixture(Normal(5, 0.01, 10, 2), 3), np.add.outer([0, 5, 10], [-0.3, 0.3]).ravel()
     found = chain(model, data, max_draws=8 * 10**6).mda
@@ -61,7 +61,7 @@ def test_a_small_budget_leaves_a_bound_that_is_true(seed):
     assert "Too few label switches" in str(found)
 
 
-def test_a_gap_past_the_range_of_a_float():
+def test_a_gap_past_the_range_of_a_float(short_bulk):
     """The toy's gap is (4 rho (1 - rho))^(m / 2). Its bottleneck is a draw, not an allocation."""
     model = Mixture(fastda.TwoPointBernoulli(0.1), 2, equal_weights=True)
     found = chain(model, [0, 1] * 1000, max_draws=4 * 10**6)
@@ -69,7 +69,7 @@ def test_a_gap_past_the_range_of_a_float():
     assert not found.mda.gap_is_bound and "e-444" in str(found) and "inf" not in str(found)
 
 
-def test_two_modes_against_a_count(galaxy):
+def test_two_modes_against_a_count(galaxy, short_bulk):
     """Plain runs changed mode 110 times in 2e8 sweeps, which gives 2.3e-6 to 10%."""
     model = Mixture(Normal(20.830951, 0.01, 2, 5.149904), 2)
     found = chain(model, np.where(galaxy == 26.69, 26.96, galaxy), max_draws=8 * 10**6)
@@ -128,7 +128,7 @@ def test_labels_that_switch_through_a_shallow_mode():
     assert abs(found.gap - 5.5e-4) < 3 * found.gap_stderr < 0.5 * found.gap
 
 
-def test_an_escape_with_few_survivors_does_not_overshoot():
+def test_an_escape_with_few_survivors_does_not_overshoot(short_bulk):
     model, data = Mixture(fastda.TwoPointBernoulli(0.1), 2, equal_weights=True), [0, 1] * 50
     found, exact = chain(model, data, max_draws=10**6).fs, fastda.spectrum(model, data).fs
     assert found.eigenvalues[0] < exact.eigenvalues[0] + 2 * found.stderr[0]

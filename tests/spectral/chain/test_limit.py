@@ -71,47 +71,40 @@ def test_a_limit_below_the_lower_bound_is_kept_and_warned_of():
     assert limit.warnings[0].kind is Kind.UNTRUSTED and "below its lower bound" in limit.warnings[0]
 
 
-@pytest.fixture(scope="module")
-def of_the_paper():
-    return two_sided(PAPER, DATA_1, n_jobs=2)
-
-
-def test_the_papers_rate_is_enclosed(of_the_paper):
+def test_the_papers_rate_is_enclosed_on_any_workers_and_from_a_checkpoint(short_bulk, tmp_path):
     """The matrix method gives 0.6975."""
-    found = of_the_paper
+    found = two_sided(PAPER, DATA_1, n_jobs=2)
     assert 0.6975 < found.fs.upper_limit < 0.78 and found.mda.upper_limit == 1
     (line,) = (line for line in str(found).splitlines() if "relaxation time, interval" in line)
     assert line.endswith(f" to {1 / (1 - found.fs.upper_limit):.3g}") and "or more" in line
 
+    not_asked, asked = (
+        two_sided(PAPER, DATA_1, two_sided=each, checkpoint=tmp_path, n_jobs=1)
+        for each in (False, True)
+    )
+    assert_identical(asked, found)
+    assert asked.fs.gap == not_asked.fs.gap and asked.mda.gap == not_asked.mda.gap
+    assert not_asked.fs.upper_limit == 1 and "interval" not in str(not_asked)
 
-def test_the_limit_sees_an_escape_that_the_bulk_does_not():
+
+def test_the_limit_sees_an_escape_that_the_bulk_does_not(short_bulk):
     """The matrix method gives 0.5548."""
     found = two_sided(PAPER, naive.two_groups(100))
     assert found.bulk.eigenvalues[0] < 0.1 and 0.5548 < found.fs.upper_limit < 0.7
 
 
-def test_a_second_mode_leaves_no_limit_and_the_result_says_why():
+def test_a_second_mode_leaves_no_limit_and_the_result_says_why(short_bulk):
     model, data = Mixture(Normal(0, 0.01, 10, 2), 2), exact.groups([-6, 0, 6], 3)
     with pytest.warns(ReliabilityWarning, match=r"second mode.*max_draws=\d+"):
         found = two_sided(model, data, tol=0.2)
     assert found.fs.upper_limit == 1 and "second mode" in " ".join(str(found).split())
 
 
-def test_a_budget_that_is_too_small_gives_no_limit_and_names_one_that_does():
+def test_a_budget_that_is_too_small_gives_no_limit_and_names_one_that_does(short_bulk):
     with pytest.warns(ReliabilityWarning, match=r"try max_draws=\d+") as caught:
         assert two_sided(PAPER, DATA_1, max_draws=200_000).fs.upper_limit == 1
     enough = int(str(caught[0].message).rpartition("=")[2])
     assert two_sided(PAPER, DATA_1, max_draws=enough).fs.upper_limit < 1
-
-
-def test_the_limit_can_be_added_to_a_checkpoint_on_any_workers(of_the_paper, tmp_path):
-    not_asked, asked = (
-        two_sided(PAPER, DATA_1, two_sided=each, checkpoint=tmp_path, n_jobs=1)
-        for each in (False, True)
-    )
-    assert_identical(asked, of_the_paper)
-    assert asked.fs.gap == not_asked.fs.gap and asked.mda.gap == not_asked.mda.gap
-    assert not_asked.fs.upper_limit == 1 and "interval" not in str(not_asked)
 
 
 def test_the_matrix_methods_limit_is_two_errors_up():
