@@ -25,25 +25,17 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..data.stand_ins import is_blank
-from ..kernels.random.streams import new_stream
 from ..models.laws import by_variate
 from ..models.observations import completed_logits, in_tiles
 from ..models.problem import Problem
+from .expectation import Alike, Expected, by_holes, expected_if_completed, normalised
 
 _CHUNK = 2**19  # Numbers in a temporary array.
 _MOST_HELD = 2**24  # Statistics. More are computed anew in each pass.
 _SURE = 1e-7  # A row whose p_ij p_il is less adds nothing that 1 - Lambda = 1e-4 would show.
 _STEP = 0.1  # Of a difference, in posterior standard deviations. Logits have seven digits.
-_COMPLETIONS = 4  # Averaged for the mean totals, whose noise then costs a chart next to nothing.
 
 ROWS_FOR_CURVATURE = 2000  # Of each component. W is a mean, which these give to a few percent.
-
-
-class Expected(NamedTuple):
-    """The log-likelihood L(C), less the base measure, and the mean of the totals under C."""
-
-    log_likelihood: float
-    totals: Floats
 
 
 class _Chunk(NamedTuple):
@@ -59,7 +51,6 @@ class Likelihood:
 
     def __init__(self, problem: Problem, rows_for_curvature: int = ROWS_FOR_CURVATURE) -> None:
         self.problem, self._rows_for_curvature = problem, rows_for_curvature
-        self._stream = new_stream(0, 0)
 
     def _cut(self) -> Iterator[_Chunk]:
         problem = self.problem
@@ -76,6 +67,10 @@ class Likelihood:
     def _held(self) -> list[_Chunk]:
         return list(self._cut())
 
+    @cached_property
+    def _by_holes(self) -> list[Alike]:
+        return list(by_holes(self.problem))
+
     def _parts(self) -> Iterator[_Chunk]:
         is_small = len(self.problem.data) * self.problem.width <= _MOST_HELD
         return iter(self._held) if is_small else self._cut()
@@ -91,12 +86,8 @@ class Likelihood:
             logits = self._completed_logits(weighted, rows.data)
         else:
             logits = weighted @ rows.terms
-        top = logits.max(axis=0)
-        logits -= top
-        odds = np.exp(np.maximum(logits, -60.0, out=logits), out=logits)
-        norm = odds.sum(axis=0)
-        odds *= 1 / norm
-        return odds, float((top + np.log(norm)) @ rows.counts)
+        shares, log_densities = normalised(logits)
+        return shares, float(log_densities @ rows.counts)
 
     def shares(self, weighted: Floats) -> Iterator[tuple[Floats, Floats]]:
         """Yield some rows' probabilities (component, row), and how often each row was seen."""
@@ -104,11 +95,9 @@ class Likelihood:
             yield self._shares(weighted, rows)[0], rows.counts
 
     def expected(self, weighted: Floats) -> Expected:
-        """Make an E step. Where rows are completed, the totals are a mean of a few draws."""
+        """Make an E step."""
         if self.problem.is_completed:
-            repeated = weighted[None].repeat(_COMPLETIONS, axis=0)
-            drawn, log_likelihoods = self.problem.sweeper.allocate(repeated, self._stream)
-            return Expected(float(log_likelihoods[0]), drawn.mean(axis=0))
+            return expected_if_completed(weighted, self._by_holes)
         log_likelihood, totals = 0.0, np.zeros_like(weighted)
         for rows in self._parts():
             shares, of_rows = self._shares(weighted, rows)

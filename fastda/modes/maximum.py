@@ -24,7 +24,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..models.problem import Problem
-from .expectation import ExactLikelihood
+from .information import Likelihood
 from .kmeans import best_of, kmeans
 
 # The rows that the M step gives each block. Half of it is a power of 4, so a family that takes
@@ -74,7 +74,7 @@ class _Point(NamedTuple):
 class _Climber:
     """EM on one problem, with a count of its steps."""
 
-    def __init__(self, likelihood: ExactLikelihood, start: Floats) -> None:
+    def __init__(self, likelihood: Likelihood, start: Floats) -> None:
         self._likelihood, self._problem, self.steps = likelihood, likelihood.problem, 0
         self._chart = self._problem.part(np.zeros(1, np.intp)).sweeper  # It needs no data.
         self._pooled = likelihood.expected(start).totals.sum(axis=0) / self._problem.m
@@ -165,7 +165,7 @@ def step_seconds(problem: Problem) -> float:
     return 1e-4 + 1e-9 * each * len(problem.data) * problem.model.k
 
 
-def maximise(likelihood: ExactLikelihood, starts: Floats, seconds: float) -> Climb:
+def maximise(likelihood: Likelihood, starts: Floats, seconds: float) -> Climb:
     """Climb from each start, the likeliest first, for about so many seconds, and return the top.
 
     The likelihood of normal components is never bounded, so by custom climbs that collapse are set
