@@ -11,7 +11,7 @@ from ..data.stand_ins import is_blank
 from ..models.freedom import categories_seen, free_parameters
 from ..models.observations import group_rows
 from ..models.problem import Problem
-from ..modes.expectation import ExactLikelihood
+from ..modes.information import Likelihood
 from ..modes.maximum import Ending, maximise
 from ..reliability import Caution, Kind
 from ..storage import Saveable
@@ -109,7 +109,7 @@ def distinct_rows(problem: Problem) -> Problem:
     return Problem(problem.model, data, counts=counts, source=problem.source)
 
 
-def _doubt(likelihood: ExactLikelihood, weighted: Floats) -> tuple[float, float]:
+def _doubt(likelihood: Likelihood, weighted: Floats) -> tuple[float, float]:
     """Return -sum_i log max_j p_ij, and -sum_ij p_ij log p_ij, over the observations i."""
     of_likeliest = of_all = 0.0
     for shares, counts in likelihood.shares(weighted):
@@ -132,7 +132,7 @@ def _with_deviance(found: Criteria, problem: Problem) -> Criteria:
 
 def criteria(problem: Problem, starts: Floats, seconds: float) -> Criteria:
     """Return the criteria of some `distinct_rows`. The other arguments are those of `maximise`."""
-    likelihood, parameters = ExactLikelihood(problem), free_parameters(problem.ungrouped)
+    likelihood, parameters = Likelihood(problem), free_parameters(problem.ungrouped)
     groups = problem.m if problem.source else 0
     with np.errstate(all="ignore"):  # A leap may land on coefficients that are no density's.
         top = maximise(likelihood, starts, seconds)

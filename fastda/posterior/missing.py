@@ -14,6 +14,7 @@ from ..jobs.memory import require_memory
 from ..models.laws import Law, by_variate
 from ..models.problem import Problem
 from ..modes.information import Likelihood
+from ..modes.maximum import step_seconds
 from ..modes.newton import fit_law, law_seconds, slopes_at
 from ..tables import duration
 
@@ -23,8 +24,6 @@ _MATRICES = 6  # Of Lambda's size, that are held at once.
 # A law's centre can be a standard deviation from the mode, so its Lambda would depend on the draw
 # that it started from. Newton's steps go on until they are this short, in standard deviations.
 _AT_THE_MODE, _MOST_STEPS = 0.03, 8
-
-_E_STEPS = 9  # Where rows are completed an E step is random. So many leave a third of its error.
 
 _ROWS_FOR_CURVATURE = 20_000  # Of each component, where rows are completed. A law needs fewer.
 
@@ -46,7 +45,7 @@ def missing_seconds(problem: Problem) -> float:
     if problem.is_completed:
         (k, variates), rows = problem.sweeper.places.shape, len(problem.data)
         seconds += costs.curvature(k, variates, problem.width, rows, _ROWS_FOR_CURVATURE)
-        seconds += 3 * _MOST_STEPS * _E_STEPS * problem.sweeper.seconds
+        seconds += 3 * _MOST_STEPS * step_seconds(problem)
     return seconds
 
 
@@ -59,11 +58,6 @@ def _refuse_if_too_large(problem: Problem) -> None:
             f"{what} and {rows:,} rows would take roughly {duration(seconds)}: {remedy}"
         )
     require_memory(8 * _MATRICES * problem.sweeper.places.size**2, what, remedy)
-
-
-def _expected_totals(likelihood: Likelihood, weighted: Floats) -> Floats:
-    steps = _E_STEPS if likelihood.problem.is_completed else 1
-    return np.mean([likelihood.expected(weighted).totals for _ in range(steps)], axis=0)
 
 
 def _spread(matrix: Floats, law: Law) -> Floats:
@@ -96,7 +90,7 @@ def missing_at_mode(problem: Problem, weighted: Floats) -> Missing | None:
             break
         # A straight step leaves a curved ridge, and two of EM's bring it back.
         for point in (spread @ step, None, None):
-            centre = _expected_totals(likelihood, sweeper.coefficients_at(centre, point))
+            centre = likelihood.expected(sweeper.coefficients_at(centre, point)).totals
     if nearest is None:
         return None
     at_centre, slopes, matrix = nearest
