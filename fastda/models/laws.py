@@ -4,6 +4,7 @@ With thousands of rows, a mode is nearly normal in the variates of `kernels.char
 `modes.newton` fits a law to one, and `kernels.normal_jump` proposes from several.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,6 +41,11 @@ class Law(Record):
     log_likelihood: float  # L(C(0)), less the base measure.
     log_mass: float  # Laplace's approximation to the evidence of this mode, with these labels.
     ridge_sweeps: float = 0.0  # To cross a direction that is too flat for the law to describe.
+
+    @property
+    def step_length(self) -> float:
+        """How far the mean is from the centre, in the law's standard deviations."""
+        return math.hypot(*self.root @ self.mean)
 
     @property
     def information(self) -> float:

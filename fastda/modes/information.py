@@ -38,6 +38,14 @@ _STEP = 0.1  # Of a difference, in posterior standard deviations. Logits have se
 ROWS_FOR_CURVATURE = 2000  # Of each component. W is a mean, which these give to a few percent.
 
 
+class Derivatives(NamedTuple):
+    """What Newton's step needs to know of the log-likelihood at one point."""
+
+    missing: Floats  # (variate, variate): Lambda.
+    gradient: Floats  # Of L in v.
+    log_likelihood: float  # L(C)
+
+
 class _Chunk(NamedTuple):
     """Some rows, how often each was seen, and their terms if the logits are linear in those."""
 
@@ -49,8 +57,8 @@ class _Chunk(NamedTuple):
 class Likelihood:
     """A problem's log-likelihood, as a function of the weighted coefficients."""
 
-    def __init__(self, problem: Problem, rows_for_curvature: int = ROWS_FOR_CURVATURE) -> None:
-        self.problem, self._rows_for_curvature = problem, rows_for_curvature
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
 
     def _cut(self) -> Iterator[_Chunk]:
         problem = self.problem
@@ -113,9 +121,11 @@ class Likelihood:
         ahead, behind = np.split(self._completed_logits(steps, rows.data[which]), 2)
         return np.ascontiguousarray((ahead - behind).T / (2 * _STEP))
 
-    def _curvature(self, weighted: Floats, slopes: Floats, data: Floats, counts: Floats) -> Floats:
+    def _curvature(
+        self, weighted: Floats, slopes: Floats, data: Floats, counts: Floats, most: int
+    ) -> Floats:
         """Return one component's W, from second differences along the sums of pairs of slopes."""
-        size, most = len(slopes), self._rows_for_curvature
+        size = len(slopes)
         if len(data) > most:  # Systematic sampling, in proportion to the counts.
             places = (np.arange(most) + 0.5) * counts.sum() / most
             data = data[counts.cumsum().searchsorted(places)]
@@ -130,8 +140,10 @@ class Likelihood:
         own = along.diagonal() / 4
         return (along - own - own[:, None]) / 2
 
-    def missing(self, weighted: Floats, slopes: Floats) -> tuple[Floats, Floats, float]:
-        """Return Lambda, the gradient of L in v, and L(C) itself."""
+    def missing(
+        self, weighted: Floats, slopes: Floats, rows_for_curvature: int = ROWS_FOR_CURVATURE
+    ) -> Derivatives:
+        """Return Lambda at C, given the slopes J as (component, variate, coefficient)."""
         k, size, _ = slopes.shape
         blocks, gradient = np.zeros((k, size, k, size)), np.zeros((k, size))
         log_likelihood = 0.0
@@ -150,7 +162,7 @@ class Likelihood:
                 blocks[j, :, j] += scaled.T @ scaled
                 if rows.terms is None:
                     blocks[j, :, j] += self._curvature(
-                        weighted[j], slopes[j], rows.data[which], own
+                        weighted[j], slopes[j], rows.data[which], own, rows_for_curvature
                     )
             for j, other in itertools.combinations(scores, 2):
                 which = near[j][shares[j, near[j]] * shares[other, near[j]] > _SURE]
@@ -161,4 +173,4 @@ class Likelihood:
                 blocks[other, :, j] -= between.T
         places = self.problem.sweeper.places
         matrix = by_variate(places, np.moveaxis(by_variate(places, blocks), 0, -1))
-        return np.nan_to_num(matrix), by_variate(places, gradient), log_likelihood
+        return Derivatives(np.nan_to_num(matrix), by_variate(places, gradient), log_likelihood)

@@ -25,8 +25,8 @@ _DIFFERENCE = 0.03  # The step of J's central differences, in standard deviation
 _EM_STEPS = 3  # Before Newton's. They settle all but the slow directions, for far less.
 _MOST_STEPS, _MOST_SHORTENINGS = 12, 6
 
-# Steps end once one is a standard deviation long, which the law's mean allows for. Where rows are
-# completed the centre's noise is more than that, so they also end once the log mass stays put.
+# Steps end once one is a standard deviation long, which the law's mean allows for. Along a ridge
+# they stay long and gain nothing, so they also end once the log mass stays put.
 _SHORT_STEP, _SETTLED_MASS = 1.0, 0.2
 
 # Along a direction that is flat to second order, the next term is about v^4 / m. That bounds the
@@ -72,7 +72,7 @@ def _bound(sweeper: Sweeper, totals: Floats, weighted: Floats, log_likelihood: f
     return float(sweeper.log_joint(totals[None])[0] + log_likelihood - np.vdot(weighted, totals))
 
 
-def _law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
+def law_at(likelihood: Likelihood, centre: Floats) -> Law | None:
     """Return the normal law of Newton's step from these totals, unless they are degenerate."""
     sweeper = likelihood.problem.sweeper
     at_centre, slopes, bends = slopes_at(sweeper, centre)
@@ -123,9 +123,9 @@ def fit_law(likelihood: Likelihood, totals: Floats, known: Sequence[Law] = ()) -
     for _ in range(_MOST_STEPS):
         if not np.isfinite(centre).all() or any(_is_within(each, centre) for each in known):
             return None
-        if (found := _law_at(likelihood, centre)) is None:
+        if (found := law_at(likelihood, centre)) is None:
             break
-        is_settled = math.hypot(*found.root @ found.mean) < _SHORT_STEP
+        is_settled = found.step_length < _SHORT_STEP
         if law and abs(found.log_mass - law.log_mass) < _SETTLED_MASS:
             is_settled = True
         law = found
