@@ -3,7 +3,6 @@
 With many rows, the eigenvalues of Lambda are those of the FS sampler within that mode.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,11 @@ import numpy as np
 from ..arrays import Floats
 from ..jobs import costs
 from ..jobs.memory import require_memory
-from ..models.laws import Law, by_variate
+from ..models.laws import Law
 from ..models.problem import Problem
 from ..modes.information import Likelihood
 from ..modes.maximum import step_seconds
-from ..modes.newton import fit_law, law_seconds, slopes_at
+from ..modes.newton import fit_law, law_at, law_seconds
 from ..tables import duration
 
 _LONGEST_SECONDS = 60.0  # By the cost model. There is no progress to show, and no checkpoint.
@@ -23,7 +22,7 @@ _MATRICES = 6  # Of Lambda's size, that are held at once.
 
 # A law's centre can be a standard deviation from the mode, so its Lambda would depend on the draw
 # that it started from. Newton's steps go on until they are this short, in standard deviations.
-_AT_THE_MODE, _MOST_STEPS = 0.03, 8
+_AT_THE_MODE, _MOST_STEPS = 0.03, 7
 
 _ROWS_FOR_CURVATURE = 20_000  # Of each component, where rows are completed. A law needs fewer.
 
@@ -60,41 +59,34 @@ def _refuse_if_too_large(problem: Problem) -> None:
     require_memory(8 * _MATRICES * problem.sweeper.places.size**2, what, remedy)
 
 
-def _spread(matrix: Floats, law: Law) -> Floats:
-    """Return S, with S S' the inverse of I - Lambda. On a saddle, the law's own stands in."""
-    try:
-        root = np.linalg.cholesky(np.eye(len(matrix)) - matrix, upper=True)
-    except np.linalg.LinAlgError:
-        root = law.root
-    return np.linalg.inv(root)
+def _at_the_mode(likelihood: Likelihood, law: Law) -> Law:
+    """Go on with Newton's steps for as long as they shorten."""
+    sweeper = likelihood.problem.sweeper
+    if not law.mean.any():  # `fit_law` gave up its last step.
+        law = law_at(likelihood, law.centre) or law
+    for _ in range(_MOST_STEPS):
+        if law.step_length < _AT_THE_MODE:
+            break
+        # A straight step leaves a curved ridge, and two of EM's bring it back.
+        centre = law.centre
+        for point in (law.mean, None, None):
+            centre = likelihood.expected(sweeper.coefficients_at(centre, point)).totals
+        nearer = law_at(likelihood, centre)
+        if nearer is None or nearer.step_length >= law.step_length:
+            break
+        law = nearer
+    return law
 
 
 def missing_at_mode(problem: Problem, weighted: Floats) -> Missing | None:
     """Return what is missing at the mode that these coefficients lead to, if it can be found."""
     _refuse_if_too_large(problem)
-    likelihood, sweeper = Likelihood(problem), problem.sweeper
+    likelihood = Likelihood(problem)
     if (law := fit_law(likelihood, likelihood.expected(weighted).totals)) is None:
         return None
-    centre, shortest, nearest = law.centre, math.inf, None
-    for _ in range(_MOST_STEPS):
-        at_centre, slopes, bends = slopes_at(sweeper, centre)
-        slopes[np.abs(bends).sum(axis=2) > _DISCONTINUOUS * np.abs(slopes).sum(axis=2)] = 0.0
-        matrix, of_likelihood, _ = likelihood.missing(at_centre, slopes)
-        gradient = of_likelihood - by_variate(sweeper.places, np.matvec(slopes, centre))
-        spread = _spread(matrix, law)
-        step = gradient @ spread
-        if not (length := float(np.linalg.norm(step))) < shortest:
-            break
-        shortest, nearest = length, (at_centre, slopes, matrix)
-        if length < _AT_THE_MODE:
-            break
-        # A straight step leaves a curved ridge, and two of EM's bring it back.
-        for point in (spread @ step, None, None):
-            centre = likelihood.expected(sweeper.coefficients_at(centre, point)).totals
-    if nearest is None:
-        return None
-    at_centre, slopes, matrix = nearest
-    if problem.is_completed:
-        matrix = Likelihood(problem, _ROWS_FOR_CURVATURE).missing(at_centre, slopes)[0]
+    law = _at_the_mode(likelihood, law)
+    is_discrete = np.abs(law.bends).sum(axis=2) > _DISCONTINUOUS * np.abs(law.slopes).sum(axis=2)
+    slopes = np.where(is_discrete[..., None], 0.0, law.slopes)
+    matrix = likelihood.missing(law.at_centre, slopes, _ROWS_FOR_CURVATURE).missing
     # Lambda is a covariance, so a negative eigenvalue is rounding error.
     return Missing(np.maximum(np.linalg.eigvalsh(matrix)[::-1], 0.0), bool(slopes[..., 1:].any()))
