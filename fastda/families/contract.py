@@ -16,7 +16,9 @@ from ..checks import is_ours
 from ..kernels.compile import Kernel
 from ..kernels.layout import DRAW, GAMMA_SHAPES, LOG_NORMALIZER
 from .base import Family
-from .fields import parts
+from .fields import changed, parts
+from .indicators import incomplete_columns
+from .multivariate_normal import form_of
 
 _MARGIN = 2**14  # Numbers on either side of an array. A member that strays further is not seen.
 _MARKS = 0.3125, 2.75  # Two fillings of the margins, which no member would write by chance.
@@ -99,6 +101,8 @@ def check_contract(family: Family, data: Floats | None) -> None:
     total = np.zeros(1 + gammas + normals) if data is None else _total(family, data[:_ROWS])
     if len(total) > 1 + gammas + normals:
         raise ValueError(f"{too_few}, which are {len(total) - 1}")
+    if form_of(family) != "full":  # The form has compiled members of its own, which are ours.
+        return
 
     shapes = _try(family, "gamma_shapes", GAMMA_SHAPES, prior, total, np.zeros(gammas))
     if shapes.wrote_outside:
@@ -121,3 +125,17 @@ def check_contract(family: Family, data: Floats | None) -> None:
             )
     if not (shapes.result >= 0).all():  # A variate would be sought for ever.
         raise ValueError(f"{name}.gamma_shapes must give positive shapes, not {shapes.result}")
+
+
+def checked_for_data(family: Family, data: Floats, k: int) -> Family:
+    """Return what `for_data` gives, once that has been checked against the contract.
+
+    A subclass's own `for_data` may lose the private record of which columns lack values, as
+    `dataclasses.replace` does. The holes would then be fitted as values, so it is put back.
+    """
+    family = family.for_data(data, k)
+    may_have_lost_it = hasattr(family, "_incomplete") and not is_ours(type(family))
+    if may_have_lost_it and family._packing(data).form != "completed":
+        family = changed(family, _incomplete=incomplete_columns(data))
+    check_contract(family, data)
+    return family

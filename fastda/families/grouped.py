@@ -21,6 +21,8 @@ from . import by_group
 from .base import Axes, Family, Parameters
 from .joint import Joint
 
+_MOST_ON_STACK = 2**19  # Numbers: half of the usual 8 MB. `by_group` copies a block's totals there.
+
 
 def for_groups(coefficients: Floats) -> Floats:
     """Return a group's coefficients, given a row's along the last axis, without the weight."""
@@ -81,6 +83,11 @@ class Grouped(Family):
 
     def _joint(self, k: int) -> Joint:
         inner = self.of_rows._joint(k)
+        if inner.together * self.size > _MOST_ON_STACK:
+            raise ValueError(
+                f"with groups, {k:,} components of {self.size:,} statistics each are too many to "
+                "share a covariance: use fewer columns or components"
+            )
         values = [inner.together, *inner.kernels.addresses(), *inner.values]
         return inner._replace(values=values, kernels=FamilyKernels.of(self), width=inner.width + 1)
 

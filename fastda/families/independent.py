@@ -23,7 +23,7 @@ from . import categories as coding
 from .base import Axes, Family, Packing, Parameters
 from .binomial import Binomial
 from .columns import Column
-from .contract import check_contract
+from .contract import checked_for_data
 from .draw_names import DrawNames, batches
 from .fields import changed, check_fields, filled, inherits
 from .indicators import Places, incomplete_columns
@@ -164,8 +164,7 @@ class Independent(Family):
     def for_data(self, data: Floats, k: int) -> Self:
         names, parts, sizes = list(self.columns), {}, []
         for c, part, values, _ in self._each(data):
-            parts[names[c]] = part = part.for_data(values, k)
-            check_contract(part, values)
+            parts[names[c]] = part = checked_for_data(part, values, k)
             if _known_size(part) is None:
                 sizes.append(part.statistics(values[:1]).shape[1])
         incomplete = incomplete_columns(data)

@@ -23,7 +23,8 @@ from .indicators import Places
 # dividing by it would only magnify the rounding in an empty component's sums.
 _LEAST_COUNT = 1e-12
 
-# Places in the prior. ``_SPAN`` holds how many neighbouring columns have one variance.
+# Places in the prior. ``_SPAN`` holds how many neighbouring columns have one variance. The columns'
+# means are followed by the places of their indicators, and then by the variances' scales.
 _COLUMNS, _WIDTH, _SPAN, _KAPPA, _SHAPE, _MEANS = range(6)
 
 
@@ -62,12 +63,14 @@ def _rows(prior: Floats, total: Floats, start: int, column: int) -> float:
 
 @inline
 def _cell(prior: Floats, total: Floats, start: int, column: int) -> tuple[float, float, float]:
+    """Return `updated` for one column of the total at ``start``."""
     at, n = start + 1 + 2 * column, _rows(prior, total, start, column)
     return updated(prior[_MEANS + column], prior[_KAPPA], n, total[at], total[at + 1])
 
 
 @inline
 def _columns_of(prior: Floats, variance: int) -> range:
+    """Return the columns that have the variance of this number."""
     return range(variance * int(prior[_SPAN]), (variance + 1) * int(prior[_SPAN]))
 
 
@@ -85,7 +88,8 @@ def _scale(prior: Floats, total: Floats, together: int, variance: int) -> float:
     scale = prior[_MEANS + 2 * int(prior[_COLUMNS]) + variance]
     for column in _columns_of(prior, variance):
         for j in range(together):
-            scale += _cell(prior, total, j * int(prior[_WIDTH]), column)[2]
+            _, _, added = _cell(prior, total, j * int(prior[_WIDTH]), column)
+            scale += added
     return scale
 
 

@@ -47,14 +47,15 @@ class Joint(NamedTuple):
 
         The blocks' variates lie end to end: a block's gammas, its normals, and its weights.
         """
-        own, of_family = self.own_normals, self.gammas + self.normals
-        gammas = list(range(self.gammas))
-        shared = list(range(self.gammas + self.together * own, of_family))
+        own_end = self.gammas + self.together * self.own_normals
+        first_weight = self.gammas + self.normals
+        gammas, shared_normals = range(self.gammas), range(own_end, first_weight)
         in_block = []
         for j in range(self.together):
-            normals = list(range(self.gammas + j * own, self.gammas + (j + 1) * own))
-            weight = [of_family + j] if has_weights else []
-            in_block.append(gammas + normals + shared + weight)
-        size = of_family + self.together if has_weights else of_family
-        starts = size * np.arange(k // self.together)
+            first = self.gammas + j * self.own_normals
+            own_normals = range(first, first + self.own_normals)
+            weight = [first_weight + j] if has_weights else []
+            in_block.append([*gammas, *own_normals, *shared_normals, *weight])
+        block_size = first_weight + self.together if has_weights else first_weight
+        starts = block_size * np.arange(k // self.together)
         return np.add.outer(starts, np.array(in_block, np.intp)).reshape(k, -1)

@@ -6,8 +6,6 @@ Write a row as v = (1, x, y), with p terms before y. The prior is held as the ma
 
 and the posterior is S_0 + sum v v'. In its Cholesky factor, the last pivot is twice the posterior
 scale, and the last row gives the posterior mean by back substitution.
-
-The prior's numbers are p, the shape, the scale, and the lower triangle of S_0 by rows.
 """
 
 import math
@@ -20,6 +18,9 @@ from ..kernels.compile import inline
 from ..kernels.floors import LEAST_GAMMA, LEAST_PIVOT
 from ..kernels.layout import on_stack
 from ..kernels.lgamma import lgamma
+
+# Places in the prior: p, the shape, the scale, and then the lower triangle of S_0 by rows.
+_TERMS, _SHAPE, _SCALE, _MATRIX = range(4)
 
 
 @inline
@@ -34,7 +35,7 @@ def _posterior(prior: Floats, total: Floats, factor: Floats) -> float:
     p, remainder = len(factor) - 1, 0.0
     for a in range(p + 1):
         for b in range(a + 1):
-            entry = remainder = prior[3 + a * (a + 1) // 2 + b] + total[_place(p, a, b)]
+            entry = remainder = prior[_MATRIX + a * (a + 1) // 2 + b] + total[_place(p, a, b)]
             for c in range(b):
                 remainder -= factor[a, c] * factor[b, c]
             if b < a:
@@ -42,19 +43,19 @@ def _posterior(prior: Floats, total: Floats, factor: Floats) -> float:
             else:
                 remainder = max(remainder, LEAST_PIVOT * entry)
                 factor[a, a] = 1.0 / math.sqrt(remainder)
-    return max(0.5 * remainder, prior[2])
+    return max(0.5 * remainder, prior[_SCALE])
 
 
 def gamma_shapes(prior: Floats, total: Floats, out: Floats) -> None:
     """Fill the shape of the precision."""
-    out[0] = prior[1] + 0.5 * total[0]
+    out[0] = prior[_SHAPE] + 0.5 * total[0]
 
 
 def draw(
     prior: Floats, total: Floats, gamma: Floats, log_gamma: Floats, normal: Floats, out: Floats
 ) -> None:
     """Draw r = (-coefficients, 1) / sd. The log density is then -log sd - (r' v)^2 / 2."""
-    p = int(prior[0])
+    p = int(prior[_TERMS])
     scratch = carray(on_stack((p + 2) * (p + 1)), (p + 2, p + 1))
     factor, r = scratch[: p + 1], scratch[p + 1]
     scale = _posterior(prior, total, factor)
@@ -73,7 +74,7 @@ def draw(
 
 def log_normalizer(prior: Floats, total: Floats) -> float:
     """Return log Gamma(shape) - shape log(scale) - log det(K) / 2, for the posterior's values."""
-    p, shape = int(prior[0]), prior[1] + 0.5 * total[0]
+    p, shape = int(prior[_TERMS]), prior[_SHAPE] + 0.5 * total[0]
     factor = carray(on_stack((p + 1) ** 2), (p + 1, p + 1))
     result = lgamma(shape) - shape * math.log(_posterior(prior, total, factor))
     for a in range(p):

@@ -193,7 +193,7 @@ class MultivariateNormal(Family):
     @staticmethod
     def gamma_shapes(prior: Floats, total: Floats, out: Floats) -> None:
         for a in range(len(out)):
-            out[a] = 0.5 * (prior[2] + total[0] - a)
+            out[a] = 0.5 * (prior[wishart.DF] + total[0] - a)
 
     @staticmethod
     def draw(
@@ -205,7 +205,7 @@ class MultivariateNormal(Family):
 
     @staticmethod
     def log_normalizer(prior: Floats, total: Floats) -> float:
-        d = int(prior[0])
+        d = int(prior[wishart.COLUMNS])
         return wishart.log_normalizer(prior, total, carray(on_stack((d + 1) * d), (d + 1, d)), 0)
 
     def parameters(self, coefficients: Floats) -> Parameters:

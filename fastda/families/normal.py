@@ -20,12 +20,14 @@ from .inverse_gamma import updated
 from .joint import Joint
 from .location import centre_and_variance
 
+_MEAN, _KAPPA, _SHAPE, _SCALE = range(4)  # Places in the prior.
+
 
 @inline
 def _posterior(prior: Floats, total: Floats) -> tuple[float, float, float]:
     """Return the posterior's mean, kappa and scale."""
-    mean, kappa, added = updated(prior[0], prior[1], total[0], total[1], total[2])
-    return mean, kappa, prior[3] + added
+    mean, kappa, added = updated(prior[_MEAN], prior[_KAPPA], total[0], total[1], total[2])
+    return mean, kappa, prior[_SCALE] + added
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class Normal(Family):
 
     @staticmethod
     def gamma_shapes(prior: Floats, total: Floats, out: Floats) -> None:
-        out[0] = prior[2] + 0.5 * total[0]
+        out[0] = prior[_SHAPE] + 0.5 * total[0]
 
     @staticmethod
     def draw(
@@ -105,7 +107,7 @@ class Normal(Family):
     @staticmethod
     def log_normalizer(prior: Floats, total: Floats) -> float:
         _, kappa, scale = _posterior(prior, total)
-        shape = prior[2] + 0.5 * total[0]
+        shape = prior[_SHAPE] + 0.5 * total[0]
         return lgamma(shape) - shape * math.log(scale) - 0.5 * math.log(kappa)
 
     def parameters(self, coefficients: Floats) -> Parameters:

@@ -52,7 +52,8 @@ def _largest_rate(counts: Floats, exposure: Floats) -> float:
 
     distinct, place = np.unique(counts, return_inverse=True)
     least_mean = np.where(distinct > 0, gammaincinv(distinct, 1 / (len(counts) + 1)), 0.0)
-    top = np.argsort(least_mean[place] / exposure, kind="stable")[-_TOP_ROWS:]
+    # Counts of 0 all have the limit 0. The exposure breaks that tie, and not the rows' order.
+    top = np.lexsort([exposure, least_mean[place] / exposure])[-_TOP_ROWS:]
     return float(max(counts[top].max(), 1.0) / exposure[top].max())
 
 

@@ -117,7 +117,7 @@ class StudentT(Family):
 
     @staticmethod
     def log_normalizer(prior: Floats, total: Floats) -> float:
-        d = int(prior[0])
+        d = int(prior[wishart.COLUMNS])
         return wishart.log_normalizer(prior, total, carray(on_stack((d + 1) * d), (d + 1, d)), 1)
 
     def parameters(self, coefficients: Floats) -> Parameters:

@@ -14,34 +14,42 @@ from ..kernels.compile import inline, kernel, reads, writes
 from ..kernels.floors import LEAST_GAMMA, LEAST_PIVOT
 from ..kernels.lgamma import lgamma
 
+# Places in the prior. The d means are followed by the scale's lower triangle, by rows.
+COLUMNS, KAPPA, DF, MEAN = range(4)
+
 
 @inline
 def posterior(prior: Floats, total: Floats, mean: Floats, factor: Floats) -> float:
     """Fill the posterior's mean and its scale's Cholesky factor; return log det of that.
 
+    With offset = average - prior mean, that scale is the prior's, plus
+
+        the scatter about the average + (kappa n / (kappa + n)) offset offset'.
+
     The factor's diagonal is stored as reciprocals, since divisions are slow.
     """
-    d, n, kappa = len(mean), total[0], prior[1]
+    d, n, kappa = len(mean), total[0], prior[KAPPA]
     share, each = n / (kappa + n), 1.0 / n if n > 0.0 else 0.0
     for a in range(d):
-        mean[a] = total[1 + a] * each - prior[3 + a]
-    pair, log_det, det = d, 0.0, 1.0
+        mean[a] = total[1 + a] * each - prior[MEAN + a]  # The offset, for now.
+    pair, log_det, det = d, 0.0, 1.0  # The pairs (a, b) come after the d columns.
     for a in range(d):
         for b in range(a + 1):
             scatter = total[1 + pair] - total[1 + a] * total[1 + b] * each
-            entry = remainder = prior[3 + pair] + scatter + kappa * share * mean[a] * mean[b]
+            of_prior = prior[MEAN + pair]  # scale[a, b]
+            entry = remainder = of_prior + scatter + kappa * share * mean[a] * mean[b]
             for c in range(b):
                 remainder -= factor[a, c] * factor[b, c]
             if b < a:
                 factor[a, b] = remainder * factor[b, b]
             else:
-                root = math.sqrt(max(remainder, LEAST_PIVOT * max(entry, prior[3 + pair])))
+                root = math.sqrt(max(remainder, LEAST_PIVOT * max(entry, of_prior)))
                 factor[a, a], det = 1.0 / root, det * root
             pair += 1
         if a == d - 1 or not 1e-150 < det < 1e150:
             log_det, det = log_det + math.log(det), 1.0
     for a in range(d):
-        mean[a] = prior[3 + a] + share * mean[a]
+        mean[a] = prior[MEAN + a] + share * mean[a]
     return log_det
 
 
@@ -107,7 +115,7 @@ def draw(
 ) -> None:
     """Fill a batch of draws from one component's posterior."""
     log_det = posterior(prior, total[first:], scratch[-2], scratch[: len(gamma)])
-    spread = 1.0 / math.sqrt(prior[1] + total[first])
+    spread = 1.0 / math.sqrt(prior[KAPPA] + total[first])
     for i in range(out.shape[1]):
         draw_one(log_det, spread, gamma, log_gamma, normal, i, scratch, first, out)
 
@@ -115,9 +123,11 @@ def draw(
 @inline
 def log_normalizer(prior: Floats, total: Floats, scratch: Floats, first: int) -> float:
     """Return the log of the posterior's normalising constant."""
-    d, df = int(prior[0]), prior[2] + total[0]
+    d, df = int(prior[COLUMNS]), prior[DF] + total[0]
     log_det = posterior(prior, total[first:], scratch[d], scratch[:d])
-    result = df * (0.5 * d * math.log(2.0) - log_det) - 0.5 * d * math.log(prior[1] + total[first])
+    result = df * (0.5 * d * math.log(2.0) - log_det) - 0.5 * d * math.log(
+        prior[KAPPA] + total[first]
+    )
     for a in range(d):
         result += lgamma(0.5 * (df - a))
     return result

@@ -38,6 +38,9 @@ from .random.streams import Stream, normal, uniform
 
 _LEAST_PRECISION = 0.25  # Of r. Far from T0, the expansion could make it negative.
 
+_SLOPE, _PRECISION = range(2)  # The rows of `Laws.tilts`.
+_LABELLED, _WEIGHTED, _SPARE = range(3)  # Those of `Laws.matched`.
+
 
 class Laws(NamedTuple):
     """A normal law for each mode, with the space to weigh an allocation."""
@@ -61,7 +64,8 @@ class Laws(NamedTuple):
     @classmethod
     def new(cls, places: Indices, *laws: Floats) -> "Laws":
         """Make room for the laws, which are given as the fields from ``centres`` to the masses."""
-        (modes, k, width), size = laws[0].shape, laws[5].shape[1]
+        centres, _, _, _, _, means, _, _ = laws
+        (modes, k, width), size = centres.shape, means.shape[1]
         space = np.zeros(size), np.zeros((2, size)), np.zeros((3, k, width)), np.zeros(k)
         jump = normal_jump.address if modes else 0
         fixed = map(read_only, (places, *laws))
@@ -130,8 +134,8 @@ def _match(laws: Laws, totals: Floats, source: int, stream: Stream) -> tuple[int
     log_p = -laws.log_likelihoods[mode]
     for j in range(len(totals)):
         for s in range(totals.shape[1]):
-            laws.matched[0, j, s] = totals[laws.ways[1 + mode, j], s]
-        log_p += _dot(laws.at_centres[mode, j], laws.matched[0, j])
+            laws.matched[_LABELLED, j, s] = totals[laws.ways[1 + mode, j], s]
+        log_p += _dot(laws.at_centres[mode, j], laws.matched[_LABELLED, j])
     return mode, log_p - log_q
 
 
@@ -153,12 +157,13 @@ def _draw_from_law(laws: Laws, stream: Stream) -> int:
 @inline
 def _log_r(laws: Laws, mode: int, is_given: bool, stream: Stream) -> float:
     """Return log r(v | y), up to the constant that g shares. Unless v is given, draw it first."""
-    v, shift, slope, precision = laws.variates, laws.matched[2, 0], laws.tilts[0], laws.tilts[1]
+    v, shift = laws.variates, laws.matched[_SPARE, 0]  # The shift is one component's D.
+    slope, precision = laws.tilts[_SLOPE], laws.tilts[_PRECISION]
     for a in range(len(v)):
         slope[a], precision[a] = 0.0, 1.0
     for j in range(len(laws.places)):
         for s in range(len(shift)):
-            shift[s] = laws.matched[0, j, s] - laws.centres[mode, j, s]
+            shift[s] = laws.matched[_LABELLED, j, s] - laws.centres[mode, j, s]
         for a in range(laws.places.shape[1]):
             slope[laws.places[j, a]] += _dot(laws.slopes[mode, j, a], shift)
             precision[laws.places[j, a]] -= _dot(laws.bends[mode, j, a], shift)
@@ -187,7 +192,7 @@ def _log_weight(
     drawer: Drawer, of_allocator: int, laws: Laws, totals: Floats, is_new: bool, stream: Stream
 ) -> float:
     """Return log w of an allocation. If it ``is_new``, first fill its totals with a proposal."""
-    k, weighted = len(totals), laws.matched[1]
+    k, weighted = len(totals), laws.matched[_WEIGHTED]
     log_matching = log_r = 0.0
     if is_new:
         mode = _draw_from_law(laws, stream)
@@ -195,13 +200,13 @@ def _log_weight(
         mode, log_matching = _match(laws, totals, -1, stream)
         log_r = _log_r(laws, mode, False, stream)
     fill_coefficients(drawer, laws.centres[mode], laws.variates, weighted)
-    allocate, drawn = allocator_at(of_allocator).address, totals if is_new else laws.matched[2]
+    allocate, drawn = allocator_at(of_allocator).address, totals if is_new else laws.matched[_SPARE]
     log_p = -call_allocate(allocate, of_allocator, weighted, stream, drawn)
     if is_new:
         _, log_matching = _match(laws, totals, mode, stream)
         log_r = _log_r(laws, mode, True, stream)
     for j in range(k):
-        log_p += _dot(weighted[j], laws.matched[0, j])
+        log_p += _dot(weighted[j], laws.matched[_LABELLED, j])
     return log_joint(drawer.prior, totals) + log_matching + log_r - _log_g(laws, mode) - log_p
 
 

@@ -45,6 +45,12 @@ def logits(family: Family, weighted: Floats, data: Floats) -> Floats:
     return found.reshape(*weighted.shape[:-1], len(data))
 
 
+def completed_tiles(family: Family, data: Floats) -> Floats:
+    """Return some of a problem's rows in the completed form, even if these have no hole."""
+    with_a_blank_row = np.vstack([data, np.full_like(data[:1], np.nan)])
+    return in_tiles(family._packing(with_a_blank_row), data)
+
+
 def completed_logits(tiles: Floats, weighted: Floats) -> Floats:
     """Return the logits (component, row) of rows in the completed form, with their padding."""
     out, step = np.empty((len(weighted), len(tiles) * LANES)), 64

@@ -14,7 +14,7 @@ from ..data.groups import Grouping, read_groups, without_column
 from ..data.table import Table, naming
 from ..families.base import Family, checked_rows
 from ..families.columns import Column
-from ..families.contract import check_contract
+from ..families.contract import checked_for_data
 from ..families.grouped import Grouped
 from ..families.regression import Regression
 from ..jobs.memory import require_memory
@@ -207,8 +207,7 @@ class Problem:
     def with_k(self, k: int) -> "Problem":
         """Return the same problem with this number of components, and its rough prior."""
         stated, rows = replace(self.stated, k=k), self.ungrouped
-        family = stated.family.for_data(in_proportion(rows.data, rows.counts), k)
-        check_contract(family, rows.data)
+        family = checked_for_data(stated.family, in_proportion(rows.data, rows.counts), k)
         return self._with(model=replace(stated, family=family), stated=stated)
 
     def with_family(self, family: Family) -> "Problem":

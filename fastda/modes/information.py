@@ -26,7 +26,7 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..data.stand_ins import is_blank
 from ..models.laws import by_variate
-from ..models.observations import completed_logits, in_tiles
+from ..models.observations import completed_logits, completed_tiles
 from ..models.problem import Problem
 from .expectation import Alike, Expected, by_holes, expected_if_completed, normalised
 
@@ -84,9 +84,9 @@ class Likelihood:
         return iter(self._held) if is_small else self._cut()
 
     def _completed_logits(self, weighted: Floats, data: Floats) -> Floats:
-        """Return the logits (coefficients, row), even of rows that happen to have no hole."""
-        packing = self.problem.model.family._packing(np.vstack([data, np.nan * data[:1]]))
-        return completed_logits(in_tiles(packing, data), weighted)[:, : len(data)]
+        """Return the logits (set of coefficients, row)."""
+        tiles = completed_tiles(self.problem.model.family, data)
+        return completed_logits(tiles, weighted)[:, : len(data)]
 
     def _shares(self, weighted: Floats, rows: _Chunk) -> tuple[Floats, float]:
         """Return the probabilities (component, row), and the rows' log-likelihood."""

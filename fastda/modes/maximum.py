@@ -81,11 +81,15 @@ class _Climber:
         self._least_gain = np.clip(_GAIN_A_ROW * len(self._problem.data), *_GAIN_LIMITS)
 
     def _components(self, totals: Floats, rows: float) -> Floats:
-        """Return each component's estimate, with a weight of 1, from so many rows a block."""
-        each = totals / totals[:, :1] + _BLEND * (self._pooled - totals / totals[:, :1])
-        by_block = totals[:, 0].reshape(-1, self._chart.together)
-        shares = np.maximum(by_block / by_block.sum(axis=1, keepdims=True), _BLEND).ravel()
-        coefficients = self._chart.coefficients_at(rows * shares[:, None] * each)
+        """Return each component's estimate, with a weight of 1, from so many rows a block.
+
+        Components that share a covariance keep their shares of the block, which weigh them in it.
+        """
+        of_one_row = totals / totals[:, :1]
+        blended = of_one_row + _BLEND * (self._pooled - of_one_row)
+        sizes = totals[:, 0].reshape(-1, self._chart.together)  # (block, component)
+        shares = np.maximum(sizes / sizes.sum(axis=1, keepdims=True), _BLEND).ravel()
+        coefficients = self._chart.coefficients_at(rows * shares[:, None] * blended)
         if not self._problem.model.equal_weights:
             coefficients[:, 0] -= np.log(rows * shares)
         return coefficients

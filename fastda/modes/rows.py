@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Indices, Singles
 from ..data.stand_ins import filled_in, remoteness
 from ..kernels.random.streams import new_stream
-from ..models.observations import completed_logits, in_tiles
+from ..models.observations import completed_logits, completed_tiles
 from ..models.problem import Problem, standardised
 from ..models.sweeper import with_weights
 from .kmeans import best_of, kmeans, squared_distances
@@ -56,8 +56,7 @@ class SearchRows(NamedTuple):
         tiles, is_far, family = None, None, problem.model.family
         if problem.is_completed:
             data = problem.data[rows]
-            packing = family._packing(np.vstack([data, np.full_like(data[:1], np.nan)]))
-            tiles, stand_ins = in_tiles(packing, data), filled_in(data)
+            tiles, stand_ins = completed_tiles(family, data), filled_in(data)
             terms, points = Problem(problem.model, stand_ins).terms(slice(None)), stand_ins
             if math.isfinite(problem.described[0].nu):
                 points, is_far = _with_outliers_pulled_in(stand_ins)

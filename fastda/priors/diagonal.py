@@ -25,8 +25,11 @@ class DiagonalPriors(SweptLadder):
 
     def __init__(self, problem: Problem) -> None:
         form, self._standard = form_of(problem.stated.family), Standardised.of(problem)
-        rows, rounding, self._stated, *_ = self._standard
+        rows, rounding, stated = self._standard.rows, self._standard.rounding, self._standard.stated
         self._constraint = CONSTRAINTS[form]
+        if stated.scale is not None:  # What the model ignores of it must have no say in kappa.
+            stated = stated._replace(scale=self._in_form(stated.scale))
+        self._stated = stated
         self._filled_in = LinearRows.of(filled_in(rows), rounding, self._stated.mean)
         self._family = changed(
             MultivariateNormal(mean=self._stated.mean[0], covariance=form),
@@ -46,8 +49,8 @@ class DiagonalPriors(SweptLadder):
         groups = Groups.of(self._filled_in, shares, has_correlations=False)
         if self._constraint.is_tied:
             groups = groups.tied()
-        in_form = {"widened": self._in_form(groups.widened), "pooled": self._in_form(groups.pooled)}
-        prior = groups._replace(**in_form).best_prior(self._stated)
+        widened, pooled = self._in_form(groups.widened), self._in_form(groups.pooled)
+        prior = groups._replace(widened=widened, pooled=pooled).best_prior(self._stated)
         prior = prior._replace(scale=self._in_form(prior.scale))
         return changed(self._family, **as_arguments(self._family, prior, np.ones(len(prior.scale))))
 
