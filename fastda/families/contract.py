@@ -134,8 +134,9 @@ def checked_for_data(family: Family, data: Floats, k: int) -> Family:
     `dataclasses.replace` does. The holes would then be fitted as values, so it is put back.
     """
     family = family.for_data(data, k)
-    may_have_lost_it = hasattr(family, "_incomplete") and not is_ours(type(family))
-    if may_have_lost_it and family._packing(data).form != "completed":
-        family = changed(family, _incomplete=incomplete_columns(data))
+    if hasattr(family, "_incomplete") and not is_ours(type(family)):
+        incomplete = incomplete_columns(data)
+        if incomplete and family._packing(data).form != "completed":
+            family = changed(family, _incomplete=incomplete)
     check_contract(family, data)
     return family

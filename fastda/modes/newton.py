@@ -25,8 +25,8 @@ _DIFFERENCE = 0.03  # The step of J's central differences, in standard deviation
 _EM_STEPS = 3  # Before Newton's. They settle all but the slow directions, for far less.
 _MOST_STEPS, _MOST_SHORTENINGS = 12, 6
 
-# Steps end once one is a standard deviation long, which the law's mean allows for. Along a ridge
-# they stay long and gain nothing, so they also end once the log mass stays put.
+# Steps end once one is a standard deviation long, which the law's mean allows for. They also end
+# once the log mass stays put, since more steps would then leave the law's share as it is.
 _SHORT_STEP, _SETTLED_MASS = 1.0, 0.2
 
 # Along a direction that is flat to second order, the next term is about v^4 / m. That bounds the
