@@ -25,25 +25,25 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..data.stand_ins import is_blank
-from ..kernels.random.streams import new_stream
 from ..models.laws import by_variate
-from ..models.observations import completed_logits, in_tiles
+from ..models.observations import completed_logits, completed_tiles
 from ..models.problem import Problem
+from .expectation import Alike, Expected, by_holes, expected_if_completed, normalised
 
 _CHUNK = 2**19  # Numbers in a temporary array.
 _MOST_HELD = 2**24  # Statistics. More are computed anew in each pass.
 _SURE = 1e-7  # A row whose p_ij p_il is less adds nothing that 1 - Lambda = 1e-4 would show.
 _STEP = 0.1  # Of a difference, in posterior standard deviations. Logits have seven digits.
-_COMPLETIONS = 4  # Averaged for the mean totals, whose noise then costs a chart next to nothing.
 
 ROWS_FOR_CURVATURE = 2000  # Of each component. W is a mean, which these give to a few percent.
 
 
-class Expected(NamedTuple):
-    """The log-likelihood L(C), less the base measure, and the mean of the totals under C."""
+class Derivatives(NamedTuple):
+    """What Newton's step needs to know of the log-likelihood at one point."""
 
-    log_likelihood: float
-    totals: Floats
+    missing: Floats  # (variate, variate): Lambda.
+    gradient: Floats  # Of L in v.
+    log_likelihood: float  # L(C)
 
 
 class _Chunk(NamedTuple):
@@ -57,9 +57,8 @@ class _Chunk(NamedTuple):
 class Likelihood:
     """A problem's log-likelihood, as a function of the weighted coefficients."""
 
-    def __init__(self, problem: Problem, rows_for_curvature: int = ROWS_FOR_CURVATURE) -> None:
-        self.problem, self._rows_for_curvature = problem, rows_for_curvature
-        self._stream = new_stream(0, 0)
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
 
     def _cut(self) -> Iterator[_Chunk]:
         problem = self.problem
@@ -76,14 +75,18 @@ class Likelihood:
     def _held(self) -> list[_Chunk]:
         return list(self._cut())
 
+    @cached_property
+    def _by_holes(self) -> list[Alike]:
+        return list(by_holes(self.problem))
+
     def _parts(self) -> Iterator[_Chunk]:
         is_small = len(self.problem.data) * self.problem.width <= _MOST_HELD
         return iter(self._held) if is_small else self._cut()
 
     def _completed_logits(self, weighted: Floats, data: Floats) -> Floats:
-        """Return the logits (coefficients, row), even of rows that happen to have no hole."""
-        packing = self.problem.model.family._packing(np.vstack([data, np.nan * data[:1]]))
-        return completed_logits(in_tiles(packing, data), weighted)[:, : len(data)]
+        """Return the logits (set of coefficients, row)."""
+        tiles = completed_tiles(self.problem.model.family, data)
+        return completed_logits(tiles, weighted)[:, : len(data)]
 
     def _shares(self, weighted: Floats, rows: _Chunk) -> tuple[Floats, float]:
         """Return the probabilities (component, row), and the rows' log-likelihood."""
@@ -91,12 +94,8 @@ class Likelihood:
             logits = self._completed_logits(weighted, rows.data)
         else:
             logits = weighted @ rows.terms
-        top = logits.max(axis=0)
-        logits -= top
-        odds = np.exp(np.maximum(logits, -60.0, out=logits), out=logits)
-        norm = odds.sum(axis=0)
-        odds *= 1 / norm
-        return odds, float((top + np.log(norm)) @ rows.counts)
+        shares, log_densities = normalised(logits)
+        return shares, float(log_densities @ rows.counts)
 
     def shares(self, weighted: Floats) -> Iterator[tuple[Floats, Floats]]:
         """Yield some rows' probabilities (component, row), and how often each row was seen."""
@@ -104,11 +103,9 @@ class Likelihood:
             yield self._shares(weighted, rows)[0], rows.counts
 
     def expected(self, weighted: Floats) -> Expected:
-        """Make an E step. Where rows are completed, the totals are a mean of a few draws."""
+        """Make an E step."""
         if self.problem.is_completed:
-            repeated = weighted[None].repeat(_COMPLETIONS, axis=0)
-            drawn, log_likelihoods = self.problem.sweeper.allocate(repeated, self._stream)
-            return Expected(float(log_likelihoods[0]), drawn.mean(axis=0))
+            return expected_if_completed(weighted, self._by_holes)
         log_likelihood, totals = 0.0, np.zeros_like(weighted)
         for rows in self._parts():
             shares, of_rows = self._shares(weighted, rows)
@@ -124,9 +121,11 @@ class Likelihood:
         ahead, behind = np.split(self._completed_logits(steps, rows.data[which]), 2)
         return np.ascontiguousarray((ahead - behind).T / (2 * _STEP))
 
-    def _curvature(self, weighted: Floats, slopes: Floats, data: Floats, counts: Floats) -> Floats:
+    def _curvature(
+        self, weighted: Floats, slopes: Floats, data: Floats, counts: Floats, most: int
+    ) -> Floats:
         """Return one component's W, from second differences along the sums of pairs of slopes."""
-        size, most = len(slopes), self._rows_for_curvature
+        size = len(slopes)
         if len(data) > most:  # Systematic sampling, in proportion to the counts.
             places = (np.arange(most) + 0.5) * counts.sum() / most
             data = data[counts.cumsum().searchsorted(places)]
@@ -141,8 +140,10 @@ class Likelihood:
         own = along.diagonal() / 4
         return (along - own - own[:, None]) / 2
 
-    def missing(self, weighted: Floats, slopes: Floats) -> tuple[Floats, Floats, float]:
-        """Return Lambda, the gradient of L in v, and L(C) itself."""
+    def missing(
+        self, weighted: Floats, slopes: Floats, rows_for_curvature: int = ROWS_FOR_CURVATURE
+    ) -> Derivatives:
+        """Return Lambda at C, given the slopes J as (component, variate, coefficient)."""
         k, size, _ = slopes.shape
         blocks, gradient = np.zeros((k, size, k, size)), np.zeros((k, size))
         log_likelihood = 0.0
@@ -161,7 +162,7 @@ class Likelihood:
                 blocks[j, :, j] += scaled.T @ scaled
                 if rows.terms is None:
                     blocks[j, :, j] += self._curvature(
-                        weighted[j], slopes[j], rows.data[which], own
+                        weighted[j], slopes[j], rows.data[which], own, rows_for_curvature
                     )
             for j, other in itertools.combinations(scores, 2):
                 which = near[j][shares[j, near[j]] * shares[other, near[j]] > _SURE]
@@ -172,4 +173,4 @@ class Likelihood:
                 blocks[other, :, j] -= between.T
         places = self.problem.sweeper.places
         matrix = by_variate(places, np.moveaxis(by_variate(places, blocks), 0, -1))
-        return np.nan_to_num(matrix), by_variate(places, gradient), log_likelihood
+        return Derivatives(np.nan_to_num(matrix), by_variate(places, gradient), log_likelihood)

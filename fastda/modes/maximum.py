@@ -24,7 +24,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..models.problem import Problem
-from .expectation import ExactLikelihood
+from .information import Likelihood
 from .kmeans import best_of, kmeans
 
 # The rows that the M step gives each block. Half of it is a power of 4, so a family that takes
@@ -74,18 +74,22 @@ class _Point(NamedTuple):
 class _Climber:
     """EM on one problem, with a count of its steps."""
 
-    def __init__(self, likelihood: ExactLikelihood, start: Floats) -> None:
+    def __init__(self, likelihood: Likelihood, start: Floats) -> None:
         self._likelihood, self._problem, self.steps = likelihood, likelihood.problem, 0
         self._chart = self._problem.part(np.zeros(1, np.intp)).sweeper  # It needs no data.
         self._pooled = likelihood.expected(start).totals.sum(axis=0) / self._problem.m
         self._least_gain = np.clip(_GAIN_A_ROW * len(self._problem.data), *_GAIN_LIMITS)
 
     def _components(self, totals: Floats, rows: float) -> Floats:
-        """Return each component's estimate, with a weight of 1, from so many rows a block."""
-        each = totals / totals[:, :1] + _BLEND * (self._pooled - totals / totals[:, :1])
-        by_block = totals[:, 0].reshape(-1, self._chart.together)
-        shares = np.maximum(by_block / by_block.sum(axis=1, keepdims=True), _BLEND).ravel()
-        coefficients = self._chart.coefficients_at(rows * shares[:, None] * each)
+        """Return each component's estimate, with a weight of 1, from so many rows a block.
+
+        Components that share a covariance keep their shares of the block, which weigh them in it.
+        """
+        of_one_row = totals / totals[:, :1]
+        blended = of_one_row + _BLEND * (self._pooled - of_one_row)
+        sizes = totals[:, 0].reshape(-1, self._chart.together)  # (block, component)
+        shares = np.maximum(sizes / sizes.sum(axis=1, keepdims=True), _BLEND).ravel()
+        coefficients = self._chart.coefficients_at(rows * shares[:, None] * blended)
         if not self._problem.model.equal_weights:
             coefficients[:, 0] -= np.log(rows * shares)
         return coefficients
@@ -165,7 +169,7 @@ def step_seconds(problem: Problem) -> float:
     return 1e-4 + 1e-9 * each * len(problem.data) * problem.model.k
 
 
-def maximise(likelihood: ExactLikelihood, starts: Floats, seconds: float) -> Climb:
+def maximise(likelihood: Likelihood, starts: Floats, seconds: float) -> Climb:
     """Climb from each start, the likeliest first, for about so many seconds, and return the top.
 
     The likelihood of normal components is never bounded, so by custom climbs that collapse are set
