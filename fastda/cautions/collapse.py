@@ -14,7 +14,7 @@ from ..arrays import Floats, Indices
 from ..data.rounding import grid_steps
 from ..families.base import Family
 from ..families.fields import parts
-from ..families.multivariate_normal import MultivariateNormal, constraint_of
+from ..families.multivariate_normal import MultivariateNormal, form_of
 from ..families.normal import Normal
 from ..models.problem import Problem
 from ..reliability import Caution, Kind
@@ -23,18 +23,18 @@ from .columns import determined_columns
 from .rows import as_table, some_rows, title
 
 _NARROW = 0.55  # A standard deviation, in steps of the grid: that of rows on just two values.
-_CORE = 2 / 3  # Of a component's rows. About so many share one value at that standard deviation.
-_FEWEST_ROWS = 8  # In a core. Fewer can share a value by chance.
+_DENSEST = 2 / 3  # Of a component's rows. About so many share one value at that standard deviation.
+_FEWEST_ROWS = 8  # Among those. Fewer can share a value by chance.
 _HEAPED = 0.2  # Rows on the two values beside one, over its own. Rounding leaves more.
 
 
-def _cores(problem: Problem, logits: Floats) -> Iterator[tuple[Indices, Indices]]:
+def _densest_rows(problem: Problem, logits: Floats) -> Iterator[tuple[Indices, Indices]]:
     """Yield the places of each component's rows, and of those where it is densest.
 
     A t component collapses onto any point that has nu / (nu + d) of its rows: Kent and Tyler
     (1991), Ann. Statist. 19, 2102-2119.
     """
-    share = min(_CORE, 1 / (1 + len(problem.described) / problem.described[0].nu))
+    share = min(_DENSEST, 1 / (1 + len(problem.described) / problem.described[0].nu))
     labels = logits.argmax(axis=0)
     for j, own in enumerate(logits):
         members = np.flatnonzero(labels == j)
@@ -43,22 +43,22 @@ def _cores(problem: Problem, logits: Floats) -> Iterator[tuple[Indices, Indices]
             yield members, members[np.argsort(-own[members], kind="stable")[:size]]
 
 
-def _spikes(columns: Floats, core: Floats, steps: Floats) -> dict[int, float]:
+def _spikes(columns: Floats, densest: Floats, steps: Floats) -> dict[int, float]:
     """Return the columns in which one component's rows are all but equal, with their value."""
-    seen, is_dense = ~np.isnan(columns), (~np.isnan(core)).sum(axis=0) >= _FEWEST_ROWS
+    seen, is_dense = ~np.isnan(columns), (~np.isnan(densest)).sum(axis=0) >= _FEWEST_ROWS
     count = np.maximum(seen.sum(axis=0), 1)
     centred = np.where(seen, columns - columns.sum(axis=0, where=seen) / count, 0.0)
     is_narrow = np.linalg.norm(centred, axis=0) < _NARROW * steps * np.sqrt(count)
-    is_heap = np.fmax.reduce(core) == np.fmin.reduce(core)
+    is_heap = np.fmax.reduce(densest) == np.fmin.reduce(densest)
     return {
-        c: float(np.nanquantile(core[:, c], 0.5, method="higher"))
+        c: float(np.nanquantile(densest[:, c], 0.5, method="higher"))
         for c in np.flatnonzero(is_dense & (steps > 0) & (is_heap | is_narrow)).tolist()
     }
 
 
 def _is_wide(family: Family, weighted: Floats, steps: Floats) -> NDArray[np.bool_]:
     """Say of each column whether a shared variance holds every component wider than its grid."""
-    is_tied, _, is_spherical = constraint_of(family)
+    is_tied, _, is_spherical = form_of(family)
     if not (is_tied or is_spherical):
         return np.zeros(len(steps), bool)
     _, covariances = cast(Any, family._moments(family.parameters(weighted), [*range(len(steps))]))
@@ -67,7 +67,7 @@ def _is_wide(family: Family, weighted: Floats, steps: Floats) -> NDArray[np.bool
 
 def _sharing(family: Family) -> str:
     """Return the advice to share one variance, where the family can."""
-    if constraint_of(family).is_tied:
+    if form_of(family).is_tied:
         return ""
     if isinstance(family, MultivariateNormal):
         return ' use covariance="tied" or "tied-diag", which no one component can shrink, or'
@@ -125,17 +125,17 @@ def collapsed_components(problem: Problem, draws: Floats) -> list[Caution]:
     columns = table[:, places]
     steps = grid_steps(columns)
     family = problem.model.family
-    has_planes = table.shape[1] > 1 and not parts(family) and not any(constraint_of(family))
+    has_planes = table.shape[1] > 1 and not parts(family) and not any(form_of(family))
 
     spikes, planes, values = Counter[int](), Counter[int](), dict[int, float]()
     for done, logits in enumerate(problem.logits(draws, rows)):
         if 2 * done >= len(draws) and not spikes and not planes:
             break  # No fault can now show in most draws.
         on_values, on_planes = dict[int, float](), set[int]()
-        for members, core in _cores(problem, logits):
-            on_values |= _spikes(columns[members], columns[core], steps)
+        for members, densest in _densest_rows(problem, logits):
+            on_values |= _spikes(columns[members], columns[densest], steps)
             if has_planes:
-                on_planes |= _exactly_determined(problem, table[core], places)
+                on_planes |= _exactly_determined(problem, table[densest], places)
         is_wide = _is_wide(family, draws[done], steps)
         on_values = {c: value for c, value in on_values.items() if not is_wide[c]}
         values |= on_values

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats
 from ..data.rounding import decimal_steps
 from ..families.columns import normal_places
-from ..families.multivariate_normal import MultivariateNormal, constraint_of
+from ..families.multivariate_normal import MultivariateNormal, form_of
 from ..families.regression import Regression
 from ..families.student_t import StudentT
 from ..models.problem import Problem
@@ -80,7 +80,7 @@ def _too_wide(problem: Problem) -> list[str]:
         if problem.m <= k * terms and terms > 2:
             return [f"{problem.m:,} rows are too few for {k} planes of {terms} terms: use fewer"]
     is_open = isinstance(stated, MultivariateNormal | StudentT) and stated.scale is None
-    if not is_open or constraint_of(stated).is_diagonal:
+    if not is_open or form_of(stated).is_diagonal:
         return []
     if problem.model.k < 2 or d < _WIDE or problem.m > 2 * d:
         return []

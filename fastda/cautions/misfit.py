@@ -13,11 +13,11 @@ from ..reliability import FEWEST_JUDGED, ONE_GROUP, Caution, Kind
 from .collapse import collapsed_components
 from .columns import misleading_columns
 from .counts import overdispersion
-from .holes import unseen_columns
 from .one_group import is_one_group
 from .outliers import outliers
 from .rows import all_logits
 from .swaps import tradable_categories
+from .unseen import unseen_columns
 
 DRAWS = 5  # A fault must show in most of them.
 _LARGEST_TERM = 1e13  # In a log density, which then keeps three digits.

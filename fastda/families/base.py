@@ -23,9 +23,9 @@ MODEL_MEMBERS = "for_data", "statistics", "prior", "gamma_shapes", "draw", "log_
 
 
 class Packing(NamedTuple):
-    """One of the forms in `kernels.allocation.forms`, and the values that it holds of each row."""
+    """One of `kernels.allocation.packings`, and the values that it holds of each row."""
 
-    form: str
+    name: str
     values: Callable[[Floats], Floats]
 
 

@@ -18,7 +18,7 @@ from ..kernels.layout import DRAW, GAMMA_SHAPES, LOG_NORMALIZER
 from .base import Family
 from .fields import changed, parts
 from .indicators import incomplete_columns
-from .multivariate_normal import form_of
+from .multivariate_normal import form_name
 
 _MARGIN = 2**14  # Numbers on either side of an array. A member that strays further is not seen.
 _MARKS = 0.3125, 2.75  # Two fillings of the margins, which no member would write by chance.
@@ -101,7 +101,7 @@ def check_contract(family: Family, data: Floats | None) -> None:
     total = np.zeros(1 + gammas + normals) if data is None else _total(family, data[:_ROWS])
     if len(total) > 1 + gammas + normals:
         raise ValueError(f"{too_few}, which are {len(total) - 1}")
-    if form_of(family) != "full":  # The form has compiled members of its own, which are ours.
+    if form_name(family) != "full":  # The form has compiled members of its own, which are ours.
         return
 
     shapes = _try(family, "gamma_shapes", GAMMA_SHAPES, prior, total, np.zeros(gammas))
@@ -136,7 +136,7 @@ def checked_for_data(family: Family, data: Floats, k: int) -> Family:
     family = family.for_data(data, k)
     if hasattr(family, "_incomplete") and not is_ours(type(family)):
         incomplete = incomplete_columns(data)
-        if incomplete and family._packing(data).form != "completed":
+        if incomplete and family._packing(data).name != "completed":
             family = changed(family, _incomplete=incomplete)
     check_contract(family, data)
     return family

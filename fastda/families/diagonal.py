@@ -33,7 +33,7 @@ def is_large(data: Floats) -> bool:
 
 
 def packing(origin: Floats) -> Packing:
-    """Return that form, for columns whose statistics are taken about this origin."""
+    """Return that packing, for columns whose statistics are taken about this origin."""
     return Packing("diagonal", lambda data: data - origin)
 
 

@@ -53,7 +53,7 @@ class Grouped(Family):
     @classmethod
     def of(cls, family: Family, rows: Floats, grouping: Grouping) -> tuple[Self, Floats]:
         """Return the family of these rows' groups, and its data without coordinates."""
-        if family._packing(rows).form == "completed":
+        if family._packing(rows).name == "completed":
             raise ValueError(
                 "groups needs rows whose statistics can be summed, but with StudentT, or with "
                 "missing values in correlated columns, the sampler draws those anew in each sweep: "

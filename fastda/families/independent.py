@@ -28,7 +28,7 @@ from .draw_names import DrawNames, batches
 from .fields import changed, check_fields, filled, inherits
 from .indicators import Places, incomplete_columns
 from .latent_class import LatentClass
-from .multivariate_normal import form_of
+from .multivariate_normal import form_name
 from .normal import Normal
 from .poisson import Poisson
 from .regression import Regression
@@ -48,7 +48,7 @@ def _checked_columns(name: str, value: Any) -> dict[Any, Family] | None:
             raise TypeError(
                 f"{name}[{key!r}] cannot be StudentT, whose rows need weights: use Normal()"
             )
-        if form_of(family) != "full":
+        if form_name(family) != "full":
             raise ValueError(
                 f"{name}[{key!r}] cannot have a form of covariance, as Independent draws "
                 "each component alone: if every column is normal, use MultivariateNormal with "

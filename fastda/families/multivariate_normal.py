@@ -16,8 +16,8 @@ from ..kernels.layout import FamilyKernels, on_stack
 from . import completion, diagonal, quadratic, tied, wishart
 from .base import Axes, Family, Packing, Parameters
 from .columns import Column
-from .constraints import CONSTRAINTS, Constraint, refuse_own_model
 from .fields import changed, check_fields, filled, inherits
+from .forms import FORMS, Form, refuse_own_model
 from .indicators import incomplete_columns
 from .joint import Joint
 from .location import centre_and_variance
@@ -64,12 +64,12 @@ class MultivariateNormal(Family):
 
     def __post_init__(self) -> None:
         check_fields(self, mean=vector, kappa=proper, df=proper, scale=positive_definite)
-        if one_of("covariance", self.covariance, CONSTRAINTS) != "full":
+        if one_of("covariance", self.covariance, FORMS) != "full":
             refuse_own_model(self, MultivariateNormal, f"covariance={self.covariance!r}")
 
     @property
     def _is_diagonal(self) -> bool:
-        return CONSTRAINTS[self.covariance].is_diagonal
+        return FORMS[self.covariance].is_diagonal
 
     def _least_df(self, d: int) -> int:
         return 0 if self._is_diagonal else d - 1
@@ -182,12 +182,12 @@ class MultivariateNormal(Family):
         return alone._replace(normals=normals, kernels=kernels, together=k, own_normals=d)
 
     def _diagonal_joint(self: Any, k: int) -> Joint:
-        constraint, whole = CONSTRAINTS[self.covariance], self._whole()
+        form, whole = FORMS[self.covariance], self._whole()
         means = np.subtract(whole.mean, self._origin).tolist()
         scales = [row[a] / 2 for a, row in enumerate(whole.scale)]
-        if constraint.is_spherical:
+        if form.is_spherical:
             scales = [sum(scales) / len(scales)]
-        together = k if constraint.is_tied else 1
+        together = k if form.is_tied else 1
         return self._layout(len(means)).joint(means, self.kappa, self.df / 2, scales, together)
 
     @staticmethod
@@ -231,13 +231,13 @@ class MultivariateNormal(Family):
         }
 
 
-def form_of(family: Family) -> str:
+def form_name(family: Family) -> str:
     """Return the form of a family's covariances. It is "full" unless one was asked for."""
     if isinstance(family, Normal) and family.equal_variance:
         return "tied-diag"
     return family.covariance if isinstance(family, MultivariateNormal) else "full"
 
 
-def constraint_of(family: Family) -> Constraint:
+def form_of(family: Family) -> Form:
     """Return what a family's form of covariance rules out."""
-    return CONSTRAINTS[form_of(family)]
+    return FORMS[form_name(family)]

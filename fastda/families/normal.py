@@ -13,9 +13,9 @@ from ..kernels.floors import LEAST_GAMMA
 from ..kernels.lgamma import lgamma
 from .base import Family, Parameters
 from .columns import Column
-from .constraints import refuse_own_model
 from .diagonal import DiagonalLayout, moments
 from .fields import check_fields, filled
+from .forms import refuse_own_model
 from .inverse_gamma import updated
 from .joint import Joint
 from .location import centre_and_variance

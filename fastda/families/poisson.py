@@ -22,10 +22,10 @@ from ..kernels.lgamma import lgamma
 from ..tables import first_few
 from .base import Family, Parameters
 from .columns import Column
-from .constraints import refuse_own_model
 from .counts import log_factorial
 from .denominators import EXPOSURE
 from .fields import NOT_OF_THE_PRIOR, changed, check_fields, filled
+from .forms import refuse_own_model
 
 _TOP_ROWS = 3  # That set the default prior. So one or two with a mistaken exposure cannot.
 

@@ -8,7 +8,7 @@ from ..arrays import Floats, Indices
 from .compile import helper, kernel, reads, reference, writes
 from .matching import match_greedily, sort_clusters
 from .random.streams import STREAMS
-from .sweep import SWEEP, Sweep, advance
+from .sweep import SWEEP, Sweep, gibbs_step
 
 
 class Locator(NamedTuple):
@@ -103,7 +103,7 @@ def run_to_cores(
     for chain in range(len(states)):
         totals, lengths[chain], places[chain, 0] = states[chain], 0, -1
         while places[chain, 0] < 0 and lengths[chain] < longest:
-            found = advance(sweep, at, streams[0], totals)
+            found = gibbs_step(sweep, at, streams[0], totals)
             _locate(cores, totals, places[chain])
             lengths[chain] += 1
             if len(visited):

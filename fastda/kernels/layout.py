@@ -67,13 +67,13 @@ class Prior(NamedTuple):
 class Observations(NamedTuple):
     """The data: single observations in tiles, and large groups of equal ones set apart."""
 
-    tiles: Floats  # (tile, value, lane), in one of the forms of `allocation.forms`.
+    tiles: Floats  # (tile, value, lane), in one of the packings of `allocation.packings`.
     n_single: int
     shard_tiles: int  # The tiles in a shard.
     summed: Floats  # Each shard's total.
     largest: Floats  # A bound on what one observation adds to each entry of a total.
-    tied: Floats  # What one of each group adds.
-    ties: Floats  # The size of each group.
+    repeated: Floats  # What one of each group adds.
+    repeats: Floats  # The size of each group.
 
 
 PRIOR = types.NamedTuple((_VECTOR, *[types.int64] * 3, types.float64, *[types.int64] * 3), Prior)

@@ -76,7 +76,7 @@ Places = tuple[int, int]  # The `reference` of a sweep's drawer, and of its allo
 
 
 @inline
-def advance(sweep: Sweep, at: Places, stream: Stream, totals: Floats) -> float:
+def gibbs_step(sweep: Sweep, at: Places, stream: Stream, totals: Floats) -> float:
     """Make one MDA sweep, and return the log-likelihood under the unnormalised weights."""
     call_draw_parameters(sweep.drawer.address, at[0], totals, stream)
     return call_allocate(sweep.allocator.address, at[1], sweep.drawer.weighted, stream, totals)
@@ -143,7 +143,7 @@ def run_chains(
                 proposed, next_jump = proposed + 1, next_jump + schedule.interval
             if schedule.switch:
                 _shuffle(stream, sweep.labels)
-            log_likelihood = advance(sweep, at, stream, totals)
+            log_likelihood = gibbs_step(sweep, at, stream, totals)
             if number == next_kept:
                 _record(sweep.drawer, sweep.labels, totals, log_likelihood, trace, kept)
                 kept, next_kept = kept + 1, next_kept + schedule.thin

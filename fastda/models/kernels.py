@@ -9,14 +9,14 @@ from ..families.base import Family
 from ..kernels.allocation.allocate import allocate
 from ..kernels.allocation.classify import classify
 from ..kernels.allocation.completing import draw_completed_shard
-from ..kernels.allocation.forms import FORMS
+from ..kernels.allocation.packings import PACKINGS
+from ..kernels.allocation.repeats import allocate_repeats
 from ..kernels.allocation.shards import draw_shard
-from ..kernels.allocation.ties import allocate_ties
 from ..kernels.compile import DECLARED, Kernel
 from ..kernels.layout import FamilyKernels
 from ..kernels.matrix.classes import add_parts, classes_of_rows, number_classes, pool_twins
-from ..kernels.matrix.draws import draw_block
-from ..kernels.matrix.kronecker import add_block
+from ..kernels.matrix.draws import draw_batch
+from ..kernels.matrix.kronecker import add_batch
 from ..kernels.matrix.probabilities import probabilities_step
 from ..kernels.matrix.row import estimate_rows
 from ..kernels.parameters import draw_parameters
@@ -33,11 +33,11 @@ def _of_family(problem: Problem) -> FamilyKernels:
 
 def for_chains(problem: Problem, *, jumps: bool) -> list[Kernel]:
     """Return the kernels that run chains, with or without jumps."""
-    logits, move = FORMS[problem.form]
+    logits, move = PACKINGS[problem.packing]
     passes = [draw_completed_shard, logits] if move is None else [draw_shard, logits, move]
     large = [passes[0], run_chains, draw_parameters, allocate]
     if problem.model.family.discrete:
-        large.append(allocate_ties)
+        large.append(allocate_repeats)
     small = [classify, *passes[1:], log_joints, seed_first]
     if jumps and problem.model.k > 1:
         large.append(log_q_step(problem.model.k))
@@ -47,7 +47,7 @@ def for_chains(problem: Problem, *, jumps: bool) -> list[Kernel]:
 
 def for_matrices(problem: Problem) -> list[Kernel]:
     """Return the kernels that estimate a transition matrix."""
-    large = [draw_block, add_block, estimate_rows, classes_of_rows]
+    large = [draw_batch, add_batch, estimate_rows, classes_of_rows]
     small = [probabilities_step(problem.model.k), number_classes, log_joints, pool_twins, add_parts]
     return [*large, *_of_family(problem), *small]
 

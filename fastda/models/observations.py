@@ -11,8 +11,8 @@ from ..families.base import Family, Packing
 from ..jobs import costs
 from ..jobs.memory import require_memory
 from ..kernels.allocation.classify import fill_logits
-from ..kernels.allocation.forms import FORMS, spare_size
 from ..kernels.allocation.odds import BLOCK, TO_BASE_2
+from ..kernels.allocation.packings import PACKINGS, spare_size
 from ..kernels.compile import read_only
 from ..kernels.layout import Observations, aligned_zeros
 from ..kernels.vector.lanes import LANES
@@ -38,7 +38,7 @@ def terms(family: Family, data: Floats) -> Floats:
 def logits(family: Family, weighted: Floats, data: Floats) -> Floats:
     """Return log(weight x density) less the base measure, as (..., component, row)."""
     packing, flat = family._packing(data), weighted.reshape(-1, weighted.shape[-1])
-    if packing.form == "completed":
+    if packing.name == "completed":
         found = completed_logits(in_tiles(packing, data), flat)[:, : len(data)]
     else:
         found = flat @ terms(family, data).T
@@ -46,16 +46,16 @@ def logits(family: Family, weighted: Floats, data: Floats) -> Floats:
 
 
 def completed_tiles(family: Family, data: Floats) -> Floats:
-    """Return some of a problem's rows in the completed form, even if these have no hole."""
+    """Return some of a problem's rows in the completed packing, even if these have no hole."""
     with_a_blank_row = np.vstack([data, np.full_like(data[:1], np.nan)])
     return in_tiles(family._packing(with_a_blank_row), data)
 
 
 def completed_logits(tiles: Floats, weighted: Floats) -> Floats:
-    """Return the logits (component, row) of rows in the completed form, with their padding."""
+    """Return the logits (component, row) of rows in the completed packing, with their padding."""
     out, step = np.empty((len(weighted), len(tiles) * LANES)), 64
     spare = np.zeros(spare_size("completed", step, weighted.shape[1], tiles.shape[1]))
-    passing = FORMS["completed"].logits.address
+    passing = PACKINGS["completed"].logits.address
     for part in (slice(start, start + step) for start in range(0, len(weighted), step)):
         fill_logits(
             passing, tiles, np.multiply(weighted[part], TO_BASE_2, order="C"), spare, out[part]
@@ -108,30 +108,30 @@ def in_tiles(packing: Packing, data: Floats) -> Floats:
     return tiles
 
 
-def _sums(tiles: Floats, form: str, width: int) -> Floats:
+def _sums(tiles: Floats, packing: str, width: int) -> Floats:
     """Return the sums of the statistics, where those are fixed."""
-    if form == "completed":
+    if packing == "completed":
         return np.zeros(width - 1)
-    if form == "linear":
+    if packing == "linear":
         return tiles.sum(axis=0).sum(axis=1)
-    if form == "coded":
+    if packing == "coded":
         return np.bincount(tiles.astype(np.intp).ravel(), minlength=width)[1:].astype(float)
     columns = tiles.transpose(1, 0, 2).reshape(tiles.shape[1], -1)
-    if form == "diagonal":
+    if packing == "diagonal":
         return np.column_stack([columns.sum(axis=1), np.vecdot(columns, columns)]).ravel()
     return np.append(columns.sum(axis=1), (columns @ columns.T)[np.tril_indices(len(columns))])
 
 
-def _largest(tiles: Floats, form: str, width: int) -> Floats:
+def _largest(tiles: Floats, packing: str, width: int) -> Floats:
     """Return a bound on the size of each statistic."""
-    if form == "completed":
+    if packing == "completed":
         return np.full(width - 1, np.inf)
-    if form == "coded":
+    if packing == "coded":
         return np.ones(width - 1)
     sizes = np.maximum(tiles.max(axis=0, initial=0.0), -tiles.min(axis=0, initial=0.0)).max(axis=1)
-    if form == "linear":
+    if packing == "linear":
         return sizes
-    if form == "diagonal":
+    if packing == "diagonal":
         return np.column_stack([sizes, sizes**2]).ravel()
     return np.append(sizes, np.outer(sizes, sizes)[np.tril_indices(len(sizes))])
 
@@ -144,8 +144,12 @@ def _set_apart(data: Floats, counts: Floats | None, least: int) -> tuple[Floats,
         return data[place < 0] if len(example) else data, data[example], sizes
     rows = data[np.append(example, np.flatnonzero(place < 0))]
     sizes = np.append(sizes, counts[place < 0])
-    is_tied = sizes >= least
-    return rows[~is_tied].repeat(sizes[~is_tied].astype(int), axis=0), rows[is_tied], sizes[is_tied]
+    is_repeated = sizes >= least
+    return (
+        rows[~is_repeated].repeat(sizes[~is_repeated].astype(int), axis=0),
+        rows[is_repeated],
+        sizes[is_repeated],
+    )
 
 
 def _to_complete(data: Floats, counts: Floats | None) -> Floats:
@@ -165,24 +169,23 @@ def _to_complete(data: Floats, counts: Floats | None) -> Floats:
 def lay_out(family: Family, data: Floats, counts: Floats | None, k: int) -> Observations:
     """Set apart the groups for which one multinomial draw is faster, and tile the rest."""
     width, packing = terms(family, data[:1]).shape[1], family._packing(data)
-    if packing.form == "completed":
-        single, tied, ties = _to_complete(data, counts), data[:0], np.zeros(0)
+    if packing.name == "completed":
+        single, repeated, repeats = _to_complete(data, counts), data[:0], np.zeros(0)
     else:
-        single, tied, ties = _set_apart(data, counts, costs.smallest_group(width))
-    form, tiles = (
-        packing.form,
-        in_tiles(packing, single if len(single) else data[:1])[: len(single)],
-    )
+        single, repeated, repeats = _set_apart(data, counts, costs.smallest_group(width))
+    tiles = in_tiles(packing, single if len(single) else data[:1])[: len(single)]
     # A shard's totals must not take more room than its observations do.
     blocks = max(_SHARD, 4 * k * width) // (max(tiles.shape[1], 1) * BLOCK)
     step = max(blocks, 1) * BLOCK // LANES
     summed = np.zeros((math.ceil(len(tiles) / step), width))
     for shard, out in enumerate(summed):
         out[0] = min(step * LANES, len(single) - shard * step * LANES)
-        out[1:] = _sums(tiles[shard * step : (shard + 1) * step], form, width)
-    largest = np.append(1.0, _largest(tiles, form, width))
-    tied = np.ascontiguousarray(terms(family, tied)) if len(ties) else np.zeros((0, width))
-    return Observations(tiles, len(single), step, summed, largest, tied, ties)
+        out[1:] = _sums(tiles[shard * step : (shard + 1) * step], packing.name, width)
+    largest = np.append(1.0, _largest(tiles, packing.name, width))
+    repeated = (
+        np.ascontiguousarray(terms(family, repeated)) if len(repeats) else np.zeros((0, width))
+    )
+    return Observations(tiles, len(single), step, summed, largest, repeated, repeats)
 
 
 def for_kernel(observations: Observations) -> Observations:

@@ -103,7 +103,7 @@ class Problem:
         stated = replace(model, family=family)
         problem = cls(model, values, table.names, stated, counts, table.lines, table.index)
         problem = problem.with_k(model.k)
-        size = problem.width if problem.form == "linear" else values[0].size
+        size = problem.width if problem.packing == "linear" else values[0].size
         what = f"{len(values):,} rows of {size:,} numbers each"
         require_memory(24 * len(values) * (size + 1), what, "use fewer rows, columns or categories")
         return problem.in_groups(grouping)
@@ -163,14 +163,14 @@ class Problem:
         return float((self.model.family.log_base(self.data) * self.weights).sum())
 
     @cached_property
-    def form(self) -> str:
-        """How the kernels hold the rows: one of `kernels.allocation.forms`."""
-        return self.model.family._packing(self.data).form
+    def packing(self) -> str:
+        """How the kernels hold the rows: one of `kernels.allocation.packings`."""
+        return self.model.family._packing(self.data).name
 
     @property
     def is_completed(self) -> bool:
         """Whether each sweep draws more than the labels: missing values, or the weights of a t."""
-        return self.form == "completed"
+        return self.packing == "completed"
 
     def refuse_completed(self, what: str) -> None:
         """Raise if the chain's state is more than an allocation."""
@@ -249,7 +249,7 @@ class Problem:
     def sweeper(self) -> Sweeper:
         """The model and the data, as the sweeps take them."""
         observations = lay_out(self.model.family, self.data, self.counts, self.model.k)
-        return Sweeper(self.model, observations, self.form)
+        return Sweeper(self.model, observations, self.packing)
 
     @cached_property
     def described(self) -> tuple[Column, ...]:

@@ -11,7 +11,7 @@ from ..arrays import Floats, Indices
 from ..jobs import costs
 from ..kernels.allocation.allocate import allocate
 from ..kernels.allocation.completing import draw_completed_shard
-from ..kernels.allocation.forms import FORMS, spare_size
+from ..kernels.allocation.packings import PACKINGS, spare_size
 from ..kernels.allocation.shards import Allocator, Private, Shared, draw_shard
 from ..kernels.chart import coefficients_at
 from ..kernels.layout import Observations, Prior
@@ -55,11 +55,11 @@ class Sweeper:
 
     model: Mixture
     observations: Observations
-    form: str
+    packing: str
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Leave out what is cached, since addresses hold in one process only."""
-        return Sweeper, (self.model, self.observations, self.form)
+        return Sweeper, (self.model, self.observations, self.packing)
 
     @cached_property
     def _prior(self) -> Prior:
@@ -89,14 +89,14 @@ class Sweeper:
     @cached_property
     def m(self) -> float:
         """The number of observations."""
-        return self.observations.n_single + float(self.observations.ties.sum())
+        return self.observations.n_single + float(self.observations.repeats.sum())
 
     @property
     def seconds(self) -> float:
         """A rough guess at the time of one sweep."""
         data = self.observations
-        seconds = costs.sweep(self.model.k, self.width, data.n_single, len(data.ties))
-        if self.form == "completed":
+        seconds = costs.sweep(self.model.k, self.width, data.n_single, len(data.repeats))
+        if self.packing == "completed":
             return seconds + costs.completing(self.model.k, self.width, data.n_single)
         return seconds
 
@@ -104,15 +104,15 @@ class Sweeper:
         """Return all that a kernel needs to sweep, with scratch space of its own."""
         k, width = self.model.k, self.width
         drawer = Drawer.new(self._prior, k, width)
-        data, (logits, move) = for_kernel(self.observations), FORMS[self.form]
+        data, (logits, move) = for_kernel(self.observations), PACKINGS[self.packing]
         if move is None:
-            form, shard = (0, 0, 0), draw_completed_shard.address
+            passes, shard = (0, 0, 0), draw_completed_shard.address
         else:
-            form = logits.address, move.address, int(self.form == "linear")
+            passes = logits.address, move.address, int(self.packing == "linear")
             shard = draw_shard.address
         steps = allocate.address, shard
-        shared = Shared.new(form, data, k)
-        work = Private.new(data, k, spare_size(self.form, k, width, data.tiles.shape[1]))
+        shared = Shared.new(passes, data, k)
+        work = Private.new(data, k, spare_size(self.packing, k, width, data.tiles.shape[1]))
         allocator = Allocator(*steps, data, shared, work, np.zeros(1, STREAM))
         return Sweep(drawer, allocator, np.zeros((k, width)), np.arange(k))
 

@@ -17,8 +17,8 @@ from ..kernels.random.streams import Streams, new_stream
 from ..models.sweeper import Sweeper
 from ..storage import Record
 from .changes import changed, grown, shrunk
-from .grounds import MOST_LAPS, SWEEPS, Ground
 from .states import MARGIN, States
+from .subsamples import MOST_LAPS, SWEEPS, Subsample
 
 _REPLACED = 1 / 8  # Of a population, at the least. With more it would soon hold only one mode.
 _FROM_BELOW, _FROM_ABOVE = 1 / 2, 1 / 4  # Of the offspring. A split can be made in more ways.
@@ -57,11 +57,11 @@ class Population(Record):
 Lineage = dict[int, Population]  # By k.
 
 
-def _raced(ground: Ground, k: int, starts: Floats, stream: Streams, threads: int) -> States:
-    """Sweep from each start, and on a large ground go on with the best few while they climb."""
-    sweeper = ground.sweepers[k]
+def _raced(subsample: Subsample, k: int, starts: Floats, stream: Streams, threads: int) -> States:
+    """Sweep from each start, and on a large subsample go on with the best few while they climb."""
+    sweeper = subsample.sweepers[k]
     states = States.settled(sweeper, SWEEPS, starts, stream, threads)
-    going = np.argsort(-states.score, kind="stable")[: ground.finalists]
+    going = np.argsort(-states.score, kind="stable")[: subsample.finalists]
     for _ in range(MOST_LAPS):
         if not len(going):
             break
@@ -83,43 +83,48 @@ def _survivors(parents: States, offspring: States, noise: float) -> States:
 
 
 def _from_neighbours(
-    ground: Ground, lineage: Lineage, k: int, size: int, rng: np.random.Generator
+    subsample: Subsample, lineage: Lineage, k: int, size: int, rng: np.random.Generator
 ) -> list[Floats]:
     """Return the starts that the neighbouring k offer to a generation of this size."""
     offered = []
     if k - 1 in lineage:
         best = lineage[k - 1].states.weighted[0]
-        offered.append(grown(ground.rows, best, max(int(_FROM_BELOW * size), 1), rng))
+        offered.append(grown(subsample.rows, best, max(int(_FROM_BELOW * size), 1), rng))
     if k + 1 in lineage and (count := int(_FROM_ABOVE * size)):
-        offered.append(shrunk(ground.rows, lineage[k + 1].states.weighted[0], count, rng))
+        offered.append(shrunk(subsample.rows, lineage[k + 1].states.weighted[0], count, rng))
     return offered
 
 
 def _next_generation(
-    ground: Ground, lineage: Lineage, k: int, size: int, rng: np.random.Generator, threads: int
+    subsample: Subsample,
+    lineage: Lineage,
+    k: int,
+    size: int,
+    rng: np.random.Generator,
+    threads: int,
 ) -> Population:
     """Return a k's next population, or its first if it has none."""
-    stream, noise = new_stream(int(rng.integers(2**63)), 0), tolerance(ground.sweepers[k])
-    offered = _from_neighbours(ground, lineage, k, size, rng)
+    stream, noise = new_stream(int(rng.integers(2**63)), 0), tolerance(subsample.sweepers[k])
+    offered = _from_neighbours(subsample, lineage, k, size, rng)
     own = size - sum(map(len, offered))
     if k not in lineage:
-        starts = np.concatenate([ground.rows.clustered(k, own, rng), *offered])
-        first = _raced(ground, k, starts, stream, threads)
+        starts = np.concatenate([subsample.rows.clustered(k, own, rng), *offered])
+        first = _raced(subsample, k, starts, stream, threads)
         return Population(_survivors(first, first, noise), first)
     before = lineage[k]
     parents = before.states[np.sort(np.resize(np.arange(len(before.states)), size))]
-    starts = np.concatenate([changed(ground.rows, parents.weighted[:own], rng), *offered])
-    offspring = _raced(ground, k, starts, stream, threads)
+    starts = np.concatenate([changed(subsample.rows, parents.weighted[:own], rng), *offered])
+    offspring = _raced(subsample, k, starts, stream, threads)
     found, generations = States.joined(before.found, offspring), before.generations + 1
     if len(found) > _MOST_FOUND:
-        found = States.joined(found.distinct(_MOST_FOUND // 4, ground.rows), found.likeliest())
+        found = States.joined(found.distinct(_MOST_FOUND // 4, subsample.rows), found.likeliest())
     has_gained = offspring.score.max() > before.score + noise
     last_gain = generations if has_gained else before.last_gain
     return Population(_survivors(parents, offspring, noise), found, generations, last_gain)
 
 
 def evolve(
-    ground: Ground,
+    subsample: Subsample,
     populations: list[Population],
     visits: list[int],
     size: int,
@@ -129,17 +134,19 @@ def evolve(
     """Give each k in ``visits`` a generation, in that order, and return the whole lineage."""
     rng, lineage = np.random.default_rng(seed), {each.k: each for each in populations}
     for k in visits:
-        lineage[k] = latest = _next_generation(ground, lineage, k, size, rng, threads)
+        lineage[k] = latest = _next_generation(subsample, lineage, k, size, rng, threads)
         for other in (k - 1, k + 1):
             if other in lineage and latest.last_gain == latest.generations:
                 lineage[other] = dataclasses.replace(lineage[other], is_stirred=True)
     return list(lineage.values())
 
 
-def transplant(ground: Ground, starts: Floats, seed: list[int], threads: int = 1) -> Population:
-    """Return the population that totals from other grounds settle in on this one."""
+def transplant(
+    subsample: Subsample, starts: Floats, seed: list[int], threads: int = 1
+) -> Population:
+    """Return the population that totals from other subsamples settle in on this one."""
     stream = new_stream(int(np.random.default_rng(seed).integers(2**63)), 0)
-    scaled = starts * (ground.m / starts[..., 0].sum(axis=1))[:, None, None]
+    scaled = starts * (subsample.m / starts[..., 0].sum(axis=1))[:, None, None]
     k = starts.shape[1]
-    states = _raced(ground, k, scaled, stream, threads)
-    return Population(_survivors(states, states, tolerance(ground.sweepers[k])), states)
+    states = _raced(subsample, k, scaled, stream, threads)
+    return Population(_survivors(states, states, tolerance(subsample.sweepers[k])), states)

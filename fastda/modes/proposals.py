@@ -20,11 +20,11 @@ from ..models.problem import Problem
 from ..models.sweeper import Proposal, Sweeper
 from ..storage import Record
 from .fitting import LibraryPlan, fit_library, resampled
-from .grounds import MANY_ROWS
 from .information import Likelihood
 from .newton import fit_law, law_seconds
 from .pieces import in_pieces
 from .states import States
+from .subsamples import MANY_ROWS
 
 GOOD_ACCEPTANCE = 0.15  # A jump then does more than the sweeps that it costs.
 

@@ -21,13 +21,13 @@ from ..models.problem import Problem
 from ..models.sweeper import Sweeper
 from ..reliability import Caution, Kind
 from ..storage import Record
-from .grounds import SWEEPS, Ground, part_ground, part_sizes, whole_ground
 from .information import Likelihood
 from .lineage import Lineage, Population, evolve, tolerance, transplant
 from .newton import fit_law, law_seconds
 from .pieces import in_pieces
 from .rows import needs_a_part, odd_rows
 from .states import MARGIN, States
+from .subsamples import SWEEPS, Subsample, part_sizes, of_some_rows, of_all_rows
 
 # One lineage in four was seen to miss the best mode of a hard posterior. With many rows they cost
 # more, and there are fewer modes near the best.
@@ -74,19 +74,19 @@ class Modes(Record):
 
 
 class _Search:
-    """Some lineages, each on its ground, and the seconds that have been spent on them."""
+    """Some lineages, each on its subsample, and the seconds that have been spent on them."""
 
-    def __init__(self, job: Job, grounds: list[Ground], effort: Effort, key: int) -> None:
+    def __init__(self, job: Job, subsamples: list[Subsample], effort: Effort, key: int) -> None:
         self._job, self._effort, self._key, self._numbers = job, effort, key, itertools.count()
-        self._grounds, self._ks = grounds, sorted(grounds[0].sweepers)
-        self._lineages: list[Lineage] = [{} for _ in grounds]
-        self._first: list[Lineage] = []  # As they were on their first ground.
+        self._subsamples, self._ks = subsamples, sorted(subsamples[0].sweepers)
+        self._lineages: list[Lineage] = [{} for _ in subsamples]
+        self._first: list[Lineage] = []  # As they were on their first subsample.
         self.spent = 0.0
 
     def _task(self, seconds: float, *arguments: object) -> Task:
         self.spent += seconds
         self._job.progress.expect(seconds)
-        threads = self._job.workers.threads_for_each(len(self._grounds))
+        threads = self._job.workers.threads_for_each(len(self._subsamples))
         return Task((*arguments, [self._key, next(self._numbers)]), seconds, (threads,))
 
     def _scores(self, k: int) -> Floats:
@@ -97,7 +97,7 @@ class _Search:
         """Return how far the best lineage is ahead of another, or 0 if they agree."""
         scores = self._scores(k)
         lead = float(scores[0] - scores[over])
-        return lead if lead >= _AGREEMENT * tolerance(self._grounds[0].sweepers[k]) else 0.0
+        return lead if lead >= _AGREEMENT * tolerance(self._subsamples[0].sweepers[k]) else 0.0
 
     def _patience(self, population: Population) -> int:
         """Return how many generations a population may go on with no gain."""
@@ -109,7 +109,7 @@ class _Search:
         may_win = best > others.max(initial=-np.inf) - MARGIN
         may_move = (np.abs(others - best) < 2 * lead).any()
         if not (may_win or may_move):  # With many rows, a missed mode is a large error even so.
-            return 2 if self._grounds[0].finalists else 1
+            return 2 if self._subsamples[0].finalists else 1
         if self._lead(k, over=-1):
             return effort.patience + population.last_gain
         return effort.patience_if_unanimous + population.last_gain
@@ -126,21 +126,23 @@ class _Search:
         while going := [i for i, ks in enumerate(visits) if ks]:
             tasks = []
             for i in going:
-                ground, populations = self._grounds[i], list(self._lineages[i].values())
-                seconds = np.cumsum([ground.seconds(k, size) for k in visits[i]])
+                subsample, populations = self._subsamples[i], list(self._lineages[i].values())
+                seconds = np.cumsum([subsample.seconds(k, size) for k in visits[i]])
                 count = max(int(seconds.searchsorted(TASK_SECONDS)), 1)
                 now, visits[i] = visits[i][:count], visits[i][count:]
-                tasks.append(self._task(float(seconds[count - 1]), ground, populations, now, size))
+                tasks.append(
+                    self._task(float(seconds[count - 1]), subsample, populations, now, size)
+                )
             for i, populations in zip(going, self._job.map(evolve, tasks), strict=True):
                 self._lineages[i] = {each.k: each for each in populations}
 
     def _seconds(self, visits: list[list[int]], size: int) -> float:
-        pairs = zip(self._grounds, visits, strict=True)
-        return sum(ground.seconds(k, size) for ground, ks in pairs for k in ks)
+        pairs = zip(self._subsamples, visits, strict=True)
+        return sum(subsample.seconds(k, size) for subsample, ks in pairs for k in ks)
 
     def _population_size(self, seconds: float) -> int:
         """Return a size at which the usual number of passes fit in the time."""
-        one_pass = [self._ks] * len(self._grounds)
+        one_pass = [self._ks] * len(self._subsamples)
         for size in range(self._effort.size, _SMALLEST_POPULATION, -_SMALLEST_POPULATION):
             if _USUAL_PASSES * self._seconds(one_pass, size) <= seconds:
                 return size
@@ -158,23 +160,23 @@ class _Search:
                 return
             self._visit(visits, size)
 
-    def move_to(self, grounds: list[Ground], count: int) -> None:
-        """Take so many of each lineage's distinct states to a larger ground.
+    def move_to(self, subsamples: list[Subsample], count: int) -> None:
+        """Take so many of each lineage's distinct states to a larger subsample.
 
         The likeliest goes too, since a part may be too small to pay for a real group. So does the
         first part's best, since the odd rows of the later ones can draw a component to them.
         """
         tasks, self._first = [], self._first or self._lineages
-        for i, (old, new) in enumerate(zip(self._grounds, grounds, strict=True)):
+        for i, (old, new) in enumerate(zip(self._subsamples, subsamples, strict=True)):
             for k in self._ks:
                 found, first = self._lineages[i][k].found, self._first[i][k].found
                 chosen = found.distinct(count, old.rows), found.likeliest(), first.best()
                 starts = np.unique(States.joined(*chosen).totals, axis=0)
                 tasks.append(self._task(new.seconds(k, len(starts)), new, starts))
         moved = self._job.map(transplant, tasks)
-        self._grounds, self._lineages = (
-            grounds,
-            [{k: next(moved) for k in self._ks} for _ in grounds],
+        self._subsamples, self._lineages = (
+            subsamples,
+            [{k: next(moved) for k in self._ks} for _ in subsamples],
         )
 
     def polish(self, problem: Problem) -> None:
@@ -185,17 +187,17 @@ class _Search:
         k, likelihood = problem.model.k, Likelihood(problem)
         if not self._lead(k) or len(self._lineages) * law_seconds(problem) > self.spent:
             return
-        for ground, lineage in zip(self._grounds, self._lineages, strict=True):
+        for subsample, lineage in zip(self._subsamples, self._lineages, strict=True):
             self.spent += law_seconds(problem)
             if law := fit_law(likelihood, lineage[k].found.best().totals[0]):
-                task = self._task(ground.seconds(k, 1), ground, law.centre[None])
+                task = self._task(subsample.seconds(k, 1), subsample, law.centre[None])
                 (top,) = self._job.map(transplant, [task])
                 lineage[k] = replace(lineage[k], found=States.joined(top.found, lineage[k].found))
 
     def modes(self, k: int) -> Modes:
         """Return what the lineages have found at one k."""
         found = States.joined(*(lineage[k].found for lineage in self._lineages))
-        states = found.distinct(_KEPT, self._grounds[0].rows)
+        states = found.distinct(_KEPT, self._subsamples[0].rows)
         return Modes(states, self._lead(k), self.spent / len(self._ks))
 
 
@@ -206,7 +208,7 @@ def _search(
     ordered = sorted(problems, key=lambda problem: problem.model.k)
     largest, none = ordered[-1], np.zeros(0, np.intp)
     odd = odd_rows(largest, rng) if needs_a_part(largest) else none
-    whole = whole_ground(ordered, odd, rng)
+    whole = of_all_rows(ordered, odd, rng)
 
     passes = seconds / sum(whole.seconds(k, _USUAL_POPULATION) for k in whole.sweepers)
     most = _LINEAGES_ON_MANY_ROWS if whole.finalists else _LINEAGES
@@ -214,7 +216,7 @@ def _search(
     most_rows = largest.m * passes / (_FEWEST_LINEAGES * _FEWEST_PASSES)
     sizes = [size for i, size in enumerate(part_sizes(largest)) if size <= most_rows or i == 0]
     levels = [  # Odd rows would distort the first part too much.
-        [part_ground(ordered, size, odd if i else none, rng) for _ in range(lineages)]
+        [of_some_rows(ordered, size, odd if i else none, rng) for _ in range(lineages)]
         for i, size in enumerate(sizes)
     ]
     is_whole_searched = largest.m <= most_rows or not sizes
@@ -222,10 +224,10 @@ def _search(
         levels.append([whole] * lineages)
 
     search = _Search(job, levels[0], effort, int(rng.integers(2**63)))
-    for level, grounds in enumerate(levels):
+    for level, subsamples in enumerate(levels):
         if level:
-            search.move_to(grounds, _TRANSPLANTED)
-        # Each ground has twice the seconds of the one before.
+            search.move_to(subsamples, _TRANSPLANTED)
+        # Each subsample has twice the seconds of the one before.
         search.climb((seconds - search.spent) / (2 ** (len(levels) - level) - 1))
     if not is_whole_searched:
         search.move_to([whole] * lineages, 1)

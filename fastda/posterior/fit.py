@@ -206,7 +206,7 @@ class Fit:
             self._labels = self.classified("ecr", share)
         return self._labels
 
-    def blocks(self, share: Share = map) -> list[scalars.Block]:
+    def blocks(self, share: Share = map) -> list[scalars.Entries]:
         """Return the relabelled draws as named scalars."""
         axes = self.family.axes(self.columns)
         return list(scalars.blocks(self.draws, axes, self.labels(share).orders))

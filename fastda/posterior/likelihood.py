@@ -13,8 +13,8 @@ import numpy as np
 from ..arrays import Floats, Singles
 from ..families.base import Family
 from ..kernels.allocation.classify import add_densities, classify
-from ..kernels.allocation.forms import FORMS, spare_size
 from ..kernels.allocation.odds import BLOCK, TO_BASE_2
+from ..kernels.allocation.packings import PACKINGS, spare_size
 from ..kernels.layout import aligned_zeros
 from ..kernels.vector.lanes import LANES
 from ..models.observations import chunks, in_tiles, logits
@@ -33,31 +33,31 @@ class Classifier(NamedTuple):
     """Some rows, laid out to be classified under many draws."""
 
     tiles: Floats
-    form: str
+    packing: str
     rows: int
 
     @classmethod
     def of(cls, family: Family, data: Floats) -> "Classifier":
         """Lay out these rows."""
         packing = family._packing(data)
-        return cls(in_tiles(packing, data), packing.form, len(data))
+        return cls(in_tiles(packing, data), packing.name, len(data))
 
     @classmethod
     def as_for_many(cls, family: Family, data: Floats) -> "Classifier":
-        """Lay out these rows in the form that many would take.
+        """Lay out these rows in the packing that many would take.
 
-        The forms round differently, which shows in a row so far out that its terms cancel.
+        The packings round differently, which shows in a row so far out that its terms cancel.
         """
         packing = family._packing(data)
-        if packing.form != "completed":
+        if packing.name != "completed":
             packing = family._packing(np.broadcast_to(data[0], (_ROWS_AT_ONCE, *data.shape[1:])))
-        return cls(in_tiles(packing, data), packing.form, len(data))
+        return cls(in_tiles(packing, data), packing.name, len(data))
 
     def _pass(self, k: int, width: int) -> tuple[int, Floats, Floats]:
-        """Return the address of the form's pass, its scratch space, and room for k logits."""
-        spare = np.zeros(spare_size(self.form, k, width, self.tiles.shape[1]))
+        """Return the address of the packing's pass, its scratch space, and room for k logits."""
+        spare = np.zeros(spare_size(self.packing, k, width, self.tiles.shape[1]))
         block = aligned_zeros(k, BLOCK, np.float64)
-        return FORMS[self.form].logits.address, spare, block
+        return PACKINGS[self.packing].logits.address, spare, block
 
     def _classify(self, weighted: Floats, sums: int) -> Singles:
         """Return the probabilities (draw, component, row), or with ``sums=1`` their sum."""

@@ -12,7 +12,7 @@ from ..arrays import Floats, Indices
 from ..checks import checked_level, one_of, whole
 from ..data.groups import Grouping
 from ..families.grouped import for_rows
-from ..families.multivariate_normal import constraint_of
+from ..families.multivariate_normal import form_of
 from ..families.regression import Regression
 from ..jobs.blas import one_blas_thread
 from ..jobs.memory import require_memory
@@ -112,7 +112,7 @@ class Posterior(Result):
         if by is not None:
             values = self._fit.scalar(by).reshape(-1, self.model.k)
             is_shared = self.model.k > 1 and not np.ptp(values, axis=1).any()
-            if is_shared and any(constraint_of(self.model.family)):
+            if is_shared and any(form_of(self.model.family)):
                 raise ValueError(
                     f"by={by!r} is the same in every component, and so cannot order them: "
                     "leave it out, or give a mean"

@@ -124,7 +124,7 @@ def log_density(fit: Fit, rows: Floats, grouping: Grouping | None = None) -> Flo
 
     def of_batch(batch: Floats) -> Floats:
         products = _DENSITY_PRODUCTS
-        if np.isnan(batch[0]).any() and fit.family._packing(batch).form == "completed":
+        if np.isnan(batch[0]).any() and fit.family._packing(batch).name == "completed":
             products /= _INTEGRATION
         weighted, family = _draws_for(fit, batch, _affordable(fit, products))
         return likelihood.log_mean_density(weighted, family, batch)

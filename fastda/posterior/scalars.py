@@ -16,7 +16,7 @@ from .relabel import Orders
 _BLOCK = 2**17  # Numbers, which then stay in the cache.
 
 
-class Block(NamedTuple):
+class Entries(NamedTuple):
     """Some entries of one parameter, under one label."""
 
     names: list[str]
@@ -51,7 +51,7 @@ def first_labels(axes: Axes) -> tuple[str, ...]:
     return tuple(dict.fromkeys(str(label) for labels in firsts for label in labels))
 
 
-def blocks(draws: dict[str, Floats], axes: Axes, orders: Orders) -> Iterator[Block]:
+def blocks(draws: dict[str, Floats], axes: Axes, orders: Orders) -> Iterator[Entries]:
     """Yield the scalars, parameter by parameter and label by label."""
     step = max(_BLOCK // len(orders), 1)
     for name, values in draws.items():
@@ -60,7 +60,7 @@ def blocks(draws: dict[str, Floats], axes: Axes, orders: Orders) -> Iterator[Blo
         for label, start in itertools.product(range(orders.shape[1]), range(0, len(places), step)):
             part = places[start : start + step]
             names = [f"{name}[{', '.join([str(label), *entries[place]])}]" for place in part]
-            yield Block(names, flat, part, orders[:, label])
+            yield Entries(names, flat, part, orders[:, label])
 
 
 class Convergence(NamedTuple):
@@ -71,14 +71,14 @@ class Convergence(NamedTuple):
     r_hat: Floats
 
     @classmethod
-    def of(cls, scalars: list[Block], share: Share = map) -> "Convergence":
+    def of(cls, scalars: list[Entries], share: Share = map) -> "Convergence":
         """Diagnose the scalars."""
         found = share(lambda block: diagnose(block.values()), scalars)
         ess, r_hat = map(np.concatenate, zip(*found, strict=True))
         return cls([name for block in scalars for name in block.names], ess, r_hat)
 
 
-def _describe(level: float, block: Block) -> Floats:
+def _describe(level: float, block: Entries) -> Floats:
     values = np.sort(block.values().reshape(len(block.names), -1))
     n = values.shape[1]
     place = (n - 1) * np.array([1 - level, 1, 1 + level]) / 2
@@ -93,6 +93,6 @@ def _describe(level: float, block: Block) -> Floats:
     return np.array([middle + unit * mean, unit * sd, lower, upper])
 
 
-def describe(scalars: list[Block], level: float) -> Floats:
+def describe(scalars: list[Entries], level: float) -> Floats:
     """Return the scalars' means, standard deviations, and the two ends of their intervals."""
     return np.concatenate(list(map(partial(_describe, level), scalars)), axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 from ..families.base import MODEL_MEMBERS, Family
 from ..families.fields import inherits
 from ..families.independent import Independent
-from ..families.multivariate_normal import MultivariateNormal, constraint_of
+from ..families.multivariate_normal import MultivariateNormal, form_of
 from ..families.normal import Normal
 from ..families.regression import Regression
 from ..families.student_t import StudentT
@@ -32,7 +32,7 @@ _NOT_FITTED = Caution(
 def _ladder(problem: Problem) -> Ladder | None:
     stated = problem.stated.family
     if any(is_open(stated, kind) for kind in (Normal, MultivariateNormal, StudentT)):
-        ladder = DiagonalPriors if constraint_of(stated).is_diagonal else NormalPriors
+        ladder = DiagonalPriors if form_of(stated).is_diagonal else NormalPriors
         return ladder(problem.with_k(1))
     if is_open(stated, Regression):
         return RegressionPriors(problem.with_k(1))
@@ -82,7 +82,7 @@ def with_fitted_priors(
     return fitted, list(cautions)  # A checkpoint gives a tuple.
 
 
-def with_prior_of_groups(job: Job, problem: Problem) -> tuple[Problem, list[Caution]]:
+def with_fitted_prior(job: Job, problem: Problem) -> tuple[Problem, list[Caution]]:
     """Return the problem with a prior fitted to groups, and any warnings."""
     (fitted,), cautions = with_fitted_priors(job, [problem], needs_groups=True)
     return fitted, cautions

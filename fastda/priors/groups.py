@@ -47,7 +47,7 @@ def _diagonal(matrix: Floats) -> Floats:
     return matrix.diagonal(axis1=-2, axis2=-1)
 
 
-class Hyper(NamedTuple):
+class Hyperparameters(NamedTuple):
     """A prior's values. Where they stand for what a user stated, kappa and scale may be None."""
 
     mean: Floats  # (term, response), and the same for every partition.
@@ -55,9 +55,11 @@ class Hyper(NamedTuple):
     df: Any
     scale: Any  # (response, response)
 
-    def of_partition(self, number: int) -> "Hyper":
+    def of_partition(self, number: int) -> "Hyperparameters":
         """Return the prior of one of several partitions."""
-        return Hyper(self.mean, self.kappa[number], float(self.df[number]), self.scale[number])
+        return Hyperparameters(
+            self.mean, self.kappa[number], float(self.df[number]), self.scale[number]
+        )
 
 
 class LinearRows(NamedTuple):
@@ -75,7 +77,7 @@ class LinearRows(NamedTuple):
         return cls(terms, np.ascontiguousarray(responses - mean.T @ terms), rounding)
 
 
-class Groups(NamedTuple):
+class GroupFits(NamedTuple):
     """Each group's least-squares fit.
 
     No prior has a part in it, or else its pull on a far group would be counted as spread.
@@ -90,7 +92,7 @@ class Groups(NamedTuple):
     pooled: Floats  # (response, response)
 
     @classmethod
-    def of(cls, rows: LinearRows, shares: Floats, has_correlations: bool = True) -> "Groups":
+    def of(cls, rows: LinearRows, shares: Floats, has_correlations: bool = True) -> "GroupFits":
         """Describe the groups that have these shares (group, row)."""
         p, d = len(rows.terms), rows.responses.shape[-2]
         weighted = shares[..., None, :] * rows.terms
@@ -111,23 +113,23 @@ class Groups(NamedTuple):
         widened = scatters * ridge + sizes[..., None, None] * floor[..., None, :, :]
         return cls(sizes, products, fitted, residuals, scatters, widened, pooled * ridge + floor)
 
-    def tied(self) -> "Groups":
+    def tied(self) -> "GroupFits":
         """Return the groups as if each had the pooled covariance."""
         return self._replace(widened=self.sizes[..., None, None] * self.pooled[..., None, :, :])
 
-    def _update(self, prior: Hyper) -> tuple[Floats, Floats]:
+    def _update(self, prior: Hyperparameters) -> tuple[Floats, Floats]:
         """Return each B_j's posterior mean less its prior's, and the scale that its rows add to."""
         kappa = prior.kappa[..., None, :, :]
         shifts = _solve(self.products + kappa, self.products @ self.fitted)
         return shifts, prior.scale[..., None, :, :] + shifts.mT @ (kappa @ self.fitted)
 
-    def posterior(self, prior: Hyper) -> tuple[Floats, Floats]:
+    def posterior(self, prior: Hyperparameters) -> tuple[Floats, Floats]:
         """Return the posterior means of B_j less its prior's, and of the precisions."""
         shifts, scales = self._update(prior)
         df = np.asarray(prior.df)[..., None] + self.sizes
         return shifts, df[..., None, None] * np.linalg.inv(scales + self.widened)
 
-    def log_marginal(self, prior: Hyper) -> Floats:
+    def log_marginal(self, prior: Hyperparameters) -> Floats:
         """Return the log density of the responses given the partition, less a constant."""
         from scipy.special import gammaln
 
@@ -144,22 +146,22 @@ class Groups(NamedTuple):
         before = log_normalizer(prior.kappa, prior.df, prior.scale)
         return np.asarray((after - before[..., None]).sum(axis=-1))
 
-    def width_ratio(self, prior: Hyper) -> float:
+    def width_ratio(self, prior: Hyperparameters) -> float:
         """Return the widest group's standard deviation over the narrowest's, in a mean column."""
         log_sds = _log_determinant(self.posterior(prior)[1]) / (2 * self.pooled.shape[-1])
         return float(np.exp(np.ptp(log_sds)))
 
-    def _prior(self, stated: Hyper, kappa: Any, covariance: Floats) -> Hyper:
+    def _prior(self, stated: Hyperparameters, kappa: Any, covariance: Floats) -> Hyperparameters:
         """Return the prior with these values, where none was stated."""
         ones = np.ones((*self.sizes.shape[:-1], 1, 1))
         kappa = kappa * np.eye(len(stated.mean)) if stated.kappa is None else stated.kappa
         df = np.asarray(stated.df)[..., None, None]
         scale = df * covariance if stated.scale is None else ones * stated.scale
-        return Hyper(stated.mean, ones * kappa, stated.df, scale)
+        return Hyperparameters(stated.mean, ones * kappa, stated.df, scale)
 
     def next_prior(
-        self, stated: Hyper, shifts: Floats, precisions: Floats, columns: int = 1
-    ) -> Hyper:
+        self, stated: Hyperparameters, shifts: Floats, precisions: Floats, columns: int = 1
+    ) -> Hyperparameters:
         """Take a step to the fixed point, from the posterior under the last prior.
 
         These rows may be one of several ``columns``, which then share the means' room.
@@ -175,7 +177,9 @@ class Groups(NamedTuple):
         kappa = np.maximum(best / _ROOM ** (2 / (columns * p * d)), _LEAST_KAPPA)
         return self._prior(stated, kappa, (count + 1) / 2 * (inverse + inverse.mT))
 
-    def best_prior(self, stated: Hyper, start: Hyper | None = None, columns: int = 1) -> Hyper:
+    def best_prior(
+        self, stated: Hyperparameters, start: Hyperparameters | None = None, columns: int = 1
+    ) -> Hyperparameters:
         """Move the values that were not stated to the fixed point."""
         prior = start or self._prior(stated, _LEAST_KAPPA, self.pooled)
         for _ in range(_MOST_STEPS):

@@ -16,9 +16,9 @@ from ..families.fields import changed
 from ..families.normal import Normal
 from ..models.problem import Problem
 from ..modes.rows import rows_with_outliers
-from .groups import Groups, Hyper, LinearRows
+from .groups import GroupFits, Hyperparameters, LinearRows
 from .ladder import Rung, is_open
-from .normal import as_arguments, as_hyper
+from .normal import as_arguments, as_hyperparameters
 from .swept import SweptLadder
 
 _FIRM = 1e6  # A constant column would reward large components, unless its prior fixes them alike.
@@ -28,7 +28,7 @@ class _Columns(NamedTuple):
     """Normal columns with the same parts of their priors stated, which are fitted at once."""
 
     filled: dict[Any, Normal]
-    stated: Hyper
+    stated: Hyperparameters
     rows: LinearRows
     is_seen: Floats  # (column, 1, row)
 
@@ -36,11 +36,13 @@ class _Columns(NamedTuple):
     def of(cls, given: list[Normal], filled: dict[Any, Normal], values: Floats) -> "_Columns":
         """Take each column's family as it was stated and as it was filled in, and their values."""
         each = [
-            as_hyper(stated, part, np.array([part.mean]), np.ones(1))[0]
+            as_hyperparameters(stated, part, np.array([part.mean]), np.ones(1))[0]
             for stated, part in zip(given, filled.values(), strict=True)
         ]
         _, *fields = zip(*each, strict=True)
-        stated = Hyper(each[0].mean, *(None if f[0] is None else np.array(f) for f in fields))
+        stated = Hyperparameters(
+            each[0].mean, *(None if f[0] is None else np.array(f) for f in fields)
+        )
         centred = np.nan_to_num(values - [part.mean for part in filled.values()]).T
         rounding = grid_steps(values)[:, None, None] ** 2 / 12
         rows = LinearRows(np.ones((1, len(values))), centred[:, None, None].copy(), rounding)
@@ -48,7 +50,9 @@ class _Columns(NamedTuple):
 
     def fitted(self, shares: Floats, columns: int) -> dict[Any, Normal]:
         """Return the families that suit these groups, in a table of so many columns."""
-        prior = Groups.of(self.rows, shares * self.is_seen).best_prior(self.stated, columns=columns)
+        prior = GroupFits.of(self.rows, shares * self.is_seen).best_prior(
+            self.stated, columns=columns
+        )
         return {
             name: changed(part, **as_arguments(part, prior.of_partition(c), np.ones(1)))
             for c, (name, part) in enumerate(self.filled.items())

@@ -15,14 +15,14 @@ from ..arrays import Floats
 from ..modes.kmeans import best_of, kmeans
 from ..modes.planes import k_planes
 from .cuts import cuts
-from .groups import Groups, Hyper, LinearRows
+from .groups import GroupFits, Hyperparameters, LinearRows
 from .ladder import Ladder, Rung
 
 _STARTS, _PLANE_STARTS = 10, 30  # Of a rough clustering. Planes have no start like k-means++.
 _FEWEST_TO_SPLIT = 4  # Rows, for two in each half.
 
 # EM steps by which all starts are compared, and those that the best then goes on for. They end
-# early once no row's share moves by so much. Groups that lie well apart need next to none.
+# early once no row's share moves by so much. GroupFits that lie well apart need next to none.
 _EM_STEPS, _FEW_EM_STEPS, _SETTLED = (8, 22), (2, 0), 0.01
 
 # Where one group is so many times as wide as another, any shared scale would inflate the
@@ -54,20 +54,22 @@ class LinearLadder(Ladder):
     #: The log evidence by which a split must beat a rough clustering, to replace it.
     clear_gain = 1.0
 
-    def __init__(self, points: Floats, rounding: Floats, stated: Hyper, is_df_free: bool) -> None:
+    def __init__(
+        self, points: Floats, rounding: Floats, stated: Hyperparameters, is_df_free: bool
+    ) -> None:
         self.points, self.rows = points, LinearRows.of(points, rounding, stated.mean)
         self._stated, self._is_df_free = stated, is_df_free
         super().__init__(len(points) // (len(stated.mean) + 1))
 
     def _fixed_points(self, shares: Floats, df: Floats, steps: int) -> list[Rung]:
         """Fit a prior to each partition and each partition to its prior, in turn."""
-        stated, groups = self._stated._replace(df=df), Groups.of(self.rows, shares)
+        stated, groups = self._stated._replace(df=df), GroupFits.of(self.rows, shares)
         prior = groups.best_prior(stated)
         for _ in range(steps):
             shifts, precisions = groups.posterior(prior)
             prior = groups.next_prior(stated, shifts, precisions)
             shares, before = groups.shares(precisions), shares
-            groups = Groups.of(self.rows, shares)
+            groups = GroupFits.of(self.rows, shares)
             if np.abs(shares - before).max() < _SETTLED:
                 break
         prior = groups.best_prior(stated, prior)
@@ -106,7 +108,7 @@ class LinearLadder(Ladder):
 
     def _split(self, shares: Floats) -> Floats:
         """Return the shares with that group cut in two which gains most by it."""
-        alone = Groups.of(self.rows, shares[:, None])
+        alone = GroupFits.of(self.rows, shares[:, None])
         white = np.linalg.cholesky(np.linalg.inv(alone.pooled)).mT @ alone.residuals[:, 0]
         pieces, gains = cuts(white, shares)
         gains[alone.sizes[:, 0] < _FEWEST_TO_SPLIT] = -np.inf
@@ -138,7 +140,10 @@ class LinearLadder(Ladder):
         best = rungs[bounds.argmax()]
         if later:
             (best,) = self._fixed_points(best.shares[None], np.array([best.prior.df]), later)
-        if self._is_df_free and Groups.of(self.rows, best.shares).width_ratio(best.prior) > _UNLIKE:
+        if (
+            self._is_df_free
+            and GroupFits.of(self.rows, best.shares).width_ratio(best.prior) > _UNLIKE
+        ):
             least_df = np.array([len(self.rows.responses) + 1.0])
             (loose,) = self._fixed_points(best.shares[None], least_df, first)
             if loose.bound > best.bound + _GAIN_OF_LEAST_DF:

@@ -12,12 +12,12 @@ from ..data.stand_ins import filled_in, is_blank, remoteness
 from ..families.base import Family
 from ..families.fields import changed
 from ..families.location import centre_and_variance
-from ..families.multivariate_normal import constraint_of
+from ..families.multivariate_normal import form_of
 from ..families.normal import Normal
 from ..families.student_t import StudentT
 from ..models.problem import Problem
 from ..modes.rows import rows_with_outliers
-from .groups import Groups, Hyper
+from .groups import GroupFits, Hyperparameters
 from .ladder import Rung
 from .linear import LinearLadder, weak_df
 
@@ -35,7 +35,9 @@ def _clean_rows(problem: Problem) -> Floats:
     return rows
 
 
-def as_hyper(stated: Any, filled: Any, centre: Floats, unit: Floats) -> tuple[Hyper, bool]:
+def as_hyperparameters(
+    stated: Any, filled: Any, centre: Floats, unit: Floats
+) -> tuple[Hyperparameters, bool]:
     """Return what was stated of a prior, for standardised rows, and whether its df is free.
 
     An inverse gamma law is the inverse Wishart of twice its shape and twice its scale.
@@ -45,8 +47,8 @@ def as_hyper(stated: Any, filled: Any, centre: Floats, unit: Floats) -> tuple[Hy
     else:
         df, scale, stated_df = filled.df, np.array(filled.scale), stated.df
     is_df_free = stated_df is None and stated.scale is None
-    correlated = 1 if constraint_of(stated).is_diagonal else len(unit)
-    hyper = Hyper(
+    correlated = 1 if form_of(stated).is_diagonal else len(unit)
+    hyper = Hyperparameters(
         mean=np.atleast_2d((filled.mean - centre) / unit),
         kappa=None if stated.kappa is None else np.array([[stated.kappa]]),
         df=weak_df(correlated) if is_df_free else df,
@@ -55,7 +57,7 @@ def as_hyper(stated: Any, filled: Any, centre: Floats, unit: Floats) -> tuple[Hy
     return hyper, is_df_free
 
 
-def as_arguments(family: Family, prior: Hyper, unit: Floats) -> dict[str, Any]:
+def as_arguments(family: Family, prior: Hyperparameters, unit: Floats) -> dict[str, Any]:
     """Return a prior's values but its mean, by this family's names and in these units."""
     kappa, scale = prior.kappa.item(), prior.scale * np.outer(unit, unit)
     if isinstance(family, Normal):
@@ -72,7 +74,7 @@ class Standardised(NamedTuple):
 
     rows: Floats  # (row, column), with any holes.
     rounding: Floats  # The variance that rounding hides in each column.
-    stated: Hyper
+    stated: Hyperparameters
     is_df_free: bool
     unit: Floats
     problem: Problem
@@ -84,15 +86,15 @@ class Standardised(NamedTuple):
         written = in_proportion(problem.data.reshape(len(problem.data), -1), problem.counts)
         moments = [centre_and_variance(column[~np.isnan(column)]) for column in written.T]
         centre, variance = np.array(moments).T
-        if constraint_of(given).is_spherical:
+        if form_of(given).is_spherical:
             variance = np.full_like(variance, variance.mean())
         unit = np.sqrt(variance)
         rows = without_last_bits((_clean_rows(problem) - centre) / unit)
         steps = grid_steps(rows)  # Before any holes are filled, since those values are off it.
         rounding = np.where(steps > 0, steps**2 / 12, 1.0)
-        return cls(rows, rounding, *as_hyper(given, filled, centre, unit), unit, problem)
+        return cls(rows, rounding, *as_hyperparameters(given, filled, centre, unit), unit, problem)
 
-    def family_with(self, prior: Hyper) -> Family:
+    def family_with(self, prior: Hyperparameters) -> Family:
         """Return the user's family, with what was left out taken from a prior in these units."""
         given, filled = self.problem.stated.family, self.problem.model.family
         fitted = as_arguments(filled, prior, self.unit)
@@ -108,19 +110,19 @@ class NormalPriors(LinearLadder):
     clear_gain = 10.0
 
     def __init__(self, problem: Problem) -> None:
-        self._given: Any = problem.stated.family
+        self._as_stated: Any = problem.stated.family
         self._standard = standard = Standardised.of(problem)
         points = filled_in(standard.rows)
         super().__init__(points, standard.rounding, standard.stated, standard.is_df_free)
 
-    def _for_tails(self, rung: Rung, nu: float) -> Hyper:
+    def _for_tails(self, rung: Rung, nu: float) -> Hyperparameters:
         """Return the prior of a t's dispersions, which are s times the fitted covariances.
 
         With delta the rows' squared distances under those, s is the t's own estimate: the fixed
         point of s = mean of delta (nu + d) / (nu + delta / s), over d.
         """
         prior, (m, d), s = rung.prior, self.points.shape, 1.0
-        groups = Groups.of(self.rows, rung.shares)
+        groups = GroupFits.of(self.rows, rung.shares)
         delta, _ = groups.distances(groups.posterior(prior)[1])
         for _ in range(_TAIL_STEPS):
             s = (rung.shares * delta * (nu + d) / (nu + delta / s)).sum() / (d * m)
@@ -131,9 +133,9 @@ class NormalPriors(LinearLadder):
         """Return the user's family, filled in with this rung's prior."""
         rung = self.no_firmer_than_needed(rung)
         prior = rung.prior
-        if isinstance(self._given, StudentT) and self._given.scale is None:
-            prior = self._for_tails(rung, self._given.nu)
-        elif constraint_of(self._given).is_tied:  # A narrow group is no measure of its width.
+        if isinstance(self._as_stated, StudentT) and self._as_stated.scale is None:
+            prior = self._for_tails(rung, self._as_stated.nu)
+        elif form_of(self._as_stated).is_tied:  # A narrow group is no measure of its width.
             stated = self._standard.stated._replace(df=prior.df)
-            prior = Groups.of(self.rows, rung.shares).tied().best_prior(stated)
+            prior = GroupFits.of(self.rows, rung.shares).tied().best_prior(stated)
         return self._standard.family_with(prior)

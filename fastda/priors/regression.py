@@ -10,7 +10,7 @@ from ..families.fields import changed
 from ..families.location import centre_and_variance
 from ..models.problem import Problem
 from ..modes.rows import rows_with_outliers
-from .groups import Hyper
+from .groups import Hyperparameters
 from .ladder import Rung
 from .linear import LinearLadder, weak_df
 
@@ -27,9 +27,9 @@ class RegressionPriors(LinearLadder):
     """The priors of one data set, for any k."""
 
     def __init__(self, problem: Problem) -> None:
-        self._given: Any = problem.stated.family
+        self._as_stated: Any = problem.stated.family
         self._filled = cast(Any, problem.model.family)
-        if self._given.mean is None and self._given.kappa is None:
+        if self._as_stated.mean is None and self._as_stated.kappa is None:
             self._filled = self._filled._centred_on_trend()
         design = self._filled._design
         rows = problem.data[rows_with_outliers(problem, np.random.default_rng(0))]
@@ -44,13 +44,13 @@ class RegressionPriors(LinearLadder):
         mean, kappa = self._filled._standard_prior()
         # A stated mean can be a whole trend away. The ladder gets a nearer one, to keep its digits.
         self._farther = 1.0
-        if design.trend and self._given.kappa is None:
+        if design.trend and self._as_stated.kappa is None:
             self._farther = max(float(np.linalg.norm(mean)) / unit / _FAR, 1.0)
-        scale = self._given.scale
-        is_df_free = self._given.shape is None and scale is None
-        stated = Hyper(
+        scale = self._as_stated.scale
+        is_df_free = self._as_stated.shape is None and scale is None
+        stated = Hyperparameters(
             mean=mean[:, None] / unit / self._farther,
-            kappa=None if self._given.kappa is None else kappa,
+            kappa=None if self._as_stated.kappa is None else kappa,
             df=weak_df(1) if is_df_free else 2 * self._filled.shape,
             scale=None if scale is None else np.array([[2 * scale / self._variance]]),
         )
@@ -58,8 +58,8 @@ class RegressionPriors(LinearLadder):
 
     def family_of(self, rung: Rung) -> Family:
         """Return the user's family, filled in with this rung's prior."""
-        scale = self._given.scale or rung.prior.scale.item() / 2 * self._variance
+        scale = self._as_stated.scale or rung.prior.scale.item() / 2 * self._variance
         family = changed(self._filled, shape=rung.prior.df / 2, scale=scale)
-        if self._given.kappa is None:
+        if self._as_stated.kappa is None:
             return family._with_standard_kappa(float(rung.prior.kappa[0, 0] / self._farther**2))
         return family

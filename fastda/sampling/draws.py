@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..data.containers import digests_of
 from ..families.base import Family, Parameters
-from ..families.multivariate_normal import constraint_of, form_of
+from ..families.multivariate_normal import form_name, form_of
 from ..jobs.memory import USABLE_SHARE, memory_limit, require_memory
 from ..kernels.sweep import Trace
 from ..models.problem import Problem
@@ -33,7 +33,7 @@ def _bytes_of_a_draw(chains: int, problem: Problem) -> int:
     """Return the memory that one draw of every chain takes, with its relabelled copies."""
     size = 40 * (problem.width + 1)
     rows = problem.ungrouped
-    if constraint_of(rows.model.family).is_diagonal:  # The draws have all the zeros too.
+    if form_of(rows.model.family).is_diagonal:  # The draws have all the zeros too.
         size += 24 * len(rows.columns) ** 2
     return chains * problem.model.k * size
 
@@ -41,7 +41,7 @@ def _bytes_of_a_draw(chains: int, problem: Problem) -> int:
 def require_room(problem: Problem, chains: int, draws: int) -> None:
     """Raise if so many draws in each chain would not fit in memory."""
     remedy = "keep fewer draws, and use thin to run as long"
-    if form_of(problem.ungrouped.model.family) == "diag":
+    if form_name(problem.ungrouped.model.family) == "diag":
         remedy += ", or use Independent, which stores only the variances"
     size = draws * _bytes_of_a_draw(chains, problem) + 4000 * chains
     require_memory(size, f"{chains:,} chains of {draws:,} draws", remedy)

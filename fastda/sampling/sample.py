@@ -14,7 +14,7 @@ from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..modes.search import Modes
 from ..posterior.posterior import Posterior, fit_of, with_warnings
-from ..priors.defaults import with_prior_of_groups
+from ..priors.defaults import with_fitted_prior
 from ..reliability import Caution, warn_of
 from ..storage import PathLike
 from ..tables import duration
@@ -158,7 +158,7 @@ def sample(
         "sample", problem.identity(**settings), rng, n_jobs, progress, checkpoint
     ) as job:
         job.compile(kernels.for_chains(problem, jumps=algorithm == "jump"))
-        problem, of_prior = with_prior_of_groups(job, problem)
+        problem, of_prior = with_fitted_prior(job, problem)
         settings |= job.begun_with
         _say_if_long(job, problem, settings)
         post = _sampled(job, problem, settings, of_prior, starts)

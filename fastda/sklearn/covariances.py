@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats
 from ..checks import one_of
 from ..families.base import Family
-from ..families.constraints import CONSTRAINTS
+from ..families.forms import FORMS
 from ..families.independent import Independent
 from ..families.multivariate_normal import MultivariateNormal
 from ..families.normal import Normal
@@ -28,7 +28,7 @@ def _types_of(family: Family) -> list[str]:
     if isinstance(family, MultivariateNormal):
         return [family.covariance]
     if isinstance(family, Normal):  # In one column, all that matters is whether they are tied.
-        return [name for name, form in CONSTRAINTS.items() if form.is_tied == family.equal_variance]
+        return [name for name, form in FORMS.items() if form.is_tied == family.equal_variance]
     if isinstance(family, Independent):
         parts = (family.columns or {}).values()
         return ["diag"] if all(isinstance(part, Normal) for part in parts) else []
@@ -37,7 +37,7 @@ def _types_of(family: Family) -> list[str]:
 
 def check_type(covariance_type: str, family: Family | None) -> None:
     """Raise if the type is unknown, or if a family was given that has another."""
-    one_of("covariance_type", covariance_type, CONSTRAINTS)
+    one_of("covariance_type", covariance_type, FORMS)
     if family is not None and covariance_type not in _types_of(family):
         raise ValueError(
             f"covariance_type={covariance_type!r} does not describe the family "
@@ -47,7 +47,7 @@ def check_type(covariance_type: str, family: Family | None) -> None:
 
 def in_shape(matrices: Floats, covariance_type: str | None) -> Floats:
     """Return matrices (k, d, d) without what their type repeats, as `GaussianMixture` has them."""
-    form = CONSTRAINTS[covariance_type or "full"]
+    form = FORMS[covariance_type or "full"]
     if form.is_diagonal:
         matrices = matrices.diagonal(axis1=1, axis2=2)  # (k, d)
     if form.is_spherical:

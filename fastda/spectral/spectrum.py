@@ -12,7 +12,7 @@ from ..jobs.runner import Seed, start_job
 from ..models import kernels
 from ..models.mixture import Mixture
 from ..models.problem import Problem
-from ..priors.defaults import with_prior_of_groups
+from ..priors.defaults import with_fitted_prior
 from ..reliability import Caution, Kind, warn_of
 from ..storage import PathLike
 from .chain.bulk import LEAST_BUDGET
@@ -135,7 +135,7 @@ def spectrum(
     }
     if method == "exact":
         with start_job("spectrum", {}, 0, 1, False) as job:
-            problem, _ = with_prior_of_groups(job, problem)
+            problem, _ = with_fitted_prior(job, problem)
         mda, fs = _exact_spectra(problem, n)
         origin = problem.ungrouped.model, problem.ungrouped.data, settings, None
         return Spectra(*origin, mda, fs, method, frequency=problem.counts, groups=problem.groups)
@@ -143,7 +143,7 @@ def spectrum(
     # The upper limit is a stage of its own, which can be added to a finished checkpoint.
     identity = problem.identity(n_eigenvalues=n, tol=tol, method=method, max_draws=budget)
     with start_job("spectrum", identity, rng, n_jobs, progress, checkpoint) as job:
-        problem, of_prior = with_prior_of_groups(job, problem)
+        problem, of_prior = with_fitted_prior(job, problem)
         if method == "matrix":
             job.compile(kernels.for_matrices(problem))
             work = partial(adaptive.matrix_spectra, job, problem.written_out(), n, tol, budget)

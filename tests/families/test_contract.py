@@ -134,16 +134,16 @@ def classes(problem, totals):
     return of_state, np.searchsorted(keys, totals.reshape(len(totals), -1) @ direction - 1e-6)
 
 
-# The test of jumps, below, has untied rows with more components.
+# The test of jumps, below, has unrepeated rows with more components.
 @pytest.mark.parametrize(
-    ("k", "switch", "tied"), [(2, False, False), (2, False, True), (3, True, True)]
+    ("k", "switch", "repeated"), [(2, False, False), (2, False, True), (3, True, True)]
 )
-def test_sampler_matches_enumeration_and_the_matrix(name, k, switch, tied, monkeypatch):
+def test_sampler_matches_enumeration_and_the_matrix(name, k, switch, repeated, monkeypatch):
     matrices, law = matrices_of(name, k), special.softmax(log_joint_of(name, k))
-    if tied:
+    if repeated:
         monkeypatch.setattr(costs, "smallest_group", lambda width: 2)
     problem = Problem(*case(name, k))
-    assert bool(len(problem.sweeper.observations.ties)) == tied
+    assert bool(len(problem.sweeper.observations.repeats)) == repeated
     of_state, seen = classes(problem, visits(problem, switch, 200_100))
     n = of_state.max() + 1
     shares, error = naive.batch_mean(

@@ -123,16 +123,16 @@ def test_the_missing_information_of_shared_variates_is_the_covariance_of_the_tot
 
 
 @pytest.mark.parametrize(
-    ("family", "form"),
+    ("family", "packing"),
     [
         (normal("tied"), "quadratic"),
         (normal("diag"), "diagonal"),
         (fastda.Independent(), "diagonal"),
     ],
 )
-def test_rows_that_are_stored_as_columns_have_the_same_likelihood(family, form):
+def test_rows_that_are_stored_as_columns_have_the_same_likelihood(family, packing):
     z = 100 + groups(6000, d=6)[0]
-    assert Problem.of(fastda.Mixture(family, 3), z).form == form
+    assert Problem.of(fastda.Mixture(family, 3), z).packing == packing
     post = naive.brief(fastda.Mixture(family, 3), z, chains=1, draws=4, warmup=20, rng=0)
     draws = {name: each[0] for name, each in post.draws.items()}
     if "variance" in draws:

@@ -12,7 +12,7 @@ from fastda import storage
 from fastda.formats import steps
 from fastda.jobs import checkpoint, costs, progress, runner
 from fastda.models.problem import Problem
-from fastda.priors.defaults import with_prior_of_groups
+from fastda.priors.defaults import with_fitted_prior
 
 from ..calls import JOBS, assert_identical
 from ..naive import DATA_1, PAPER, brief
@@ -103,7 +103,7 @@ def open_job(family, data, folder):
     """Take a job as far as its prior."""
     problem = Problem.of(fastda.Mixture(family, 2), data)
     with runner.start_job("test", problem.identity(), 0, 1, False, folder) as job:
-        return with_prior_of_groups(job, problem)[0].model.family
+        return with_fitted_prior(job, problem)[0].model.family
 
 
 @pytest.mark.parametrize("case", STATED)

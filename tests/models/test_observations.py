@@ -43,7 +43,7 @@ def test_large_ties_give_the_same_chain_as_single_observations(monkeypatch):
             np.column_stack([low, (low - 2) ** 2, (low - np.roll(low, 3)) ** 2])
         )
 
-    assert len(Problem.of(model, data).sweeper.observations.ties) > 5
+    assert len(Problem.of(model, data).sweeper.observations.repeats) > 5
     tied, tied_error = statistics(0)
     monkeypatch.setattr(costs, "smallest_group", lambda width: 10**6)
     single, single_error = statistics(1)

@@ -88,9 +88,9 @@ def test_lineages_that_agree_on_a_part_are_judged_on_all_the_rows(rng, monkeypat
     data = rng.normal(8.0 * (np.arange(13_000) % 3))
     problem, moved = Problem.of(Mixture(Normal(0, 0.01, 2, 1), 2), data), []
 
-    def transplant(ground, starts, *rest):
-        population = lineage.transplant(ground, starts, *rest)
-        moved.append(ground.m)
+    def transplant(subsample, starts, *rest):
+        population = lineage.transplant(subsample, starts, *rest)
+        moved.append(subsample.m)
         population.found.score[:] += 100 * len(moved)  # As if each had a mode of its own there.
         return population
 

@@ -8,6 +8,7 @@ from ..compile import caller, inline, reads, step, writes
 from ..layout import Observations
 from ..random.streams import ONE_STREAM, Stream, next_word
 from .odds import TO_BASE_2
+from .repeats import call_allocate_repeats
 from .shards import (
     DONE,
     FIRST,
@@ -20,7 +21,6 @@ from .shards import (
     call_draw_shard,
     take_shards,
 )
-from .ties import call_allocate_ties
 
 # A sum of terms up to this size is right to 1e-6, which no draw or jump can feel.
 _TAME = 1e10
@@ -88,8 +88,14 @@ def allocate(at: int, weighted: Floats, stream: Stream, totals: Floats) -> float
             if shared.totals[shard, j, 0]:
                 for s in range(width):
                     totals[j, s] += shared.totals[shard, j, s]
-    if shared.allocate_ties:
-        log_likelihood += call_allocate_ties(
-            shared.allocate_ties, weighted, data.tied, data.ties, stream, work.spare, totals
+    if shared.allocate_repeats:
+        log_likelihood += call_allocate_repeats(
+            shared.allocate_repeats,
+            weighted,
+            data.repeated,
+            data.repeats,
+            stream,
+            work.spare,
+            totals,
         )
     return log_likelihood

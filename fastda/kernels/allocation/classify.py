@@ -10,8 +10,8 @@ from ...arrays import Floats, Singles
 from ..compile import kernel, reads, writes
 from ..vector.lanes import LANES, cast, load, maximum, store, where
 from ..vector.maths import exp2
-from .forms import call_logits
 from .odds import BLOCK, LEAST_LOGIT, largest_logit, log_odds
+from .packings import call_logits
 
 _NEVER_DRAWN = 2.0 ** (LEAST_LOGIT + 1)
 
@@ -107,5 +107,5 @@ def add_densities(
 def fill_logits(
     address: int, tiles: Floats, coefficients: Floats, spare: Floats, out: Floats
 ) -> None:
-    """Fill ``out[component, observation]`` by a form's own pass."""
+    """Fill ``out[component, observation]`` by a packing's own pass."""
     call_logits(address, tiles, coefficients, spare, out)

@@ -40,7 +40,7 @@ from .completed import (
     missing_column,
     tile_logits,
 )
-from .forms import WAITING, waiting_room
+from .packings import WAITING, waiting_room
 from .shards import DRAW_SHARD, Private, allocator_at, cumulate, pick
 
 
@@ -101,7 +101,7 @@ def _fill_holes(
 def _set_aside(d: int, k: int, row: Floats, labels: Lanes, work: Private) -> None:
     """Put each of a tile's completed rows, with its weight, behind the others of its component."""
     room, waiting = waiting_room(d), work.spare
-    places = work.before[0]  # This form never reads the labels from before.
+    places = work.before[0]  # This packing never reads the labels from before.
     # Lanes past the data's end go to a place that a tile which is not full cannot reach.
     first_free, fellows = cast(WAITING - 1, np.int32), cast(0, np.int32)
     for j in range(k):
@@ -155,7 +155,7 @@ def draw_completed_shard(at: int, shard: int, stream: Stream) -> None:
     tiles, labels, totals = data.tiles[part], shared.labels[part], shared.totals[shard]
     (k, width), size, layout = totals.shape, int(data.summed[shard, 0]), layout_of(data.tiles[0])
     d, room = layout.d, waiting_room(layout.d)
-    # The scratch space, as `forms.spare_size` counts it.
+    # The scratch space, as `packings.spare_size` counts it.
     waiting = work.spare  # A room for each component's completed rows.
     row = waiting[k * room :]  # One tile's d completed columns, and then its weights.
     noise = row[(d + 1) * LANES :]  # The normal variates for its holes.

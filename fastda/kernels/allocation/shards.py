@@ -38,9 +38,9 @@ from ..vector.lanes import (
     where,
 )
 from ..vector.maths import exp2, log, to_uniform
-from .forms import Labels, call_logits, call_move
 from .odds import BLOCK, LEAST_LOGIT, largest_logit, log_odds
-from .ties import allocate_ties
+from .packings import Labels, call_logits, call_move
+from .repeats import allocate_repeats
 
 # The places in `Shared.signals`.
 NEXT_SHARD, DONE, KEY, FIRST, RECOUNT, PASSES = range(6)
@@ -53,10 +53,10 @@ _MOST_POLLS, _MOST_SHARDS = 250_000, 128
 class Shared(NamedTuple):
     """What all threads of one chain see."""
 
-    fill_logits: int  # The addresses of the form's passes.
+    fill_logits: int  # The addresses of the packing's passes.
     move: int
     is_linear: int
-    allocate_ties: int  # Its address, or 0 if no observations are tied.
+    allocate_repeats: int  # Its address, or 0 if no observations are repeated.
     signals: Indices
     compared: Floats  # The weighted coefficients in base 2, less component 0's if FIRST is 1.
     labels: Labels
@@ -64,15 +64,15 @@ class Shared(NamedTuple):
     log_likelihood: Floats
 
     @classmethod
-    def new(cls, form: tuple[int, int, int], data: Observations, k: int) -> "Shared":
+    def new(cls, passes: tuple[int, int, int], data: Observations, k: int) -> "Shared":
         """Make room for k components, with no observation in any."""
         shards, width = data.summed.shape
         signals = np.array([shards, 0, 0, 0, 0, 0])
         labels = aligned_zeros(len(data.tiles), LANES, np.int32)
         labels -= 1
         results = np.zeros((shards, k, width)), np.zeros(shards)
-        of_ties = allocate_ties.address if len(data.ties) else 0
-        return cls(*form, of_ties, signals, np.zeros((k, width)), labels, *results)
+        of_repeats = allocate_repeats.address if len(data.repeats) else 0
+        return cls(*passes, of_repeats, signals, np.zeros((k, width)), labels, *results)
 
 
 class Private(NamedTuple):

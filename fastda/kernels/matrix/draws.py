@@ -1,4 +1,4 @@
-"""A block of draws of the parameters given an allocation, with one lane for each draw."""
+"""A batch of draws of the parameters given an allocation, with one lane for each draw."""
 
 import math
 from typing import NamedTuple
@@ -24,10 +24,10 @@ from ..random.streams import ONE_STREAM, Stream, normals
 from ..vector.lanes import LANES, cast, load, store
 
 
-class BlockDrawer(NamedTuple):
-    """A prior, with the space for a block of draws, which lie along the last axes."""
+class BatchDrawer(NamedTuple):
+    """A prior, with the space for a batch of draws, which lie along the last axes."""
 
-    address: int  # Of `draw_block`.
+    address: int  # Of `draw_batch`.
     prior: Prior
     net: NDArray[np.uint32]  # (coordinate, point): Sobol points, for the leading variates.
     salts: Indices  # (coordinate,): each one's scramble.
@@ -43,34 +43,34 @@ class BlockDrawer(NamedTuple):
 
     @classmethod
     def new(
-        cls, prior: Prior, net: NDArray[np.uint32], k: int, width: int, block: int
-    ) -> "BlockDrawer":
+        cls, prior: Prior, net: NDArray[np.uint32], k: int, width: int, batch: int
+    ) -> "BatchDrawer":
         """Make room for so many draws of k components."""
-        z, u, log_weight = aligned_zeros(3, block, np.float32)
+        z, u, log_weight = aligned_zeros(3, batch, np.float32)
         n_gammas = prior.n_gammas + prior.together
         rows = n_gammas, n_gammas, prior.n_normals
-        variates = (aligned_zeros(count, block, np.float64) for count in rows)
-        coefficients = aligned_zeros(k * width, block, np.float64).reshape(k, width, block)
+        variates = (aligned_zeros(count, batch, np.float64) for count in rows)
+        coefficients = aligned_zeros(k * width, batch, np.float64).reshape(k, width, batch)
         sources = prior, net, np.zeros(len(net), np.int64), np.zeros(n_gammas)
-        out = log_weight, coefficients, coefficients.reshape(k // prior.together, -1, block)
-        return cls._make((draw_block.address, *sources, z, u, *variates, *out))
+        out = log_weight, coefficients, coefficients.reshape(k // prior.together, -1, batch)
+        return cls._make((draw_batch.address, *sources, z, u, *variates, *out))
 
 
 _SINGLES = writes(types.float32, 1)
-BLOCK_DRAWER = types.NamedTuple(
+BATCH_DRAWER = types.NamedTuple(
     (
         *(types.int64, PRIOR, reads(types.uint32, 2), writes(types.int64, 1)),
         *(writes(types.float64, 1), _SINGLES, _SINGLES, *[writes(types.float64, 2)] * 3),
         *(_SINGLES, *[writes(types.float64, 3)] * 2),
     ),
-    BlockDrawer,
+    BatchDrawer,
 )
-_DRAW_BLOCK = types.void(types.int64, reads(types.float64, 2), types.int64, types.int64, ONE_STREAM)
-call_draw_block, _drawer_at = caller(_DRAW_BLOCK), reader(BLOCK_DRAWER)
+_DRAW_BATCH = types.void(types.int64, reads(types.float64, 2), types.int64, types.int64, ONE_STREAM)
+call_draw_batch, _drawer_at = caller(_DRAW_BATCH), reader(BATCH_DRAWER)
 
 
-@step(_DRAW_BLOCK)
-def draw_block(at: int, totals: Floats, start: int, size: int, stream: Stream) -> None:
+@step(_DRAW_BATCH)
+def draw_batch(at: int, totals: Floats, start: int, size: int, stream: Stream) -> None:
     """Make ``size`` draws given the totals, from the net's points that follow ``start``."""
     work = _drawer_at(at)
     prior, n, coordinate = work.prior, work.prior.n_gammas, 0

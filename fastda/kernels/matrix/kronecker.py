@@ -1,8 +1,8 @@
 """The sum over draws of the Kronecker product of the observations' probability vectors.
 
 The observations are split in three. Each part's product is expanded for a *run* of draws, short
-enough for the first-level cache, and `product` sums over the run. Sums are float32 within a block
-of draws, and float64 across blocks.
+enough for the first-level cache, and `product` sums over the run. Sums are float32 within a batch
+of draws, and float64 across batches.
 """
 
 import math
@@ -32,7 +32,7 @@ _transpose, _add_tile = transposer(_PITCH), tile_adder(_PITCH)
 class Multiplier(NamedTuple):
     """The observations, with the space for their products, and the sums so far."""
 
-    address: int  # Of `add_block`,
+    address: int  # Of `add_batch`,
     fill_probabilities: int  # and of the step for this k.
     statistics: Floats  # (observation, statistic)
     cuts: tuple[int, int]  # Where the second and third parts start, among rows of `probability`.
@@ -57,7 +57,7 @@ class Multiplier(NamedTuple):
         rows = m * k, tiles[0], tiles[1] * TILE, tiles[2] * TILE
         return cls._make(
             (
-                *(add_block.address, probabilities_step(k).address, statistics),
+                *(add_batch.address, probabilities_step(k).address, statistics),
                 *((second * k, third * k), lengths, aligned_zeros(k, LANES, np.float64)),
                 *(aligned_zeros(count, _PITCH, np.float32) for count in rows),
                 aligned_zeros(2 * RUN, TILE, np.float32),
@@ -74,8 +74,8 @@ MULTIPLIER = types.NamedTuple(
     ),
     Multiplier,
 )
-_ADD_BLOCK = types.void(types.int64, writes(types.float64, 3), reads(types.float32, 1), types.int64)
-call_add_block, _multiplier_at = caller(_ADD_BLOCK), reader(MULTIPLIER)
+_ADD_BATCH = types.void(types.int64, writes(types.float64, 3), reads(types.float32, 1), types.int64)
+call_add_batch, _multiplier_at = caller(_ADD_BATCH), reader(MULTIPLIER)
 
 
 @helper
@@ -114,9 +114,9 @@ def _fill_factor(p: Singles, k: int, size: int, out: Singles) -> None:
                 store(out, (4 * row + column, i), high[row] * low[column] + _FLOOR)
 
 
-@step(_ADD_BLOCK)
-def add_block(at: int, coefficients: Floats, log_weight: Singles, draws: int) -> None:
-    """Add the weighted products of a block's first so many draws to the sums."""
+@step(_ADD_BATCH)
+def add_batch(at: int, coefficients: Floats, log_weight: Singles, draws: int) -> None:
+    """Add the weighted products of a batch's first so many draws to the sums."""
     align_stack()
     work, k = _multiplier_at(at), len(coefficients)
     p, (second, third) = work.probability, work.cuts

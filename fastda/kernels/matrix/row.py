@@ -13,16 +13,16 @@ from ...arrays import Floats, Indices, Singles
 from ..compile import helper, inline, kernel, reads, reference, writes
 from ..random.streams import STREAMS, next_word, seed
 from ..vector.lanes import LANES, cast, load, store
-from .draws import BLOCK_DRAWER, BlockDrawer, call_draw_block
-from .kronecker import MULTIPLIER, SCALE, Multiplier, call_add_block
+from .draws import BATCH_DRAWER, BatchDrawer, call_draw_batch
+from .kronecker import MULTIPLIER, SCALE, Multiplier, call_add_batch
 from .product import TILE
 
-BLOCK = 512  # Draws. They spread the cost of a call of the family, and float32 can sum so many.
+BATCH = 512  # Draws. They spread the cost of a call of the family, and float32 can sum so many.
 
 
 @inline
 def _carry(sums: Singles, wide: Floats) -> None:
-    """Move a block's sums into the row's."""
+    """Move a batch's sums into the row's."""
     singles, doubles = sums[0, 0, 0, 0], wide[0, 0, 0, 0]
     for i in range(0, wide.size, LANES):
         store(doubles, i, load(doubles, i) + cast(load(singles, i), np.float64))
@@ -45,7 +45,7 @@ def _take_row(wide: Floats, lengths: tuple[int, int, int], draws: int, out: Sing
 
 
 @kernel(
-    BLOCK_DRAWER,
+    BATCH_DRAWER,
     MULTIPLIER,
     reads(types.float64, 3),
     reads(types.int64, 1),
@@ -56,7 +56,7 @@ def _take_row(wide: Floats, lengths: tuple[int, int, int], draws: int, out: Sing
     writes(types.float32, 2),
 )
 def estimate_rows(
-    drawer: BlockDrawer,
+    drawer: BatchDrawer,
     multiplier: Multiplier,
     totals: Floats,
     draws: Indices,
@@ -71,17 +71,17 @@ def estimate_rows(
     The drawer's net is scrambled afresh for each row; give it a net of no coordinates for
     independent draws. ``wide`` has the shape of the multiplier's sums, and starts at 0.
     """
-    stream, block = streams[0], len(drawer.log_weight)
+    stream, batch = streams[0], len(drawer.log_weight)
     of_drawer, of_multiplier = reference(drawer), reference(multiplier)
     for r in range(len(out)):
         seed(stream, key, first_stream + r)
         for coordinate in range(len(drawer.salts)):
             drawer.salts[coordinate] = next_word(stream)
-        for start in range(0, draws[r], block):
-            count = min(block, draws[r] - start)
+        for start in range(0, draws[r], batch):
+            count = min(batch, draws[r] - start)
             size = (count + LANES - 1) // LANES * LANES
-            call_draw_block(drawer.address, of_drawer, totals[r], start, size, stream)
-            call_add_block(
+            call_draw_batch(drawer.address, of_drawer, totals[r], start, size, stream)
+            call_add_batch(
                 multiplier.address, of_multiplier, drawer.coefficients, drawer.log_weight, count
             )
             _carry(multiplier.sums, wide)

@@ -59,7 +59,9 @@ def _every(step: int, totals: Floats) -> Floats:
 def _rounding(sweeper: Sweeper) -> Floats:
     """Return a bound on the rounding in each total, which hundreds of updates can build up."""
     data = sweeper.observations
-    return 1e-13 * sweeper.m * np.maximum(data.largest, np.abs(data.tied).max(axis=0, initial=0))
+    return (
+        1e-13 * sweeper.m * np.maximum(data.largest, np.abs(data.repeated).max(axis=0, initial=0))
+    )
 
 
 class _State(NamedTuple):

@@ -106,7 +106,7 @@ def _anchors(sweeper: Sweeper, library: Library, stream: Streams) -> Library:
     if (data := sweeper.observations).n_single:
         totals = sweeper.allocate(library.members, stream)[0]
     else:
-        totals = (softmax(library.members @ data.tied.T) * data.ties) @ data.tied
+        totals = (softmax(library.members @ data.repeated.T) * data.repeats) @ data.repeated
     return Library(totals, sweeper.log_joint(totals))
 
 

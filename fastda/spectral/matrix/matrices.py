@@ -18,7 +18,7 @@ from ...models import kernels
 from ...models.mixture import Mixture
 from ...models.problem import Problem
 from ...models.result import Result
-from ...priors.defaults import with_prior_of_groups
+from ...priors.defaults import with_fitted_prior
 from ...reliability import Caution, Kind, warn_of
 from ...storage import PathLike
 from ..distance import Expansion, checked_steps
@@ -225,7 +225,7 @@ def transition_matrix(
         "transition matrix", problem.identity(**settings), rng, n_jobs, progress, checkpoint
     ) as job:
         job.compile(kernels.for_matrices(problem))
-        problem, _ = with_prior_of_groups(job, problem)  # Its rows are too few to be judged.
+        problem, _ = with_fitted_prior(job, problem)  # Its rows are too few to be judged.
         settings |= job.begun_with
         log_pi, shortfall = log_stationary(problem, orbits), 0.0
         rows: Pooled | Rows

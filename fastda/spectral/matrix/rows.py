@@ -18,9 +18,9 @@ from ...jobs.costs import TASK_SECONDS
 from ...jobs.runner import Job, Task
 from ...kernels.compile import read_only
 from ...kernels.matrix.batches import fold_batches
-from ...kernels.matrix.draws import BlockDrawer
+from ...kernels.matrix.draws import BatchDrawer
 from ...kernels.matrix.kronecker import Multiplier
-from ...kernels.matrix.row import BLOCK, estimate_rows
+from ...kernels.matrix.row import BATCH, estimate_rows
 from ...kernels.random.streams import STREAM
 from ...kernels.vector.lanes import LANES
 from ...models.mixture import Mixture, kernel_prior
@@ -78,9 +78,9 @@ def estimate_batches(
     coordinates = min(variates, _NET_COORDINATES)
     net = _sobol_net(coordinates, max(int(sizes.max()), 2**12)) if quasi else _sobol_net(0, 0)
     out = np.empty((len(sizes), model.k ** len(statistics)), np.float32)
-    # A family draws whole blocks, so short rows get short blocks. Normals come two lanes at a time.
-    block = min(BLOCK, 2 * LANES * math.ceil(sizes.mean() / (2 * LANES)))
-    drawer = BlockDrawer.new(prior, read_only(net), model.k, totals.shape[2], block)
+    # A family draws whole batches, so short rows get short batches. Normals come two lanes at a time.
+    batch = min(BATCH, 2 * LANES * math.ceil(sizes.mean() / (2 * LANES)))
+    drawer = BatchDrawer.new(prior, read_only(net), model.k, totals.shape[2], batch)
     multiplier = Multiplier.new(read_only(statistics), model.k)
     space = np.zeros(1, STREAM), np.zeros(multiplier.sums.shape)
     estimate_rows(drawer, multiplier, totals, sizes, key, first, *space, out)

@@ -1,6 +1,6 @@
-"""The forms in which observations are stored, each with its two passes.
+"""The packings in which observations are stored, each with its two passes.
 
-Observations lie in *tiles* (tile, value, lane). What their values are depends on the form:
+Observations lie in *tiles* (tile, value, lane). What their values are depends on the packing:
 
 - linear: the statistics themselves, which suits any family;
 - quadratic: d columns, whose statistics are the columns and then their products;
@@ -51,13 +51,13 @@ def waiting_room(d: int) -> int:
     return (d + 1) * WAITING + LANES
 
 
-def spare_size(form: str, k: int, width: int, values: int) -> int:
-    """Return how much scratch space a form's passes need, for rows of so many values."""
-    if form == "completed":
+def spare_size(packing: str, k: int, width: int, values: int) -> int:
+    """Return how much scratch space a packing's passes need, for rows of so many values."""
+    if packing == "completed":
         d = (math.isqrt(8 * width + 1) - 3) // 2
         of_logits = completed.spare_size(k, d, values - completed.FIRST_VALUE - d)
         return of_logits + k * waiting_room(d) + 2 * d * LANES + WAITING
-    if form == "quadratic":
+    if packing == "quadratic":
         return k * (math.isqrt(2 * width) + 2) * _GATHERED  # The root is at least d.
     return 4 * width + 16
 
@@ -275,17 +275,17 @@ def _coded_move(
                 totals[j, 0] = count  # Code 0 was added here too.
 
 
-class Form(NamedTuple):
-    """A form's two passes."""
+class Passes(NamedTuple):
+    """A packing's two passes."""
 
     logits: Kernel
     move: Kernel | None  # None if totals cannot be updated by differences.
 
 
-FORMS = {
-    "linear": Form(_linear_logits, _linear_move),
-    "quadratic": Form(_quadratic_logits, _quadratic_move),
-    "diagonal": Form(_diagonal_logits, _diagonal_move),
-    "coded": Form(_coded_logits, _coded_move),
-    "completed": Form(step(LOGITS)(completed.completed_logits), None),
+PACKINGS = {
+    "linear": Passes(_linear_logits, _linear_move),
+    "quadratic": Passes(_quadratic_logits, _quadratic_move),
+    "diagonal": Passes(_diagonal_logits, _diagonal_move),
+    "coded": Passes(_coded_logits, _coded_move),
+    "completed": Passes(step(LOGITS)(completed.completed_logits), None),
 }

@@ -12,11 +12,11 @@ from ..random.variates import binomial
 _HOPELESS = -45.0  # Log odds that not one of 2^53 equal observations would draw.
 
 _MATRIX = reads(types.float64, 2)
-_ALLOCATE_TIES = types.float64(
+_ALLOCATE_REPEATS = types.float64(
     *(_MATRIX, _MATRIX, reads(types.float64, 1), ONE_STREAM),
     *(writes(types.float64, 1), writes(types.float64, 2)),
 )
-call_allocate_ties = caller(_ALLOCATE_TIES)
+call_allocate_repeats = caller(_ALLOCATE_REPEATS)
 
 
 @inline
@@ -45,12 +45,19 @@ def _allocate_group(
     return size * (top + math.log(norm))
 
 
-@step(_ALLOCATE_TIES)
-def allocate_ties(
-    weighted: Floats, tied: Floats, ties: Floats, stream: Stream, share: Floats, totals: Floats
+@step(_ALLOCATE_REPEATS)
+def allocate_repeats(
+    weighted: Floats,
+    repeated: Floats,
+    repeats: Floats,
+    stream: Stream,
+    share: Floats,
+    totals: Floats,
 ) -> float:
     """Add every group to the totals, and return their log-likelihood. ``share`` is scratch."""
     log_likelihood = 0.0
-    for group in range(len(ties)):
-        log_likelihood += _allocate_group(weighted, tied[group], ties[group], stream, share, totals)
+    for group in range(len(repeats)):
+        log_likelihood += _allocate_group(
+            weighted, repeated[group], repeats[group], stream, share, totals
+        )
     return log_likelihood

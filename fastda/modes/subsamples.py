@@ -29,14 +29,14 @@ _LARGEST_PART = 1 / 6  # Of the rows. A larger one would save too little.
 _PLANNED_SHARE, _MOST_PLANNED = 1 / 4, 2**14
 
 
-class Ground(NamedTuple):
+class Subsample(NamedTuple):
     """The sweeper of each k, and the rows on which changes are planned."""
 
     sweepers: dict[int, Sweeper]
     rows: SearchRows
 
     @classmethod
-    def of(cls, problems: Sequence[Problem], rows: SearchRows) -> "Ground":
+    def of(cls, problems: Sequence[Problem], rows: SearchRows) -> "Subsample":
         """Take problems that differ only in their model."""
         return cls({problem.model.k: problem.sweeper for problem in problems}, rows)
 
@@ -61,7 +61,7 @@ class Ground(NamedTuple):
 def _swept_rows(problem: Problem) -> int:
     """Return how many rows a sweep passes over. A large group of equal ones counts once."""
     observations = problem.sweeper.observations
-    return observations.n_single + len(observations.ties)
+    return observations.n_single + len(observations.repeats)
 
 
 def part_sizes(problem: Problem) -> list[int]:
@@ -84,15 +84,15 @@ def _planning_rows(problem: Problem, odd: Indices, rng: np.random.Generator) -> 
     return SearchRows.of(problem, np.append(problem.random_rows(size, rng), odd), stands_for)
 
 
-def whole_ground(problems: Sequence[Problem], odd: Indices, rng: np.random.Generator) -> Ground:
-    """Return the ground of all the rows. The last problem has the largest k."""
-    return Ground.of(problems, _planning_rows(problems[-1], odd, rng))
+def of_all_rows(problems: Sequence[Problem], odd: Indices, rng: np.random.Generator) -> Subsample:
+    """Return all the rows, as the search takes them. The last problem has the largest k."""
+    return Subsample.of(problems, _planning_rows(problems[-1], odd, rng))
 
 
-def part_ground(
+def of_some_rows(
     problems: Sequence[Problem], size: int, odd: Indices, rng: np.random.Generator
-) -> Ground:
-    """Return the ground of so many random rows, and of the odd ones."""
+) -> Subsample:
+    """Return so many random rows, and the odd ones."""
     data = problems[-1].data[np.append(odd, problems[-1].random_rows(size, rng))]
     parts = [Problem(problem.model, data) for problem in problems]
-    return whole_ground(parts, np.arange(len(odd)), rng)
+    return of_all_rows(parts, np.arange(len(odd)), rng)

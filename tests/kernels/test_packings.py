@@ -1,4 +1,4 @@
-"""The compact forms, running totals and shared sweeps, against plain statistics."""
+"""The compact packings, running totals and shared sweeps, against plain statistics."""
 
 from functools import cache
 
@@ -16,27 +16,27 @@ from fastda.sampling.starts import dispersed_start
 
 
 @cache
-def case(form, k):
+def case(packing, k):
     rng = np.random.default_rng(0)
     group = np.arange(40_001)[:, None] % 3
-    if form == "coded":
+    if packing == "coded":
         family, data = fastda.LatentClass(), rng.binomial(4, 0.2 + 0.3 * group, (40_001, 9))
     else:
-        d, covariance = 2 if form == "linear" else 7, "diag" if form == "diagonal" else "full"
+        d, covariance = 2 if packing == "linear" else 7, "diag" if packing == "diagonal" else "full"
         family = fastda.MultivariateNormal(covariance=covariance)
         data = rng.normal(4 * group, 1, (40_001, d))
     return Problem.of(fastda.Mixture(family, k), data)
 
 
-pytestmark = pytest.mark.parametrize("form", ["linear", "quadratic", "diagonal", "coded"])
+pytestmark = pytest.mark.parametrize("packing", ["linear", "quadratic", "diagonal", "coded"])
 
 
 @pytest.mark.parametrize("k", [1, 3, 6])
 @pytest.mark.parametrize("offset", [0, 1e9], ids=["tame", "wild"])
-def test_totals_and_likelihood_are_those_of_the_labels_drawn(form, k, offset):
-    problem, stream = case(form, k), new_stream(0, 0)
+def test_totals_and_likelihood_are_those_of_the_labels_drawn(packing, k, offset):
+    problem, stream = case(packing, k), new_stream(0, 0)
     sweeper, start = problem.sweeper, dispersed_start(problem, np.random.default_rng(0))
-    assert sweeper.form == form and len(sweeper.observations.summed) > 1
+    assert sweeper.packing == packing and len(sweeper.observations.summed) > 1
     trace = sweeper.run(start[None], stream, 12, range(6, 12)).trace
     draws, allocator = (
         with_weights(trace.coefficients, trace.weight),
@@ -63,8 +63,8 @@ def test_totals_and_likelihood_are_those_of_the_labels_drawn(form, k, offset):
     np.testing.assert_allclose(found, p, atol=1e-6)
 
 
-def test_threads_that_share_a_sweep_change_no_bit(form):
-    problem = case(form, 3)
+def test_threads_that_share_a_sweep_change_no_bit(packing):
+    problem = case(packing, 3)
     problem = problem.part(np.tile(problem.all_rows(), 3))
     start = dispersed_start(problem, np.random.default_rng(0))[None]
     alone, shared = (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from .base import Family
 
 
-class Constraint(NamedTuple):
+class Form(NamedTuple):
     """What a form rules out."""
 
     is_tied: bool = False  # Differences between the components.
@@ -13,12 +13,12 @@ class Constraint(NamedTuple):
     is_spherical: bool = False  # Differences between the columns' variances.
 
 
-CONSTRAINTS = {
-    "full": Constraint(),
-    "tied": Constraint(is_tied=True),
-    "diag": Constraint(is_diagonal=True),
-    "tied-diag": Constraint(is_tied=True, is_diagonal=True),
-    "spherical": Constraint(is_diagonal=True, is_spherical=True),
+FORMS = {
+    "full": Form(),
+    "tied": Form(is_tied=True),
+    "diag": Form(is_diagonal=True),
+    "tied-diag": Form(is_tied=True, is_diagonal=True),
+    "spherical": Form(is_diagonal=True, is_spherical=True),
 }
 
 
