@@ -27,7 +27,7 @@ from .newton import fit_law, law_seconds
 from .pieces import in_pieces
 from .rows import needs_a_part, odd_rows
 from .states import MARGIN, States
-from .subsamples import SWEEPS, Subsample, part_sizes, of_some_rows, of_all_rows
+from .subsamples import SWEEPS, Subsample, of_all_rows, of_some_rows, part_sizes
 
 # One lineage in four was seen to miss the best mode of a hard posterior. With many rows they cost
 # more, and there are fewer modes near the best.

@@ -17,7 +17,7 @@ from ..jobs.runner import Share
 from ..models.mixture import Mixture
 from ..models.problem import Problem
 from ..models.sweeper import with_weights
-from ..modes.expectation import ExactLikelihood
+from ..modes.information import Likelihood
 from ..modes.maximum import Climb, maximise
 from . import relabel, scalars
 from .criteria import Criteria, criteria, distinct_rows
@@ -175,7 +175,7 @@ class Fit:
     def maximum(self) -> Climb:
         """That maximum itself, at which other rows can be scored."""
         with one_blas_thread(), np.errstate(all="ignore"):
-            likelihood = ExactLikelihood(distinct_rows(self.problem()))
+            likelihood = Likelihood(distinct_rows(self.problem()))
             return maximise(likelihood, self._starts_of_em(), _EM_SECONDS)
 
     @cached_property

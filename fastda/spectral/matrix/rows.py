@@ -78,7 +78,7 @@ def estimate_batches(
     coordinates = min(variates, _NET_COORDINATES)
     net = _sobol_net(coordinates, max(int(sizes.max()), 2**12)) if quasi else _sobol_net(0, 0)
     out = np.empty((len(sizes), model.k ** len(statistics)), np.float32)
-    # A family draws whole batches, so short rows get short batches. Normals come two lanes at a time.
+    # A family draws whole batches, so short rows get short ones. Normals come two lanes at a time.
     batch = min(BATCH, 2 * LANES * math.ceil(sizes.mean() / (2 * LANES)))
     drawer = BatchDrawer.new(prior, read_only(net), model.k, totals.shape[2], batch)
     multiplier = Multiplier.new(read_only(statistics), model.k)
