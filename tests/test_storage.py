@@ -58,7 +58,8 @@ def test_files_of_every_release_open_whole(folder, kind):
     assert vars(loaded).keys() == type(loaded).__dataclass_fields__.keys()
     if isinstance(loaded, fastda.Posterior):
         pointwise = loaded.to_datatree(log_likelihood=True)["log_likelihood"]["data"]
-        np.testing.assert_allclose(pointwise.sum("observation"), loaded.log_likelihood, atol=1e-4)
+        unit = "observation" if loaded.groups is None else "group"
+        np.testing.assert_allclose(pointwise.sum(unit), loaded.log_likelihood, atol=1e-4)
     if kind == "spectra":
         assert loaded.fs.upper_limit == pytest.approx(1 - loaded.fs.gap + 2 * loaded.fs.gap_stderr)
     if isinstance(loaded, fastda.TransitionMatrices):

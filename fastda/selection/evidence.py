@@ -29,6 +29,11 @@ _HOPELESS = 10.0  # So far under the best, a k keeps its first estimate unless i
 _LOOSEST_TOL = 1.0
 _USUAL_TOL = 0.03
 
+_MANY_MODES = (
+    "Components can collapse onto these data in many ways, and every search may miss the best. So "
+    "another seed can move the evidence by far more than its standard error, and choose another k."
+)
+
 
 class _Precision(NamedTuple):
     """What a comparison with no ``tol`` seeks. Times are in seconds of one core."""
@@ -136,12 +141,17 @@ def _results(
 
 
 def _comparison(evidences: list[Evidence]) -> Comparison:
-    comparison = Comparison(tuple(evidences))
-    largest = comparison.k.max()
-    if len(evidences) == 1 or comparison.k[comparison.log_evidence.argmax()] < largest:
+    comparison, notes = Comparison(tuple(evidences)), []
+    if len(evidences) == 1:
         return comparison
-    note = f"The best k is the largest that was tried, {largest}: a larger one may be better."
-    return dataclasses.replace(comparison, notes=(note,))
+    largest, best = comparison.k.max(), evidences[comparison.log_evidence.argmax()]
+    if best.model.k == largest:
+        notes.append(
+            f"The best k is the largest that was tried, {largest}: a larger one may be better."
+        )
+    if best.stderr and any(each.kind is Kind.FITTED_ROUNDING for each in best.warnings):
+        notes.append(_MANY_MODES)
+    return dataclasses.replace(comparison, notes=tuple(notes))
 
 
 def _compared(job: Job, problems: list[Problem], tol: float | None, is_table: bool) -> Comparison:

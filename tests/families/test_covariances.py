@@ -247,3 +247,12 @@ def test_room_is_sought_for_the_zeros_of_a_diagonal_covariance(monkeypatch):
     monkeypatch.setattr(memory, "memory_limit", lambda: 4e9)
     with pytest.raises(ValueError, match=r"5,000 draws.*Independent"):
         fastda.sample(fastda.Mixture(normal("diag"), 3), groups(30, d=120)[0])
+
+
+def test_a_comparison_says_that_collapsed_components_make_its_errors_too_small():
+    with pytest.warns(fastda.ReliabilityWarning, match="heap"):
+        collapsed = fastda.compare_k(
+            fastda.Mixture(normal("diag"), 4), heaped()[0], k=[3, 4], tol=1, rng=0
+        )
+    shared = fastda.compare_k(fastda.Mixture(normal("tied-diag"), 2), heaped()[0], tol=1, rng=0)
+    assert "another seed" in " ".join(collapsed.notes) and "another seed" not in str(shared)
