@@ -163,3 +163,17 @@ def test_the_traces_labels_keep_apart(rng):
     upper.figure.canvas.draw()
     assert "strongly" in upper.get_ylabel()
     assert not upper.yaxis.label.get_window_extent().overlaps(lower.yaxis.label.get_window_extent())
+
+
+def test_a_growth_curve_is_drawn_as_it_was_fitted(rng):
+    time, dose = rng.uniform(0, 10, 200), rng.normal(size=200)
+    size = np.repeat([1, 2], 100) * time**2 + 5 * dose + rng.normal(size=200)
+    table = {"time": time, "square": time**2, "dose": dose, "size": size}
+    post = brief(Mixture(fastda.Regression("size"), 2), table, init=np.repeat([0, 1], 100), rng=0)
+    ax = post.plot()
+    assert ax.get_xlabel() == "time (and with it square)"
+    x = ax.lines[-1].get_xdata()
+    expected = post.predict({"time": x, "square": x**2, "dose": np.full(len(x), dose.mean())})
+    np.testing.assert_allclose([line.get_ydata() for line in ax.lines[2:]], expected.mean.T)
+    for points, curve in zip(ax.lines[:2], ax.lines[2:], strict=True):
+        assert np.std(points.get_ydata() - np.interp(points.get_xdata(), *curve.get_data())) < 1.3

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fastda.posterior.plots.lines import _most_separating
+from fastda.posterior.plots.lines import _functions_of, _most_separating, _source
 from fastda.posterior.plots.views import best_plane, most_telling
 
 LABELS = np.arange(600) % 2
@@ -59,3 +59,21 @@ def test_lines_are_drawn_against_the_term_that_parts_them(slopes, units, expecte
     terms = np.column_stack([np.ones(100), rng.normal(size=(100, 2)) * units])
     coefficients = np.column_stack([[0, 99], slopes])
     assert _most_separating(terms, coefficients, np.full(2, 0.5)) == expected
+
+
+@pytest.mark.parametrize("repeats", [1, 8])
+def test_functions_of_a_term_are_told_from_terms_that_only_never_contradict_it(repeats, rng):
+    x = rng.uniform(1, 10, 60)
+    functions = [(x - 5) ** 2, np.log(x).round(2), np.maximum(x - 7, 0) ** 3, x > 4, np.sin(2 * x)]
+    others = [rng.normal(size=60), x + rng.normal(0, 0.5, 60), rng.random(60) < 0.2]
+    terms = np.column_stack([np.ones(60), *functions, x, *others]).repeat(repeats, axis=0)
+    terms = np.column_stack([terms, np.arange(len(terms)) == 3])
+    assert _functions_of(terms, 6) == [1, 2, 3, 4, 5, 6]
+    assert [_source(terms, term) for term in range(1, 11)] == [6] * 6 + [7, 8, 9, 10]
+
+
+def test_three_visits_show_a_square_but_not_a_product(rng):
+    time, is_treated = np.tile([0.0, 1.0, 2.0], 20), np.arange(60) >= 30
+    square = (time - 1) ** 2 + rng.normal(0, 1e-15, 60)
+    terms = np.column_stack([np.ones(60), time, square, is_treated, time * is_treated])
+    assert _functions_of(terms, 1) == [1, 2]
