@@ -177,3 +177,46 @@ def test_a_growth_curve_is_drawn_as_it_was_fitted(rng):
     np.testing.assert_allclose([line.get_ydata() for line in ax.lines[2:]], expected.mean.T)
     for points, curve in zip(ax.lines[:2], ax.lines[2:], strict=True):
         assert np.std(points.get_ydata() - np.interp(points.get_xdata(), *curve.get_data())) < 1.3
+
+
+def profiles(ax):
+    """The middles (component, column) and the intervals (component, column, end)."""
+    bars = [np.array(each.lines[2][0].get_segments())[..., 1] for each in ax.containers]
+    return np.array([each.lines[0].get_ydata() for each in ax.containers], float), np.array(bars)
+
+
+@pytest.mark.parametrize("family", [fastda.MultivariateNormal(), fastda.Independent()])
+def test_three_columns_get_profiles_in_standard_units(family, rng):
+    z = rng.normal(np.repeat([0, 6], 50)[:, None], size=(100, 3)) * [1, -1000, 0.01]
+    z[0, 1], frequency = np.nan, np.repeat([1, 3], 50)
+    post = brief(Mixture(family, 2), z, frequency=frequency, draws=200, rng=0)
+    every, means = z.repeat(frequency, axis=0), np.concatenate(post.relabel().draws["mean"])
+    scores = ((means - np.nanmean(every, axis=0)) / np.nanstd(every, axis=0))[..., [2, 0, 1]]
+    middles, intervals = profiles(post.plot(columns=[2, 0, 1]))
+    np.testing.assert_allclose(middles, np.median(scores, axis=0))
+    np.testing.assert_allclose(np.moveaxis(intervals, 2, 0), np.quantile(scores, [0.025, 0.975], 0))
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(200) // 2])
+def test_a_family_that_states_no_means_has_those_of_its_rows(groups, rng):
+    labels = np.repeat([0, 1], 100)
+    z = np.column_stack([rng.normal(9 * labels, size=(2, 200)).T, rng.binomial(9, 0.3, 200)])
+    model = Mixture(fastda.Independent({2: fastda.Binomial(9)}), 2)
+    middles, intervals = profiles(brief(model, z, groups=groups, rng=0).plot(columns=[0, 1, 2]))
+    scores = ((z - z.mean(axis=0)) / z.std(axis=0)).reshape(2, 100, 3)
+    errors = scores.std(axis=1) / 10
+    assert (np.abs(middles - scores.mean(axis=1)) < 0.3 * errors).all()
+    np.testing.assert_allclose(np.ptp(intervals, axis=2), 3.92 * errors, rtol=0.3)
+
+
+def test_the_points_of_one_item_stand_by_its_tick():
+    ax = fit(fastda.LatentClass(), [0, 1, 1, 0]).plot()
+    places = [each.lines[0].get_xdata()[0] for each in ax.containers]
+    assert np.ptp(places) < 0.2 * np.ptp(ax.get_xlim())
+
+
+def test_an_empty_component_has_no_profile(rng):
+    labels = np.repeat([0, 1], 50)
+    model = Mixture(fastda.MultivariateNormal(0, 1e-6, 9, 6), 3)
+    post = brief(model, rng.normal(5 * labels, size=(3, 100)).T, init=labels, draws=200, rng=0)
+    assert np.abs(post.plot(columns=[0, 1, 2]).get_ylim()).max() < 2

@@ -299,7 +299,9 @@ class Posterior(Result):
     def plot(self, ax: Any = None, *, columns: Any = None) -> Any:
         """Plot the fit over the data, and return the Matplotlib axes.
 
-        ``columns`` names or numbers one or two measured columns, or any that hold categories.
+        ``columns`` names or numbers measured columns, or ones that hold categories. Three or more
+        measured columns give each component's profile: its standardised means, with 95% intervals.
+        For a regression it names one predictor, and those that are functions of it vary with it.
         Left out, the plot takes the view that best separates the components.
         """
         from .plots import fits

@@ -7,23 +7,12 @@ from matplotlib import colormaps
 
 from ...arrays import Floats
 from ...families.columns import categories_by_place
-from ...plots.style import legend_above, new_axes, plain, series
+from ...plots.style import legend_above, new_axes, plain
 from ..fit import Fit
+from . import profiles
 
 _DRAWS, _MOST_COLUMNS = 1000, 30
 _PITCH = 1.08  # From one component's bars to the next's, each 1 long.
-
-
-def _profiles(ax: Any, values: Floats, weights: Floats, names: list[str], category: Any) -> None:
-    """Draw the probabilities (draw, component, column) of the second of two categories."""
-    x, k = np.arange(len(names)), len(weights)
-    for j, weight in enumerate(weights):
-        lower, middle, upper = np.quantile(values[:, j], [0.025, 0.5, 0.975], axis=0)
-        places, label = x + 0.25 * (j - (k - 1) / 2) / k, f"component {j} ({weight:.0%})"
-        ax.errorbar(places, middle, [middle - lower, upper - middle], label=label, **series(j))
-    is_crowded = len(names) * max(map(len, names)) > 50
-    ax.set_xticks(x, names, rotation=90 if is_crowded else 0)
-    ax.set(xlabel="column", ylabel=f"probability of {plain(category)}")
 
 
 def _bars(ax: Any, shares: list[Floats], weights: Floats, names: list[str], labels: list) -> None:
@@ -63,7 +52,7 @@ def probabilities(fit: Fit, ax: Any, columns: list[int], choose: bool) -> Any:
 
     if len(set(labels)) == 1 and len(labels[0]) == 2:
         values = draws["probability"][:, :, [place[c] for c in columns], every.index(labels[0][1])]
-        _profiles(ax := ax or new_axes(size=(7.0, 4.5)), values, weights, names, labels[0][1])
+        ax = profiles.draw(fit, ax, values, columns, f"probability of {plain(labels[0][1])}")
     else:
         shares = [means[:, place[c], list(map(every.index, categories[c]))] for c in columns]
         ax = ax or new_axes(size=(8.0, max(1.4 + 0.24 * len(columns), 2.8)))

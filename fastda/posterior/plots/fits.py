@@ -8,7 +8,7 @@ import numpy as np
 from ...families.regression import Regression
 from ...plots.style import new_axes
 from ..fit import Fit
-from . import categories, lines, marginal, ratios, scatter
+from . import categories, lines, marginal, profiles, ratios, scatter
 
 
 def column_places(fit: Fit, columns: Any) -> list[int]:
@@ -41,8 +41,10 @@ def plot(fit: Fit, ax: Any, columns: Any) -> Any:
     measured = [place for place in places if described[place].kind != "category"]
     if not measured:
         return categories.probabilities(fit, ax, places, choose=not asked)
-    if asked and (len(measured) > 2 or len(measured) < len(places)):
-        raise ValueError("columns must be one or two measured columns, or only categorical ones")
+    if asked and len(measured) < len(places):
+        raise ValueError("columns must be all measured or all categorical: plot_pairs takes both")
+    if asked and len(measured) > 2:
+        return profiles.means(fit, ax, measured)
     ax = ax or new_axes()
     if len(measured) > 1:
         scatter.plane(fit, ax, measured)
