@@ -54,7 +54,7 @@ def means(fit: Fit, ax: Any, columns: list[int]) -> Any:
     centre = np.ma.average(data, axis=0, weights=fit.counts)
     spread = np.sqrt(np.ma.average((data - centre) ** 2, axis=0, weights=fit.counts))
     is_varied = np.ma.filled(data.ptp(axis=0), 0) > 0
-    scores = (values - centre.filled(0)) / np.where(is_varied, spread, 1)
+    scores = (values - np.ma.filled(centre, 0)) / np.where(is_varied, spread, 1)
     scores[:, fit.occupancy.p_empty >= 0.5] = np.nan  # The prior's intervals would dwarf the rest.
 
     what = "mean" if np.isinf(fit.described[columns[0]].nu) else "location"
