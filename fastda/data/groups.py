@@ -1,6 +1,7 @@
 """Which rows share a component, as the repeated measurements of one subject do."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -122,6 +123,18 @@ def _as_labels(cells: NDArray[Any]) -> NDArray[Any]:
     return values.astype(np.int64) if is_whole else values
 
 
+def column_meant(groups: Any, data: Any) -> str | None:
+    """Return the column that ``groups`` names, or whose name and values it has as a series."""
+    if isinstance(groups, str):
+        return groups
+    with suppress(TypeError, ValueError):  # What is wrong with the labels is for `read_groups`.
+        (series,) = named_columns(groups) or ()
+        cells = cells_named(data, str(series.name))
+        if cells is not None and np.array_equal(_as_labels(cells), _as_labels(series.values)):
+            return str(series.name)
+    return None
+
+
 def read_groups(groups: Any, data: Any, rows: int) -> Grouping:
     """Return the checked groups of data that have so many rows: labels, or a column's name."""
     if isinstance(groups, Grouping):  # From the command line, whose reader has checked them.
@@ -141,7 +154,7 @@ def read_groups(groups: Any, data: Any, rows: int) -> Grouping:
             "the index of groups is in another order than the data: reindex it to match, or "
             "give groups.to_numpy() to have it matched by position"
         )
-    return Grouping(_as_labels(cells))
+    return Grouping(_as_labels(cells), column_meant(groups, data))
 
 
 def without_column(data: Any, name: str) -> Any:

@@ -49,7 +49,9 @@ def _read(
     if grouping.column is None or grouping.column in needed:  # It may be a predictor too.
         return table, None, grouping
     if table.names == (grouping.column,):
-        raise ValueError(f"groups={groups!r} names the only column, which leaves nothing to fit")
+        raise ValueError(
+            f"groups={grouping.column!r} names the only column, which leaves nothing to fit"
+        )
     return without_column(table, grouping.column), None, grouping
 
 

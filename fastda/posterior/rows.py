@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..data.groups import Grouping, cells_named, read_groups, without_column
+from ..data.groups import Grouping, cells_named, column_meant, read_groups, without_column
 from ..data.matching import matched
 from ..families import categories
 from ..families.base import checked_rows
@@ -40,8 +40,8 @@ def with_groups(fit: Fit, data: Any, groups: Any) -> tuple[Floats, Grouping | No
     if groups is None and column is not None and cells_named(data, column) is not None:
         groups = column
     unlabelled = data
-    for name in (column, groups):
-        if isinstance(name, str) and name not in fit.columns:
+    for name in (column, column_meant(groups, data)):
+        if name is not None and name not in fit.columns:
             unlabelled = without_column(unlabelled, name)
     new = checked(fit, unlabelled)
     return new, None if groups is None else read_groups(groups, data, len(new))
