@@ -134,6 +134,10 @@ class Family(Record, ABC):
         """Return the family that simulates at these rows' values of the columns that are given."""
         return self
 
+    def _warn_if_by_position(self, data: Any) -> None:
+        """Warn if new rows have no names, and the fit has known its columns in two orders."""
+        return
+
     # 2. How rows are stored.
 
     def _packing(self, data: Floats) -> Packing:

@@ -1,6 +1,6 @@
 """A regression's terms: which columns they come from, and how they are standardised inside."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,9 +9,9 @@ import numpy as np
 from ..arrays import Floats
 from ..data.rounding import exact_step
 from ..data.table import Table
-from ..reliability import Caution, Kind, warn_of
 from ..storage import Record
 from . import categories as coding
+from . import order
 from .columns import Column
 from .location import centre_and_variance
 from .trend import FINEST, shared_trend
@@ -100,20 +100,16 @@ class Design(Record):
     def warn_of_order(self, what: str) -> None:
         """Warn that values which go by position are not in the order that the user listed."""
         if self.is_reordered:
-            order = ", ".join(repr(self.names[c]) for c in self.predictors)
-            text = (
-                f"{what} in the fitted table's order ({order}), and not in that of predictors. "
-                "If that is meant, list the predictors in the table's order"
+            names = ", ".join(repr(self.names[c]) for c in self.predictors)
+            ours, remedy = (
+                f"the fitted table's order ({names})",
+                "list the predictors in the table's order",
             )
-            warn_of([Caution(Kind.MISLEADING_COLUMN, text)])
+            order.warn_of_order(what, ours, "that of predictors", remedy)
 
     def warn_if_by_position(self, data: Any) -> None:
         """Warn of the order of new rows that have no names, unless they are as the fitted array."""
-        first = data[0] if isinstance(data, list | tuple) and data else data
-        fields = first.dtype.names if isinstance(first, np.ndarray | np.void) else None
-        has_names = isinstance(first, Mapping) or bool(fields)
-        is_array = isinstance(data, list | tuple | np.ndarray) and not has_names
-        if is_array and np.shape(data)[-1:] != (self.width,):
+        if order.goes_by_position(data, self.names) and np.shape(data)[-1:] != (self.width,):
             self.warn_of_order("new rows without names are read")
 
     def columns(self) -> tuple[Column, ...]:

@@ -20,6 +20,7 @@ from ..data.table import Table
 from ..kernels.compile import inline
 from ..kernels.lgamma import lgamma
 from ..tables import first_few
+from . import order
 from .base import Family, Parameters
 from .columns import Column
 from .counts import log_factorial
@@ -87,6 +88,8 @@ class Poisson(Family):
     shape: float | None = None
     rate: float | None = None
     exposure: Any = field(default=None, kw_only=True, metadata=NOT_OF_THE_PRIOR)
+    # Whether the fitted table had the exposure before the counts.
+    _is_reordered: bool = field(default=False, init=False, repr=False, compare=False)
 
     discrete = True
     _picked = ("", "")  # The columns to fit, in order, if the exposure is named. It is not stored.
@@ -110,7 +113,10 @@ class Poisson(Family):
 
     def _for_table(self, table: Table, counts: Floats | None) -> Self:
         if isinstance(self.exposure, str):
-            return changed(self, _picked=_counts_and_exposure(table, self.exposure))
+            picked = _counts_and_exposure(table, self.exposure)
+            if self.exposure not in table.names:  # An earlier fit's family may meet an array.
+                self._warn_of_order("rows without names are read")
+            return changed(self, _picked=picked, _is_reordered=picked != table.names)
         if self.exposure is not None:
             EXPOSURE.rows_to_fit(self, table, counts)
         return self
@@ -126,6 +132,16 @@ class Poisson(Family):
 
     def _with_given(self, data: Floats) -> Self:
         return EXPOSURE.taken_from(self, data)
+
+    def _warn_of_order(self, what: str) -> None:
+        if self._is_reordered:
+            ours = f"the order of the counts and then the exposure {self.exposure!r}"
+            remedy = "fit a table with the counts first. If not, give the rows their columns' names"
+            order.warn_of_order(what, ours, "the fitted table's order", remedy)
+
+    def _warn_if_by_position(self, data: Any) -> None:
+        if order.goes_by_position(data, [str(self.exposure)]) and np.ndim(data) == 2:
+            self._warn_of_order("new rows without names are read")
 
     def for_data(self, data: Floats, k: int) -> Self:
         shape = self.shape or 1.0

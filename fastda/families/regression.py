@@ -113,6 +113,9 @@ class Regression(Family):
     def _with_given(self, data: Floats) -> Self:
         return changed(self, _given=data)
 
+    def _warn_if_by_position(self, data: Any) -> None:
+        self._design.warn_if_by_position(data)
+
     def _with_standard_kappa(self, kappa: float) -> Self:
         """Return the family in which each standardised term has this kappa."""
         inverse = self._design.from_data()

@@ -87,7 +87,7 @@ STEP = Step(
         "LatentClass": {"_fitted_columns": ()},
         "MultivariateNormal": {"covariance": "full", "_fitted_columns": (), "_incomplete": ()},
         "Normal": {"equal_variance": False},
-        "Poisson": {"exposure": None},
+        "Poisson": {"exposure": None, "_is_reordered": False},
         "Posterior": {"_has_rivals": None, "_index_digests": None, "_group_column": None},
         "Result": {"groups": None},
         "StudentT": {"_fitted_columns": ()},

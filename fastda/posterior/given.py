@@ -28,12 +28,6 @@ def denominator(fit: Fit) -> str:
     return fit.described[-1].denominator
 
 
-def warn_of_order(fit: Fit, data: Any) -> None:
-    """Warn if new rows without names are read in another order than the user listed."""
-    if design := getattr(fit.family, "_design", None):
-        design.warn_if_by_position(data)
-
-
 def refuse_without_response(fit: Fit, data: Any) -> None:
     """Raise if new rows have just the given columns."""
     brought = data if isinstance(data, Mapping) else getattr(data, "columns", ())
@@ -66,7 +60,7 @@ def rows_of_given_values(fit: Fit, data: Any) -> Floats:
     own, width = places(fit), len(fit.columns)
     if not own:
         return np.zeros((len(as_table(data).values), width))
-    warn_of_order(fit, data)
+    fit.family._warn_if_by_position(data)
     if np.ndim(data) == 2 and not hasattr(data, "columns") and np.shape(data)[1] > len(own):
         data = np.asarray(by_position(fit, data))
         data = data[:, own] if data.shape[1] == width else data

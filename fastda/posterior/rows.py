@@ -21,7 +21,7 @@ def checked(fit: Fit, data: Any) -> Floats:
     """Return new observations in the form, and the column order, of the fitted ones."""
     family, names = fit.family, fit.columns
     given.refuse_without_response(fit, data)
-    given.warn_of_order(fit, data)
+    family._warn_if_by_position(data)
     picked = given.by_position(fit, data)
     table = matched(picked, names, family.multivariate, given.denominator(fit))
     new = checked_rows(family, replace(table, names=names) if family.multivariate else table)
