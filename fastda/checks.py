@@ -6,6 +6,7 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 
 def is_ours(defined: Any) -> bool:
@@ -63,9 +64,17 @@ def true_or_false(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def _floats(value: Any) -> NDArray[np.float64]:
+    """Return an argument as an array, or NaN if it is text or ragged, for its check to refuse."""
+    try:
+        return np.asarray(value, dtype=float)
+    except ValueError:
+        return np.array([np.nan])
+
+
 def vector(name: str, value: Any) -> tuple[float, ...]:
     """Return an argument that is a finite number or several, as a tuple."""
-    values = np.atleast_1d(np.asarray(value, dtype=float))
+    values = np.atleast_1d(_floats(value))
     if values.ndim != 1 or not np.isfinite(values).all():
         raise ValueError(f"{name} must be a finite number or vector, not {value!r}")
     return tuple(values.tolist())
@@ -73,7 +82,7 @@ def vector(name: str, value: Any) -> tuple[float, ...]:
 
 def positive_definite(name: str, value: Any) -> Any:
     """Return an argument that is a positive number, a diagonal or a positive definite matrix."""
-    matrix = np.asarray(value, dtype=float)
+    matrix = _floats(value)
     if matrix.ndim == 0:
         return proper(name, float(matrix))
     matrix = np.diag(matrix) if matrix.ndim == 1 else matrix

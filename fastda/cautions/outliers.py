@@ -66,7 +66,8 @@ def outliers(problem: Problem, fit: Fit) -> list[Caution]:
     heavy_tails = ", use StudentT" if is_normal else ""
     text = (
         f"a small component is spent on far rows, which are {named}{counting}, so the others must "
-        f"share the groups. If these are outliers, mend or drop them{heavy_tails}, or raise k. If "
-        "they end a skewed tail, fit logarithms"
+        f"share the groups. If these are outliers, mend or drop them{heavy_tails}, or raise k"
     )
+    if any(c.kind in ("normal", "real") and not c.is_given for c in single.described):
+        text += ". If they end a skewed tail, fit logarithms"
     return [Caution(Kind.OUTLIERS, text)]

@@ -69,9 +69,14 @@ def encoded(name: str, columns: Sequence[Column], table: Table, counts: Floats |
     table.refuse_text(numeric, "drop it, or fit it as categories with LatentClass or Independent")
     if len(table.names) > len(columns):
         listed = f" ({', '.join(table.names[:10])})" if table.is_named else ""
+        remedy = "pick a column, or use MultivariateNormal, Independent or LatentClass"
+        if columns[0].kind == "count":
+            remedy += (
+                ". If one column says how much was at risk, name it in Poisson(exposure=...), "
+                "or give --exposure"
+            )
         raise ValueError(
-            f"{name} takes one column, but data have shape {table.values.shape}{listed}: "
-            "pick a column, or use MultivariateNormal, Independent or LatentClass"
+            f"{name} takes one column, but data have shape {table.values.shape}{listed}: {remedy}"
         )
 
     values = table.values.copy() if categories else table.values

@@ -18,6 +18,8 @@ from .base import Family, checked_rows
 from .columns import Column
 from .fields import F, changed
 
+_MEND = "Mend such rows, or delete them from the data"
+
 
 @dataclass(frozen=True)
 class Denominator:
@@ -53,7 +55,7 @@ class Denominator:
             )
         if (is_bad := self._is_bad(values.astype(float))).any():
             row = int(np.argmax(is_bad))
-            place = f" in row {row} (counting from 0)" if values.ndim else ""
+            place = f" in row {row} (counting from 0). {_MEND}" if values.ndim else ""
             raise ValueError(f"{self._rule}, not {values.flat[row]}{place}")
         vars(family)[self.name] = self._as_field(values)
         if (index := index_of(stated)) is not None:
@@ -88,6 +90,11 @@ class Denominator:
         """Return rows as (row, 2). Counts that come alone take the stated denominators."""
         if data.ndim == 1:
             refuse_non_counts(data)
+            if isinstance(column := getattr(family, self.name), str):
+                raise ValueError(
+                    f"{type(family).__name__} needs {self.name} for these rows: give data a second "
+                    f"column, named {column!r}"
+                )
             return np.column_stack([data, self.of_rows(family, len(data))])
         if data.shape[1] > 2:
             raise ValueError(
@@ -96,7 +103,7 @@ class Denominator:
             )
         is_count = np.array([True, False])
         refuse_non_counts(np.where(is_count, data, 0.0))
-        refuse_rows(data, self._is_bad(data) & ~is_count, self._rule)
+        refuse_rows(data, self._is_bad(data) & ~is_count, f"{self._rule}. {_MEND}")
         return data
 
     def rows_to_fit(self, family: Family, table: Table, counts: Floats | None) -> Floats:

@@ -8,6 +8,7 @@ and the group is one observation of an exponential family. Its statistics are n 
 its coefficients are a 0 followed by c, and it has the same conjugate prior.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -15,6 +16,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..data.faults import refuse_rows
 from ..data.groups import Grouping
 from ..kernels.layout import FamilyKernels
 from . import by_group
@@ -32,6 +34,23 @@ def for_groups(coefficients: Floats) -> Floats:
 def for_rows(coefficients: Floats) -> Floats:
     """Return a row's coefficients, without the weight, given a group's along the last axis."""
     return coefficients[..., 1:]
+
+
+def refuse_unsummable(family: Family, rows: Floats) -> None:
+    """Raise if these rows' statistics are not fixed, and so cannot be summed over groups."""
+    if family._packing(rows).name != "completed":
+        return
+    need = "groups needs rows whose statistics can be summed"
+    if any(math.isfinite(column.nu) for column in family._columns(rows.shape[1])):
+        raise ValueError(
+            f"{need}, but with StudentT the sampler draws those anew in each sweep: use Normal, "
+            "MultivariateNormal on complete rows, or Independent"
+        )
+    remedy = (
+        f"{need}, which rules out missing values in correlated columns. Drop such rows, or fit "
+        'uncorrelated columns with covariance="diag" or "tied-diag", or --covariance diag'
+    )
+    refuse_rows(rows, np.isnan(rows), remedy)
 
 
 @dataclass(frozen=True)
@@ -53,12 +72,7 @@ class Grouped(Family):
     @classmethod
     def of(cls, family: Family, rows: Floats, grouping: Grouping) -> tuple[Self, Floats]:
         """Return the family of these rows' groups, and its data without coordinates."""
-        if family._packing(rows).name == "completed":
-            raise ValueError(
-                "groups needs rows whose statistics can be summed, but with StudentT, or with "
-                "missing values in correlated columns, the sampler draws those anew in each sweep: "
-                "use Normal, MultivariateNormal on complete rows, or Independent"
-            )
+        refuse_unsummable(family, rows)
 
         def of_each_row(some: Indices) -> Floats:
             log_base = np.broadcast_to(family.log_base(rows[some]), len(some))

@@ -63,6 +63,11 @@ class MultivariateNormal(Family):
     multivariate = True
 
     def __post_init__(self) -> None:
+        if isinstance(self.mean, str) and self.mean in FORMS:
+            raise ValueError(
+                f"mean must be a finite number or vector, not {self.mean!r}: for that form, write "
+                f"MultivariateNormal(covariance={self.mean!r})"
+            )
         check_fields(self, mean=vector, kappa=proper, df=proper, scale=positive_definite)
         if one_of("covariance", self.covariance, FORMS) != "full":
             refuse_own_model(self, MultivariateNormal, f"covariance={self.covariance!r}")

@@ -66,7 +66,7 @@ def _counts_and_exposure(table: Table, exposure: str) -> tuple[str, ...]:
     if len(table.names) != 2:
         raise ValueError(
             f"data must have two columns, the counts and the exposure {exposure!r}, but they have "
-            f"{listed}"
+            f"{listed}: select the two, as in data[[name_of_counts, {exposure!r}]]"
         )
     return table.names[::-1] if table.names[0] == exposure else table.names
 
@@ -95,6 +95,11 @@ class Poisson(Family):
     _picked = ("", "")  # The columns to fit, in order, if the exposure is named. It is not stored.
 
     def __post_init__(self) -> None:
+        if isinstance(self.shape, str):
+            raise TypeError(
+                f"shape must be a number, not {self.shape!r}: for a column of exposures, write "
+                f"Poisson(exposure={self.shape!r})"
+            )
         check_fields(self, shape=proper, rate=proper)
         if self.exposure is not None:
             refuse_own_model(self, Poisson, "exposure")

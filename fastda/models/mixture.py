@@ -1,6 +1,7 @@
 """The finite mixture model."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -45,6 +46,11 @@ class Mixture(Record):
         if not isinstance(self.family, Family):
             raise TypeError(
                 f"family must be an instance such as fastda.Normal(), not {self.family!r}"
+            )
+        if isinstance(self.k, Iterable) and not isinstance(self.k, str):
+            raise TypeError(
+                f"k must be an integer, not {self.k!r}: to weigh several, give the largest here, "
+                "and call compare_k(model, data, k=...)"
             )
         true_or_false("equal_weights", self.equal_weights)
         vars(self).update(

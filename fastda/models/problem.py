@@ -108,7 +108,8 @@ class Problem:
         size = problem.width if problem.packing == "linear" else values[0].size
         what = f"{len(values):,} rows of {size:,} numbers each"
         require_memory(24 * len(values) * (size + 1), what, "use fewer rows, columns or categories")
-        return problem.in_groups(grouping)
+        with naming(table):
+            return problem.in_groups(grouping)
 
     def in_groups(self, grouping: Grouping | None, points: Floats | None = None) -> "Problem":
         """Return the problem whose observations are these groups of its rows, if there are any.
@@ -180,7 +181,7 @@ class Problem:
             raise ValueError(
                 f"{what} is for chains on allocations, but with StudentT or missing values the "
                 "sampler also draws each row's weight or its missing values: use Normal, or "
-                "MultivariateNormal on complete rows"
+                'MultivariateNormal on complete rows or with covariance="diag"'
             )
 
     def logits(self, weighted: Floats, rows: Any) -> Floats:

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..data.groups import Grouping, cells_named, column_meant, read_groups, without_column
 from ..data.matching import matched
+from ..data.table import Table, naming
 from ..families import categories
 from ..families.base import checked_rows
 from ..families.columns import Column, categories_by_place
+from ..families.grouped import refuse_unsummable
 from . import given
 from .fit import Fit
 
@@ -44,7 +46,11 @@ def with_groups(fit: Fit, data: Any, groups: Any) -> tuple[Floats, Grouping | No
         if name is not None and name not in fit.columns:
             unlabelled = without_column(unlabelled, name)
     new = checked(fit, unlabelled)
-    return new, None if groups is None else read_groups(groups, data, len(new))
+    if groups is None:
+        return new, None
+    with naming(Table(new, fit.columns, ())):
+        refuse_unsummable(fit.family, new)
+    return new, read_groups(groups, data, len(new))
 
 
 def with_labels(columns: Sequence[Column], data: Floats) -> NDArray[Any]:

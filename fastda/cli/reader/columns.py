@@ -34,8 +34,10 @@ class Choice(NamedTuple):
         return list(dict.fromkeys(self.covariates + self.outcomes))
 
 
-def _listing(layout: Layout) -> str:
-    named = [f"{i} {layout.names[f]}".strip() for i, f in enumerate(layout.fields, 1)]
+def _listing(layout: Layout, only: Sequence[int] = ()) -> str:
+    """List the columns with their positions: these, if any are given, or else all."""
+    shown = set(only or layout.fields)
+    named = [f"{i} {layout.names[f]}".strip() for i, f in enumerate(layout.fields, 1) if f in shown]
     return first_few(named, 20)
 
 
@@ -125,7 +127,7 @@ def _obvious(layout: Layout, free: list[int], ids: list[int], reading: Reading) 
         hint = "" if reading.frequency else _frequency_hint(layout)
         raise ValueError(
             f"it has {len(picked)} columns of numbers{besides}: pick one with "
-            f"--column ({_listing(layout)}){f', or {hint}' if hint else ''}"
+            f"--column ({_listing(layout, picked)}){f', or {hint}' if hint else ''}"
         )
     for reason in dict.fromkeys(filter(None, reasons.values())):
         names = ", ".join(layout.name(field) for field in free if reasons[field] == reason)
