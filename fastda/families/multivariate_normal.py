@@ -246,3 +246,11 @@ def form_name(family: Family) -> str:
 def form_of(family: Family) -> Form:
     """Return what a family's form of covariance rules out."""
     return FORMS[form_name(family)]
+
+
+def family_title(family: Family) -> str:
+    """Return what a heading calls a family: its name, and any form that was asked for."""
+    name, form = type(family).__name__, form_name(family)
+    if form == "full":
+        return name
+    return f"{name} ({'equal variance' if isinstance(family, Normal) else form})"

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..data.groups import Grouping
 from ..families.columns import Column
+from ..families.multivariate_normal import family_title
 from ..storage import Saveable
 from .mixture import Mixture
 
@@ -57,5 +58,5 @@ class Result(Saveable):
     def _heading(self, title: str) -> str:
         seed = "" if self.seed is None else f", seed {self.seed}"
         return (
-            f"{title}: {type(self.model.family).__name__}, k = {self.model.k}, {self._size()}{seed}"
+            f"{title}: {family_title(self.model.family)}, k = {self.model.k}, {self._size()}{seed}"
         )

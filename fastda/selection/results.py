@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Indices
+from ..families.multivariate_normal import family_title
 from ..models.result import Result
 from ..posterior.criteria import Criteria, figure
 from ..reliability import Caution
@@ -152,7 +153,7 @@ class Comparison(Saveable):
     def __str__(self) -> str:
         first = self.evidences[0]
         seed = "" if self.seed is None else f", seed {self.seed}"
-        family = type(first.model.family).__name__
+        family = family_title(first.model.family)
         heading = f"Evidence against k: {family}, {first._size()}{seed}"
         header = ["k", "log evidence", "stderr", "posterior"]
         rows = [
