@@ -21,7 +21,6 @@ _PHRASES = {
     r"\(see compare_k\)": '(n_components="auto" chooses it)',
     r"\b(smaller|larger|raise|another|choice of|at|that) k\b(?! planes)": r"\1 n_components",
     r"^k must": "n_components must",
-    r"give the largest here, and call compare_k.*": 'use n_components="auto" with max_components',
     r"Give (thin=\d+), in place of \d+": (
         r"Try a smaller n_components, or for a longer run fastda.sample(posterior_.model, X, \1)"
     ),
