@@ -128,7 +128,7 @@ def column_meant(groups: Any, data: Any) -> str | None:
     if isinstance(groups, str):
         return groups
     with suppress(TypeError, ValueError):  # What is wrong with the labels is for `read_groups`.
-        (series,) = named_columns(groups) or ()
+        (series,) = named_columns(groups) or []
         cells = cells_named(data, str(series.name))
         if cells is not None and np.array_equal(_as_labels(cells), _as_labels(series.values)):
             return str(series.name)

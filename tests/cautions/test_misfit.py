@@ -18,7 +18,7 @@ from fastda import (
     Regression,
     StudentT,
 )
-from fastda.priors.groups import Groups
+from fastda.priors.groups import GroupFits
 from fastda.reliability import Kind
 
 from ..naive import adjusted_rand_index
@@ -54,6 +54,7 @@ def test_far_rows_are_named(algorithm, rng):
     data[[7, 30, 61]] = [[60, -50], [-70, 40], [55, 80]]
     found = cautions(MultivariateNormal(), 2, data, algorithm=algorithm)[Kind.OUTLIERS]
     assert "rows 7, 30, 61 (counting from 0)" in found and "StudentT" in found
+    assert "fit logarithms" in found
 
 
 def test_a_small_group_is_no_outlier():
@@ -137,7 +138,13 @@ def test_a_prior_that_could_not_be_fitted_says_so(monkeypatch, faithful):
     def fail(*_):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr(Groups, "distances", fail)
+    monkeypatch.setattr(GroupFits, "distances", fail)
     assert Kind.ROUGH_PRIOR in cautions(MultivariateNormal(), 2, faithful)
     with pytest.warns(fastda.ReliabilityWarning, match="default prior could not be fitted"):
         fastda.compare_k(Mixture(MultivariateNormal(), 2), faithful, tol=1, rng=0)
+
+
+def test_far_counts_are_not_told_to_become_logarithms(rng):
+    counts = np.append(rng.poisson(5, 100), [300, 310])
+    found = cautions(fastda.Poisson(), 2, counts)[Kind.OUTLIERS]
+    assert "raise k" in found and "logarithms" not in found

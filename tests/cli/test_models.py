@@ -127,3 +127,8 @@ def test_an_array_has_labels_too(read, tmp_path):
     np.save(tmp_path / "table.npy", array)
     values, rows, _ = read((tmp_path / "table.npy").read_bytes(), groups="g", drop_incomplete=True)
     assert (values, rows.groups.labels) == ([[0.5], [2.5]], ["a", "c"])
+
+
+def test_a_choice_of_columns_lists_only_those_that_it_counts(command, frame):
+    code, _, error = command(f"{SAMPLE} --family poisson --exposure years")
+    assert code == 2 and "3 columns of numbers" in error and "(3 cases, 4 x, 5 height)" in error

@@ -247,3 +247,18 @@ def test_room_is_sought_for_the_zeros_of_a_diagonal_covariance(monkeypatch):
     monkeypatch.setattr(memory, "memory_limit", lambda: 4e9)
     with pytest.raises(ValueError, match=r"5,000 draws.*Independent"):
         fastda.sample(fastda.Mixture(normal("diag"), 3), groups(30, d=120)[0])
+
+
+@pytest.mark.parametrize(
+    ("family", "title"),
+    [
+        (fastda.Normal(), "Normal"),
+        (fastda.Normal(equal_variance=True), "Normal (equal variance)"),
+        (fastda.MultivariateNormal(), "MultivariateNormal"),
+        (fastda.MultivariateNormal(covariance="tied"), "MultivariateNormal (tied)"),
+    ],
+)
+def test_headings_name_a_form_that_was_asked_for(family, title):
+    found = fastda.Evidence(fastda.Mixture(family, 2), np.zeros(3), {}, None, 0.0, 0.0, "exact", ())
+    assert str(found).startswith(f"Evidence: {title}, k = 2, m = 3\n")
+    assert str(fastda.Comparison((found,))).startswith(f"Evidence against k: {title}, m = 3\n")

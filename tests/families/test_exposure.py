@@ -170,12 +170,38 @@ def test_a_bad_exposure_is_refused_by_its_row(bad, named):
             call()
 
 
+def test_a_row_without_exposure_is_to_be_deleted():
+    with pytest.raises(ValueError, match=r"row 0 .* delete them from the data"):
+        brief(Mixture(Poisson(exposure="years"), 2), {"years": [0, 1], "cases": [0, 2]})
+
+
+@pytest.mark.filterwarnings("error::fastda.ReliabilityWarning")
+def test_rows_without_names_warn_if_the_fitted_table_had_the_exposure_first(named, tmp_path):
+    named.save(tmp_path / "fit.npz")
+    loaded, rows = fastda.load(tmp_path / "fit.npz"), np.array([[1, 2], [6, 8]])
+    by_name = loaded.log_density({"years": [2, 8], "cases": [1, 6]})
+    doubt = "the counts and then the exposure 'years', and not in the fitted table's order"
+    for unnamed in (rows, rows.tolist(), pd.DataFrame(rows)):
+        with pytest.warns(fastda.ReliabilityWarning, match=doubt):
+            assert np.array_equal(loaded.log_density(unnamed), by_name)
+    with pytest.warns(fastda.ReliabilityWarning, match=doubt):
+        Problem.of(loaded.model, rows)
+    in_order = brief(loaded.model, FRAME[["cases", "years"]], draws=50, rng=0, n_jobs=1)
+    in_order.log_density(rows)
+    for unwarned in (loaded.plot, loaded.membership, loaded.predictive):
+        unwarned()
+
+
 @pytest.mark.parametrize(
     ("family", "data", "message"),
     [
-        (Poisson(), FRAME, "Poisson takes one column"),
+        (Poisson(), FRAME, r"Poisson takes one column.*Poisson\(exposure=.*--exposure"),
         (Poisson(exposure="days"), FRAME, "'days' must name a column"),
-        (Poisson(exposure="years"), FRAME.assign(town="x"), "must have two columns"),
+        (
+            Poisson(exposure="years"),
+            FRAME.assign(town="x"),
+            "must have two columns.*select the two",
+        ),
         (Poisson(exposure=YEARS[1:]), COUNTS, "exposure has 9 values"),
         (Poisson(exposure=2), FRAME[["cases", "years"]], "second column is not the exposure"),
         (Poisson(exposure=FRAME["years"][::-1]), FRAME["cases"], "exposure is in another order"),
@@ -190,7 +216,7 @@ def test_new_rows_are_not_lent_the_fits_exposure(named):
     post = brief(MODEL, COUNTS, rng=0)
     with pytest.raises(ValueError, match="give the new rows their exposure"):
         post.membership(COUNTS + 1)
-    with pytest.raises(ValueError, match="needs exposure for these rows"):
+    with pytest.raises(ValueError, match=r"needs exposure for these rows: give data .* 'years'"):
         named.membership(FRAME[["cases"]])
     with pytest.raises(ValueError, match="the exposure in a column named 'years'"):
         named.membership({"cases": [1], "days": [30]})

@@ -193,6 +193,8 @@ def test_new_rows_by_position_warn_if_the_predictors_were_listed_in_another_orde
         with pytest.warns(fastda.ReliabilityWarning, match=r"table's order \('year', 'dose'\)"):
             by_position = method(rows.to_numpy())
         np.testing.assert_equal(by_position, by_name)
+        with pytest.warns(fastda.ReliabilityWarning, match="table's order"):
+            method(rows.set_axis(range(rows.shape[1]), axis=1))
 
 
 def clocks(span):

@@ -48,6 +48,11 @@ def test_bad_data_are_refused(function, data, message):
     [
         (lambda: Mixture(Normal(), 0), "k must be at least 1"),
         (lambda: Mixture(Normal(), 2.5), "k must be an integer"),
+        (lambda: Mixture(Normal(), range(1, 5)), "k must be an integer.*compare_k"),
+        (lambda: fastda.MultivariateNormal("tied"), "covariance='tied'"),
+        (lambda: fastda.MultivariateNormal(scale="wide"), "scale must be a symmetric"),
+        (lambda: fastda.StudentT(mean="zero"), "mean must be a finite number"),
+        (lambda: fastda.Poisson("years"), "exposure='years'"),
         (lambda: Mixture(Normal(), 10**6), "k must be at most"),
         (lambda: Mixture(Normal, 2), "family must be an instance"),
         (lambda: Mixture(Normal(), 2, concentration=0), "concentration .* improper"),

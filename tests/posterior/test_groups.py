@@ -8,6 +8,7 @@ from scipy import special, stats
 
 import fastda
 from fastda import Mixture
+from fastda.models.problem import Problem
 from fastda.reliability import Kind
 
 from ..naive import adjusted_rand_index, brief
@@ -222,3 +223,41 @@ def test_rows_that_the_sweep_completes_are_refused(family, rng):
     data[0, 0] = 0.0 if isinstance(family, fastda.StudentT) else np.nan
     with pytest.raises(ValueError, match="groups needs rows whose statistics can be summed"):
         fastda.sample(Mixture(family, 2), data, groups=np.arange(20) // 2)
+
+
+@pytest.mark.parametrize("kind", ["int64", "float64", "category"])
+@pytest.mark.parametrize("family", [fastda.Regression("weight"), fastda.Independent()])
+def test_a_series_that_is_a_column_is_not_fitted(chicks, family, kind):
+    table = chicks[["weight", "Time", "Chick"]]
+    problem = Problem.of(Mixture(family, 2), table, groups=table.Chick.astype(kind))
+    assert (problem.ungrouped.columns, problem.grouping.column) == (("weight", "Time"), "Chick")
+
+
+def test_a_series_with_only_a_columns_name_or_values_is_not_that_column(chicks):
+    table, model = chicks[["weight", "Time", "Chick"]], Mixture(fastda.Regression("weight"), 2)
+    for groups in (table.Chick // 2, table.Chick.rename("bird"), table.Chick.rename(None)):
+        problem = Problem.of(model, table, groups=groups)
+        assert "Chick" in problem.ungrouped.columns and problem.grouping.column is None
+
+
+def test_new_rows_take_a_series_as_its_column(chicks):
+    post = brief(Mixture(GROWTH, 2), chicks, groups=chicks.Chick, draws=50, **QUICK)
+    assert np.array_equal(post.membership(chicks), post.membership(chicks, groups="Chick"))
+    new = pd.DataFrame({"site": [7, 7, 8], "y": [0, 5, 1]})
+    unnamed = brief(COUNTS, [0, 5, 1, 9], draws=50, **QUICK)
+    expected = unnamed.membership([0, 5, 1], groups=[0, 0, 1])
+    assert np.array_equal(unnamed.membership(new, groups=new.site), expected)
+
+
+def test_a_hole_in_a_group_is_named_with_a_form_that_takes_it(rng):
+    whole = pd.DataFrame(rng.normal(size=(12, 2)), columns=["a", "b"]).assign(id=np.arange(12) // 2)
+    holed = whole.assign(b=whole.b.mask(whole.index == 3))
+
+    def fit(data, form):
+        model = Mixture(fastda.MultivariateNormal(covariance=form), 1)
+        return brief(model, data, groups="id", draws=50, **QUICK)
+
+    for call in (lambda: fit(holed, "full"), lambda: fit(whole, "full").membership(holed)):
+        with pytest.raises(ValueError, match=r"row 3 .* column 'b': .* covariance=.diag"):
+            call()
+    assert np.isfinite(fit(whole, "diag").log_density(holed)).all()
