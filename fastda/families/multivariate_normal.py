@@ -63,6 +63,11 @@ class MultivariateNormal(Family):
     multivariate = True
 
     def __post_init__(self) -> None:
+        if isinstance(self.mean, str) and self.mean in FORMS:
+            raise ValueError(
+                f"mean must be a finite number or vector, not {self.mean!r}: for that form, write "
+                f"MultivariateNormal(covariance={self.mean!r})"
+            )
         check_fields(self, mean=vector, kappa=proper, df=proper, scale=positive_definite)
         if one_of("covariance", self.covariance, FORMS) != "full":
             refuse_own_model(self, MultivariateNormal, f"covariance={self.covariance!r}")
@@ -241,3 +246,11 @@ def form_name(family: Family) -> str:
 def form_of(family: Family) -> Form:
     """Return what a family's form of covariance rules out."""
     return FORMS[form_name(family)]
+
+
+def family_title(family: Family) -> str:
+    """Return what a heading calls a family: its name, and any form that was asked for."""
+    name, form = type(family).__name__, form_name(family)
+    if form == "full":
+        return name
+    return f"{name} ({'equal variance' if isinstance(family, Normal) else form})"

@@ -49,7 +49,9 @@ def _read(
     if grouping.column is None or grouping.column in needed:  # It may be a predictor too.
         return table, None, grouping
     if table.names == (grouping.column,):
-        raise ValueError(f"groups={groups!r} names the only column, which leaves nothing to fit")
+        raise ValueError(
+            f"groups={grouping.column!r} names the only column, which leaves nothing to fit"
+        )
     return without_column(table, grouping.column), None, grouping
 
 
@@ -106,7 +108,8 @@ class Problem:
         size = problem.width if problem.packing == "linear" else values[0].size
         what = f"{len(values):,} rows of {size:,} numbers each"
         require_memory(24 * len(values) * (size + 1), what, "use fewer rows, columns or categories")
-        return problem.in_groups(grouping)
+        with naming(table):
+            return problem.in_groups(grouping)
 
     def in_groups(self, grouping: Grouping | None, points: Floats | None = None) -> "Problem":
         """Return the problem whose observations are these groups of its rows, if there are any.
@@ -178,7 +181,7 @@ class Problem:
             raise ValueError(
                 f"{what} is for chains on allocations, but with StudentT or missing values the "
                 "sampler also draws each row's weight or its missing values: use Normal, or "
-                "MultivariateNormal on complete rows"
+                'MultivariateNormal on complete rows or with covariance="diag"'
             )
 
     def logits(self, weighted: Floats, rows: Any) -> Floats:

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..data.groups import Grouping, cells_named, read_groups, without_column
+from ..data.groups import Grouping, cells_named, column_meant, read_groups, without_column
 from ..data.matching import matched
+from ..data.table import Table, naming
 from ..families import categories
 from ..families.base import checked_rows
 from ..families.columns import Column, categories_by_place
+from ..families.grouped import refuse_unsummable
 from . import given
 from .fit import Fit
 
@@ -21,7 +23,7 @@ def checked(fit: Fit, data: Any) -> Floats:
     """Return new observations in the form, and the column order, of the fitted ones."""
     family, names = fit.family, fit.columns
     given.refuse_without_response(fit, data)
-    given.warn_of_order(fit, data)
+    family._warn_if_by_position(data)
     picked = given.by_position(fit, data)
     table = matched(picked, names, family.multivariate, given.denominator(fit))
     new = checked_rows(family, replace(table, names=names) if family.multivariate else table)
@@ -40,11 +42,15 @@ def with_groups(fit: Fit, data: Any, groups: Any) -> tuple[Floats, Grouping | No
     if groups is None and column is not None and cells_named(data, column) is not None:
         groups = column
     unlabelled = data
-    for name in (column, groups):
-        if isinstance(name, str) and name not in fit.columns:
+    for name in (column, column_meant(groups, data)):
+        if name is not None and name not in fit.columns:
             unlabelled = without_column(unlabelled, name)
     new = checked(fit, unlabelled)
-    return new, None if groups is None else read_groups(groups, data, len(new))
+    if groups is None:
+        return new, None
+    with naming(Table(new, fit.columns, ())):
+        refuse_unsummable(fit.family, new)
+    return new, read_groups(groups, data, len(new))
 
 
 def with_labels(columns: Sequence[Column], data: Floats) -> NDArray[Any]:

@@ -256,3 +256,18 @@ def test_a_comparison_says_that_collapsed_components_make_its_errors_too_small()
         )
     shared = fastda.compare_k(fastda.Mixture(normal("tied-diag"), 2), heaped()[0], tol=1, rng=0)
     assert "another seed" in " ".join(collapsed.notes) and "another seed" not in str(shared)
+
+
+@pytest.mark.parametrize(
+    ("family", "title"),
+    [
+        (fastda.Normal(), "Normal"),
+        (fastda.Normal(equal_variance=True), "Normal (equal variance)"),
+        (fastda.MultivariateNormal(), "MultivariateNormal"),
+        (fastda.MultivariateNormal(covariance="tied"), "MultivariateNormal (tied)"),
+    ],
+)
+def test_headings_name_a_form_that_was_asked_for(family, title):
+    found = fastda.Evidence(fastda.Mixture(family, 2), np.zeros(3), {}, None, 0.0, 0.0, "exact", ())
+    assert str(found).startswith(f"Evidence: {title}, k = 2, m = 3\n")
+    assert str(fastda.Comparison((found,))).startswith(f"Evidence against k: {title}, m = 3\n")
