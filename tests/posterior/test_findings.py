@@ -128,14 +128,40 @@ def test_sure_classes_give_group_means_and_their_errors_column_by_column(people,
     found = sure.outcomes(frame, rng=0)
     assert found.notes == ("Left out of each column, for a missing value: wage (100).",)
     assert found.categories == ((), ("cat", "dog"), ()) and kinds(found) == set()
-    for name in ("wage", "has_cat"):
+    for name, lent in [("wage", 0), ("has_cat", 1)]:
         groups, draws = frame[name].groupby(people["label"]), found.draws[name]
+        mean = (groups.sum() + lent / 2) / (groups.count() + lent)
         error = (groups.var(ddof=0) / (groups.count() + 1)) ** 0.5  # That of a Dirichlet's mean.
-        assert (np.abs(draws.mean(axis=0) - groups.mean()) < 4 * error / len(draws) ** 0.5).all()
+        assert (np.abs(draws.mean(axis=0) - mean) < 4 * error / len(draws) ** 0.5).all()
         np.testing.assert_allclose(draws.std(axis=0), error, rtol=4 / (2 * len(draws)) ** 0.5)
-    np.testing.assert_allclose(found.draws["pet"][..., 0], found.draws["has_cat"], atol=1e-8)
+    # They share the bootstrap's weights, and differ only by one lent observation in over 100.
+    assert np.corrcoef(found.draws["pet"][:, 1, 0], found.draws["has_cat"][:, 1])[0, 1] > 0.95
     np.testing.assert_allclose(found.draws["pet"].sum(axis=2), 1)
     assert {"mean[2, wage]", "share[0, pet, dog]"} < set(found.summary().names)
+
+
+@pytest.mark.parametrize("events", [0, 1, 3])
+@pytest.mark.parametrize("coded", [bool, int, str])
+def test_a_rare_share_has_the_mid_p_law(people, sure, events, coded):
+    own = people["label"] == 1
+    happened = (own & (own.cumsum() <= events)) | (people["label"] == 0)
+    draws = sure.outcomes(happened.astype(coded).rename("y"), rng=0).draws["y"][:, 1]
+    draws = draws[:, 1] if coded is str else draws
+    for share in np.array([0.5, 1.5, 3, 6]) / own.sum():
+        law = stats.binom(own.sum(), share)
+        mid_p = law.sf(events) + law.pmf(events) / 2
+        assert abs(np.mean(draws < share) - mid_p) < 4 * (mid_p * (1 - mid_p) / len(draws)) ** 0.5
+    assert coded is int or draws.min() >= 0
+
+
+def test_many_categories_leave_room_for_an_unseen_one_and_spare_a_common_one(people, sure):
+    own = people["label"] == 1
+    found = sure.outcomes({"y": [f"c{i:02}" for i in np.where(own, 0, np.arange(M) % 12)]}, rng=0)
+    rows = found.draws["y"][:, 1] * own.sum()
+    np.testing.assert_allclose(rows.sum(axis=1), own.sum())
+    assert 2.5 < np.quantile(rows[:, 1:], 0.975) < 3.5 and rows[:, 0].mean() > own.sum() - 2.5
+    assert not kinds(found)
+    assert kinds(sure.outcomes({"y": [f"c{i % 30}" for i in range(M)]}, rng=0)) == {Kind.UNTRUSTED}
 
 
 def test_intervals_cover_although_the_classes_overlap():

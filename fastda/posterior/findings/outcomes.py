@@ -8,6 +8,13 @@ depends on z only through the component, whose means are mu, then E[y_i | z_i] =
 is least squares under the weights of the Bayesian bootstrap, for a row that is seen n_i times. It
 needs no law for y. A category's share is the mean of its indicator.
 
+The bootstrap gives no mass to a value that a component's rows never show. So in each draw every
+component is lent one more observation, which is surely its own, of one of the C categories at
+random. Its weight is Gamma(sqrt(C / 2)). With two categories and sure classes, x events in n rows
+then give an even mixture of Beta(x, n - x + 1) and Beta(x + 1, n - x): the mid-P interval, which
+for x = 0 ends at about 3 / n. The root keeps that end as C grows. Jeffreys' half an observation for
+each category would do so too, but would weigh C / 2 in all, and so pull the large shares down.
+
 If the rows came in groups, i is a group and y_i is the mean of its rows. So the bootstrap weighs
 whole groups, and allows for any likeness among a group's rows.
 """
@@ -32,9 +39,11 @@ from ..prediction import membership
 from . import columns, first_step
 from .result import LONGEST_LABEL, SecondStep, heading, printed_row, with_band
 
-# Each component is lent one random observation, with this weight. That moves no other estimate, but
-# gives an empty component the outcome's whole spread, in place of 0 / 0.
+# A measurement is lent from a random row, with this weight. That moves no other estimate, but gives
+# an empty component the outcome's whole spread, in place of 0 / 0.
 _LENT_WEIGHT = 1e-9
+_MOST_CATEGORIES = 20  # With more, each is lent in under 5% of draws: too few for an interval.
+_RARE = 5  # Observations of a category in a component. More need nothing lent.
 _ROUNDING = 5e-4  # A share that is no further outside [0, 1] is inside, to three decimals.
 _TRUTHS = (False, True)
 
@@ -101,6 +110,13 @@ class Outcome(NamedTuple):
     counts: Floats  # (row,): how often the row was seen, or 0 if its value is missing.
     categories: coding.Categories  # Empty for numbers and truth values, which have a mean.
     is_share: bool
+    levels: Floats  # (level, response): each category, or each of two values. Otherwise empty.
+
+
+def _two_values(values: Floats) -> Floats:
+    """Return the levels of numbers that code a yes or a no, as 0 and 1 do. Others have none."""
+    distinct = np.union1d(values, [0, 1]) if np.isin(values, [0, 1]).all() else np.unique(values)
+    return distinct[:, None] if len(distinct) == 2 else np.empty((0, 1))
 
 
 def read_outcomes(table: Table, counts: Floats) -> list[Outcome]:
@@ -111,10 +127,12 @@ def read_outcomes(table: Table, counts: Floats) -> list[Outcome]:
         own = () if labels == _TRUTHS else columns.categories_in(table, c, rows, counts)
         if own:
             responses = (coding.looked_up(table, c, own)[:, None] == coding.codes(own)) * 1.0
+            levels = np.eye(len(own))
         else:
             responses = np.nan_to_num(table.values[:, [c]])
+            levels = _two_values(table.values[rows, c])
         with_value = np.where(np.isnan(table.values[:, c]), 0.0, counts)
-        outcomes.append(Outcome(name, responses, with_value, own, is_share=labels is not None))
+        outcomes.append(Outcome(name, responses, with_value, own, labels is not None, levels))
     return outcomes
 
 
@@ -147,6 +165,24 @@ def _summed(
     return squares.reshape(repeats, k, -1, k), products.reshape(repeats, k, -1)
 
 
+def _lent(
+    outcome: Outcome, size: tuple[int, int], rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Return the lent weights (draw, component, 1) and responses (draw, component, response)."""
+    if count := len(outcome.levels):
+        shape = np.sqrt(min(count, _MOST_CATEGORIES) / 2)
+        return rng.standard_gamma(shape, (*size, 1)), rng.choice(outcome.levels, size)
+    chances = outcome.counts / outcome.counts.sum()
+    return np.full((*size, 1), _LENT_WEIGHT), rng.choice(outcome.responses, size, p=chances)
+
+
+def _tidied(shares: Floats) -> Floats:
+    """Move shares that are all but 0 or 1 to there. Those of several categories still sum to 1."""
+    inside = shares.clip(0, 1)
+    shares = np.where(np.abs(shares - inside) < _ROUNDING, inside, shares)
+    return shares / shares.sum(axis=2, keepdims=True) if shares.shape[2] > 1 else shares
+
+
 def _drawn(fit: Fit, outcomes: list[Outcome], rng: np.random.Generator) -> list[Floats]:
     """Return each outcome's mu (draw, component, response). They share the bootstrap's weights."""
     rows, repeats, k = np.flatnonzero(fit.counts), first_step.repeats(fit), fit.model.k
@@ -159,10 +195,10 @@ def _drawn(fit: Fit, outcomes: list[Outcome], rng: np.random.Generator) -> list[
     drawn, start = [], 0
     for c, outcome in enumerate(outcomes):
         own = slice(start, start + outcome.responses.shape[1])
-        chances = outcome.counts / outcome.counts.sum()
-        lent = outcome.responses[rng.choice(len(chances), (len(squares), k), p=chances)]
-        square = squares[:, :, c] + _LENT_WEIGHT * np.eye(k)
-        drawn.append(np.linalg.solve(square, products[..., own] + _LENT_WEIGHT * lent))
+        weight, lent = _lent(outcome, (len(squares), k), rng)
+        square = squares[:, :, c] + weight * np.eye(k)
+        mu = np.linalg.solve(square, products[..., own] + weight * lent)
+        drawn.append(_tidied(mu) if outcome.is_share else mu)
         start = own.stop
     return drawn
 
@@ -184,6 +220,20 @@ def _out_of_range(outcome: Outcome, draws: Floats) -> list[Caution]:
     return [Caution(Kind.SHARE_OUT_OF_RANGE, text)]
 
 
+def _too_many_categories(outcome: Outcome, probabilities: Floats) -> list[Caution]:
+    """Warn of rare categories among so many that the lent observations are spread too thinly."""
+    if len(outcome.categories) <= _MOST_CATEGORIES:
+        return []
+    if ((probabilities.T * outcome.counts) @ outcome.responses).min() >= _RARE:
+        return []
+    text = (
+        f"{outcome.name!r} has {len(outcome.categories)} categories, and the intervals are too "
+        f"narrow for those seen under {_RARE} times in a component: merge them into at most "
+        f"{_MOST_CATEGORIES}, or give one category as truth values"
+    )
+    return [Caution(Kind.UNTRUSTED, text)]
+
+
 def _doubts(outcome: Outcome, draws: Floats, probabilities: Floats) -> list[Caution]:
     """Say what is wrong with one outcome, given the rows' probabilities (row, component)."""
     sizes, name = outcome.counts @ probabilities, repr(outcome.name)
@@ -199,7 +249,7 @@ def _doubts(outcome: Outcome, draws: Floats, probabilities: Floats) -> list[Caut
             "interval is wider than the column's whole range: it is too small, or too like another"
         )
         found.append(Caution(Kind.UNTRUSTED, text))
-    return found + _out_of_range(outcome, draws)
+    return found + _out_of_range(outcome, draws) + _too_many_categories(outcome, probabilities)
 
 
 def fit_outcomes(fit: Fit, of_the_run: Sequence[Caution], data: Any, rng: Seed) -> Outcomes:
