@@ -17,7 +17,7 @@ from .one_group import is_one_group
 from .outliers import outliers
 from .rows import all_logits
 from .swaps import tradable_categories
-from .unseen import unseen_columns
+from .unseen import unseen
 
 DRAWS = 5  # A fault must show in most of them.
 _LARGEST_TERM = 1e13  # In a log density, which then keeps three digits.
@@ -67,4 +67,4 @@ def misfits(problem: Problem, fit: Fit, of_prior: list[Caution]) -> list[Caution
             found += mostly_empty(fit.occupancy.p_empty)
         found += outliers(problem, fit) + tradable_categories(problem, fit)
     found += misleading_columns(rows) + collapsed_components(rows, for_each_row)
-    return found + unseen_columns(problem, draws)
+    return found + unseen(problem, draws)
