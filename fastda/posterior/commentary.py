@@ -8,6 +8,7 @@ from ..tables import paragraphs
 from . import mixing, peaks, scalars, verdict
 from .clusterings import rival_clusterings
 from .fit import Fit
+from .likeness import notes_on_likeness
 from .overview import overview
 from .summary import Summary, blank_rows, remarks
 
@@ -57,7 +58,13 @@ def _notes(fit: Fit, has_rivals: bool | None, has_converged: bool) -> tuple[str,
     # The shares of chains that have not converged mean nothing.
     rivals = rival_clusterings(fit) if has_converged else ()
     jumps = mixing.rare_jumps(fit.acceptance, has_rivals, has_converged)
-    notes = [*rivals, *peaks.notes_on_peaks(fit), *jumps, *blank_rows(fit.data)]
+    notes = [
+        *rivals,
+        *peaks.notes_on_peaks(fit),
+        *notes_on_likeness(fit),
+        *jumps,
+        *blank_rows(fit.data),
+    ]
     if _is_abridged(fit):
         notes.append(
             f"These are some of each chain's {fit.settings['draws']:,} draws. Convergence was "
