@@ -1,6 +1,7 @@
 """A fit's summary, with all that is said beside its estimates."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from ..jobs.blas import one_blas_thread
 from ..reliability import Caution, Kind
@@ -19,15 +20,21 @@ def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.01 else f"{share:.2%}"
 
 
-def describe_run(fit: Fit, labelling: str | None, ambiguity: float | None) -> str:
-    """Return the line that says how the draws were made and labelled."""
-    chains, draws = fit.log_likelihood.shape
-    algorithm, thin = fit.settings["algorithm"], fit.settings["thin"]
+def describe_run(
+    settings: dict[str, Any],
+    shape: tuple[int, ...],
+    acceptance: float | None,
+    labelling: str | None,
+    ambiguity: float | None,
+) -> str:
+    """Return the line that says how (chains, draws) were made and labelled."""
+    chains, draws = shape
+    algorithm, thin = settings["algorithm"], settings["thin"]
     run = f"{_SAMPLERS[algorithm]} sampler, {chains} x {draws:,} draws"
     if algorithm == "jump" and thin > 1:
         run += f" thinned by {thin:,}"
-    if fit.acceptance is not None:
-        run += f", {_percent(fit.acceptance)} of jumps accepted"
+    if acceptance is not None:
+        run += f", {_percent(acceptance)} of jumps accepted"
     if not labelling:
         return f"{run}, not relabelled"
     return f"{run}, relabelled by {labelling} ({ambiguity or 0.0:.0%} ambiguous)"
@@ -86,12 +93,14 @@ def summarise(
     components = overview(fit, dict(zip(names, mean.tolist(), strict=True)))
     pace = mixing.pace(fit, has_one_mode=has_rivals is False)
     estimates = tuple(names), mean, sd, lower, upper, ess.copy(), r_hat.copy()
+    shape, labels = fit.log_likelihood.shape, fit.labels()
+    run = describe_run(fit.settings, shape, fit.acceptance, labels.method, labels.ambiguity)
     return Summary(
         *estimates,
         level=level,
         warnings=warnings,
         notes=notes,
-        _heading=f"{title}\n{describe_run(fit, fit.labels().method, fit.labels().ambiguity)}",
+        _heading=f"{title}\n{run}",
         _overview="\n".join([components, *paragraphs(pace)]),
         _columns=scalars.first_labels(fit.family.axes(fit.columns)),
     )

@@ -327,7 +327,8 @@ class Posterior(Result):
         return traces(self._fit, parameter or list(self.draws)[1], as_drawn=not self.labelling)
 
     def __str__(self) -> str:
-        run = describe_run(self._fit, self.labelling, self.ambiguity)
+        shape = self.log_likelihood.shape
+        run = describe_run(self.settings, shape, self._acceptance, self.labelling, self.ambiguity)
         shapes = table(["draws", "shape"], ([name, v.shape] for name, v in self.draws.items()))
         return f"{self._heading('Posterior')}\n{run}\n\n{shapes}\n\nCall summary() for estimates."
 

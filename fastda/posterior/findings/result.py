@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...checks import checked_level
+from ...families.multivariate_normal import family_title
 from ...reliability import Caution, warn_of
 from ...storage import Saveable
 from ...tables import paragraphs, shortened, table, to_precision
@@ -98,7 +99,7 @@ def printed_row(label: str, values: Floats) -> list[str]:
 
 def heading(title: str, fit: Fit, observations: float, seed: int | None) -> str:
     """Return the first line of a printed result."""
-    line = f"{title}: {type(fit.family).__name__}, k = {fit.model.k}, m = {observations:,.0f}"
+    line = f"{title}: {family_title(fit.family)}, k = {fit.model.k}, m = {observations:,.0f}"
     if fit.grouping:
         line += " groups"
     return line if seed is None else f"{line}, seed {seed}"
