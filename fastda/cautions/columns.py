@@ -85,8 +85,9 @@ def _too_wide(problem: Problem) -> list[str]:
     if problem.model.k < 2 or d < _WIDE or problem.m > 2 * d:
         return []
     return [
-        f"{problem.m:,} rows are too few for the correlations of {d} columns, so groups may be "
-        'missed: use MultivariateNormal with covariance="diag" or "tied-diag", or fewer columns'
+        f"{problem.m:,} rows are too few for full covariances in {d} columns, so groups may be "
+        'missed: use Independent, or MultivariateNormal with covariance="diag" or "tied-diag", or '
+        "fewer columns"
     ]
 
 

@@ -5,8 +5,6 @@ import pytest
 from scipy import special
 
 import fastda
-from fastda.kernels.compile import Kernel
-from fastda.kernels.layout import DRAW, GAMMA_SHAPES, LOG_NORMALIZER
 from fastda.models.problem import Problem
 
 from .test_contract import CASES
@@ -21,14 +19,14 @@ DRAWS = 40_000
 
 def drawn(family, total, rng):
     """Return coefficients (draw, coefficient) from the posterior of a total."""
-    values, gammas, normals = family.prior()
+    values, gammas, normals, kernels, *_ = family._joint(1)
     prior, shapes, out = np.array(values, float), np.zeros(gammas), np.zeros((len(total), DRAWS))
-    Kernel(family.gamma_shapes, GAMMA_SHAPES)(prior, total, shapes)
+    kernels.gamma_shapes(prior, total, shapes)
     gamma, normal = (
         rng.gamma(shapes[:, None], size=(gammas, DRAWS)),
         rng.normal(size=(normals, DRAWS)),
     )
-    Kernel(family.draw, DRAW)(prior, total, gamma, np.log(gamma), normal, out)
+    kernels.draw(prior, total, gamma, np.log(gamma), normal, out)
     return out.T
 
 
@@ -42,10 +40,8 @@ def test_the_posterior_is_the_prior_reweighted(name, count, rng):
     weights = special.softmax(log_likelihood)
     error = np.sqrt(weights @ weights - 1 / DRAWS)  # Of the log of the mean likelihood.
 
-    normalizer, prior = (
-        Kernel(family.log_normalizer, LOG_NORMALIZER),
-        np.array(family.prior()[0], float),
-    )
+    joint = family._joint(1)
+    normalizer, prior = joint.kernels.log_normalizer, np.array(joint.values, float)
     assert normalizer(prior, total) - normalizer(prior, 0 * total) == pytest.approx(
         special.logsumexp(log_likelihood) - np.log(DRAWS), abs=4.5 * error
     )
