@@ -22,7 +22,7 @@ _STARTS, _PLANE_STARTS = 10, 30  # Of a rough clustering. Planes have no start l
 _FEWEST_TO_SPLIT = 4  # Rows, for two in each half.
 
 # EM steps by which all starts are compared, and those that the best then goes on for. They end
-# early once no row's share moves by so much. GroupFits that lie well apart need next to none.
+# early once no row's share moves by so much. Groups that lie well apart need next to none.
 _EM_STEPS, _FEW_EM_STEPS, _SETTLED = (8, 22), (2, 0), 0.01
 
 # Where one group is so many times as wide as another, any shared scale would inflate the

@@ -1,7 +1,14 @@
 import pytest
 
+from fastda.cli.main import main
 from fastda.cli.reader.options import Reading
 from fastda.cli.reader.table import read_table
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (main(line.split()), *capsys.readouterr())
 
 
 @pytest.fixture

@@ -6,17 +6,10 @@ import pandas as pd
 import pytest
 
 import fastda
-from fastda.cli.main import main
 
 from ..calls import assert_identical
 
 SAMPLE = "sample people.csv -k 2 --algorithm fs --draws 4 --chains 1 --seed 3 --quiet"
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    return lambda line: (main(line.split()), *capsys.readouterr())
 
 
 @pytest.fixture

@@ -8,18 +8,11 @@ import pytest
 
 import fastda
 from fastda import Mixture
-from fastda.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastda.ReliabilityWarning")
 
 SAMPLE = "sample data.csv -k 2 --algorithm fs --draws 4 --warmup 4 --chains 1 --seed 3 --quiet"
 COUNTS = "--family poisson --column cases"
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    return lambda line: (main(line.split()), *capsys.readouterr())
 
 
 @pytest.fixture
