@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .base import Family
+from .base import MODEL_MEMBERS, Family
 
 
 class Form(NamedTuple):
@@ -25,7 +25,7 @@ FORMS = {
 def refuse_own_model(family: Family, base: type[Family], option: str) -> None:
     """Raise if a subclass has replaced members that this option of its base would bypass."""
     kind = type(family)
-    bypassed = "statistics", "prior", "gamma_shapes", "draw", "log_normalizer"
+    bypassed = (name for name in MODEL_MEMBERS if name != "for_data")
     if own := [name for name in bypassed if getattr(kind, name) is not getattr(base, name)]:
         raise ValueError(
             f"{option} has a model of its own, which would ignore {kind.__name__}.{own[0]}: "

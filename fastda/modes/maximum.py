@@ -169,6 +169,7 @@ def step_seconds(problem: Problem) -> float:
     return 1e-4 + 1e-9 * each * len(problem.data) * problem.model.k
 
 
+@np.errstate(all="ignore")  # A leap may land on coefficients that are no density's.
 def maximise(likelihood: Likelihood, starts: Floats, seconds: float) -> Climb:
     """Climb from each start, the likeliest first, for about so many seconds, and return the top.
 

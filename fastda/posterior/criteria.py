@@ -12,7 +12,7 @@ from ..models.freedom import categories_seen, free_parameters
 from ..models.observations import group_rows
 from ..models.problem import Problem
 from ..modes.information import Likelihood
-from ..modes.maximum import Ending, maximise
+from ..modes.maximum import Climb, Ending, maximise
 from ..reliability import Caution, Kind
 from ..storage import Saveable
 from ..tables import paragraphs, table
@@ -132,10 +132,14 @@ def _with_deviance(found: Criteria, problem: Problem) -> Criteria:
 
 def criteria(problem: Problem, starts: Floats, seconds: float) -> Criteria:
     """Return the criteria of some `distinct_rows`. The other arguments are those of `maximise`."""
-    likelihood, parameters = Likelihood(problem), free_parameters(problem.ungrouped)
-    groups = problem.m if problem.source else 0
-    with np.errstate(all="ignore"):  # A leap may land on coefficients that are no density's.
-        top = maximise(likelihood, starts, seconds)
+    likelihood = Likelihood(problem)
+    return at_maximum(likelihood, maximise(likelihood, starts, seconds))
+
+
+def at_maximum(likelihood: Likelihood, top: Climb) -> Criteria:
+    """Return the criteria where EM ended, on some `distinct_rows`."""
+    problem = likelihood.problem
+    parameters, groups = free_parameters(problem.ungrouped), problem.m if problem.source else 0
     if fault := _FAULTS.get(top.ending):
         nan = math.nan
         found = Criteria(nan, parameters, nan, nan, nan, nan, warnings=(fault,), _groups=groups)

@@ -20,7 +20,7 @@ from ..models.sweeper import with_weights
 from ..modes.information import Likelihood
 from ..modes.maximum import Climb, maximise
 from . import relabel, scalars
-from .criteria import Criteria, criteria, distinct_rows
+from .criteria import Criteria, at_maximum, distinct_rows
 from .likelihood import Classifier, spread_out
 from .missing import Missing, missing_at_mode
 from .relabel import Labels, reordered
@@ -166,17 +166,17 @@ class Fit:
         return np.concatenate([weighted(slice(i, i + 1)) for pair in pairs for i in pair])
 
     @cached_property
-    def criteria(self) -> Criteria:
-        """The measures of fit, at the best maximum that the likeliest draws lead to."""
-        with one_blas_thread():
-            return criteria(distinct_rows(self.problem()), self._starts_of_em(), _EM_SECONDS)
-
-    @cached_property
     def maximum(self) -> Climb:
-        """That maximum itself, at which other rows can be scored."""
-        with one_blas_thread(), np.errstate(all="ignore"):
+        """The best maximum of the likelihood that the likeliest draws lead to."""
+        with one_blas_thread():
             likelihood = Likelihood(distinct_rows(self.problem()))
             return maximise(likelihood, self._starts_of_em(), _EM_SECONDS)
+
+    @cached_property
+    def criteria(self) -> Criteria:
+        """The measures of fit at that maximum."""
+        with one_blas_thread():
+            return at_maximum(Likelihood(distinct_rows(self.problem())), self.maximum)
 
     @cached_property
     def pivot(self) -> Pivot:
