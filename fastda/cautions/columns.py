@@ -11,7 +11,7 @@ from ..families.student_t import StudentT
 from ..models.problem import Problem
 from ..reliability import Caution, Kind
 from .coding import miscoded_columns
-from .rows import some_rows, title
+from .rows import as_table, some_rows, title
 
 _DETERMINED = 1e-10  # The share of a column's variance that float64 cannot tell from none.
 _ROUNDED = 0.01  # The most of that variance that rounding is taken to explain.
@@ -91,7 +91,20 @@ def _too_wide(problem: Problem) -> list[str]:
     ]
 
 
+def _fitted_frequencies(problem: Problem) -> list[str]:
+    """Warn of a column that was given as ``frequency``, but also left in the table."""
+    if problem.counts is None or len(problem.columns) < 2 or not np.ptp(problem.counts):
+        return []
+    is_the_counts = (as_table(problem) == problem.counts[:, None]).all(axis=0)
+    return [
+        f"{title(problem, c)} holds the frequencies, and is being fitted too: leave it out of the "
+        "data, or give its name as frequency"
+        for c in np.flatnonzero(is_the_counts).tolist()
+    ]
+
+
 def misleading_columns(problem: Problem) -> list[Caution]:
     """Return the warnings that the columns call for, whatever the fit."""
     found = _redundant_columns(problem) + miscoded_columns(problem) + _too_wide(problem)
+    found += _fitted_frequencies(problem)
     return [Caution(Kind.MISLEADING_COLUMN, text) for text in found]

@@ -100,6 +100,13 @@ def test_new_rows_are_grouped_as_they_say(post, chicks):
     assert (post.labels(bare) != post.labels(mixed)).mean() > 0.1
 
 
+@pytest.mark.parametrize("name", ["chick", "Chick ", "chick_id"])
+def test_new_rows_with_a_misspelt_column_of_groups_are_warned_of(post, chicks, name):
+    with pytest.warns(fastda.ReliabilityWarning, match=f"If '{name}' holds their groups"):
+        labels = post.labels(chicks.rename(columns={"Chick": name}))
+    np.testing.assert_array_equal(labels, post.labels(chicks.drop(columns="Chick")))
+
+
 def test_new_groups_may_have_holes_and_labels_that_could_be_trials(rng):
     frame = pd.DataFrame({"a": rng.normal(size=12), "b": rng.normal(size=12)})
     fit = brief(Mixture(fastda.Independent(), 2), frame, draws=50, **QUICK)
