@@ -364,3 +364,10 @@ def adjusted_rand_index(first, second):
     together = [(labels[:, None] == labels)[np.triu_indices(len(a), 1)] for labels in (a, b)]
     chance = together[0].mean() * together[1].mean()
     return (np.mean(together[0] & together[1]) - chance) / (np.mean(together) - chance)
+
+
+def summed(family, data, k=2):
+    """Return an evidence that must be an exact sum."""
+    found = fastda.evidence(fastda.Mixture(family, k), data, n_jobs=1)
+    assert found.method == "exact"
+    return found

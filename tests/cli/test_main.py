@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 import fastda
 from fastda import paper
-from fastda.cli.main import main
 from fastda.jobs.workers import Workers
 
 from ..naive import DATA_1, PAPER
@@ -21,14 +20,9 @@ PRIOR = "--prior mean=0 --prior kappa=1 --prior shape=2 --prior scale=0.5"
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def command(command, tmp_path):
     np.savetxt("z.csv", DATA_1[:6], header="z", comments="")
     (tmp_path / "counts.csv").write_text("dead,total\n1,10\n\n2,12\n11,10\n")
-
-    def command(line):
-        return main(line.split()), *capsys.readouterr()
-
     return command
 
 

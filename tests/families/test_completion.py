@@ -9,6 +9,7 @@ from fastda import Mixture, MultivariateNormal, StudentT
 from fastda.kernels.random.streams import new_stream
 from fastda.models.problem import Problem
 from fastda.models.sweeper import with_weights
+from fastda.modes.information import Likelihood
 
 from ..naive import adjusted_rand_index, brief
 
@@ -148,3 +149,15 @@ def test_the_chains_on_allocations_are_refused_with_the_reason(function):
     for family, data in ((StudentT(), FEW), (MultivariateNormal(), HOLED)):
         with pytest.raises(ValueError, match="also draws each row's weight"):
             function(Mixture(family, 2), data)
+
+
+@pytest.mark.parametrize("family", [MultivariateNormal(), StudentT()])
+def test_the_e_step_of_completed_rows_is_the_mean_of_the_sweeps_totals(family, rng):
+    z = rng.normal(size=(40, 3)) + np.repeat([0.0, 2.0], 20)[:, None]
+    z[rng.random(z.shape) < 0.2] = z[5] = np.nan  # Row 5 is blank, and no sweep counts it.
+    problem = Problem.of(Mixture(family, 2), z, frequency=np.arange(40) % 3)
+    weighted = problem.sweeper.coefficients_at(problem.totals(np.arange(40)[None] // 20)[0])
+    log_likelihood, totals = Likelihood(problem).expected(weighted)
+    drawn, of_sweep = problem.sweeper.allocate(weighted[None].repeat(4000, 0), new_stream(0, 0))
+    assert log_likelihood == pytest.approx(of_sweep[0], rel=1e-5)
+    assert (np.abs(drawn.mean(axis=0) - totals) < 5 * drawn.std(axis=0) / np.sqrt(4000)).all()

@@ -271,3 +271,14 @@ def test_headings_name_a_form_that_was_asked_for(family, title):
     found = fastda.Evidence(fastda.Mixture(family, 2), np.zeros(3), {}, None, 0.0, 0.0, "exact", ())
     assert str(found).startswith(f"Evidence: {title}, k = 2, m = 3\n")
     assert str(fastda.Comparison((found,))).startswith(f"Evidence against k: {title}, m = 3\n")
+
+
+@pytest.mark.parametrize("form", ["diag", "tied-diag", "spherical"])
+def test_what_a_form_ignores_of_a_stated_scale_has_no_say_in_kappa(form, rng):
+    z = rng.normal(size=(8, 2)) + np.repeat([[0, 0], [40, 40]], 4, axis=0)
+    whole, diagonal = (
+        naive.summed(fastda.MultivariateNormal(scale=scale, covariance=form), z)
+        for scale in ([[10, 9], [9, 10]], 10.0)
+    )
+    assert whole.model.family.kappa == pytest.approx(diagonal.model.family.kappa)
+    assert whole.log_evidence == pytest.approx(diagonal.log_evidence)

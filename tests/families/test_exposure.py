@@ -15,7 +15,7 @@ from fastda.models.problem import Problem
 from fastda.reliability import Kind
 
 from ..calls import assert_identical
-from ..naive import batch_mean, brief
+from ..naive import batch_mean, brief, summed
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastda.ReliabilityWarning")
 
@@ -243,3 +243,20 @@ def test_a_subclass_with_its_own_model_refuses_an_exposure():
 
     with pytest.raises(ValueError, match=r"would ignore Truncated\.statistics"):
         Truncated(exposure=2)
+
+
+def test_the_default_prior_of_rare_events_does_not_follow_the_order_of_the_rows(rng):
+    z = np.column_stack([np.arange(10) == 4, rng.uniform(1, 100, 10)])
+    rates = {
+        summed(Poisson(exposure="e"), rng.permutation(z), k=1).model.family.rate for _ in range(5)
+    }
+    assert len(rates) == 1
+
+
+def test_roots_are_not_advised_for_counts_with_an_exposure():
+    rng = np.random.default_rng(0)
+    exposure = rng.uniform(5, 50, 200)
+    counts = rng.poisson(exposure * rng.gamma(2, size=200))
+    post = fastda.sample(Mixture(Poisson(exposure=exposure), 1), counts, draws=100, rng=0)
+    (warning,) = (each for each in post.warnings if "overdispersion" in each)
+    assert "roots" not in warning

@@ -213,3 +213,9 @@ def test_sums_do_not_depend_on_how_many_rows_are_taken_at_once(monkeypatch):
     monkeypatch.setattr(grouping, "_CHUNK", 6)
     expected = [PAIRS[label == GROUPS].sum(axis=0) for label in (3, 0, 1, 4, 2, 5)]
     np.testing.assert_allclose(grouping.Grouping(GROUPS).sums(PAIRS), expected)
+
+
+def test_groups_refuse_a_tied_block_that_would_overflow_the_stack(rng):
+    model = Mixture(fastda.MultivariateNormal(0, 1, 210, 1, covariance="tied"), 60)
+    with pytest.raises(ValueError, match="too many to share a covariance"):
+        fastda.evidence(model, rng.normal(size=(4, 200)), groups=[0, 0, 1, 1], n_jobs=1)

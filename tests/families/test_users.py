@@ -8,12 +8,12 @@ import pytest
 from scipy import special, stats
 
 import fastda
-from fastda import Family, Independent, Mixture
+from fastda import Family, Independent, LatentClass, Mixture, MultivariateNormal
 from fastda.families import contract
 from fastda.models.problem import Problem
 
 from .. import naive
-from ..naive import brief
+from ..naive import brief, summed
 from .test_contract import CASES
 
 
@@ -209,3 +209,36 @@ def test_a_users_column_is_checked_and_can_be_drawn_from_its_prior():
     np.testing.assert_allclose(model.simulate(2000, rng=0).mean(axis=0), [2, 6], rtol=0.4)
     with pytest.raises(ValueError, match="a wait is negative"):
         fastda.sample(model, [[-1.0, 2], [1.0, 3]])
+
+
+@pytest.mark.parametrize("form", ["tied", "diag", "tied-diag", "spherical"])
+def test_a_subclass_takes_each_form_of_covariance(form, rng):
+    @dataclasses.dataclass(frozen=True)
+    class Mine(MultivariateNormal):
+        pass
+
+    z, prior = rng.normal(size=(7, 3)), ([0, 0, 0], 0.1, 5, 1.0)
+    mine, ours = (kind(*prior, covariance=form) for kind in (Mine, MultivariateNormal))
+    assert summed(mine, z).log_evidence == summed(ours, z).log_evidence
+    simulated = [Mixture(family, 2).simulate(3, rng=0) for family in (mine, ours)]
+    np.testing.assert_array_equal(*simulated)
+
+
+@pytest.mark.parametrize(
+    ("kind", "arguments"),
+    [
+        (MultivariateNormal, {"kappa": 0.1, "scale": 1.0, "covariance": "diag"}),
+        (Independent, {"columns": {c: fastda.Normal(kappa=0.1, scale=1.0) for c in range(2)}}),
+        (LatentClass, {}),
+    ],
+)
+def test_holes_stay_holes_if_a_subclass_fills_its_prior_by_replace(kind, arguments, rng):
+    @dataclasses.dataclass(frozen=True)
+    class Mine(kind):
+        def for_data(self, data, k):
+            return dataclasses.replace(super().for_data(data, k))
+
+    z = rng.integers(3, size=(8, 2)).astype(float)
+    z[:3, 1] = np.nan
+    expected = summed(kind(**arguments), z).log_evidence
+    assert summed(Mine(**arguments), z).log_evidence == pytest.approx(expected)

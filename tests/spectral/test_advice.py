@@ -1,5 +1,6 @@
 """`Spectrum.sweeps_for`, and the advice that ends a printed spectrum."""
 
+import json
 import math
 import re
 from dataclasses import replace
@@ -9,11 +10,13 @@ import numpy as np
 import pytest
 
 import fastda
+from fastda.cli.main import main
 from fastda.sandwich import FiniteDA
 
 from ..naive import DATA_1, PAPER
 
 STORED = Path(__file__).parents[1] / "stored" / "format-4"
+COIN = fastda.Mixture(fastda.TwoPointBernoulli(0.1), 2, equal_weights=True)
 SWAP = [[0, 1], [1, 0]]
 
 
@@ -123,3 +126,28 @@ def test_the_advised_run_gives_400_effective_draws():
     effective = apart.var() / apart.mean(axis=1).var(ddof=1)
     margin = 3 * math.sqrt(2 / runs)
     assert 400 * (1 - margin) < effective < 800 * (1 + margin)
+
+
+@pytest.mark.filterwarnings("ignore::fastda.ReliabilityWarning")
+@pytest.mark.parametrize("given", [{"groups": [0, 0, 1, 2]}, {"frequency": [1, 2, 1, 1]}])
+def test_the_advised_call_runs_the_chain_that_was_measured(given):
+    data = [0, 0, 1, 1]
+    found = fastda.spectrum(COIN, data, tol=0.05, rng=0, n_jobs=1, **given)
+    call = re.search(r"sample\(.*\)", str(found))[0]
+    post = eval(call, {"sample": fastda.sample, "model": COIN, "data": data, **given})
+    for name, values in given.items():
+        np.testing.assert_array_equal(getattr(post, name), values)
+
+
+@pytest.mark.parametrize("pairs", [5, 5000], ids=["ordinary", "past a float"])
+def test_the_json_of_a_spectrum_has_the_printed_advice(pairs, tmp_path, capsys):
+    found = fastda.spectrum(COIN, [0, 1] * pairs)
+    found.save(path := str(tmp_path / "spectra.npz"))
+    assert main(["show", path, "--json"]) == 0
+    advice = json.loads(capsys.readouterr().out)["advice"]
+    fs = advice["fs"]
+    assert f"FS takes up to {fs['sweeps']:,} sweeps, after a warm-up of {fs['warmup']:,}" in str(
+        found
+    )
+    assert fs["sweeps"] == np.ceil(found.fs.sweeps_for(advice["effective_draws"]))
+    assert (advice["mda"]["sweeps"] is None) == (pairs > 5)

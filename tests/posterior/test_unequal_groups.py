@@ -1,6 +1,5 @@
-"""What groups, an exposure and shared variances ask of plots, advice and the command line."""
+"""Plots, printouts and new rows of a fit whose groups differ much in size."""
 
-import json
 import re
 
 import matplotlib.pyplot as plt
@@ -15,7 +14,6 @@ from fastda.cli.main import main
 pytestmark = pytest.mark.filterwarnings("ignore::fastda.ReliabilityWarning")
 
 QUICK = {"algorithm": "fs", "draws": 100, "chains": 2, "rng": 0, "n_jobs": 1}
-COIN = Mixture(fastda.TwoPointBernoulli(0.1), 2, equal_weights=True)
 
 # Half of the groups are high, and they have nine tenths of the rows.
 GROUPS = np.arange(40).repeat([2, 18] * 20)
@@ -58,39 +56,6 @@ def test_a_fit_from_the_command_line_finds_the_groups_of_new_rows(frame, tmp_pat
     assert main(["sample", data, *flags.split(), "--out", out]) == 0
     new = pd.DataFrame({"y": [0.0, 0.0, 5.0], "who": ["a", "a", "a"]})
     assert fastda.load(out).labels(new).tolist() == [0, 0, 0]
-
-
-@pytest.mark.parametrize("given", [{"groups": [0, 0, 1, 2]}, {"frequency": [1, 2, 1, 1]}])
-def test_the_advised_call_runs_the_chain_that_was_measured(given):
-    data = [0, 0, 1, 1]
-    found = fastda.spectrum(COIN, data, tol=0.05, rng=0, n_jobs=1, **given)
-    call = re.search(r"sample\(.*\)", str(found))[0]
-    post = eval(call, {"sample": fastda.sample, "model": COIN, "data": data, **given})
-    for name, values in given.items():
-        np.testing.assert_array_equal(getattr(post, name), values)
-
-
-@pytest.mark.parametrize("pairs", [5, 5000], ids=["ordinary", "past a float"])
-def test_the_json_of_a_spectrum_has_the_printed_advice(pairs, tmp_path, capsys):
-    found = fastda.spectrum(COIN, [0, 1] * pairs)
-    found.save(path := str(tmp_path / "spectra.npz"))
-    assert main(["show", path, "--json"]) == 0
-    advice = json.loads(capsys.readouterr().out)["advice"]
-    fs = advice["fs"]
-    assert f"FS takes up to {fs['sweeps']:,} sweeps, after a warm-up of {fs['warmup']:,}" in str(
-        found
-    )
-    assert fs["sweeps"] == np.ceil(found.fs.sweeps_for(advice["effective_draws"]))
-    assert (advice["mda"]["sweeps"] is None) == (pairs > 5)
-
-
-def test_roots_are_not_advised_for_counts_with_an_exposure():
-    rng = np.random.default_rng(0)
-    exposure = rng.uniform(5, 50, 200)
-    counts = rng.poisson(exposure * rng.gamma(2, size=200))
-    post = fastda.sample(Mixture(fastda.Poisson(exposure=exposure), 1), counts, **QUICK)
-    (warning,) = (each for each in post.warnings if "overdispersion" in each)
-    assert "roots" not in warning
 
 
 def test_an_odds_ratio_is_printed_with_its_interval(post):
