@@ -4,9 +4,7 @@
 ``choice`` counts how often the evidence, and BIC, pick the form that made simulated data.
 """
 
-import subprocess
 import sys
-import tempfile
 import warnings
 
 import numpy as np
@@ -14,8 +12,9 @@ import numpy as np
 import fastda
 from fastda.tables import table
 
+from ..cases import standardised
+from . import fits
 from .classes import HELD_OUT, SETS, labelled_sets
-from .programs import works
 
 MCLUST = {"full": "VVV", "tied": "EEE", "diag": "VVI", "tied-diag": "EEI", "spherical": "VII"}
 SIZES = (300, 2), (300, 4), (1500, 4), (600, 8)  # Rows and columns, in three groups.
@@ -28,30 +27,24 @@ def by_fastda(data, k, form):
 
 
 def by_mclust(data, k, form):
-    """Its labels, or one class if it has no fit."""
-    with tempfile.NamedTemporaryFile() as file:
-        np.savetxt(file.name, data)
-        fit = f"Mclust(read.table('{file.name}'), {k}, '{MCLUST[form]}', verbose = FALSE)"
-        script = f"suppressMessages(library(mclust)); cat({fit}$classification)"
-        labels = subprocess.check_output(["Rscript", "-e", script], text=True).split()
-    return labels or np.zeros(len(data))
+    return fits.by_mclust(data, k, data, MCLUST[form]).labels
 
 
 def classes():
     from sklearn.metrics import adjusted_rand_score
 
     methods = {"": by_fastda}
-    if works("Rscript", "-e", "library(mclust)"):
+    if fits.has_mclust():
         methods["mclust"] = by_mclust
-    fits = [(form, name) for form in MCLUST for name in methods]
+    cases = [(form, name) for form in MCLUST for name in methods]
     for sets in (SETS, HELD_OUT):
         scores = {}
         for title, data, known in labelled_sets(sets):
-            k, data = len(set(known)), (data - data.mean(axis=0)) / data.std(axis=0)
-            found = (methods[name](data, k, form) for form, name in fits)
+            k, data = len(set(known)), standardised(data)
+            found = (methods[name](data, k, form) for form, name in cases)
             scores[title] = [adjusted_rand_score(known, labels) for labels in found]
         scores["mean"] = np.mean(list(scores.values()), axis=0)
-        header = ["", *(MCLUST[form] if name else form for form, name in fits)]
+        header = ["", *(MCLUST[form] if name else form for form, name in cases)]
         rows = ([title, *(f"{score:.2f}" for score in row)] for title, row in scores.items())
         print(table(header, rows), end="\n\n", flush=True)
 
