@@ -155,7 +155,7 @@ def _by_library(
     seconds: float,
     rng: np.random.Generator,
     visited: Floats | None,
-) -> Fitted | None:
+) -> Fitted:
     plan = LibraryPlan.within(problem.sweeper, seconds)
     library, starts = fit_library(job, problem.sweeper, modes, plan, rng, visited)
     tried = _tried(job, problem.sweeper, library, starts, rng)
@@ -191,3 +191,29 @@ def fit_proposal(
                 break
     best = max(tried, key=lambda each: each.worth)
     return replace(best, seconds=sum(each.seconds for each in tried))
+
+
+def for_ridges(
+    job: Job,
+    problem: Problem,
+    modes: States,
+    fitted: Fitted,
+    seconds: float,
+    rng: np.random.Generator,
+) -> Fitted:
+    """Return a good library in place of laws that lie on a ridge, if one can cover their modes.
+
+    A ridge bends away from its law. Jumps are then often accepted in its middle, but a chain sticks
+    at its ends. The library starts where the laws' chains went, which sweeps are slow to reach.
+    """
+    if not isinstance(fitted.proposal, NormalLaws):
+        return fitted
+    laws = fitted.proposal.of_note
+    has_ridge = any(law.ridge_sweeps for law in laws)
+    if not has_ridge or max(law.information for law in laws) > _LEAST_INFORMATION:
+        return fitted
+    size = LibraryPlan.within(problem.sweeper, seconds).size
+    visited = fitted.starts[np.arange(size) % len(fitted.starts)]
+    library = _by_library(job, problem, modes, seconds, rng, visited)
+    better = library if library.acceptance >= GOOD_ACCEPTANCE else fitted
+    return replace(better, seconds=fitted.seconds + library.seconds)

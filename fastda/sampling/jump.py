@@ -17,9 +17,10 @@ from ..models.laws import NormalLaws
 from ..models.library import Library
 from ..models.problem import Problem
 from ..modes.fitting import LibraryPlan, allocated
-from ..modes.proposals import GOOD_ACCEPTANCE, Fitted, fit_proposal
+from ..modes.proposals import GOOD_ACCEPTANCE, Fitted, fit_proposal, for_ridges
 from ..modes.search import BRIEF, THOROUGH, UNCONFIRMED, Modes, find_modes, settle
 from ..modes.states import States
+from ..modes.subsamples import MANY_ROWS
 from ..posterior import verdict
 from ..posterior.posterior import Posterior, fit_of
 from ..reliability import Caution
@@ -45,6 +46,13 @@ def _has_rivals(modes: Modes, fitted: Fitted) -> bool | None:
     if len(fitted.proposal.of_note) > 1:
         return True
     return False if modes.confirmed and fitted.has_every_mode else None
+
+
+def _will_do(problem: Problem, quick: Fitted) -> bool:
+    """Say whether a quick proposal covers the modes. On many rows, a small library cannot."""
+    if isinstance(quick.proposal, Library):
+        return problem.m < MANY_ROWS
+    return quick.has_every_mode
 
 
 class _JumpRounds:
@@ -90,11 +98,11 @@ class _JumpRounds:
             drawn = earlier.weighted(earlier.some(size))
             visited = rng.permutation(allocated(job, problem.sweeper, drawn, rng))
         fit = partial(fit_proposal, job, problem, self.modes.states, rng=rng, visited=visited)
-        if self._is_automatic and not previous and not self._starts:
-            quick = fit(_QUICK_PROPOSAL_SECONDS)
-            if quick.has_every_mode:
-                return quick
-        return fit(_PROPOSAL_SECONDS)
+        is_quick = self._is_automatic and not previous and not self._starts
+        fitted = fit(_QUICK_PROPOSAL_SECONDS if is_quick else _PROPOSAL_SECONDS)
+        if is_quick and not _will_do(problem, fitted):
+            fitted = fit(_PROPOSAL_SECONDS)
+        return for_ridges(job, problem, self.modes.states, fitted, _PROPOSAL_SECONDS, rng)
 
     def _fit_proposal(self, previous: Posterior | None) -> None:
         """Fit a proposal, to the ``previous`` round's draws if it can, and start the chains."""

@@ -134,10 +134,13 @@ def _next_of_automatic(
         return None
     shortest = rounds.seconds(first_draws(asked["chains"]), asked["thin"] or 1)
     budget = max(_AUTOMATIC_BUDGET, _SHORTEST_ROUNDS * shortest)
-    # A short run's shortfall errs on the low side. If even that is out of reach, the rest of the
-    # budget would buy the same warning.
+    # If the shortfall is out of reach, the rest of the budget would buy the same warning. But one
+    # chain's long stay can inflate that of an unthinned round, which so gets a second chance.
     shortfall = verdict.shortfall(fit_of(post).convergence(job.share))
-    if shortfall * seconds > budget and growth * seconds > _CHEAP_SECONDS:
+    worth_a_try = _CHEAP_SECONDS
+    if thin == 1:
+        worth_a_try = max(_AUTOMATIC_BUDGET - rounds.spent, _CHEAP_SECONDS)
+    if shortfall * seconds > budget and growth * seconds > worth_a_try:
         return None
     may_thin = not asked["thin"] and (_HEADROOM * shortfall >= _MOST_GROWTH or draws >= most)
     if may_thin and (thinned := _thinned(rounds, post.settings, min(growth, _MOST_GROWTH), budget)):

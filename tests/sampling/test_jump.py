@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 import fastda
+from benchmarks.cases import overlapping_pair
 from fastda import Mixture, Normal, ReliabilityWarning
 from fastda.kernels.random.streams import new_stream
 from fastda.models.library import Library
 from fastda.models.problem import Problem
 from fastda.models.sweeper import with_weights
-from fastda.modes import search
+from fastda.modes import proposals, search
+from fastda.posterior.diagnostics import diagnose
 from fastda.sampling import jump, length
 
 from .. import naive
@@ -65,6 +67,26 @@ def test_many_overlapping_observations_agree_with_quadrature():
     weight = np.exp(log_density - log_density.max())
     drawn, error = naive.batch_mean(np.ptp(post.draws["mean"], axis=2).ravel() / 2)
     assert abs(drawn - np.average(half, weights=weight)) < 4 * error < 0.005
+
+
+@pytest.mark.filterwarnings("ignore::fastda.ReliabilityWarning")
+def test_jumps_reach_the_ends_of_a_bent_ridge():
+    """Under a normal law, the larger weight has a quarter of these effective draws."""
+    post = fastda.sample(*overlapping_pair(10**4), draws=2000, thin=1, warmup=50, rng=0)
+    ess, _ = diagnose(post.draws["weight"].max(axis=2)[None])
+    assert ess[0] > 500
+
+
+@pytest.mark.filterwarnings("ignore::fastda.ReliabilityWarning")
+def test_a_quick_library_is_not_kept_on_many_rows(monkeypatch, rng):
+    """Its few members lie close together, so that its own trial accepts them often."""
+    monkeypatch.setattr(proposals, "_by_laws", lambda *_: None)
+    fit, sizes = proposals.fit_library, []
+    monkeypatch.setattr(proposals, "fit_library", lambda *a: sizes.append(a[3].size) or fit(*a))
+    for m in (500, 2000):
+        fastda.sample(Mixture(Normal(), 2), rng.normal(8 * (np.arange(m) % 2)), draws="auto", rng=0)
+    small, quick, kept = sizes
+    assert kept > max(small, quick)
 
 
 def test_a_run_lengthens_itself_and_its_settings_repeat_it(galaxy):

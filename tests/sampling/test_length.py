@@ -44,13 +44,16 @@ def test_a_chain_that_cannot_converge_stops_at_the_usual_length_and_warns():
 
 
 @pytest.mark.filterwarnings("ignore:.*(little evidence|mostly empty)")
-def test_a_run_that_its_budget_cannot_bring_to_converge_stops_at_once(monkeypatch):
+@pytest.mark.parametrize(("budget", "has_second_round"), [(0.0, False), (1.0, True)])
+def test_a_run_that_its_budget_cannot_bring_to_converge_stops_soon(
+    budget, has_second_round, monkeypatch
+):
     monkeypatch.setattr(length, "_CHEAP_SECONDS", 0.0)
-    monkeypatch.setattr(length, "_AUTOMATIC_BUDGET", 0.0)
+    monkeypatch.setattr(length, "_AUTOMATIC_BUDGET", budget)
     overlapping = np.random.default_rng(0).normal(np.repeat([0, 1], 5000))
     with pytest.warns(fastda.ReliabilityWarning, match="converged"):
         post = fastda.sample(Mixture(Normal(), 2), overlapping, algorithm="fs", draws="auto", rng=0)
-    assert post.settings["draws"] == 300
+    assert (post.settings["draws"] > 300) == has_second_round
 
 
 def test_an_automatic_run_needs_room_only_for_the_draws_that_it_takes(monkeypatch):
